@@ -1,0 +1,11 @@
+cdef class Columns:
+    cdef readonly Py_ssize_t rows
+    cdef readonly double work
+    cdef public double[::1] spread
+
+    cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil
+    cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil
+    cdef void cross(
+        self, const int* slots, Py_ssize_t count, const double[:, ::1] vectors, double[:, ::1] out
+    ) noexcept nogil
+    cdef void fetch(self, int slot, double* out) noexcept nogil

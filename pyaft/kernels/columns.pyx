@@ -1,0 +1,176 @@
+"""The working set's copy of some columns of X, each in a numbered slot."""
+
+from cython.parallel cimport prange
+
+from pyaft.kernels.vectors cimport add_columns, add_dots, dot_columns, fill
+
+import numpy as np
+
+cdef enum:
+    STRIP = 2048  # rows of a vector that stay in the first-level cache
+    PARALLEL_SIZE = 400000  # smaller products stay on one thread
+
+
+cdef class Columns:
+    """`spread` holds each slot's standard deviation, and `work` counts the multiply-adds so far."""
+
+    def predict(self, const int[::1] slots, const double[::1] coef):
+        """X[:, slots] @ coef"""
+        cdef double[::1] out = np.zeros(self.rows)
+        if slots.shape[0]:
+            with nogil:
+                self.combine(&slots[0], slots.shape[0], &coef[0], &out[0])
+        return out.base
+
+    def gradient(self, const int[::1] slots, const double[::1] residual):
+        """X[:, slots].T @ residual"""
+        cdef double[::1] out = np.empty(slots.shape[0])
+        if slots.shape[0]:
+            with nogil:
+                self.correlate(&slots[0], slots.shape[0], &residual[0], &out[0])
+        return out.base
+
+    cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
+        """out = X[:, slots] @ coef"""
+
+    cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
+        """out = X[:, slots].T @ v"""
+
+    cdef void cross(
+        self, const int* slots, Py_ssize_t count, const double[:, ::1] vectors, double[:, ::1] out
+    ) noexcept nogil:
+        """out[j, :count] = X[:, slots].T @ vectors[j]"""
+        cdef Py_ssize_t j
+        for j in range(vectors.shape[0]):
+            self.correlate(slots, count, &vectors[j, 0], &out[j, 0])
+
+    cdef void fetch(self, int slot, double* out) noexcept nogil:
+        cdef double one = 1
+        self.combine(&slot, 1, &one, out)
+
+
+cdef class DenseColumns(Columns):
+    """`values[slot]` is a column. Every sum runs in the same order on any number of threads."""
+
+    cdef readonly object values
+    cdef double[:, ::1] view
+    cdef int threads
+
+    def __init__(self, Py_ssize_t rows, int threads):
+        self.rows, self.threads = rows, threads
+        self.view = self.values = np.zeros((1, rows))
+
+    def reserve(self, Py_ssize_t slots):
+        """Grow in place, so that memory never holds two copies. Earlier views of `values` become invalid."""
+        if slots > self.view.shape[0]:
+            self.view = None
+            try:
+                self.values.resize((slots, self.rows), refcheck=False)
+            finally:
+                self.view = self.values
+
+    cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
+        cdef Py_ssize_t strip
+        self.work += <double>self.rows * count
+        if self.threads > 1 and self.rows * count > PARALLEL_SIZE:
+            for strip in prange((self.rows + STRIP - 1) // STRIP, num_threads=self.threads, schedule="static"):
+                self.combine_strip(strip * STRIP, slots, count, coef, out)
+        else:
+            for strip in range((self.rows + STRIP - 1) // STRIP):
+                self.combine_strip(strip * STRIP, slots, count, coef, out)
+
+    cdef void combine_strip(
+        self, Py_ssize_t first, const int* slots, Py_ssize_t count, const double* coef, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t rows = min(<Py_ssize_t>STRIP, self.rows - first)
+        fill(out + first, rows, 0)
+        add_columns(&self.view[0, first], self.rows, rows, slots, count, <double*>coef, out + first)
+
+    cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t part, share = (count + 4 * self.threads - 1) // (4 * self.threads) * 4
+        self.work += <double>self.rows * count
+        if self.threads > 1 and self.rows * count > PARALLEL_SIZE:
+            for part in prange(self.threads, num_threads=self.threads, schedule="static"):
+                self.correlate_part(slots + part * share, min(share, count - part * share), v, out + part * share)
+        else:
+            self.correlate_part(slots, count, v, out)
+
+    cdef void correlate_part(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t first = 0, rows
+        fill(out, count, 0)
+        while first < self.rows:
+            rows = min(<Py_ssize_t>8 * STRIP, self.rows - first)
+            dot_columns(&self.view[0, first], self.rows, rows, slots, count, <double*>v + first, out)
+            first += rows
+
+    cdef void cross(
+        self, const int* slots, Py_ssize_t count, const double[:, ::1] vectors, double[:, ::1] out
+    ) noexcept nogil:
+        cdef Py_ssize_t part, j, parts = self.threads if self.rows * count > PARALLEL_SIZE else 1
+        self.work += <double>self.rows * count * vectors.shape[0]
+        for j in range(vectors.shape[0]):
+            fill(&out[j, 0], count, 0)
+        if parts == 1:
+            self.cross_part(slots, 0, 4, count, vectors, out)
+        else:
+            for part in prange(parts, num_threads=parts, schedule="static"):
+                self.cross_part(slots, 4 * part, 4 * parts, count, vectors, out)
+
+    cdef void cross_part(
+        self, const int* slots, Py_ssize_t start, Py_ssize_t step, Py_ssize_t count,
+        const double[:, ::1] vectors, double[:, ::1] out,
+    ) noexcept nogil:
+        """Four slots by four vectors at a time, for the slots from `start` in steps of `step`."""
+        cdef const double* left[4]
+        cdef const double* right[4]
+        cdef double block[16]
+        cdef Py_ssize_t first = 0, i, j, k, width = vectors.shape[0]
+        while first < self.rows:
+            i = start
+            while i < count:
+                for j in range(0, width, 4):
+                    for k in range(4):
+                        left[k] = &self.view[slots[min(i + k, count - 1)], first]
+                        right[k] = &vectors[min(j + k, width - 1), first]
+                    fill(&block[0], 16, 0)
+                    add_dots(left, right, min(<Py_ssize_t>STRIP // 2, self.rows - first), block)
+                    for k in range(16):
+                        if i + k % 4 < count and j + k // 4 < width:
+                            out[j + k // 4, i + k % 4] += block[k]
+                i += step
+            first += STRIP // 2
+
+
+cdef class SparseColumns(Columns):
+    """Compressed columns. They are not centred, which no loss here can tell."""
+
+    cdef const double[::1] data
+    cdef const int[::1] row_of
+    cdef const Py_ssize_t[::1] starts
+
+    def __init__(self, Py_ssize_t rows):
+        self.rows = rows
+
+    def replace(self, data, row_of, starts):
+        self.data, self.row_of, self.starts = data, row_of, starts
+
+    cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef double weight
+        fill(out, self.rows, 0)
+        for k in range(count):
+            weight = coef[k]
+            if weight != 0:
+                self.work += self.starts[slots[k] + 1] - self.starts[slots[k]]
+                for i in range(self.starts[slots[k]], self.starts[slots[k] + 1]):
+                    out[self.row_of[i]] += weight * self.data[i]
+
+    cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef double total
+        for k in range(count):
+            total = 0
+            self.work += self.starts[slots[k] + 1] - self.starts[slots[k]]
+            for i in range(self.starts[slots[k]], self.starts[slots[k] + 1]):
+                total += self.data[i] * v[self.row_of[i]]
+            out[k] = total

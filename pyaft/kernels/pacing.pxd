@@ -1,0 +1,5 @@
+cdef class Pacer:
+    cdef object poll
+    cdef double work
+
+    cdef int spend(self, double work) except -1 nogil

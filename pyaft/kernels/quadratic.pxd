@@ -1,0 +1,31 @@
+from pyaft.kernels.cholesky cimport Cholesky
+from pyaft.kernels.pacing cimport Pacer
+from pyaft.kernels.penalty cimport Blocks
+
+
+cdef class Quadratic:
+    cdef Py_ssize_t size, capacity, face_size
+    cdef double[:, ::1] hessian
+    cdef Cholesky cholesky
+    cdef double factored_at, lam
+    cdef Blocks penalty
+    cdef Pacer pacer
+    cdef int[::1] face, moved, block_of
+    cdef unsigned char[::1] in_face
+    cdef double[::1] slope, pull, direction, trial, change, steps, norms
+    cdef double* beta
+    cdef double* gradient
+
+    cdef int reserve(self, Py_ssize_t size) except -1
+    cdef void clear(self) noexcept nogil
+    cdef void clear_face(self) noexcept nogil
+    cdef Py_ssize_t minimize(
+        self, double lam, double* beta, double* gradient, double target, Py_ssize_t limit
+    ) except -1 nogil
+    cdef bint is_free(self, Py_ssize_t k) noexcept nogil
+    cdef void sweep(self, double threshold, bint everything) noexcept nogil
+    cdef void face_column(self, Py_ssize_t position, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil
+    cdef void leave_face(self, Py_ssize_t position) noexcept nogil
+    cdef int match_face(self, bint refactor) except -1 nogil
+    cdef int walk_face(self) except -1 nogil
+    cdef void accept_walk(self) noexcept nogil

@@ -1,0 +1,18 @@
+cdef class RiskSets:
+    cdef readonly Py_ssize_t rows, bins
+    cdef const int[::1] enter, leave, strata
+    cdef bint delayed
+
+    cdef double gather(self, const double* weights, const double* values, double* out) noexcept nogil
+    cdef void spread(self, double* amounts, double* out) noexcept nogil
+
+
+cdef class RiskTree:
+    cdef RiskSets sets
+    cdef double[::1] shift, decay, totals
+    cdef const double* scores
+
+    cdef void rescale(self, const double* scores) noexcept nogil
+    cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil
+    cdef void spread(self, const double* amounts, double* out) noexcept nogil
+    cdef int cover(self, Py_ssize_t row, Py_ssize_t* nodes) noexcept nogil

@@ -1,0 +1,8 @@
+cdef class SmoothLoss:
+    cdef readonly Py_ssize_t rows
+    cdef readonly bint quadratic
+    cdef readonly double typical_curvature
+
+    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil
+    cdef void freeze(self, const double* eta) noexcept nogil
+    cdef void curve(self, const double* direction, double* out) noexcept nogil

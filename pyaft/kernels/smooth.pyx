@@ -1,0 +1,72 @@
+"""What Newton's method asks of a loss, and the quadratic loss (9) of docs/methods.md."""
+
+from pyaft.kernels.risk_sets cimport RiskSets
+from pyaft.kernels.vectors cimport dot
+
+import numpy as np
+
+
+cdef class SmoothLoss:
+    """A convex function of the linear predictor η, unchanged when a constant is added to η.
+
+    `typical_curvature` is the rough size of v'Hv for a vector v of unit variance.
+    """
+
+    def __call__(self, const double[::1] eta):
+        """The loss, and its gradient in η."""
+        cdef double[::1] residual = np.empty(self.rows)
+        cdef double value
+        with nogil:
+            value = self.evaluate(&eta[0], &residual[0])
+        return value, residual.base
+
+    def hessian_times(self, const double[::1] eta, const double[:, ::1] directions):
+        """The Hessian at η times each row of `directions`."""
+        cdef double[:, ::1] out = np.empty((directions.shape[0], self.rows))
+        cdef Py_ssize_t k
+        with nogil:
+            self.freeze(&eta[0])
+            for k in range(directions.shape[0]):
+                self.curve(&directions[k, 0], &out[k, 0])
+        return out.base
+
+    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+        """Return the loss, and write its gradient in η."""
+
+    cdef void freeze(self, const double* eta) noexcept nogil:
+        """Fix the point whose Hessian `curve` uses, whatever is evaluated later."""
+
+    cdef void curve(self, const double* direction, double* out) noexcept nogil:
+        """out = Hessian × direction"""
+
+
+cdef class QuadraticLoss(SmoothLoss):
+    """η'Hη / 2 − target'η, with η'Hη = Σ_t span_t Σ_(i at risk) w_i (η_i − η̄_t)².
+
+    `rate[t]` is span_t over the weight at risk, and `exposure[i]` the sum of row i's spans.
+    """
+
+    cdef RiskSets sets
+    cdef const double[::1] weights, rate, exposure, target
+    cdef double[::1] sums
+
+    def __init__(self, RiskSets sets, weights, rate, exposure, target):
+        self.sets, self.weights, self.rate, self.exposure, self.target = sets, weights, rate, exposure, target
+        self.rows, self.quadratic, self.typical_curvature = sets.rows, True, weights @ exposure or 1.0
+        self.sums = np.empty(sets.bins)
+
+    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+        cdef Py_ssize_t i
+        self.curve(eta, residual)
+        for i in range(self.rows):
+            residual[i] -= self.target[i]
+        return (dot(eta, residual, self.rows) - dot(eta, &self.target[0], self.rows)) / 2
+
+    cdef void curve(self, const double* direction, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        self.sets.gather(&self.weights[0], direction, &self.sums[0])
+        for i in range(self.sets.bins):
+            self.sums[i] *= self.rate[i]
+        self.sets.spread(&self.sums[0], out)
+        for i in range(self.rows):
+            out[i] = self.weights[i] * (self.exposure[i] * direction[i] - out[i])

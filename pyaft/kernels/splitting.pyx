@@ -1,0 +1,306 @@
+"""The default Gehan solver: Peaceman–Rachford splitting with Halpern anchoring. See docs/methods.md."""
+
+from libc.math cimport INFINITY, pow, sqrt
+
+from pyaft.kernels.certificate cimport dual_bound, relative_gap
+from pyaft.kernels.columns cimport Columns
+from pyaft.kernels.gehan cimport GehanLoss
+from pyaft.kernels.live_set cimport LiveSet
+from pyaft.kernels.penalty cimport Blocks, clip
+from pyaft.kernels.projection cimport Projection
+from pyaft.kernels.vectors cimport copy, dot, fill, vectorized
+
+import numpy as np
+
+cdef double[::1] T = np.zeros(32)
+TUNE = T.base
+TUNE[:16] = [10, 4, 0.97, 0.85, 0.5, 0.2, 0.8, 0.36, 0.1, 0.98, 20, 0.5, 10, 10, 1, 0]
+
+
+cdef class Splitting(LiveSet):
+    """Minimizes loss(e) + λ g(β) subject to e + Xβ = y.
+
+    A point is e, padded to `split`, then b = β / scale. `primal` satisfies the constraint and `dual`, which is
+    −step × (u, scale × X'u) for a subgradient u, is orthogonal to it.
+    """
+
+    cdef GehanLoss loss, judge
+    cdef Projection projection
+    cdef const double[::1] y
+    cdef Py_ssize_t split
+    cdef readonly double step
+    cdef double first_step, null_loss, lam, least_lam, best_objective, best_bound, best_infeasibility
+    cdef double[::1] primal, dual, primal_anchor, dual_anchor, reflected, proximal, scale, steps
+    cdef double[::1] trial, trial_gradient, trial_residual, earlier_beta, earlier_residual
+    cdef float[::1] difference, projected
+    cdef readonly Py_ssize_t checks
+
+    def __init__(self, y, Py_ssize_t events, Columns columns, poll):
+        LiveSet.__init__(self, columns, poll)
+        self.y = y - y.mean()
+        self.loss, self.judge = GehanLoss(self.rows, events), GehanLoss(self.rows, events)
+        self.projection = Projection(self.rows)
+        self.split = self.projection.stride
+        self.null_loss = self.loss_value = self.judge(self.y)
+        self.residual = -self.judge.subgradient(self.y)
+        self.trial_residual, self.earlier_residual = np.array([self.residual, self.residual])
+        self.earlier_beta = np.zeros(1)
+        # The step converts subgradients into residuals, so it starts from the ratio of their sizes.
+        self.step = self.first_step = T[0] * 0.16 * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.residual) or 1)
+
+    def offer(self, Blocks offered):
+        cdef Py_ssize_t before = self.capacity
+        LiveSet.offer(self, offered)
+        if self.capacity > before:
+            points = np.zeros((6, self.split + self.capacity))
+            self.primal, self.dual, self.primal_anchor, self.dual_anchor, self.reflected, self.proximal = points
+            self.difference, self.projected = np.zeros((2, self.split + self.capacity), np.float32)
+            self.scale = np.resize(self.scale, self.capacity) if before else np.zeros(self.capacity)
+            self.steps, self.trial, self.trial_gradient = np.zeros((3, self.capacity))
+            self.earlier_beta = np.concatenate([self.earlier_beta, np.zeros(self.capacity - len(self.earlier_beta))])
+
+    def place(self, slots, values, residual):
+        LiveSet.place(self, slots, values)
+        self.residual.base[:] = self.earlier_residual.base[:] = residual
+        self.earlier_beta.base[slots] = values
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.residual[0], &self.gradient[0])
+        self.lam = 0
+
+    def solve(self, double lam, double least_lam, double tol, Py_ssize_t limit):
+        """Iterate until the gap, left in `optimality`, is at most `tol`. Returns the iterations taken."""
+        cdef Py_ssize_t iterations
+        cdef double carry = T[4] if 0.8 * self.lam < lam < self.lam else 0.0
+        with nogil:
+            self.lam, self.least_lam = lam, least_lam
+            self.admit(T[2] * lam)
+            self.match_columns()
+            if self.retire(T[3] * lam):
+                self.drop_columns()
+            self.extrapolate(carry)
+            iterations = self.iterate(tol, limit)
+        return iterations
+
+    cdef int match_columns(self) except -1 nogil:
+        """Give the projection the columns that became live, centred and at a common length."""
+        cdef double* column = &self.reflected[0]
+        cdef Py_ssize_t i, k
+        if self.live.size > self.projection.capacity:
+            with gil:
+                self.projection.reserve(self.live.size)
+        for k in range(self.projection.size, self.live.size):
+            self.scale[k] = sqrt(T[1] / self.rows) / self.columns.spread[self.live.index[k]]
+            self.columns.fetch(self.live.index[k], column)
+            center(column, self.rows)
+            for i in range(self.rows):
+                self.projection.matrix[k, i] = <float>(column[i] * self.scale[k])
+            self.primal[self.split + k] = 0
+        return self.projection.grow(self.live.size)
+
+    cdef int drop_columns(self) except -1 nogil:
+        cdef Py_ssize_t k, size = 0
+        for k in range(self.projection.size):
+            self.scale[size] = self.scale[k]
+            size += self.kept[k]
+        return self.projection.shrink(&self.kept[0])
+
+    cdef void extrapolate(self, double carry) noexcept nogil:
+        """Start from the last solution, plus `carry` times its change from the one before."""
+        cdef Py_ssize_t k, slot
+        cdef double guess
+        for k in range(self.live.size):
+            slot = self.live.index[k]
+            guess = self.beta[k] + carry * (self.beta[k] - self.earlier_beta[slot])
+            self.primal[self.split + k] = guess / self.scale[k] if guess * self.beta[k] > 0 else 0.0
+            self.earlier_beta[slot] = self.beta[k]
+        for k in range(self.rows):
+            self.dual[k] = self.step * (self.residual[k] + carry * (self.residual[k] - self.earlier_residual[k]))
+            self.earlier_residual[k] = self.residual[k]
+
+    cdef void find_residuals(self, const double* beta, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        self.predict(beta, out)
+        for i in range(self.rows):
+            out[i] = self.y[i] - out[i]
+        center(out, self.rows)
+
+    cdef void restore_feasibility(self) noexcept nogil:
+        """Recompute e from b, and X'u from u, in float64."""
+        cdef Py_ssize_t k
+        for k in range(self.live.size):
+            self.trial[k] = self.primal[self.split + k] * self.scale[k]
+        self.find_residuals(&self.trial[0], &self.primal[0])
+        center(&self.dual[0], self.rows)
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.dual[0], &self.dual[self.split])
+        for k in range(self.live.size):
+            self.dual[self.split + k] *= self.scale[k]
+
+    cdef void anchor(self) noexcept nogil:
+        cdef Py_ssize_t k
+        copy(&self.primal[0], self.split + self.live.size, &self.primal_anchor[0])
+        copy(&self.dual[0], self.split + self.live.size, &self.dual_anchor[0])
+        for k in range(self.live.size):
+            self.steps[k] = self.step * self.scale[k] * self.scale[k]
+
+    cdef double take_proxes(self) noexcept nogil:
+        """Fill `proximal`, `trial` (its β) and `difference`, and return the fixed-point residual."""
+        cdef Py_ssize_t size = self.live.size
+        cdef double square
+        subtract(&self.primal[0], &self.dual[0], self.split + size, &self.reflected[0])
+        self.loss.prox(&self.reflected[0], self.step, &self.proximal[0])
+        multiply(&self.reflected[self.split], &self.scale[0], size, &self.trial[0])
+        self.live.prox(&self.trial[0], &self.steps[0], self.lam)
+        divide(&self.trial[0], &self.scale[0], size, &self.proximal[self.split])
+        narrow(&self.proximal[0], &self.primal[0], self.split + size, &self.difference[0], &square)
+        return sqrt(square)
+
+    cdef void advance(self, double length, double anchoring) noexcept nogil:
+        self.projection.apply(&self.difference[0], &self.projected[0])
+        blend(
+            &self.primal[0], &self.dual[0], &self.primal_anchor[0], &self.dual_anchor[0], &self.difference[0],
+            &self.projected[0], self.split + self.live.size, length, anchoring,
+        )
+
+    cdef void rebalance(self) noexcept nogil:
+        """Nudge the step towards one that would have moved the primal and the dual equally far."""
+        cdef double primal = 0, dual = 0, step
+        cdef Py_ssize_t k
+        for k in range(self.split + self.live.size):
+            primal += (self.primal[k] - self.primal_anchor[k]) ** 2
+            dual += (self.dual[k] - self.dual_anchor[k]) ** 2
+        if primal > 0 and dual > 0:
+            step = self.step * pow(clip(T[14] * primal / dual, 1e-2, 1e2), T[8] / 2)
+            step = clip(step, 1e-6 * self.first_step, 1e3 * self.first_step)
+            for k in range(self.split + self.live.size):
+                self.dual[k] *= step / self.step
+            self.step = step
+
+    cdef void certify(self) noexcept nogil:
+        """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
+        cdef Py_ssize_t i, size = self.live.size
+        cdef double loss, objective, bound, infeasibility, least = 1e-4 * self.null_loss * (self.lam < self.least_lam)
+        self.checks += 1
+        for i in range(self.rows):
+            self.trial_residual[i] = (self.proximal[i] - self.reflected[i]) / self.step
+        self.find_residuals(&self.trial[0], &self.reflected[0])
+        loss = self.judge.value(&self.reflected[0])
+        objective = loss + self.lam * self.live.value(&self.trial[0])
+        if objective < self.best_objective:
+            self.best_objective, self.loss_value = objective, loss
+            copy(&self.trial[0], size, &self.beta[0])
+        self.columns.correlate(&self.live.index[0], size, &self.trial_residual[0], &self.trial_gradient[0])
+        bound = dual_bound(
+            self.live, self.columns, &self.trial[0], &self.trial_gradient[0],
+            -dot(&self.trial_residual[0], &self.y[0], self.rows), self.lam, self.least_lam, &self.spare[0],
+            &infeasibility,
+        )
+        self.optimality = max(relative_gap(self.best_objective, self.best_bound, least), self.best_infeasibility)
+        if max(relative_gap(self.best_objective, bound, least), infeasibility) <= self.optimality:
+            self.optimality = max(relative_gap(self.best_objective, bound, least), infeasibility)
+            self.best_bound, self.best_infeasibility, self.scored = bound, infeasibility, False
+            copy(&self.trial_residual[0], self.rows, &self.residual[0])
+            copy(&self.trial_gradient[0], size, &self.gradient[0])
+
+    cdef bint admit_violators(self) except -1 nogil:
+        cdef Py_ssize_t block
+        if self.live.size < self.offered.size:
+            self.score()
+            for block in range(self.offered.count):
+                if self.scores[block] > self.lam:
+                    self.admit(T[9] * self.lam)
+                    self.match_columns()
+                    return True
+        return False
+
+    cdef Py_ssize_t iterate(self, double tol, Py_ssize_t limit) except -1 nogil:
+        cdef Py_ssize_t iterations = 0, run = 0, last_check = 0
+        cdef double distance, previous = 0, at_anchor = 0, at_restore = 0, check_below = 0, screen_below = T[10] * tol
+        cdef bint restore = True
+        self.best_objective = self.best_infeasibility = INFINITY
+        while True:
+            if restore:
+                self.restore_feasibility()
+            if run == 0:
+                self.anchor()
+            distance = self.take_proxes()
+            iterations += 1
+            self.pacer.spend(self.rows * (3.0 * self.live.size + 200))
+            if run == 0:
+                at_anchor = previous = distance
+            if restore:
+                at_restore, restore = distance, False
+
+            # The gap falls roughly as the distance does, which tells when it is worth computing again.
+            if distance <= check_below or iterations >= limit or iterations - last_check >= T[12] + last_check / 4 or (
+                iterations == 4
+            ):
+                self.certify()
+                last_check, check_below = iterations, distance * min(pow(tol / self.optimality, T[11]), 0.9)
+                if self.optimality <= screen_below or iterations >= limit:
+                    screen_below = max(tol, self.optimality / 8)
+                    if self.admit_violators():
+                        self.best_infeasibility, restore, run = INFINITY, True, 0
+                        continue
+                    if self.optimality <= tol or iterations >= limit:
+                        return iterations
+
+            if run and (
+                distance < T[5] * at_anchor or T[6] * at_anchor > distance > previous or run > T[13] + T[7] * iterations
+            ):
+                self.advance(1, 0)
+                self.rebalance()
+                restore, run = distance < 1e-2 * at_restore or run > 100, 0
+            else:
+                self.advance(2, 1.0 / (run + 2))
+                previous = distance
+                run += 1
+
+
+cdef void center(double* values, Py_ssize_t size) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        total += values[i]
+    for i in range(size):
+        values[i] -= total / size
+
+
+cdef vectorized subtract(const double* a, const double* b, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = a[i] - b[i]
+
+
+cdef vectorized multiply(const double* a, const double* b, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = a[i] * b[i]
+
+
+cdef vectorized divide(const double* a, const double* b, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = a[i] / b[i]
+
+
+cdef vectorized narrow(const double* a, const double* b, Py_ssize_t size, float* out, double* square) noexcept nogil:
+    """out = a − b in float32, and its squared length."""
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = <float>(a[i] - b[i])
+        total += (a[i] - b[i]) * (a[i] - b[i])
+    square[0] = total
+
+
+cdef vectorized blend(
+    double* primal, double* dual, const double* primal_anchor, const double* dual_anchor, const float* difference,
+    const float* projected, Py_ssize_t size, double length, double anchoring,
+) noexcept nogil:
+    """Move by `length` times the difference's two parts, then the share `anchoring` back to the anchor."""
+    cdef Py_ssize_t i
+    for i in range(size):
+        primal[i] += length * projected[i]
+        primal[i] += anchoring * (primal_anchor[i] - primal[i])
+    for i in range(size):
+        dual[i] += length * (difference[i] - projected[i])
+        dual[i] += anchoring * (dual_anchor[i] - dual[i])

@@ -1,0 +1,30 @@
+cdef extern from "dispatch.h":
+    # The return type of a private function that is compiled for each family of vector instructions.
+    ctypedef void vectorized "PYAFT_VECTORIZED void"
+
+ctypedef fused real:
+    float
+    double
+
+cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil
+cdef void exponentiate(double* values, Py_ssize_t size) noexcept nogil
+cdef void logarithm(const double* values, Py_ssize_t size, double* out) noexcept nogil
+cdef void add_columns(
+    const real* x, Py_ssize_t stride, Py_ssize_t rows, const int* index, Py_ssize_t count, const real* coef, real* out
+) noexcept nogil
+cdef void dot_columns(
+    const real* x, Py_ssize_t stride, Py_ssize_t rows, const int* index, Py_ssize_t count, const real* v, real* out
+) noexcept nogil
+cdef void add_dots(const double** left, const double** right, Py_ssize_t rows, double* out) noexcept nogil
+
+
+cdef inline void fill(real* out, Py_ssize_t size, double value) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = <real>value
+
+
+cdef inline void copy(const double* source, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] = source[i]
