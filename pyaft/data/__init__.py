@@ -1,0 +1,1 @@
+"""The data layer: responses, frames, formulas and the design-matrix interface."""

@@ -1,0 +1,115 @@
+"""Array type names, and the checks that turn users' vectors and settings into plain values."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pyaft.data.messages import refuse_rows, suggestion
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """Any one-dimensional input as a Series. A single column of a table counts."""
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, pd.Categorical | pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(values)
+    if isinstance(values, np.ma.MaskedArray):
+        return pd.Series(values.ravel())
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        got = f"the single value {values!r}" if array.ndim == 0 else f"shape {array.shape}"
+        raise ValueError(f"{name} must be a vector; got {got}.")
+    return pd.Series(array).infer_objects()
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """A new float vector, with NaN for missing values. Time spans become days."""
+    if isinstance(values, np.ndarray) and type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiub":
+        return values.astype(float)
+    series = as_series(values, name)
+    if series.dtype == object:
+        series = series.infer_objects()
+    if series.dtype.kind == "m":
+        return np.array((series / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan))
+    if series.dtype.kind == "M":
+        raise TypeError(f"{name} holds dates. Subtract the starting date from it to get a time span.")
+    if series.dtype.kind == "c":
+        raise TypeError(f"{name} holds complex numbers.")
+    if series.dtype.kind not in "fiub":
+        cells = series.astype(object)
+        series = pd.to_numeric(cells, errors="coerce")
+        stray = (series.isna() & cells.notna()).to_numpy()
+        if stray.any():
+            advice = f'It holds text such as {cells[stray].iloc[0]!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
+            refuse_rows(stray, f"{name} is not a number", advice)
+    return np.array(series.to_numpy(float, na_value=np.nan))
+
+
+def check_length(values: Collection[Any], size: int, name: str, unit: str = "rows") -> None:
+    if len(values) != size:
+        raise ValueError(f"{name} has length {len(values)}, but there are {size} {unit}.")
+
+
+def per_column(values: Any, names: pd.Index, name: str, lowest: float = -np.inf, finite: bool = True) -> Floats:
+    """One number for each column, from a vector, a single number, or a Series that names every column."""
+    if isinstance(values, dict):
+        values = pd.Series(values)
+    if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
+        values = by_name(values, names, name)
+    vector = np.full(len(names), float(values)) if np.ndim(values) == 0 else as_floats(values, name)
+    check_length(vector, len(names), name, "columns")
+    refuse_rows(np.isnan(vector), f"{name} is missing (NaN)", unit="position")
+    refuse_rows(vector < lowest, f"{name} is negative", "It must be non-negative.", unit="position")
+    refuse_rows(finite & np.isinf(vector), f"{name} is infinite", unit="position")
+    return vector
+
+
+def by_name(values: pd.Series, names: pd.Index, name: str) -> pd.Series:
+    """`values` in the order of `names`, which its index must match exactly."""
+    for label in values.index.difference(names, sort=False)[:1]:
+        raise ValueError(f"{name} names {label!r}, which is not a column.{suggestion(label, names)}")
+    for label in names.difference(values.index, sort=False)[:1]:
+        raise ValueError(f"{name} has no value for column {label!r}.")
+    return values.reindex(names)
+
+
+def number(value: Any, name: str, low: float = -np.inf, high: float = np.inf, ends: str = "[]") -> float:
+    """A finite number in the interval, whose `ends` are written as in mathematics."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a single number; got {value!r}.")
+    value = float(value)
+    above = value >= low if ends[0] == "[" else value > low
+    below = value <= high if ends[1] == "]" else value < high
+    if not (above and below and np.isfinite(value)):
+        raise ValueError(f"{name} must be a finite number in {ends[0]}{low:g}, {high:g}{ends[1]}; got {value:g}.")
+    return float(value)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    """A whole number. R users write 1e5, so whole floats pass."""
+    if number(value, name, least) % 1:
+        raise ValueError(f"{name} must be a whole number; got {value!r}.")
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, numbers.Real | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(f'"{option}"' for option in options)
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.{suggestion(value, options)}")
+    return value

@@ -1,0 +1,96 @@
+"""X as a model sees it: chosen rows in the model's order, centred and scaled, without a copy."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace, SparseMatrix
+from pyaft.data.messages import listing, refuse_rows
+
+
+def as_matrix(x: Any, name: str) -> Matrix:
+    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array."""
+    library = type(x).__module__.split(".")[0]
+    if isinstance(x, np.ma.MaskedArray):
+        x = x.astype(float).filled(np.nan)
+    if not sparse.issparse(x) and library not in ("dask", "zarr"):
+        x = np.asarray(x)
+        if x.dtype.kind == "O":
+            try:
+                x = x.astype(float)
+            except (TypeError, ValueError) as error:
+                raise TypeError(f"{name} must hold numbers ({error}). For text columns, pass a DataFrame.") from None
+    if not hasattr(x, "dtype") or x.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must be a matrix of numbers, or a DataFrame; got {getattr(x, 'dtype', type(x))}.")
+    if len(x.shape) != 2:
+        raise ValueError(f"{name} must be a matrix of rows × columns (two dimensions); got shape {x.shape}.")
+    if library in ("dask", "zarr"):
+        import dask.array
+
+        from pyaft.data.chunked import DaskMatrix
+
+        return DaskMatrix(dask.array.from_zarr(x) if library == "zarr" else x)
+    return SparseMatrix(x) if sparse.issparse(x) else DenseMatrix(x)
+
+
+class NonFiniteError(ValueError):
+    """X holds NaN or infinity in `columns`. Whoever knows their names reports it with `explain`."""
+
+    def __init__(self, columns: Ints) -> None:
+        super().__init__(columns)
+        self.columns = columns
+
+    def explain(self, matrix: Matrix, names: Any, name: str, rows: Ints) -> None:
+        first = self.columns[:1]
+        values = matrix.read(np.arange(matrix.shape[0]), first)[0]
+        place = f"column {listing(list(names[first]))}"
+        others = f"So do columns {listing(list(names[self.columns[1:]]))}. " if len(self.columns) > 1 else ""
+        advice = others + 'Impute or drop those rows; na_action="omit" drops them.'
+        refuse_rows(np.isnan(values), f"{name} has a missing value (NaN) in {place}", advice, rows=rows)
+        refuse_rows(np.isinf(values), f"{name} has an infinite value in {place}", others, rows=rows)
+        raise ValueError(f"{name} has values in {place} too large to square; rescale it.")
+
+
+class Design:
+    """Column k is (X[rows, k] − center[k]) / scale[k], and `spread[k]` is its standard deviation.
+
+    The variance divides by Σ weights − `ddof`. A constant column has a scale of 1 and a spread of 0.
+    """
+
+    def __init__(
+        self, matrix: Matrix, rows: Ints, weights: Floats, standardize: bool, ddof: int = 0, pace: Pace = SERIAL
+    ) -> None:
+        self.matrix, self.rows, self.pace = matrix, rows, pace
+        self.passes = 0
+        self.center, squares = matrix.sums(self._on_all_rows(weights[None])[0], pace)
+        if not np.isfinite(squares).all():
+            raise NonFiniteError(np.flatnonzero(~np.isfinite(squares)))
+        self.deviation = np.sqrt(squares / ((weights.sum() - ddof) or 1))
+        self.deviation[self.deviation <= 4 * np.finfo(float).eps * np.abs(self.center)] = 0  # only rounding varies
+        self.scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
+        self.spread = self.deviation / self.scale
+
+    def _on_all_rows(self, vectors: Any) -> Floats:
+        out = np.zeros((len(vectors), self.matrix.shape[0]))
+        for padded, vector in zip(out, vectors):
+            padded[self.rows] = vector
+        return out
+
+    def gradients(self, residuals: Any) -> Floats:
+        """One pass: each of `residuals` times every column. They sum to zero, so centring changes nothing."""
+        self.passes += len(residuals)
+        out = self.matrix.cross(self._on_all_rows(residuals), self.pace)
+        out *= (self.spread > 0) / self.scale
+        return out
+
+    def read_into(self, out: Floats, slots: Ints, columns: Ints) -> None:
+        factor = (self.spread[columns] > 0) / self.scale[columns]
+        self.matrix.read_into(out, slots, self.rows, columns, self.center[columns], factor, self.pace)
+
+    def read(self, columns: Ints) -> Floats:
+        """The given columns, one in each row."""
+        out = np.empty((len(columns), len(self.rows)))
+        self.read_into(out, np.arange(len(columns)), columns)
+        return out

@@ -1,0 +1,156 @@
+"""Parses R's expression syntax, with R's precedence, into nested tuples that can be saved.
+
+A node is ("name", text), ("value", constant), ("call", function, arguments, keywords), ("unary", operator, a),
+("binary", operator, a, b) or ("sum", ((sign, a), ...)). Sums are flat, so 25,000 terms need no recursion.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+Node = tuple[Any, ...]
+
+NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
+TOKEN = re.compile(
+    rf"""({NAME})|`([^`]*)`|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?|("[^"]*"|'[^']*')"""
+    r"""|(%[^%\s]*%|\*\*|[<>=!]=|&&|\|\||\S)"""
+)
+CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "NA": None, "Inf": float("inf")}
+SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
+SUM, SIGN, NOT = 5, 9, 3
+BINDING = {"|": 1, "&": 2, "+": SUM, "-": SUM, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10}
+BINDING |= dict.fromkeys(["==", "!=", "<", ">", "<=", ">="], 4)
+
+
+def parse_formula(text: str) -> tuple[Node, Node]:
+    """The two sides of `response ~ terms`."""
+    parser = _Parser(text)
+    if parser.peek() == "~" or ("mark", "~") not in parser.tokens:
+        raise ValueError(f'A formula looks like "Surv(time, status) ~ age + sex"; got {text[:80]!r}.')
+    response = parser.expression()
+    parser.expect("~")
+    terms = parser.expression()
+    parser.expect("the end")
+    return response, terms
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.tokens = [*map(_token, TOKEN.findall(text)), ("mark", "the end")]
+        self.position = 0
+
+    def peek(self, ahead: int = 0) -> str | None:
+        kind, text = self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+        return text if kind == "mark" else None
+
+    def expect(self, mark: str) -> None:
+        if self.peek() != mark:
+            raise self.error(mark if mark == "the end" else repr(mark))
+        self.position += 1
+
+    def error(self, wanted: str) -> ValueError:
+        found = self.tokens[self.position][1]
+        before = " ".join(str(token[1]) for token in self.tokens[max(self.position - 4, 0) : self.position])
+        return ValueError(
+            f"The formula cannot be read: after {before!r} comes {found if found == 'the end' else repr(found)}, "
+            f"where {wanted} should be. Put an unusual column name in backticks, as in `tumour size`."
+        )
+
+    def expression(self, floor: int = 0) -> Node:
+        """Read operators that bind more tightly than `floor`."""
+        left = self.operand()
+        while BINDING.get(mark := self.peek() or "", 0) > floor:
+            if BINDING[mark] == SUM:
+                parts = [("+", left)]
+                while (sign := self.peek()) in ("+", "-"):
+                    self.position += 1
+                    parts.append((sign, self.expression(SUM)))
+                left = ("sum", tuple(parts))
+            else:
+                self.position += 1
+                left = ("binary", mark, left, self.expression(BINDING[mark] - (mark == "^")))
+        return left
+
+    def operand(self) -> Node:
+        kind, text = token = self.tokens[self.position]
+        if kind == "mark" and text not in ("(", "[", "-", "+", "!"):
+            raise self.error("a name or a number")
+        self.position += 1
+        if kind == "name" and self.peek() == "(":
+            self.position += 1
+            return self.call(text, ")")
+        if kind != "mark":
+            return token
+        if text == "[":
+            return self.call("c", "]")
+        if text != "(":
+            return ("unary", text, self.expression(NOT if text == "!" else SIGN))
+        inner = self.expression()
+        self.expect(")")
+        return ("unary", "(", inner)
+
+    def call(self, function: str, closing: str) -> Node:
+        arguments, keywords = [], []
+        while self.peek() != closing:
+            if self.peek(1) == "=":
+                keyword = self.tokens[self.position][1]
+                self.position += 2
+                keywords.append((keyword, self.expression()))
+            else:
+                arguments.append(self.expression())
+            if self.peek() != ",":
+                break
+            self.position += 1
+        self.expect(closing)
+        return ("call", function, tuple(arguments), tuple(keywords))
+
+
+def _token(match: tuple[str, ...]) -> Node:
+    name, quoted, number, text, mark = match
+    if mark:
+        return ("mark", SYNONYMS.get(mark, mark))
+    if number:
+        return ("value", int(number) if number.isdigit() else float(number))
+    if text:
+        return ("value", text[1:-1])
+    return ("value", CONSTANTS[name]) if name in CONSTANTS else ("name", name or quoted)
+
+
+def children(node: Node) -> tuple[Node, ...]:
+    match node[0]:
+        case "call":
+            return (*node[2], *(value for _, value in node[3]))
+        case "sum":
+            return tuple(part for _, part in node[1])
+        case "unary" | "binary":
+            return node[2:]
+    return ()
+
+
+def names_in(node: Node) -> Iterator[str]:
+    if node[0] == "name":
+        yield node[1]
+    for child in children(node):
+        yield from names_in(child)
+
+
+def written(node: Node) -> str:
+    """The node as it would be typed."""
+    match node:
+        case ("name", name):
+            return name if re.fullmatch(NAME, name) else f"`{name}`"
+        case ("value", value):
+            return f'"{value}"' if isinstance(value, str) else "NA" if value is None else str(value)
+        case ("call", function, arguments, keywords):
+            parts = [*map(written, arguments), *(f"{key}={written(value)}" for key, value in keywords)]
+            return f"{function}({', '.join(parts)})"
+        case ("unary", operator, inner):
+            return f"({written(inner)})" if operator == "(" else operator + written(inner)
+        case ("binary", operator, left, right):
+            return (operator if operator in "^:" else f" {operator} ").join([written(left), written(right)])
+    return " ".join(f"{sign} {written(part)}" for sign, part in node[1])[2:]
+
+
+def title(node: Node) -> str:
+    """The node as part of a column name."""
+    return node[1] if node[0] == "name" else written(node)

@@ -1,0 +1,47 @@
+"""Real studies to try the models on. data/README.md gives each one's source and terms."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyaft.data.arrays import choice
+
+NAMES = ("veteran", "lung", "heart", "nki70", "sorlie", "lymphoma")
+LEVELS = {
+    "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
+    "nki70": {
+        "Diam": ["<=2cm", ">2cm"],
+        "N": [">=4", "1-3"],
+        "ER": ["Negative", "Positive"],
+        "Grade": ["Poorly diff", "Intermediate", "Well diff"],
+    },
+}
+
+
+def load(name: str) -> pd.DataFrame:
+    """A study, with `time` and `status` (1 for an event, 0 for censoring) before its predictors.
+
+    Parameters
+    ----------
+    name : {"veteran", "lung", "heart", "nki70", "sorlie", "lymphoma"}
+        `lung` has missing values. `heart` also has `start`, and an `id` for subjects with two rows.
+
+    Examples
+    --------
+    >>> pyaft.datasets.load("sorlie").shape
+    (115, 551)
+    """
+    with (_folder() / f"{choice(name, 'name', NAMES)}.csv.xz").open("rb") as file:
+        kinds = {column: pd.CategoricalDtype(levels) for column, levels in LEVELS.get(name, {}).items()}
+        frame = pd.read_csv(file, compression="xz", low_memory=False)
+    return (frame.astype(kinds) if kinds else frame).copy()  # the copy gathers the columns into blocks
+
+
+def _folder() -> Any:
+    """data/ is installed as pyaft.studies. A checkout built in place has it beside the package."""
+    try:
+        return resources.files("pyaft.studies")
+    except ModuleNotFoundError:
+        return Path(__file__).parent.parent / "data"
