@@ -1,0 +1,78 @@
+"""Lin and Ying's D, d and B for many columns, a block of columns at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
+from pyaft.data.matrix import spans
+from pyaft.data.resources import require_memory
+from pyaft.models.additive import Additive
+
+BLOCK_ENTRIES = 1 << 20
+COLLINEAR = 1e-10  # the share of a column's D that must be its own
+
+
+def column_blocks(design: Design) -> Iterator[tuple[slice, Floats]]:
+    for part in spans(len(design.scale), BLOCK_ENTRIES // len(design.rows)):
+        yield part, design.read(np.arange(part.start, part.stop))
+
+
+def marginal_sums(model: Additive, design: Design, robust: bool = False) -> Floats:
+    """The diagonal of D, d, and the diagonal of B. A robust B is that of each column's own univariate fit."""
+    out = np.empty((3, len(design.scale)))
+    for part, columns in column_blocks(design):
+        diagonal, d = np.einsum("ij,ij->i", columns, model.curved(columns)), columns @ model.target
+        diagonal[diagonal <= COLLINEAR * (columns**2 @ (model.weights * model.exposure))] = 0
+        terms = model.event_terms(columns)
+        if robust:
+            coef = d / np.where(diagonal > 0, diagonal, np.inf)
+            terms = model.weights * np.array([model.residuals(x[None], b * x)[0] for x, b in zip(columns, coef)])
+        out[:, part] = diagonal, d * (diagonal > 0), np.einsum("ij,ij->i", terms, terms)
+    return out
+
+
+def partial_sums(model: Additive, design: Design, chosen: Ints) -> tuple[Floats, Floats, Floats]:
+    """D[chosen], d[chosen] and B[chosen]."""
+    few = design.read(chosen)
+    curved, terms = model.curved(few), model.event_terms(few)
+    D, B = np.empty((2, len(chosen), len(design.scale)))
+    for part, columns in column_blocks(design):
+        D[:, part], B[:, part] = curved @ columns.T, terms @ model.event_terms(columns).T
+    return D, few @ model.target, B
+
+
+def all_columns(design: Design) -> Floats:
+    rows, columns = len(design.rows), len(design.scale)
+    require_memory(32.0 * columns * (rows + columns), "The unpenalized fit", "Use ahazpen, or univariate=True.")
+    return design.read(np.arange(columns))
+
+
+def joint_estimate(model: Additive, design: Design) -> Floats:
+    """The solution of Dβ = d, or the shortest one if there are many."""
+    columns = all_columns(design) / (unit := np.where(design.spread > 0, design.spread, 1))[:, None]
+    return np.linalg.lstsq(columns @ model.curved(columns).T, columns @ model.target, rcond=COLLINEAR)[0] / unit
+
+
+def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
+    """The first column that the earlier ones, or the risk sets alone, explain."""
+    unit = 1 / np.sqrt(np.maximum(columns**2 @ (model.weights * model.exposure), 1e-300))
+    factor, failed = lapack.dpotrf(unit[:, None] * D * unit)
+    weak = np.flatnonzero(np.diag(factor)[: failed - 1 if failed else None] ** 2 <= COLLINEAR)
+    return int(weak[0]) if len(weak) else failed - 1 if failed else None
+
+
+def adjusted(model: Additive, design: Design, chosen: Ints) -> dict[str, Floats]:
+    """Each column's coefficient, z and change in the loss, in a fit with the `chosen` columns. NaN if they explain it."""
+    diagonal, d, variance = marginal_sums(model, design)
+    D, d_chosen, B = partial_sums(model, design, chosen)
+    # x − x_chosen @ slopes is D-orthogonal to the chosen columns, so its own univariate fit gives the answer.
+    slopes = np.linalg.lstsq(D[:, chosen], D, rcond=COLLINEAR)[0] if len(chosen) else D
+    left = diagonal - np.sum(slopes * D, axis=0)
+    left[left <= COLLINEAR * diagonal] = np.nan
+    d = d - d_chosen @ slopes
+    variance = variance + np.sum(slopes * (B[:, chosen] @ slopes - 2 * B), axis=0)
+    z = d / np.sqrt(np.where((variance > 0) & (left > 0), variance, np.nan))
+    return {"coef": d / left, "z": z, "crit": -(d**2) / left}

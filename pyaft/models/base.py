@@ -1,0 +1,54 @@
+"""What the path driver and the results ask of a model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Protocol
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.study import Outcome
+from pyaft.kernels.smooth import SmoothLoss
+
+
+class Baseline(Protocol):
+    """One stratum's survival curves, as a function of the centred linear predictor η, offset included."""
+
+    def survival(self, eta: Floats, times: Floats) -> Floats:
+        """Rows × times."""
+
+    def median(self, eta: Floats) -> Floats:
+        """The first time at which each curve is at or below ½, or NaN if it never is."""
+
+    def knots(self, eta: float) -> Floats:
+        """The times at which one curve jumps or bends."""
+
+
+class Model(ABC):
+    """A loss on some rows. `order` lists them as its kernels want them, and every η here is in that order."""
+
+    title: ClassVar[str]
+    effect: ClassVar[str]  # what a coefficient, or its exponential, is called
+    exponentiate: ClassVar[bool] = True
+    risk_sign: ClassVar[int] = 1  # times η, higher means earlier failure
+    ddof: ClassVar[int] = 0  # columns are scaled by a variance that divides by Σ weights − ddof
+
+    order: Ints
+    outcome: Outcome
+
+    def __init__(self, outcome: Outcome, **options: Any) -> None:
+        self.order = self.arrange(outcome)
+        self.outcome = outcome[self.order]
+
+    @abstractmethod
+    def arrange(self, outcome: Outcome) -> Ints:
+        """The rows to use, in the kernels' order."""
+
+    @abstractmethod
+    def loss(self) -> SmoothLoss:
+        """A new kernel, which one thread at a time may use."""
+
+    @abstractmethod
+    def baselines(self, eta: Floats) -> dict[int, Baseline]:
+        """By stratum code, given the training rows' Xβ."""
+
+    def explained(self, loss: Any, null_loss: float) -> Any:
+        """The share of the deviance that a loss explains, for models that have a deviance."""
+        return None

@@ -1,0 +1,85 @@
+"""The Cox model: equation (6) of docs/methods.md."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.study import Outcome
+from pyaft.kernels.cox import CoxLoss
+from pyaft.models.base import Baseline, Model
+from pyaft.models.kaplan_meier import HALF
+from pyaft.models.timeline import Timeline, by_stratum_and_time
+
+
+class Cox(Model):
+    """The loss is −loglik / Σ weights, a sum of terms as in `CoxLoss`."""
+
+    title = "Cox proportional hazards"
+    effect = "hazard ratio"
+
+    def __init__(self, outcome: Outcome, ties: str = "breslow") -> None:
+        super().__init__(outcome)
+        status = self.outcome.surv.status
+        self.timeline = Timeline(self.outcome.surv)
+        self.total_weight = float(self.outcome.weights.sum())
+        self.weights = self.outcome.weights / self.total_weight
+        failed = self.timeline.failures(self.weights * status)
+        counts = self.timeline.failures(status).astype(np.intp)
+        shares = counts if ties == "efron" else np.minimum(counts, 1)
+        self.term_bin = np.repeat(np.arange(len(counts), dtype=np.intc), shares)
+        self.term_weight = failed[self.term_bin] / shares[self.term_bin]
+        self.term_fraction = (np.arange(len(self.term_bin)) - (np.cumsum(shares) - shares)[self.term_bin]) / shares[self.term_bin]
+        self.tied_rows = np.flatnonzero((status == 1) & (shares[self.timeline.leave] > 1)).astype(np.intc)
+        # The infimum of the loss, where each event dominates its risk set.
+        self.saturated = float(self.term_weight @ np.log(failed[self.term_bin] * (1 - self.term_fraction)))
+
+    def arrange(self, outcome: Outcome) -> Ints:
+        return by_stratum_and_time(outcome)
+
+    def loss(self) -> CoxLoss:
+        terms = self.term_bin, self.term_weight, self.term_fraction, self.tied_rows
+        return CoxLoss(self.timeline.sets, self.weights, self.outcome.surv.status, self.outcome.offset, *terms)
+
+    def deviance(self, loss: Any) -> Any:
+        return 2 * self.total_weight * (loss - self.saturated)
+
+    def explained(self, loss: Any, null_loss: float) -> Any:
+        room = null_loss - self.saturated
+        return (null_loss - loss) / (room if room > 1e-12 else np.inf)
+
+    def baselines(self, eta: Floats) -> dict[int, Baseline]:
+        steps, curves = self.loss().log_hazard_steps(eta), {}
+        for code, bins in self.timeline.strata():
+            terms = slice(*np.searchsorted(self.term_bin, [bins.start, bins.stop]))
+            log_hazard = np.logaddexp.accumulate(np.append(-np.inf, steps[terms]))
+            curves[code] = ProportionalCurve(self.timeline.times[self.term_bin[terms]], log_hazard)
+        return dict(curves)
+
+
+def deviances(outcome: Outcome, predictors: Floats, ties: str) -> Floats:
+    """The deviance of each column of `predictors`, to which the outcome's offset is added."""
+    if not outcome.weights.any():
+        return np.zeros(predictors.shape[1])
+    model = Cox(outcome, ties)
+    loss = model.loss()
+    return model.deviance(np.array([loss(column[model.order])[0] for column in predictors.T]))
+
+
+@dataclass(frozen=True, eq=False)
+class ProportionalCurve:
+    """S(t | η) = exp(−exp(η) H(t)), where log H is `log_hazard[k]` once k of the `times` have passed."""
+
+    times: Floats
+    log_hazard: Floats
+
+    def survival(self, eta: Floats, times: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(-np.exp(eta[:, None] + self.log_hazard[np.searchsorted(self.times, times, "right")]))
+
+    def median(self, eta: Floats) -> Floats:
+        return np.append(self.times, np.nan)[np.searchsorted(self.log_hazard[1:], np.log(-np.log(HALF)) - eta)]
+
+    def knots(self, eta: float) -> Floats:
+        return self.times

@@ -1,0 +1,28 @@
+"""Kaplan–Meier-weighted least squares: equation (11) of docs/methods.md."""
+
+import numpy as np
+
+from pyaft.data.arrays import Floats
+from pyaft.kernels.risk_sets import RiskSets
+from pyaft.kernels.smooth import QuadraticLoss
+from pyaft.models.accelerated import Accelerated, log_times
+from pyaft.models.kaplan_meier import KaplanMeier
+
+
+class LeastSquares(Accelerated):
+    title = "Weighted least squares accelerated failure time"
+
+    def jumps(self) -> Floats:
+        """Each row's share of the Kaplan–Meier curve's jump at its time."""
+        times = log_times(self.outcome)
+        curve = KaplanMeier.fit(times, self.status)
+        steps = np.searchsorted(curve.times, times[: self.events])
+        return np.pad((-np.diff(curve.levels) / np.bincount(steps))[steps], (0, len(times) - self.events))
+
+    def loss(self) -> QuadraticLoss:
+        """With the intercept profiled out, this is the additive model's quadratic with a single risk set."""
+        n = len(self.y)
+        weights = self.jumps() / n
+        everyone = RiskSets(np.zeros(n, np.intc), np.ones(n, np.intc), np.array([0, 2], np.intc))
+        target = weights * (self.y - np.average(self.y, weights=weights))
+        return QuadraticLoss(everyone, weights, np.array([0, 1 / weights.sum()]), np.ones(n), target)

@@ -1,0 +1,1 @@
+"""One path driver and one cross-validation, for every model."""

@@ -1,0 +1,237 @@
+"""The path driver: solve a batch of λ values on a working set, then check them against every column in one pass."""
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
+from pyaft.data.matrix import Pace
+from pyaft.kernels.penalty import Blocks
+from pyaft.path.forecast import Forecast
+from pyaft.path.monitor import Monitor
+from pyaft.path.problem import Problem
+from pyaft.path.stopping import COMPLETE, Stops
+from pyaft.path.working_set import WorkingSet
+from pyaft.penalties.base import Penalty
+from pyaft.solvers.base import Goal, Point, Settings, Solver
+from pyaft.solvers.registry import PUBLISHED, default_solver
+
+LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
+LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time
+NO_STOPS = Stops()
+
+
+class Driver:
+    """A problem on some of its rows, with its null fit: the unpenalized columns alone.
+
+    Every λ of at least `null_lambda` has the null fit as its solution.
+    """
+
+    def __init__(self, problem: Problem, rows: Ints | None, threads: int, monitor: Monitor) -> None:
+        self.problem, self.settings, self.monitor, self.started = problem, problem.settings, monitor, perf_counter()
+        study = problem.study
+        self.model = model = problem.model(study.outcome if rows is None else study.outcome[rows])
+        with study.naming_bad_values():
+            self.design = design = Design(
+                study.matrix,
+                model.order if rows is None else rows[model.order],
+                model.outcome.weights,
+                problem.standardize,
+                model.ddof,
+                Pace(threads, monitor.poll),
+            )
+        self.penalty = problem.penalty if isinstance(problem.penalty, Penalty) else problem.penalty(model, design)
+        self.blocks = self.penalty.blocks(design.spread > 0, design.scale)
+        self.leaders = self.blocks.members[self.blocks.bounds[:-1]]
+        self.free = self.penalty.free[self.leaders]
+        self.working = WorkingSet(design, self.blocks)
+        self.solver: Solver = default_solver(model)(model, self.working.columns, self.settings, monitor.poll)
+        self._fit_null()
+
+    def _fit_null(self) -> None:
+        self.null_loss, residual = self.model.loss()(np.zeros(len(self.design.rows)))
+        self.null = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, self.null_loss, 0.0, 0, residual)
+        self.null_gradient = self.design.gradients([residual])[0]
+        members = self.blocks.members
+        rounding = 1e-6 * np.abs(residual).sum() * self.design.spread[members].max(initial=0)
+        self.steepest = max(np.abs(self.null_gradient[members]).max(initial=0), rounding) or 1.0
+        if self.free.any():
+            self.hold(self.free.copy(), self.blocks)
+            tol = max(self.settings.tol * self.solver.null_share, 1e-13)
+            goal = Goal(self.steepest, tol, LEAST_SHARE * self.steepest, self.steepest, self.solver.default_limit)
+            self.null = self.solver.solve(goal)
+            self.null_gradient = self.design.gradients(self.solver.residuals([self.null]))[0]
+        self.null_scores = self.blocks.entries(self.null_gradient)
+        self.null_lambda = float(self.null_scores[~self.free].max(initial=0))
+        self.least_lam = LEAST_SHARE * float(np.clip(self._lasso_lambda() or np.inf, 1e-6 * self.steepest, self.steepest))
+
+    def _lasso_lambda(self) -> float:
+        penalized = self.leaders[~self.free]
+        if self.penalty.group is not None:
+            return self.null_lambda
+        return np.max(np.abs(self.null_gradient[penalized]) / (self.penalty.l1 + self.penalty.l2)[penalized], initial=0)
+
+    def hold(self, wanted: Any, blocks: Blocks) -> None:
+        self.working.hold(wanted)
+        self.solver.offer(self.working.penalty(blocks))
+
+    def walk(self, lambdas: Floats, stops: Stops, penalty: Penalty) -> "Walk":
+        """Solve from the null fit down."""
+        if self.settings.solver != "auto":
+            published = PUBLISHED[self.problem.model.kind][self.settings.solver]
+            self.solver = published(self.model, self.working.columns, self.settings, self.monitor.poll)
+        walk = Walk(self, lambdas, stops, penalty, self.settings, self.monitor)
+        walk.run()
+        return walk
+
+    def probe(self, lam: float) -> Point:
+        """One λ near the null fit, solved tightly enough to tell whether anything enters."""
+        walk = Walk(self, np.array([lam]), NO_STOPS, self.penalty, Settings(1e-8, max_iter=3000), Monitor())
+        walk.run()
+        return walk.points[0]
+
+
+class Walk:
+    """One run along a grid. `points` holds the solutions of the wanted λ values, and `history` the effort so far."""
+
+    def __init__(
+        self, driver: Driver, lambdas: Floats, stops: Stops, penalty: Penalty, settings: Settings, progress: Monitor
+    ) -> None:
+        self.driver, self.stops, self.penalty, self.progress = driver, stops, penalty, progress
+        self.settings, self.tol = settings, settings.tol
+        self.solver, self.working = driver.solver, driver.working
+        self.varying = penalty.l1_at(lambdas[0]) is not None
+        self.points: list[Point] = []
+        self.explained: list[float] = []
+        self.history: list[tuple[float, ...]] = []
+        self.ever = np.zeros(len(self.working.slot_of), bool)
+        self.spent, self.stop_reason, self.wanted = 0, "", lambdas
+
+    def run(self) -> None:
+        driver = self.driver
+        null_size = 0 if self.varying else np.count_nonzero(self.wanted >= driver.null_lambda)
+        for lam in self.wanted[:null_size]:
+            optimality = driver.null.optimality * max(1, driver.steepest / max(lam, driver.least_lam))
+            if optimality > self.tol or self.stop_reason:
+                break
+            self._accept(replace(driver.null, lam=lam, optimality=optimality, trace=()), lam)
+        if len(self.points) < len(self.wanted) and not self.stop_reason:
+            self._descend(self.wanted[len(self.points) :])
+        if len(self.points) == len(self.wanted):
+            self.stop_reason = COMPLETE
+        self.progress.advance(len(self.wanted) - len(self.points))
+
+    def _descend(self, wanted: Floats) -> None:
+        driver, blocks = self.driver, self.driver.blocks
+        finite = driver.null_scores[np.isfinite(driver.null_scores) & ~driver.free]
+        top = max(finite.max(initial=0), wanted[0])
+        lambdas, targets = _bridged(wanted, top) if self.solver.screens and len(finite) > 8 else (wanted, wanted)
+        shape = (len(driver.design.rows), blocks.size)
+        if self.working.is_sparse:
+            shape = (max(shape[0] // 50, 1), shape[1])
+        forecast = Forecast(driver.null_scores, top, self.solver.caution, shape, max(blocks.size / max(blocks.count, 1), 1))
+        last, on_track, advanced = driver.null, False, False
+        while len(lambdas) and not self.stop_reason:
+            # Without progress the set may only grow, or it could cycle.
+            settled = driver.free.copy() if advanced else driver.free | self.working.held
+            settled[self.working.block_of[self.ever]] = True
+            settled[self.working.blocks_in(np.append(last.slots, self.solver.live_slots()))] = True
+            wanted_blocks, size = forecast.plan(lambdas, settled)
+            if not self.solver.screens:
+                wanted_blocks[:] = True
+            driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
+            if not on_track:
+                self.solver.resume(last)
+            batch = self._solve(lambdas[:size], targets[:size])
+            passed = self._check([point for point, _ in batch], forecast)
+            for (point, effort), target in zip(batch[:passed], targets):
+                self._accept(point, target, effort)
+                last = point
+            lambdas, targets = lambdas[passed:], targets[passed:]
+            on_track, advanced = passed == len(batch), passed > 0
+
+    def _blocks_at(self, lam: float) -> Blocks:
+        blocks = self.driver.blocks
+        if self.varying:
+            blocks = blocks.with_room(blocks.size)
+            blocks.lasso_weights[:] = self.penalty.l1_at(lam)[blocks.members]  # type: ignore[index]
+        return blocks
+
+    def _solve(self, lambdas: Floats, targets: Floats) -> list[tuple[Point, tuple[float, float]]]:
+        """Solutions with the effort spent by then, up to the first that would end the path."""
+        driver, batch, explained, ever = self.driver, [], list(self.explained), self.ever.copy()
+        for lam, target in zip(lambdas.tolist(), targets.tolist()):
+            driver.monitor.poll()
+            if self.varying:
+                self.solver.offer(self.working.penalty(self._blocks_at(lam)))
+            tol = self.tol if lam == target else max(self.tol, self.solver.bridge_tol)
+            point = self.solver.solve(Goal(lam, tol, driver.least_lam, driver.steepest, self._limit()))
+            self.spent += point.iterations
+            batch.append((point, self._effort()))
+            if lam == target and self.stops != NO_STOPS and any(self._judge(point, explained, ever)):
+                break
+        return batch
+
+    def _limit(self) -> int:
+        limit = self.settings.max_iter or self.solver.default_limit
+        return limit if self.settings.budget is None else max(1, min(limit, self.settings.budget - self.spent))
+
+    def _judge(self, point: Point, explained: list[float], ever: Any) -> tuple[str | None, str | None]:
+        """Add the point to the tallies, and give the reasons to refuse it and to end after it."""
+        ever[self.working.column_of[point.slots]] = True
+        explained.append(self.driver.model.explained(point.loss, self.driver.null_loss))
+        refusal = self.stops.refuses(np.count_nonzero(ever)) if self.stops.pmax is not None else None
+        return refusal, self.stops.ends(len(point.slots), explained)
+
+    def _check(self, points: list[Point], forecast: Forecast) -> int:
+        """How many of the points no outside column would change."""
+        if self.working.held.all():
+            return len(points)
+        gradients, inside = self.driver.design.gradients(self.solver.residuals(points)), self.working.inside.view(np.uint8)
+        failing = (k for k, point in enumerate(points) if self._blocks_at(point.lam).violated(gradients[k], point.lam, inside))
+        passed = next(failing, len(points))
+
+        def scores(k: int) -> tuple[Floats, float]:
+            return self._blocks_at(points[k].lam).entries(gradients[k]), points[k].lam
+
+        if passed:
+            forecast.observe(*scores(passed - 1))
+        for k in {passed, len(points) - 1} if passed < len(points) else ():
+            entries, lam = scores(k)
+            forecast.suspect(np.where(self.working.held, 0, entries), lam)
+        return passed
+
+    def _effort(self) -> tuple[float, float]:
+        """Multiply-adds with X, and the clock."""
+        design = self.driver.design
+        return self.working.columns.work + design.passes * len(design.rows) * len(self.ever), perf_counter()
+
+    def _accept(self, point: Point, target: float, effort: tuple[float, float] | None = None) -> None:
+        trace = point.trace or [(point.loss + target * point.penalty, *(effort or self._effort()))]
+        # A gradient costs n inner products by the usual count, and 2np multiply-adds.
+        self.history += [(target, value, work / (2 * len(self.ever)), at - self.driver.started) for value, work, at in trace]
+        if point.lam != target:
+            return
+        refusal, ending = self._judge(point, self.explained, self.ever)
+        self.stop_reason = refusal or ending or ""
+        if not refusal:
+            point.converged &= bool(point.optimality <= self.tol) or self.solver.has_own_stop
+            if self.points:
+                self.points[-1].residual = None
+            self.points.append(point)
+            self.progress.advance(1)
+
+
+def _bridged(wanted: Floats, top: float) -> tuple[Floats, Floats]:
+    """The wanted values with stepping stones between distant ones, and for each, the wanted value that it leads to."""
+    lambdas, targets, current = [], [], top
+    for lam in wanted.tolist():
+        while (current := current * LONGEST_STEP) > max(lam / 0.9, 1e-3 * top):
+            lambdas.append(current)
+            targets.append(lam)
+        lambdas.append(current := lam)
+        targets.append(lam)
+    return np.array(lambdas), np.array(targets)

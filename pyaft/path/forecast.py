@@ -1,0 +1,56 @@
+"""Which columns will be needed soon, and how many λ values to solve before checking them all."""
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Mask
+
+CANDIDATE_BYTES = 128e6
+VECTOR_BYTES = 48e6
+LONGEST_BATCH = 24
+
+
+class Forecast:
+    """Follows each block's entry score (the λ at which it would leave zero) as a straight line in λ.
+
+    A wrong forecast costs time only, as every solution is checked against every column.
+    """
+
+    def __init__(self, scores: Floats, lam: float, caution: float, shape: tuple[int, int], block_size: float) -> None:
+        self.scores, self.lam, self.caution = scores, lam, caution
+        self.slopes: Floats | float = 0.0
+        self.suspects = np.zeros(len(scores), bool)
+        rows, columns = shape
+        # A waiting column costs a product at every λ, and a pass costs one for each column: p / 20 balances them.
+        self.room = max(16, min(max(64, columns / 20), CANDIDATE_BYTES / 8 / rows)) / block_size
+        self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), 4, LONGEST_BATCH))
+        if columns > 50_000:
+            self.longest = min(self.longest, max(4, rows // 12))  # keeps the gradients small beside X
+
+    def observe(self, scores: Floats, lam: float) -> None:
+        """The scores at a solution that passed the check."""
+        if lam < self.lam:
+            with np.errstate(invalid="ignore"):
+                self.slopes = np.nan_to_num((self.scores - scores) / (self.lam - lam), posinf=0, neginf=0)
+        self.scores, self.lam = scores, lam
+        self.suspects[:] = False
+
+    def suspect(self, scores: Floats, lam: float) -> None:
+        """The scores at a solution that failed it, or that came after one that did."""
+        near = scores > 0.95 * lam
+        most = int(4 * self.room)
+        fresh = np.flatnonzero(near & ~self.suspects)
+        self.suspects[fresh[np.argsort(-scores[fresh])[:most]]] = True
+
+    def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
+        """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
+        slopes = np.clip(self.slopes - self.caution, -3, 0.5)
+        reach = (self.scores - slopes * self.lam) / (1 - slopes)
+        wanted = settled | self.suspects | np.isinf(reach)
+        size = min(len(lambdas), self.longest)
+        waiting = np.flatnonzero((reach >= lambdas[size - 1]) & ~wanted)
+        room = int(max(self.room, np.count_nonzero(settled)))
+        if len(waiting) > room:
+            waiting = waiting[np.argpartition(-reach[waiting], room)[: room + 1]]
+            size = max(1, np.count_nonzero(lambdas[:size] >= reach[waiting[-1]]))
+        wanted[waiting] = True
+        return wanted, size

@@ -1,0 +1,61 @@
+"""Progress, and stopping worker threads when the user interrupts."""
+
+import sys
+import threading
+from typing import Any
+
+DELAY = 1.5  # seconds before a bar that nobody asked for appears
+
+
+class Cancelled(Exception):
+    """Ends a fold whose caller has already failed or been interrupted."""
+
+
+class Monitor:
+    """`progress=None` shows a bar for a long fit, on a terminal or in a notebook. Other processes get a silent copy."""
+
+    def __init__(self, progress: bool | None = False) -> None:
+        self.cancelled, self.bar, self.lock = False, None, threading.Lock()
+        self.asked = bool(progress)
+        self.visible = _watched() if progress is None else progress
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Monitor, ()
+
+    def __enter__(self) -> "Monitor":
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        self.cancelled = error is not None
+        if self.bar is not None:
+            self.bar.close()
+
+    def expect(self, steps: int) -> None:
+        if not self.visible:
+            return
+        with self.lock:
+            if self.bar is None:
+                self.bar = _bar(total=steps, unit="λ", desc="pyaft", delay=0 if self.asked else DELAY, leave=self.asked)
+            else:
+                self.bar.total += steps
+
+    def advance(self, steps: int) -> None:
+        if self.bar is not None and not self.cancelled:
+            with self.lock:
+                self.bar.update(steps)
+
+    def poll(self) -> None:
+        """On the main thread, merely running this lets Python raise a pending KeyboardInterrupt."""
+        if self.cancelled:
+            raise Cancelled
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
+
+
+def _bar(**options: Any) -> Any:
+    """The text bar, as the notebook widget needs a package that may be absent."""
+    from tqdm import tqdm
+
+    return tqdm(**options)

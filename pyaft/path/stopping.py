@@ -1,0 +1,41 @@
+"""The rules that end a path early."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+COMPLETE = "completed the grid"
+
+
+@dataclass(frozen=True)
+class Stops:
+    """None turns a rule off. As in R, the λ that passes `dfmax` is kept, and the one that passes `pmax` is not.
+
+    The deviance rules are glmnet's for Cox: stop once `most_explained` is passed, or once the last `least_length`
+    values gained less than the share `least_gain` of what is explained. They wait for that many values.
+    """
+
+    dfmax: int | None = None
+    pmax: int | None = None
+    saturated_df: int | None = None
+    most_explained: float | None = None
+    least_gain: float | None = None
+    least_length: int = 1
+
+    def refuses(self, ever_nonzero: int) -> str | None:
+        if self.pmax is not None and ever_nonzero > self.pmax:
+            return f"pmax: more than {self.pmax} variables would have entered"
+        return None
+
+    def ends(self, df: int, explained: Sequence[float]) -> str | None:
+        """`explained` has one value for each λ so far."""
+        if len(explained) < self.least_length:
+            return None
+        if self.dfmax is not None and df > self.dfmax:
+            return f"dfmax: the model has more than {self.dfmax} variables"
+        if self.saturated_df is not None and df >= self.saturated_df:
+            return f"saturated: the model has {df} variables, as many as the rows can determine"
+        if self.most_explained is not None and explained[-1] > self.most_explained:
+            return f"saturated: over {self.most_explained:.1%} of the deviance is explained"
+        if self.least_gain and explained[-1] - explained[-self.least_length] < self.least_gain * explained[-1]:
+            return "the deviance explained stopped growing"
+        return None

@@ -1,0 +1,91 @@
+"""The columns of X that the solver holds a copy of."""
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.arrays import Ints, Mask
+from pyaft.data.design import Design
+from pyaft.data.matrix import SparseMatrix
+from pyaft.data.resources import require_memory
+from pyaft.kernels.columns import Columns, DenseColumns, SparseColumns
+from pyaft.kernels.penalty import Blocks
+
+
+class WorkingSet:
+    """A column keeps its slot while it stays. `column_of` and `slot_of` map between them, with −1 for none."""
+
+    def __init__(self, design: Design, blocks: Blocks) -> None:
+        self.design, self.blocks = design, blocks
+        rows, self.is_sparse = len(design.rows), isinstance(design.matrix, SparseMatrix)
+        self.columns: Columns = SparseColumns(rows) if self.is_sparse else DenseColumns(rows, design.pace.threads)
+        self.columns.spread = np.zeros(0)
+        self.column_of = np.zeros(0, np.intp)
+        self.slot_of = np.full(design.matrix.shape[1], -1, np.intc)
+        self.block_of = np.full(design.matrix.shape[1], -1, np.intc)
+        self.block_of[blocks.members] = np.repeat(np.arange(blocks.count), np.diff(blocks.bounds))
+        self.held = np.zeros(blocks.count, bool)
+
+    @property
+    def inside(self) -> Mask:
+        return self.slot_of >= 0
+
+    def hold(self, wanted: Mask) -> None:
+        """Hold just the wanted blocks, reading the new ones into the slots of those that go."""
+        occupied = np.flatnonzero(self.column_of >= 0)
+        leaving = occupied[~wanted[self.block_of[self.column_of[occupied]]]]
+        self.slot_of[self.column_of[leaving]] = -1
+        self.column_of[leaving] = -1
+        new = np.sort(self.blocks.select(np.flatnonzero(wanted & ~self.held)).members)
+        self._make_room(len(new) - np.count_nonzero(self.column_of < 0))
+        slots = np.flatnonzero(self.column_of < 0)[: len(new)]
+        self.column_of[slots], self.slot_of[new], self.held = new, slots, wanted
+        self.columns.spread = np.where(self.column_of < 0, 0, self.design.spread[self.column_of])
+        if isinstance(self.columns, DenseColumns):
+            self.design.read_into(self.columns.values, slots, new)
+        elif len(new):
+            self._read_sparse()
+
+    def _make_room(self, extra: int) -> None:
+        if extra <= 0:
+            return
+        size = len(self.column_of) + extra
+        if isinstance(self.columns, DenseColumns):
+            require_memory(
+                8.0 * extra * self.columns.rows,
+                f"A working set of {size:,} columns and {self.columns.rows:,} rows",
+                "Ridge and the published solvers hold every column. Use a larger alpha, end the path sooner "
+                "(a larger smallest λ, or dfmax), or screen the columns first.",
+            )
+            self.columns.reserve(size)
+        self.column_of = np.append(self.column_of, np.full(extra, -1))
+
+    def _read_sparse(self) -> None:
+        matrix = self.design.matrix
+        assert isinstance(matrix, SparseMatrix)
+        assert isinstance(self.columns, SparseColumns)
+        part = matrix.values[:, np.maximum(self.column_of, 0)]
+        place = np.full(matrix.shape[0], -1, np.intc)
+        place[self.design.rows] = np.arange(len(self.design.rows))
+        rows, sizes = place[part.indices], np.diff(part.indptr)
+        data = part.data * np.repeat((self.column_of >= 0) / self.design.scale[self.column_of], sizes)
+        kept = rows >= 0
+        starts = part.indptr if kept.all() else np.append(0, np.cumsum(kept))[part.indptr]
+        self.columns.replace(data[kept], rows[kept], starts.astype(np.intp))
+
+    def penalty(self, blocks: Blocks) -> Blocks:
+        """The held part of `blocks`, indexed by slot."""
+        part = blocks.select(np.flatnonzero(self.held))
+        part.members[:] = self.slot_of[part.members]
+        return part
+
+    def blocks_in(self, slots: Ints) -> Ints:
+        return self.block_of[self.column_of[slots]]
+
+    def coefficients(self, solutions: list[tuple[Ints, np.ndarray]]) -> sparse.csc_matrix:
+        """Columns × solutions, from each one's slots and values."""
+        starts = np.cumsum([0, *(len(slots) for slots, _ in solutions)])
+        columns = self.column_of[np.concatenate([np.zeros(0, np.intp), *(slots for slots, _ in solutions)])]
+        values = np.concatenate([np.zeros(0), *(values for _, values in solutions)])
+        beta = sparse.csc_matrix((values, columns, starts), (len(self.slot_of), len(solutions)))
+        beta.sort_indices()
+        return beta

@@ -1,0 +1,1 @@
+"""Penalties. Each builds a `Penalty`, which every model and solver accepts."""

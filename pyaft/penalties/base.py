@@ -1,0 +1,76 @@
+"""The one form that every penalty takes: equation (4) of docs/methods.md."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.kernels.penalty import Blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_g group_weight_g ‖β_g‖, on the scaled columns, within limits.
+
+    `group[k]` is column k's group, or −1. A grouped column has no l2. An infinite l1 excludes a column. The limits
+    are on the original scale. `least_l1` is what the automatic grid takes l1 to be at least.
+    """
+
+    l1: Floats
+    l2: Floats
+    group: Ints | None = None
+    group_weight: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+    least_l1: float = 0.0
+
+    title: ClassVar[str] = ""  # if α and the groups do not name it
+
+    @property
+    def free(self) -> Mask:
+        """The columns without any penalty."""
+        return (self.l1 == 0) & (self.l2 == 0) & (True if self.group is None else self.group < 0)
+
+    def l1_at(self, lam: float) -> Floats | None:
+        """The l1 weights at λ, if they change along the path."""
+        return None
+
+    def zeroing_lambda(self, columns: Ints, entries: Floats) -> Floats:
+        """For each block, led by one of `columns`, the least λ that holds it at zero, given that λ for fixed l1."""
+        return entries
+
+    def next_stage(self, lambdas: Floats, beta: Any) -> "Penalty | None":
+        """The penalty for another run along the path, if this one learns from its own solutions `beta`."""
+        return None
+
+    def limits(self, columns: Ints, scale: Floats) -> list[Floats]:
+        """The lower and upper limits of the given columns, once scaled."""
+        return [
+            np.full(len(columns), infinity) if limit is None else limit[columns] * scale[columns]
+            for limit, infinity in ((self.lower, -np.inf), (self.upper, np.inf))
+        ]
+
+    def blocks(self, usable: Mask, scale: Floats) -> Blocks:
+        """The compiled form, on the usable columns, with each group's members together."""
+        columns = np.flatnonzero(usable & np.isfinite(self.l1))
+        starts, weight = np.arange(len(columns) + 1), np.zeros(len(columns))
+        if self.group is not None and self.group_weight is not None and len(columns):
+            key = np.where(self.group[columns] < 0, -1 - columns, self.group[columns])
+            order = np.argsort(key, kind="stable")
+            columns, key = columns[order], key[order]
+            starts = np.flatnonzero(np.diff(key, prepend=key[0] - 1, append=key[-1] + 1))
+            weight = np.append(self.group_weight, 0)[self.group[columns[starts[:-1]]]]
+        l1 = self.l1[columns]
+        if len(weight) < len(columns) or weight.any():
+            single = np.diff(starts) == 1  # the norm of one coefficient is its absolute value
+            l1[starts[:-1][single]] += weight[single]
+            weight[single] = 0
+        lower, upper = self.limits(columns, scale)
+        return Blocks(columns.astype(np.intc), starts.astype(np.intc), l1, self.l2[columns], lower, upper, weight)
+
+
+def lasso_part(alpha: float, factors: Floats) -> Floats:
+    """α × factors, where an infinite factor still excludes its column at α = 0."""
+    excluded = np.isinf(factors)
+    return np.where(excluded, np.inf, alpha * np.where(excluded, 0, factors))

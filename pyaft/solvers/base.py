@@ -1,0 +1,109 @@
+"""What the path driver asks of a solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.kernels.columns import Columns
+from pyaft.kernels.penalty import Blocks
+from pyaft.models.base import Model
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`max_iter` limits each λ, and `budget` the whole path. `limit_name` is what the user calls the limit."""
+
+    tol: float
+    solver: str = "auto"
+    max_iter: int | None = None
+    budget: int | None = None
+    limit_name: str = 'control={"max_iter": ...}'
+    control: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One λ to solve. In shares of λ, λ counts as at least `least_lam`. `steepest` is the null gradient's size."""
+
+    lam: float
+    tol: float
+    least_lam: float
+    steepest: float
+    limit: int
+
+    @property
+    def scale(self) -> float:
+        return max(self.lam, self.least_lam)
+
+    @property
+    def violation(self) -> float:
+        """The KKT violation to aim for. Near ridge, λ dwarfs every gradient, and tol × λ would ask for nothing."""
+        return 0.9 * self.tol * min(self.scale, self.steepest)
+
+
+@dataclass(eq=False, slots=True)
+class Point:
+    """A solution: `values` in the working set's `slots`. `residual` is the loss's gradient in Xβ, if it is at hand.
+
+    `trace` has the objective, the multiply-adds with X and the clock, along the way.
+    """
+
+    lam: float
+    slots: Ints
+    values: Floats
+    penalty: float
+    loss: float
+    optimality: float
+    iterations: int
+    residual: Floats | None
+    converged: bool = True
+    trace: Sequence[tuple[float, float, float]] = ()
+
+
+class Solver(ABC):
+    """`screens` says whether it may start from a working set and from nearby values of λ, or runs as published."""
+
+    screens: ClassVar[bool] = True
+    default_limit: ClassVar[int] = 100_000
+    caution: ClassVar[float] = 0.5  # how much faster than forecast a waiting column's gradient may grow
+    null_share: ClassVar[float] = 1e-4  # of tol, for the null fit, on which the whole grid depends
+    bridge_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
+    has_own_stop = False  # if so, `Point.converged` is the solver's word alone
+
+    def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
+        self.model, self.columns, self.settings, self.poll = model, columns, settings, poll
+
+    @abstractmethod
+    def offer(self, blocks: Blocks) -> None:
+        """Take the penalty on the working set, indexed by slot."""
+
+    @abstractmethod
+    def resume(self, point: Point) -> None:
+        """Go back to an earlier solution."""
+
+    @abstractmethod
+    def solve(self, goal: Goal) -> Point:
+        """Solve, starting from the last solution."""
+
+    @abstractmethod
+    def live_slots(self) -> Ints:
+        """The slots that must stay as they are."""
+
+    def residuals(self, points: Sequence[Point]) -> Any:
+        return [point.residual for point in points]
+
+
+def in_member_order(blocks: Blocks, point: Point) -> Floats:
+    by_slot = np.zeros(max(blocks.members.max(initial=0), point.slots.max(initial=0)) + 1)
+    by_slot[point.slots] = point.values
+    return by_slot[blocks.members]
+
+
+def nonzeros(blocks: Blocks, beta: Floats) -> tuple[Ints, Floats, float]:
+    """The slots, values and penalty of a Point, from coefficients in member order."""
+    return blocks.members[beta != 0], beta[beta != 0], blocks(beta)

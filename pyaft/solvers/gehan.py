@@ -1,0 +1,95 @@
+"""The default Gehan solver: operator splitting, after a try with Newton's method if the rows are very many."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyaft.data.arrays import Ints
+from pyaft.data.resources import require_memory
+from pyaft.kernels.certificate import duality_gap
+from pyaft.kernels.columns import Columns
+from pyaft.kernels.newton import Newton
+from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.splitting import Splitting
+from pyaft.models.gehan import Gehan
+from pyaft.solvers.base import Goal, Point, Settings, Solver, in_member_order
+
+NEWTON_STEPS = 12
+NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
+
+
+class GehanSolver(Solver):
+    caution = 1.0
+    null_share = 1e-2
+    bridge_tol = 2e-3
+    model: Gehan
+
+    def __init__(self, model: Gehan, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
+        super().__init__(model, columns, settings, poll)
+        self.splitting: Splitting | None = None
+        self.newton: Newton | None = None
+        self.last: Point | None = None
+        self.at_last: object = None  # the kernel that found it
+        self.failures = 0
+
+    def offer(self, blocks: Blocks) -> None:
+        self.blocks = blocks
+        rows = self.columns.rows
+        require_memory(
+            5.0 * rows * blocks.size + 24.0 * min(rows, blocks.size) ** 2,
+            f"The Gehan solver, on {blocks.size:,} columns,",
+            "Use a larger alpha or lambda_ratio_min, or screen the columns first.",
+        )
+        for kernel in (self.splitting, self.newton):
+            if kernel:
+                kernel.offer(blocks)
+
+    def resume(self, point: Point) -> None:
+        self.last, self.at_last = point, None
+
+    def live_slots(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.intc), *(kernel.live_slots for kernel in (self.splitting, self.newton) if kernel)])
+
+    def solve(self, goal: Goal) -> Point:
+        steps = 0
+        if self._looks_smooth(goal):
+            self.last = self._by_newton(goal)
+            self.failures = 0 if self.last.optimality <= goal.tol else self.failures + 1
+            steps = self.last.iterations
+            if not self.failures or steps >= goal.limit:
+                return self.last
+        if self.splitting is None:
+            self.splitting = Splitting(self.model.y, self.model.events, self.columns, self.poll)
+            self.splitting.offer(self.blocks)
+        kernel = self.splitting
+        if self.last and self.at_last is not kernel:
+            kernel.place(self.last.slots, self.last.values, self.last.residual)
+        steps += kernel.solve(goal.lam, goal.least_lam, 0.99 * goal.tol, goal.limit - steps)
+        self.at_last = kernel
+        self.last = Point(goal.lam, *kernel.solution(), kernel.loss_value, kernel.optimality, steps, kernel.residuals())
+        return self.last
+
+    def _looks_smooth(self, goal: Goal) -> bool:
+        """Each of k tied pairs moves the gradient by about 1 / n². Is that far below what `tol` allows?"""
+        size, rows = 1 + (len(self.last.slots) if self.last else 0), self.columns.rows
+        roughness = np.sqrt(size) * np.max(self.columns.spread, initial=0) / rows**2
+        return self.failures < NEWTON_FAILURES and 50 * size < rows and size < 1000 and 10 * roughness < goal.violation
+
+    def _by_newton(self, goal: Goal) -> Point:
+        if self.newton is None:
+            self.newton = Newton(self.model.loss(), self.columns, self.poll)
+            self.newton.offer(self.blocks)
+        kernel = self.newton
+        if self.last and self.at_last is not kernel:
+            kernel.place(self.last.slots, self.last.values)
+        self.at_last = kernel
+        steps = kernel.solve(goal.lam, goal.violation / 2, min(goal.limit, NEWTON_STEPS))
+        point = Point(goal.lam, *kernel.solution(), kernel.loss_value, np.inf, steps, kernel.residuals())
+        point.optimality = certify(self.model, self.columns, self.blocks, point, goal)
+        return point
+
+
+def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: Goal) -> float:
+    """The point's duality gap on the working set, from its residual."""
+    beta = in_member_order(blocks, point)
+    return duality_gap(blocks, columns, beta, point.residual, model.y - model.y.mean(), point.loss, goal.lam, goal.least_lam)

@@ -1,0 +1,82 @@
+"""The default solver of the smooth losses: Newton's method while its Hessian is small, and matrix-free beyond."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import Ints
+from pyaft.kernels.columns import Columns, DenseColumns
+from pyaft.kernels.newton import Newton
+from pyaft.kernels.penalty import Blocks
+from pyaft.models.base import Model
+from pyaft.solvers.base import Goal, Point, Settings, Solver
+from pyaft.solvers.quasi_newton import QuasiNewton
+
+LARGEST_HESSIAN = 2500
+TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
+
+
+class SmoothSolver(Solver):
+    default_limit = 10_000
+
+    def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
+        super().__init__(model, columns, settings, poll)
+        self.loss = model.loss()
+        self.newton = Newton(self.loss, columns, poll)
+        self.matrix_free: QuasiNewton | None = None
+        self.last: Point | None = None
+        self.dense = isinstance(columns, DenseColumns)
+        # A Hessian pays while it is no larger than the columns that it stands for.
+        self.most = min(LARGEST_HESSIAN, max(300, int(1.2 * columns.rows))) if self.dense or columns.rows < 2000 else 100
+
+    def offer(self, blocks: Blocks) -> None:
+        self.blocks = blocks
+        if not self.matrix_free and np.count_nonzero(blocks.entries(np.zeros(len(self.columns.spread)))) > self.most:
+            self._leave_newton()
+        (self.matrix_free or self.newton).offer(blocks)
+
+    def _leave_newton(self) -> None:
+        self.matrix_free = QuasiNewton(self.model, self.columns, self.settings, self.poll)
+        self.matrix_free.offer(self.blocks)
+        if self.last:
+            self.matrix_free.resume(self.last)
+
+    def resume(self, point: Point) -> None:
+        self.last = point
+        if self.matrix_free:
+            self.matrix_free.resume(point)
+        else:
+            self.newton.place(point.slots, point.values)
+
+    def solve(self, goal: Goal) -> Point:
+        if not self.matrix_free and self.last and len(self.last.slots) > self.most:
+            self._leave_newton()
+        if self.matrix_free:
+            return self.matrix_free.solve(goal)
+        newton = self.newton
+        if self.loss.quadratic and self.dense and TALL * self.blocks.size <= min(self.columns.rows, TALL * 400):
+            newton.admit_all()
+        steps = newton.solve(goal.lam, goal.violation, goal.limit if self.loss.quadratic else min(goal.limit, 500))
+        optimality = newton.optimality / goal.scale
+        self.last = Point(goal.lam, *newton.solution(), newton.loss_value, optimality, steps, newton.residuals())
+        return self.last
+
+    def live_slots(self) -> Ints:
+        return self.matrix_free.live_slots() if self.matrix_free else self.newton.live_slots
+
+    def residuals(self, points: Sequence[Point]) -> Any:
+        absent = [point for point in points if point.residual is None]
+        for point, eta in zip(absent, linear_predictors(self.columns, absent)):
+            point.residual = self.loss(eta)[1]
+        return super().residuals(points)
+
+
+def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
+    """Each point's Xβ, in one matrix product where the columns are dense."""
+    if not isinstance(columns, DenseColumns) or len(points) < 3:
+        return np.array([columns.predict(point.slots, point.values) for point in points]).reshape(-1, columns.rows)
+    coef = np.zeros((len(points), 1 + max(point.slots.max(initial=0) for point in points)))
+    for row, point in zip(coef, points):
+        row[point.slots] = point.values
+    return coef @ columns.values[: coef.shape[1]]
