@@ -1,0 +1,24 @@
+"""Penalized survival regression: the Gehan accelerated failure time, Cox and additive hazards models."""
+
+from importlib.util import find_spec
+
+if find_spec("pyaft.kernels.splitting") is None:
+    raise ImportError(
+        "pyaft's compiled kernels are missing, so this is probably a checkout that has not been built. "
+        "Build it with `pip install -e .` in its top folder, or import an installed pyaft from another folder."
+    )
+
+from pyaft import datasets, metrics
+from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
+from pyaft.api.ahazpen import ahazpen, tune_ahazpen
+from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
+from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
+from pyaft.api.generics import coef, plot, predict, summary, survfit
+from pyaft.api.glmnet import cv_glmnet, glmnet
+from pyaft.api.penaft import penAFT, penAFT_coef, penAFT_cv, penAFT_plot, penAFT_predict, penAFT_trace, penWLS, penWLS_cv
+from pyaft.api.screening import ahazisis
+from pyaft.data.messages import ConvergenceWarning, DataWarning
+from pyaft.data.resources import TooLargeError
+from pyaft.data.surv import Surv, stratifySurv
+
+__version__ = "0.1.0"

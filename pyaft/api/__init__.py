@@ -1,0 +1,1 @@
+"""R's functions. They translate arguments, and hold no mathematics."""

@@ -1,0 +1,91 @@
+"""glmnet's measures of a Cox fit."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, as_floats, check_length, choice, flag
+from pyaft.data.design import as_matrix
+from pyaft.data.messages import refuse_rows
+from pyaft.data.study import Outcome
+from pyaft.data.surv import Surv
+from pyaft.models.cox import deviances
+from pyaft.results import metrics
+from pyaft.results.arguments import RefusedArgument, keywords
+from pyaft.results.cox import CoxFit, CoxTuned
+from pyaft.results.predictor import Predictor
+
+
+@keywords()
+def Cindex(pred: Any, y: Any, weights: Any = None) -> Any:
+    """Harrell's concordance of a prediction, or of each column of several. Higher must mean earlier failure.
+
+    As in glmnet, pairs are compared across strata; `pyaft.metrics.concordance` stays within them.
+
+    Examples
+    --------
+    >>> pyaft.Cindex([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
+    0.8
+    """
+    y = metrics.complete(y)
+    y = Surv.unchecked(y.time, y.status, y.start)
+    return _as_given(pred, [metrics.concordance(column, y, weights) for column in _columns(pred, len(y)).T])
+
+
+@keywords()
+def coxnet_deviance(
+    pred: Any = None, y: Any = None, x: Any = None, offset: Any = None, weights: Any = None, std_weights: bool = True,
+    beta: Any = None, cox_ties: str = "breslow",
+) -> Any:
+    """The Cox deviance of `pred`, of ``x @ beta``, or of zero if neither is given.
+
+    With `std_weights`, as in R, the weights are first rescaled to a mean of 1.
+    """
+    y = metrics.complete(y)
+    if (x is None) != (beta is None) or (pred is not None and x is not None):
+        raise RefusedArgument("Give pred, or both x and beta.")
+    if x is not None:
+        matrix, coef = as_matrix(x, "x"), beta.toarray() if sparse.issparse(beta) else np.asarray(beta, float)
+        check_length(coef, matrix.shape[1], "beta", "columns in x")
+        pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
+    pred = np.zeros(len(y)) if pred is None else pred
+    weights, offset = metrics.case_weights(weights, len(y)), np.zeros(len(y)) if offset is None else as_floats(offset, "offset")
+    check_length(offset, len(y), "offset")
+    refuse_rows(~np.isfinite(offset), "offset is missing (NaN) or infinite")
+    if flag(std_weights, "std_weights"):
+        weights = weights / (weights.mean() or 1)
+    ties = choice(cox_ties, "cox_ties", ("breslow", "efron"))
+    return _as_given(pred, deviances(Outcome(y, weights, offset), _columns(pred, len(y)), ties))
+
+
+@keywords(passes_to=Predictor.predict)
+def assess_glmnet(
+    object: Any, newx: Any = None, newy: Any = None, weights: Any = None, family: str = "cox", **options: Any
+) -> dict[str, Any]:
+    """``{"deviance": ..., "C": ...}`` on test data, for a Cox fit, its cross-validation, or linear predictors.
+
+    A formula fit finds `newy` in `newx`. The options, such as `s`, `gamma` and `newoffset`, go to `predict`.
+    """
+    choice(family, "family", ["cox"])
+    pred, ties = object, "breslow"
+    if isinstance(object, Predictor):
+        if not isinstance(object, CoxFit | CoxTuned):
+            raise TypeError("assess_glmnet scores Cox fits. For the other models, see pyaft.metrics.")
+        fit = object.fit if isinstance(object, CoxTuned) else object
+        pred, ties = object.predict(newx, type="link", **options), fit.model.options["ties"]
+        newy = fit.schema.response(newx) if newy is None else newy
+    elif newx is not None or options:
+        raise RefusedArgument("Predictions are already made, so they take only newy and weights.")
+    return {"deviance": coxnet_deviance(pred, newy, weights=weights, cox_ties=ties), "C": Cindex(pred, newy, weights)}
+
+
+def _columns(pred: Any, size: int) -> Floats:
+    values = as_floats(pred, "pred")[:, None] if np.ndim(pred) < 2 else np.asarray(pred, float)
+    check_length(values, size, "pred")
+    refuse_rows(~np.isfinite(values).all(axis=1), "pred is missing (NaN) or infinite", "Drop those rows first.")
+    return values
+
+
+def _as_given(pred: Any, scores: Any) -> Any:
+    return float(scores[0]) if np.ndim(pred) < 2 else np.asarray(scores)

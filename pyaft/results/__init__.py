@@ -1,0 +1,1 @@
+"""Fits, cross-validation results, curves, metrics and plots."""

@@ -1,0 +1,169 @@
+"""The unpenalized additive hazards fit, with its inference."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from pyaft.data.arrays import Floats, Ints, choice, per_column
+from pyaft.data.matrix import Matrix
+from pyaft.data.messages import plural
+from pyaft.data.schema import Schema
+from pyaft.data.study import Outcome
+from pyaft.models.additive import Additive
+from pyaft.results.additive import CumulativeHazard, martingale_residuals, on_rows_of
+from pyaft.results.arguments import RefusedArgument, keywords
+from pyaft.results.curves import SurvivalCurves
+from pyaft.results.fit import confirmed
+from pyaft.results.state import UNSAVED, Saved
+from pyaft.results.tables import Printed, Summary, captioned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TYPES = ("coef", "lp", "link", "risk", "survival", "median", "residuals", "cumhaz")
+
+
+def solve_scaled(matrix: Floats, right: Floats) -> Floats:
+    """matrix⁻¹ right for a symmetric matrix, whatever the columns' units."""
+    unit = 1 / np.sqrt(np.diag(matrix))
+    return (unit * np.linalg.solve(unit[:, None] * matrix * unit, (unit * right.T).T).T).T
+
+
+@dataclass(eq=False, repr=False)
+class AhazFit(Printed, Saved):
+    """Lin and Ying's estimate, the solution of Dβ = d.
+
+    Attributes
+    ----------
+    D, d, B : ndarray
+        Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals.
+    univariate, robust : bool
+    nobs, nvars : int
+    """
+
+    D: Floats
+    d: Floats
+    B: Floats
+    univariate: bool
+    robust: bool
+    schema: Schema
+    outcome: Outcome
+    center: Floats
+    dropped_rows: Ints
+    linear_predictor: Floats | None
+    martingale: Floats | None
+    matrix: Matrix | None = field(default=None, metadata=UNSAVED)
+    index: pd.Index | None = field(default=None, metadata=UNSAVED)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.outcome)
+
+    @property
+    def nvars(self) -> int:
+        return len(self.d)
+
+    def coef(self) -> pd.Series:
+        """The hazard differences per unit. In a univariate fit, a constant column gets 0."""
+        coef = self.d / np.where(self.D > 0, self.D, np.inf) if self.univariate else solve_scaled(self.D, self.d)
+        return pd.Series(coef, self.schema.names, name="coef")
+
+    def vcov(self) -> Any:
+        """D⁻¹BD⁻¹; for a univariate fit, each coefficient's variance."""
+        if self.univariate:
+            return pd.Series(self.B / np.where(self.D > 0, self.D, np.nan) ** 2, self.schema.names, name="variance")
+        return pd.DataFrame(solve_scaled(self.D, solve_scaled(self.D, self.B).T), self.schema.names, self.schema.names)
+
+    def residuals(self) -> pd.DataFrame:
+        """Each row's martingale integral of x − x̄(t), rows × columns."""
+        self._require_joint("Residuals")
+        return pd.DataFrame(self.martingale, self.index, self.schema.names)
+
+    @property
+    def waldtest(self) -> dict[str, float]:
+        """The test that every coefficient is 0: `test` is d'B⁻¹d, with its `df` and `pvalue`."""
+        self._require_joint("Wald tests")
+        unit = 1 / np.sqrt(np.where(np.diag(self.B) > 0, np.diag(self.B), np.inf))
+        solution, _, rank, _ = np.linalg.lstsq(unit[:, None] * self.B * unit, unit * self.d, rcond=1e-12)
+        statistic = float(unit * self.d @ solution)
+        return {"test": statistic, "df": int(rank), "pvalue": float(special.chdtrc(rank, statistic))}
+
+    def summary(self) -> Summary:
+        """Each coefficient with its standard error, z and p-value. The caption has the Wald test."""
+        coef = self.coef()
+        error = np.sqrt(self.vcov() if self.univariate else np.abs(np.diag(self.vcov())))
+        table = pd.DataFrame({"coef": coef, "se": error, "z": coef / error, "p": 2 * special.ndtr(-np.abs(coef / error))})
+        caption = (
+            f"Additive hazards{', one column at a time' * self.univariate}: {plural(self.nobs, 'row')}, "
+            f"{plural(int(self.outcome.surv.status.sum()), 'event')}, {'robust' if self.robust else 'model-based'} variances."
+        )
+        if not self.univariate:
+            caption += "\nWald test = {test:.4f} on {df} df, p = {pvalue:.4g}.".format(**self.waldtest)
+        return captioned(table, caption)
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _require_joint(self, what: str) -> None:
+        if self.univariate:
+            raise ValueError(f"{what} need a joint fit, and this one is univariate.")
+
+    @keywords(aliases={"newX": "newx"})
+    def predict(
+        self, newx: Any = None, type: str | None = None, beta: Any = None, *, times: Any = None, newoffset: Any = None,
+        newstrata: Any = None,
+    ) -> Any:
+        """Predictions of the types of `AdditiveFit.predict`: by default ``"lp"`` for `newx`, and ``"coef"`` without.
+
+        `beta` replaces the coefficients. Residuals and the baseline hazard belong to the training data, which
+        `newx` may supply again if `beta` is given to a saved fit.
+        """
+        type = choice(type or ("coef" if newx is None else "lp"), "type", TYPES)
+        if (times is None) == (type == "survival"):
+            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        coef = self.coef() if beta is None else pd.Series(per_column(beta, self.schema.names, "beta"), self.schema.names)
+        if type == "coef":
+            return coef
+        self._require_joint("Predictions")
+        column = sparse.csc_matrix(coef.to_numpy()[:, None])
+        if type == "residuals":
+            residuals = self.residuals()
+            if beta is not None or newx is not None:
+                residuals[:] = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef.to_numpy())
+            return on_rows_of(newx, residuals, self.dropped_rows)
+        own = beta is not None or (type == "cumhaz" and newx is not None)
+        if type == "cumhaz" or newx is None or type in ("survival", "median"):
+            eta = self._training(newx if type == "cumhaz" else None).times(column)[:, 0] if own else self.linear_predictor
+            assert eta is not None
+        if type == "cumhaz":
+            return CumulativeHazard.of(self.outcome, eta)
+        if newx is None and type not in ("survival", "median"):
+            return pd.Series(eta + self.outcome.offset, self.index, name=type)
+        if type in ("survival", "median"):
+            curves = self._curves(newx, newoffset, newstrata, column, eta)
+            return curves.median() if times is None else curves.at(times)
+        new = self.schema.read(newx)
+        link = new.matrix.times(column)[:, 0] + self.schema.offset(new, newoffset)
+        return link if new.index is None else pd.Series(link, new.index, name=type)
+
+    def _training(self, given: Any) -> Matrix:
+        return confirmed(self.matrix if given is None else self.schema.read(given).matrix, self.outcome, self.dropped_rows, self.center)
+
+    def _curves(self, newx: Any, newoffset: Any, newstrata: Any, column: Any, eta: Floats) -> SurvivalCurves:
+        new, model = self.schema.read(newx), Additive(self.outcome)
+        link = new.matrix.times(column)[:, 0] + self.schema.offset(new, newoffset)
+        strata = self.schema.strata(new, newstrata)
+        return SurvivalCurves(model.baselines(eta[model.order]), link, strata, new.index, self.outcome.surv.time.max())
+
+    def survfit(self, newx: Any, *, newoffset: Any = None, newstrata: Any = None) -> SurvivalCurves:
+        """`SurvivalCurves` for the rows of `newx`."""
+        self._require_joint("Curves")
+        assert self.linear_predictor is not None
+        return self._curves(newx, newoffset, newstrata, sparse.csc_matrix(self.coef().to_numpy()[:, None]), self.linear_predictor)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cumulative baseline hazard."""
+        return self.predict(type="cumhaz").plot(ax)

@@ -1,0 +1,75 @@
+"""Predicted survival curves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Floats, Ints, as_floats
+from pyaft.data.messages import plural, refuse_rows
+from pyaft.models.additive import AdditiveCurve
+from pyaft.models.base import Baseline
+from pyaft.results import plots
+from pyaft.results.tables import Printed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(eq=False, repr=False)
+class SurvivalCurves(Printed):
+    """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level."""
+
+    baselines: dict[int, Baseline]
+    eta: Floats
+    strata: Ints
+    index: pd.Index | None
+    horizon: float
+
+    def __len__(self) -> int:
+        return len(self.eta)
+
+    def __repr__(self) -> str:
+        return f"{plural(len(self), 'survival curve')}; see .at(times), .median() and .plot()"
+
+    def _by_stratum(self) -> Iterator[tuple[Baseline, Ints]]:
+        known = np.flatnonzero(~np.isnan(self.eta))
+        known = known[np.argsort(self.strata[known], kind="stable")]
+        for rows in np.split(known, np.flatnonzero(np.diff(self.strata[known])) + 1):
+            if len(rows) and self.strata[rows[0]] in self.baselines:
+                yield self.baselines[self.strata[rows[0]]], rows
+
+    def at(self, times: Any) -> Any:
+        """Survival probabilities, rows × times."""
+        times = as_times(times)
+        out = np.full((len(self), len(times)), np.nan)
+        for baseline, rows in self._by_stratum():
+            out[rows] = baseline.survival(self.eta[rows], times)
+        return out if self.index is None else pd.DataFrame(out, self.index, pd.Index(times, name="time"))
+
+    def median(self) -> Any:
+        """The first time at which each curve is at or below ½, or NaN if it never is."""
+        out = np.full(len(self), np.nan)
+        for baseline, rows in self._by_stratum():
+            out[rows] = baseline.median(self.eta[rows])
+        return out if self.index is None else pd.Series(out, self.index, name="median")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curves over the training follow-up."""
+        lines, stepped = [], True
+        for baseline, rows in self._by_stratum():
+            stepped = not isinstance(baseline, AdditiveCurve)
+            for row in rows:
+                knots = baseline.knots(self.eta[row])
+                times = np.concatenate([[0], knots[knots < self.horizon][:: 1 + len(knots) // 500], [self.horizon]])
+                name = f"row {row}" if self.index is None else str(self.index[row])
+                lines.append(plots.Line(name, times, baseline.survival(self.eta[[row]], times)[0]))
+        return plots.survival(lines, stepped, ax)
+
+
+def as_times(times: Any) -> Floats:
+    times = as_floats([times] if np.ndim(times) == 0 else times, "times")
+    refuse_rows(~(times >= 0), "times is negative or missing", unit="position")
+    return times

@@ -1,0 +1,245 @@
+"""A fitted path."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, Ints, Mask, as_floats, choice, flag, number
+from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.messages import listing, plural, refuse_rows, warn
+from pyaft.data.schema import Schema
+from pyaft.data.study import Outcome, Study
+from pyaft.data.surv import as_surv
+from pyaft.models import ModelSpec
+from pyaft.path import runs
+from pyaft.path.problem import Grid, Path, Problem
+from pyaft.penalties.base import Penalty
+from pyaft.results import plots
+from pyaft.results.arguments import keywords
+from pyaft.results.chosen import Chosen
+from pyaft.results.predictor import Predictor
+from pyaft.results.state import UNSAVED, Saved
+from pyaft.solvers.base import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(eq=False, repr=False)
+class PathFit(Predictor, Saved):
+    """A model fitted along a grid of λ values.
+
+    Attributes
+    ----------
+    lambda_, df : ndarray
+        The grid, in decreasing order, and the number of nonzero coefficients at each value.
+    beta : scipy.sparse.csc_matrix
+        Columns × λ.
+    optimality, converged, iterations : ndarray
+        For each λ, the value that `tol` bounds, whether it was met, and the solver's steps.
+    stop_reason : str
+        Why the path ended.
+    nobs, nvars : int
+        The rows used, and the columns.
+    dropped_rows : ndarray
+        The positions of the rows that had missing values.
+    history : DataFrame
+        The objective against the inner products and the seconds spent.
+    """
+
+    path: Path
+    model: ModelSpec
+    schema: Schema
+    outcome: Outcome
+    penalty: Penalty
+    standardize: bool
+    settings: Settings
+    alpha: float
+    dropped_rows: Ints
+    group_labels: list[Any] | None = None
+    relax: int | None = None
+    matrix: Matrix | None = field(default=None, metadata=UNSAVED)
+
+    @classmethod
+    def of(cls, fitted: runs.Fitted) -> Self:
+        problem, study = fitted.problem, fitted.problem.study
+        return cls(
+            fitted.path, problem.model, study.schema, study.outcome, fitted.penalty, problem.standardize,
+            problem.settings, problem.alpha, study.dropped, problem.group_labels, problem.relax, study.matrix,
+        )
+
+    @property
+    def lambda_(self) -> Floats:
+        return self.path.lambdas
+
+    @property
+    def beta(self) -> sparse.csc_matrix:
+        return self.path.coef
+
+    @property
+    def df(self) -> Ints:
+        return np.diff(self.path.beta.indptr)
+
+    @property
+    def nobs(self) -> int:
+        return len(self.outcome)
+
+    @property
+    def nvars(self) -> int:
+        return len(self.schema.names)
+
+    @property
+    def optimality(self) -> Floats:
+        return self.path.optimality
+
+    @property
+    def converged(self) -> Mask:
+        return self.path.converged
+
+    @property
+    def iterations(self) -> Ints:
+        return self.path.iterations
+
+    @property
+    def npasses(self) -> int:
+        return int(self.path.iterations.sum())
+
+    @property
+    def stop_reason(self) -> str:
+        return self.path.stop_reason
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame(self.path.history, columns=["lambda", "objective", "inner_products", "seconds"])
+
+    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+        if isinstance(s, str):
+            raise ValueError(f"s={s!r} needs a cross-validation result. On a path, s is a value of λ.")
+        single = s is not None and np.ndim(s) == 0
+        lambdas = self.lambda_ if s is None else as_lambdas(s, "s")
+        path = self.path if refit is None else self._refitted(lambdas, **refit)
+        beyond = (lambdas < path.lambdas[-1] * (1 - 1e-9)) | (lambdas > path.lambdas[0] * (1 + 1e-9)) & self._starts_open()
+        if beyond.any():
+            warn(
+                f"s={listing(lambdas[beyond])} is outside the fitted grid ({path.lambdas[-1]:.4g} to "
+                f"{path.lambdas[0]:.4g}), so the nearest end is used. exact=True refits there."
+            )
+        weights = np.eye(len(lambdas)) if s is None and refit is None else path.interpolation(lambdas)
+        if gamma is None:
+            return Chosen(self, [(path, weights)], lambdas, single)
+        if path.relaxed is None:
+            raise ValueError("gamma mixes in the relaxed fit, so it needs a Cox fit with relax=True.")
+        gamma = number(gamma, "gamma", 0, 1)
+        return Chosen(self, [(path, gamma * weights), (path.relaxed, (1 - gamma) * weights)], lambdas, single)
+
+    def _starts_open(self) -> bool:
+        """Whether a larger λ than the first would give another model."""
+        return not self.penalty.free[self.path.beta.indices[: self.df[0]]].all()
+
+    def training_matrix(self, given: Any) -> Matrix:
+        """The training X: the one in memory, or else the one given, once its column means vouch for it."""
+        matrix = self.matrix if given is None else self.schema.read(given).matrix
+        return confirmed(matrix, self.outcome, self.dropped_rows, self.path.center)
+
+    def _refitted(self, lambdas: Floats, x: Any = None, y: Any = None, data: Any = None) -> Path:
+        if y is not None:
+            times = np.delete(as_surv(y).time, self.dropped_rows)
+            if not np.array_equal(np.log(times) if self.outcome.logged else times, self.outcome.surv.time):
+                raise ValueError("y is not the response that the model was fitted on.")
+        matrix = self.training_matrix(data if x is None else x)
+        study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
+        grid = Grid(np.unique(lambdas)[::-1])
+        problem = Problem(study, self.model, self.penalty, self.standardize, self.settings, grid, relax=self.relax)
+        return runs.fit(problem, runs.Effort()).path
+
+    def predict_own(self, type: str, chosen: Chosen, newx: Any, newoffset: Any) -> Any:
+        """The predictions named in `own_types`."""
+        raise NotImplementedError
+
+    def explained(self, path: Path) -> Floats | None:
+        """The share of the deviance explained, for a model that has one."""
+        return None
+
+    @keywords(aliases={"labels": "label"})
+    def plot(
+        self, ax: "Axes | None" = None, xvar: str = "lambda", label: bool = True, *, df: bool = True, gamma: Any = None,
+        by_group: Any = None, xlab: str | None = None, ylab: str | None = None,
+    ) -> "Axes":
+        """Draw the coefficient paths.
+
+        Parameters
+        ----------
+        xvar : {"lambda", "norm", "dev"}
+            Against log λ, the L1 norm, or (Cox) the share of the deviance explained.
+        label, df : bool
+            Name the strongest variables; show the model's size along the top.
+        by_group : bool or list of str, optional
+            Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
+        """
+        coef = self.choose(None, gamma).coef
+        used = np.unique(coef.indices)
+        paths, explained = coef[used].toarray(), self.explained(self.path)
+        axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (np.abs(paths).sum(axis=0), "L1 norm")}
+        if explained is not None:
+            axis["dev"] = (explained, "Share of deviance explained")
+        x, name = axis[choice(xvar, "xvar", axis)]
+        ax = plots.axes(ax, xlab or name, ylab or "Coefficient")
+        plots.trace(ax, x, paths, self._owners(used, by_group), flag(label, "label"), np.abs(paths).sum(axis=1))
+        if flag(df, "df"):
+            plots.model_sizes(ax, x, self.df)
+        return ax
+
+    def _owners(self, columns: Ints, by_group: Any) -> list[str]:
+        names = [str(name) for name in self.schema.names[columns]]
+        if by_group is False or (by_group is None and self.group_labels is None):
+            return names
+        if self.group_labels is None or self.penalty.group is None:
+            raise ValueError('Plotting by group needs a fit with a group penalty ("SG").')
+        labels = [name if isinstance(name, str) else f"Group {name}" for name in self.group_labels]
+        if by_group is not None and by_group is not True:
+            if len(by_group) != len(labels):
+                raise ValueError(f"There are {len(by_group)} group names for {len(labels)} groups.")
+            labels = [str(name) for name in by_group]
+        return [name if group < 0 else labels[group] for name, group in zip(names, self.penalty.group[columns])]
+
+    def describe(self) -> str:
+        """The lines that open the `repr` of a fit, and of its cross-validation."""
+        kind = "sparse group lasso" if self.group_labels else {1: "lasso", 0: "ridge"}.get(self.alpha, "elastic net")  # type: ignore[call-overload]
+        kind = self.penalty.title or kind + f" (α = {self.alpha:g})" * (kind not in ("lasso", "ridge"))
+        dropped = f" ({len(self.dropped_rows)} dropped as missing)" * bool(len(self.dropped_rows))
+        missed = int(np.sum(~self.converged))
+        return (
+            f"{self.model.type.title}, {kind}\n"
+            f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
+            f"{plural(self.nvars, 'variable')}\n"
+            f"{plural(len(self.lambda_), 'λ value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, with up to "
+            f"{self.df.max()} selected; {self.stop_reason}\n"
+            f"{f'{missed} did NOT converge' if missed else 'All converged'} (worst optimality {self.optimality.max():.1e})"
+        )
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+
+def as_lambdas(values: Any, name: str) -> Floats:
+    lambdas = as_floats([values] if np.ndim(values) == 0 else values, name)
+    if not len(lambdas):
+        raise ValueError(f"{name} is empty.")
+    refuse_rows(~(lambdas >= 0) | np.isinf(lambdas), f"{name} is negative or not finite", unit="position")
+    return lambdas
+
+
+def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Floats) -> Matrix:
+    """`matrix` on the training rows, if its column means are the training ones."""
+    if matrix is None:
+        raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
+    if len(dropped) and matrix.shape[0] == len(outcome) + len(dropped) and isinstance(matrix, DenseMatrix | SparseMatrix):
+        matrix = type(matrix)(matrix.values[np.delete(np.arange(matrix.shape[0]), dropped)])
+    if matrix.shape[0] == len(outcome):
+        means, squares = matrix.sums(outcome.weights, SERIAL)
+        if np.all(np.abs(means - center) <= 1e-9 * (np.abs(center) + np.sqrt(squares / outcome.weights.sum()))):
+            return matrix
+    raise ValueError("This needs the training data, but X is not what the model was fitted on, or has changed since.")

@@ -1,0 +1,182 @@
+"""The scores of `pyaft.metrics`. None costs more than O(n log n) for each time asked for."""
+
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, as_floats, check_length, number
+from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.surv import Surv, as_surv
+from pyaft.kernels.concordance import count_pairs
+from pyaft.models.gehan import gehan_losses
+from pyaft.models.kaplan_meier import KaplanMeier
+from pyaft.results.curves import as_times
+
+
+def concordance(risk: Any, y: Any, weights: Any = None) -> float:
+    """Harrell's concordance. Tied risks count half, and two events at one time are not compared.
+
+    A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
+
+    Examples
+    --------
+    >>> pyaft.metrics.concordance([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
+    0.8
+    """
+    y = complete(y)
+    return _ratio(*_pairs(_vector(risk, y, "risk"), y, case_weights(weights, len(y))))
+
+
+def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
+    """As glmnet scores a fold: across strata, and NaN without a comparable pair."""
+    concordant, comparable = _pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights)
+    return concordant / comparable if comparable > 0 else np.nan
+
+
+def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = None) -> float:
+    """Uno's concordance over the events before `tau`, which weighs each by 1 / G(t)², G being the censoring curve."""
+    y = _right_censored(y)
+    counted = y.time < (np.inf if tau is None else number(tau, "tau", 0, ends="(]"))
+    weights = _inverse_censoring(y, train, counted, "Set tau to a time within the follow-up.")
+    return _ratio(*_pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
+
+
+def time_dependent_auc(risk: Any, y: Any, times: Any, train: Any = None) -> Floats:
+    """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not.
+
+    `risk` is a vector, or rows × times.
+    """
+    y = _right_censored(y)
+    times = _within_follow_up(times, y)
+    weights = _inverse_censoring(y, train, y.time <= times.max())
+    refuse_rows(times < y.time[y.status == 1].min(initial=np.inf), "times is before the first event", unit="position")
+    by_time = _matrix(risk, y, times, "risk").T if np.ndim(risk) == 2 else None
+    ranks, out = None if by_time is not None else _ranks(_vector(risk, y, "risk")), np.empty(len(times))
+    for k, time in enumerate(times):
+        rank = ranks if by_time is None else _ranks(by_time[k])
+        assert rank is not None
+        cases, controls = np.bincount(rank, weights * (y.time <= time)), np.bincount(rank, y.time > time)
+        out[k] = cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
+    return out
+
+
+def integrated_auc(risk: Any, y: Any, times: Any, train: Any = None) -> float:
+    """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time."""
+    y, times = _right_censored(y), _increasing(times, 1)
+    auc = time_dependent_auc(risk, y, times, train)
+    return float(np.average(auc, weights=-np.diff(KaplanMeier.fit(y.time, y.status).at(times), prepend=1)))
+
+
+def brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> Floats:
+    """The Brier score at each time, for `survival` probabilities that are rows × times."""
+    y = _right_censored(y)
+    times = _within_follow_up(times, y)
+    survival = _matrix(survival, y, times, "survival")
+    refuse_rows(((survival < 0) | (survival > 1)).any(axis=1), "survival is not a probability")
+    weights, uncensored = _inverse_censoring(y, train, y.time <= times.max()), _censoring_at(y, train, times)
+    failed = y.time[:, None] <= times
+    return np.mean(np.where(failed, weights[:, None] * survival**2, (1 - survival) ** 2 / uncensored), axis=0)
+
+
+def integrated_brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> float:
+    """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+    times = _increasing(times, 2)
+    scores = brier_score(survival, y, times, train)
+    return float(np.diff(times) @ (scores[1:] + scores[:-1]) / 2 / (times[-1] - times[0]))
+
+
+def gehan_loss(link: Any, y: Any) -> float:
+    """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor."""
+    y = _right_censored(y)
+    refuse_rows(y.time <= 0, "time is not positive", "The loss takes its logarithm.")
+    return float(gehan_losses((np.log(y.time) - _vector(link, y, "link"))[:, None], y.status)[0])
+
+
+def complete(y: Any, name: str = "y") -> Surv:
+    y = as_surv(y, name)
+    gaps = np.isnan(y.time + y.status + (0 if y.start is None else y.start)) | (y.stratum_codes < 0)
+    refuse_rows(gaps, f"{name} is missing (NaN)", "Drop those rows first.")
+    return y
+
+
+def case_weights(weights: Any, size: int) -> Floats:
+    weights = np.ones(size) if weights is None else as_floats(weights, "weights")
+    check_length(weights, size, "weights")
+    refuse_rows(~(weights >= 0) | np.isinf(weights), "weights is negative or not finite")
+    return weights
+
+
+def _right_censored(y: Any, name: str = "y") -> Surv:
+    y = complete(y, name)
+    if y.start is not None:
+        raise ValueError("This score is defined for right-censored data, not start-stop data. Use concordance().")
+    return y
+
+
+def _vector(values: Any, y: Surv, name: str) -> Floats:
+    values = as_floats(values, name)
+    check_length(values, len(y), name)
+    refuse_rows(~np.isfinite(values), f"{name} is missing (NaN) or infinite", "Drop those rows first.")
+    return values
+
+
+def _matrix(values: Any, y: Surv, times: Floats, name: str) -> Floats:
+    values = np.asarray(values, float)
+    values = values[:, None] if values.ndim == 1 else values
+    if values.shape != (len(y), len(times)):
+        raise ValueError(f"{name} must be rows × times, {len(y)} × {len(times)}; got shape {values.shape}.")
+    refuse_rows(np.isnan(values).any(axis=1), f"{name} is missing (NaN)", "Drop those rows first.")
+    return values
+
+
+def _ranks(values: Floats) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> tuple[float, float]:
+    order, total = np.lexsort((y.status, -y.time, y.stratum_codes)), np.zeros(2)
+    event_weights = weights if event_weights is None else event_weights
+    for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
+        start = np.zeros(0) if y.start is None else y.start[rows]
+        total += count_pairs(
+            y.time[rows], y.status[rows], _ranks(risk[rows]), weights[rows], event_weights[rows], start, np.argsort(-start)
+        )
+    return float(total[0]), float(total[1])
+
+
+def _ratio(concordant: float, comparable: float) -> float:
+    if not comparable > 0:
+        raise ValueError("There are no comparable pairs: no event happens while another row is still at risk.")
+    return concordant / comparable
+
+
+def _increasing(times: Any, least: int) -> Floats:
+    times = as_times(times)
+    if len(times) < least or (np.diff(times) <= 0).any():
+        raise ValueError(f"An integral needs at least {least} times, in increasing order.")
+    return times
+
+
+def _within_follow_up(times: Any, y: Surv) -> Floats:
+    times, last = as_times(times), y.time.max()
+    if (times >= last).any():
+        raise ValueError(f"times {listing(times[times >= last])} are beyond the follow-up: all must be below {last:g}.")
+    return times
+
+
+def _censoring_at(y: Surv, train: Any, times: Floats, advice: str = "Use earlier times.") -> Floats:
+    train = y if train is None else _right_censored(train, "train")
+    uncensored = KaplanMeier.fit(train.time, train.status, of_censoring=True).at(times)
+    if not uncensored.all():
+        raise ValueError(
+            f"Time {times[uncensored == 0].min():g} is beyond the follow-up of the data that give the censoring "
+            f"weights, which ends at {train.time.max():g}. {advice}"
+        )
+    return uncensored
+
+
+def _inverse_censoring(y: Surv, train: Any, counted: np.ndarray, advice: str = "Use earlier times.") -> Floats:
+    """1 / G(t) at each counted event, and 0 elsewhere."""
+    weights, counted = np.zeros(len(y)), counted & (y.status == 1)
+    weights[counted] = 1 / _censoring_at(y, train, y.time[counted], advice)
+    return weights

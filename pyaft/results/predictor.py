@@ -1,0 +1,153 @@
+"""The methods that every penalized fit and every cross-validation result has."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import choice, count, flag
+from pyaft.data.messages import plural
+from pyaft.data.surv import as_surv
+from pyaft.models.kaplan_meier import KaplanMeier
+from pyaft.results import plots
+from pyaft.results.arguments import RefusedArgument, keywords
+from pyaft.results.chosen import Chosen
+from pyaft.results.curves import SurvivalCurves
+from pyaft.results.tables import Printed, Summary, captioned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X": "x"}
+TYPES = ("link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero")
+
+
+class Predictor(Printed, ABC):
+    """In every method, `s` is one λ or several. Between grid points, coefficients are interpolated linearly.
+
+    A path's default is its whole grid. A cross-validation result also takes ``"lambda.min"`` and ``"lambda.1se"``, and
+    defaults to the latter for Cox and the former otherwise. `gamma` mixes a relaxed Cox fit, from 0 (refitted without
+    the penalty) to 1 (not relaxed).
+    """
+
+    own_types: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+        """The models at `s`. `refit` asks for exact solutions, and holds any training data passed again."""
+
+    @keywords(aliases=ALIASES)
+    def coef(
+        self, s: Any = None, exact: bool = False, gamma: Any = None, *, x: Any = None, y: Any = None, data: Any = None
+    ) -> Any:
+        """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ.
+
+        With ``exact=True`` the model is refitted at `s`. A fit that was saved holds no X, so then pass the training
+        matrix as `x` (and, if you like, the response as `y`), or the training DataFrame as `data`.
+        """
+        return self.choose(s, gamma, _refit(exact, x=x, y=y, data=data)).table()
+
+    @keywords(aliases=ALIASES)
+    def predict(
+        self, newx: Any = None, s: Any = None, type: str = "link", *, times: Any = None, newoffset: Any = None,
+        newstrata: Any = None, gamma: Any = None, exact: bool = False, x: Any = None, y: Any = None, data: Any = None,
+    ) -> Any:
+        """Predictions, one row for each row of `newx`, with NaN where a needed value is missing.
+
+        Parameters
+        ----------
+        newx : DataFrame or matrix
+            A DataFrame is matched by column name, and gives a result with its index.
+        type : str
+            ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``: rows ×
+            `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"`` (positions).
+            Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative baseline
+            hazard, and ``"residuals"``, for which `newx` is the training data.
+        newoffset, newstrata : array-like, optional
+            Needed if the fit had an offset or strata that are not columns of `newx`.
+        exact, x, y, data
+            As in `coef`.
+        """
+        chosen = self.choose(s, gamma, _refit(exact, x=x, y=y, data=data))
+        choice(type, "type", TYPES + chosen.fit.own_types)
+        if (times is None) == (type == "survival"):
+            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        if type in ("coef", "coefficients"):
+            return chosen.table()
+        if type == "nonzero":
+            return chosen.nonzero()
+        if type in chosen.fit.own_types:
+            return chosen.fit.predict_own(type, chosen, newx, newoffset)
+        if type == "survival":
+            return chosen.only('type="survival"').curves(newx, newoffset, newstrata)[0].at(times)
+        if type == "median":
+            curves = chosen.curves(newx, newoffset, newstrata)
+            return chosen.shaped(np.column_stack([each.median() for each in curves]), curves[0].index, type)
+        link, new = chosen.link(newx, newoffset, newstrata)
+        return chosen.shaped(link * (chosen.model.risk_sign if type == "risk" else 1), new.index, type)
+
+    @keywords(aliases=ALIASES)
+    def survfit(
+        self, newx: Any = None, s: Any = None, *, newoffset: Any = None, newstrata: Any = None, gamma: Any = None
+    ) -> Any:
+        """`SurvivalCurves` for the rows of `newx`, or a list of them for several `s`.
+
+        Without `newx`, as in R, there is one curve for each stratum, at the training means.
+        """
+        chosen = self.choose(s, gamma)
+        if newx is None and newoffset is None and newstrata is None:
+            curves: list[SurvivalCurves] = chosen.typical_curves()
+        else:
+            curves = chosen.curves(newx, newoffset, newstrata)
+        return curves[0] if len(curves) == 1 else curves
+
+    @keywords(aliases=ALIASES)
+    def summary(self, s: Any = None, gamma: Any = None) -> Summary:
+        """The selected variables, strongest first, with their effects per unit. After selection, p-values would mislead."""
+        chosen = self.choose(s, gamma).only("summary()")
+        columns, coef = chosen.strongest()
+        model, names = chosen.model, chosen.fit.schema.names
+        with np.errstate(over="ignore"):
+            table = {"coef": coef, model.effect.replace(" ", "_"): np.exp(coef) if model.exponentiate else coef}
+        found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
+        caption = f"{model.title} at λ = {chosen.lambdas[0]:.4g}: {found if len(columns) else 'no variables selected (the empty model)'}."
+        return captioned(pd.DataFrame(table, names[columns]), caption)
+
+    @keywords(aliases=ALIASES)
+    def plot_coefficients(self, s: Any = None, ax: "Axes | None" = None, *, top: int = 30, gamma: Any = None) -> "Axes":
+        """Draw the `top` strongest effects of one model."""
+        table, model = self.summary(s, gamma), self.choose(s, gamma).model
+        shown = table.iloc[: count(top, "top")]
+        label = f"{model.effect.capitalize()} per unit" + f" (strongest {top} of {len(table)})" * (len(table) > top)
+        return plots.coefficients([str(name) for name in shown.index], shown.iloc[:, 1].to_numpy(), label, model.exponentiate, ax)
+
+    @keywords(aliases=ALIASES)
+    def plot_risk_groups(
+        self, newx: Any, y: Any = None, s: Any = None, ax: "Axes | None" = None, *, groups: int = 3,
+        newoffset: Any = None, gamma: Any = None,
+    ) -> "Axes":
+        """Draw Kaplan–Meier curves for equal groups of predicted risk. A formula fit finds `y` in `newx`."""
+        chosen = self.choose(s, gamma).only("plot_risk_groups()")
+        surv = chosen.fit.schema.response(newx) if y is None else as_surv(y)
+        risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
+        if len(surv) != len(risk):
+            raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
+        known = ~np.isnan(risk + surv.time + surv.status)
+        surv, risk = surv[known], risk[known]
+        bins = np.searchsorted(np.quantile(risk, np.linspace(0, 1, count(groups, "groups") + 1)[1:-1]), risk)
+        found = np.unique(bins)
+        names = {1: ["All"], 2: ["Low risk", "High risk"], 3: ["Low risk", "Medium risk", "High risk"]}.get(len(found))
+        lines = []
+        for k, members in enumerate(surv[bins == each] for each in found):
+            curve = KaplanMeier.fit(members.time, members.status, start=members.start)
+            times = np.concatenate([[0], curve.times, [members.time.max()]])
+            lines.append(plots.Line(f"{names[k] if names else f'Risk group {k + 1}'} (n = {len(members)})", times, curve.at(times)))
+        return plots.survival(lines, True, ax)
+
+
+def _refit(exact: Any, **data: Any) -> dict[str, Any] | None:
+    given = {name: value for name, value in data.items() if value is not None}
+    if given and not exact:
+        raise RefusedArgument(f"{', '.join(given)} is the training data, for exact=True only. New rows go in newx.")
+    return given if flag(exact, "exact") else None

@@ -1,0 +1,174 @@
+"""A path with its λ chosen by cross-validation or by an information criterion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
+from pyaft.results import plots
+from pyaft.results.arguments import keywords
+from pyaft.results.chosen import Chosen
+from pyaft.results.fit import PathFit
+from pyaft.results.predictor import Predictor
+from pyaft.results.state import Saved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+RULES = ("lambda.min", "lambda.1se")
+FROM_FIT = {"lambda_", "df", "beta", "nobs", "nvars", "optimality", "converged", "stop_reason", "dropped_rows", "alpha"}
+
+
+@dataclass(eq=False)
+class Curve(Saved):
+    """A score and its standard error along one grid. `sign` is −1 if higher is better. Arrays are γ × λ."""
+
+    alpha: float
+    lambdas: Floats
+    mean: Floats
+    error: Floats
+    sign: int = 1
+
+    @property
+    def losses(self) -> Floats:
+        return np.where(np.isnan(self.mean), np.inf, self.sign * self.mean)
+
+    def best(self, within_error: bool = False, row: int | None = None) -> tuple[int, int]:
+        """The γ and λ positions of the best score, or of the simplest model within one standard error of it."""
+        rows = np.arange(len(self.mean)) if row is None else np.array([row])
+        losses, error = self.losses[rows], np.nan_to_num(self.error[rows])
+
+        def simplest(allowed: Mask) -> tuple[int, int]:
+            column = int(allowed.any(axis=0).argmax())
+            return int(np.flatnonzero(allowed[:, column])[-1]), column
+
+        place = simplest(losses <= losses.min())
+        if within_error:
+            place = simplest(losses <= losses[place] + error[place])
+        return int(rows[place[0]]), place[1]
+
+
+def winner(curves: Sequence[Curve]) -> int:
+    return int(np.argmin([curve.losses.min() for curve in curves]))
+
+
+@dataclass(eq=False, repr=False)
+class TunedFit(Predictor, Saved):
+    """A path and its tuning scores. It has the path's methods and fields, and these.
+
+    Attributes
+    ----------
+    lambda_min, lambda_1se : float
+        The best λ, and the largest within one standard error of it.
+    alpha : float
+        The best α, if several were tried. The other fields belong to it.
+    alpha_scores : DataFrame
+        Each α's best λ and score.
+    foldid : ndarray
+        Each used row's fold, counted from 0.
+    folds_converged : ndarray
+        Folds × λ.
+    """
+
+    fit: PathFit
+    curves: list[Curve]
+    name: str
+    foldid: Ints | None
+    folds_converged: Mask | None
+
+    default_rule: ClassVar[str] = "lambda.min"
+
+    def __getattr__(self, name: str) -> Any:
+        if name in FROM_FIT:
+            return getattr(self.fit, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *FROM_FIT})
+
+    @property
+    def curve(self) -> Curve:
+        return self.curves[winner(self.curves)]
+
+    @property
+    def index(self) -> dict[str, int]:
+        """The positions of `lambda_min` and `lambda_1se` in the grid."""
+        return {"min": self.curve.best()[1], "1se": self.curve.best(within_error=True)[1]}
+
+    @property
+    def lambda_min(self) -> float:
+        return float(self.fit.lambda_[self.index["min"]])
+
+    @property
+    def lambda_1se(self) -> float:
+        return float(self.fit.lambda_[self.index["1se"]])
+
+    @property
+    def alpha_scores(self) -> pd.DataFrame:
+        rows = [(curve.alpha, curve.lambdas[curve.best()[1]], curve.mean[curve.best()]) for curve in self.curves]
+        return pd.DataFrame(rows, columns=["alpha", "lambda_min", "score"]).set_index("alpha")
+
+    def rule(self, s: Any) -> str | None:
+        """"min" or "1se", unless `s` is numeric."""
+        if s is None or isinstance(s, str):
+            return choice((s or self.default_rule).replace("_", "."), "s", RULES).removeprefix("lambda.")
+        return None
+
+    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+        rule = self.rule(s)
+        return self.fit.choose(s if rule is None else self.fit.lambda_[self.index[rule]], gamma, refit)
+
+    def lines(self, x: Floats) -> list[plots.Line]:
+        return [plots.Line(self.name, x, self.curve.mean[-1], self.curve.error[-1])]
+
+    def draw_more(self, ax: "Axes", x: Floats, error_bars: bool) -> tuple[list[Any], list[str]]:
+        """Anything else on the tuning plot, with its legend entries."""
+        return [], []
+
+    def places(self) -> dict[str, tuple[int, int]]:
+        """The γ and λ positions of the models that the methods use."""
+        return {rule: (0, column) for rule, column in self.index.items() if rule == "min" or self.foldid is not None}
+
+    def marks(self, x: Floats) -> dict[str, float]:
+        return {f"lambda_{rule}": x[column] for rule, (_, column) in self.places().items()}
+
+    @keywords()
+    def plot(self, ax: "Axes | None" = None, *, sign_lambda: int = 1, df: bool = True, se_bands: bool = True) -> "Axes":
+        """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen values."""
+        if sign_lambda not in (1, -1):
+            raise ValueError(f"sign_lambda must be 1 or −1; got {sign_lambda!r}.")
+        ax = plots.axes(ax, "log λ" if sign_lambda == 1 else "−log λ", self.name)
+        x = sign_lambda * plots.log_lambda(self.fit.lambda_)
+        lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self.lines(x)]
+        entries = [plots.scores(ax, lines), self.draw_more(ax, x, se_bands), plots.mark(ax, self.marks(x))]
+        handles, names = (sum(column, []) for column in zip(*entries))
+        plots.legend(ax, handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=min(len(names), 4))
+        if flag(df, "df"):
+            plots.model_sizes(ax, x, self.fit.df)
+        return ax
+
+    def plot_path(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the coefficient paths, with the chosen values marked. The options are those of the path's `plot`."""
+        ax = self.fit.plot(ax, **options)
+        if options.get("xvar", "lambda") == "lambda":
+            plots.legend(ax, *plots.mark(ax, self.marks(plots.log_lambda(self.fit.lambda_))), loc="upper left")
+        return ax
+
+    def choices(self) -> pd.DataFrame:
+        """The table in the `repr`."""
+        rows = {
+            rule: (self.fit.lambda_[k], k, self.curve.mean[row, k], self.curve.error[row, k], self.fit.df[k])
+            for rule, (row, k) in self.places().items()
+        }
+        return pd.DataFrame.from_dict(rows, "index", columns=["Lambda", "Index", "Measure", "SE", "Nonzero"]).dropna(axis=1)
+
+    def __repr__(self) -> str:
+        how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
+        tried = f", over α = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}" * (len(self.curves) > 1)
+        table = self.choices()
+        missed = 0 if self.folds_converged is None else np.sum(~self.folds_converged)
+        notes = f"\n{missed} λ values in the folds did NOT converge" * bool(missed)
+        return f"{self.fit.describe()}{notes}\n\n{how} {self.name}{tried}\n{table.to_string(float_format='{:.4g}'.format)}"
