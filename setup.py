@@ -34,7 +34,7 @@ class BuildKernels(build_ext):
             if BUILD == "release" and self.links_openmp():
                 shared = [*shared, "-fopenmp"]
             for extension in self.extensions:
-                extension.extra_compile_args += ["-O3", "-fno-math-errno", *REORDER, *shared]
+                extension.extra_compile_args += ["-O3", "-fno-math-errno", "-fvisibility=hidden", *REORDER, *shared]
                 extension.extra_link_args += shared
         self.parallel = os.cpu_count()
         super().build_extensions()

@@ -8,7 +8,7 @@ if find_spec("pyaft.kernels.splitting") is None:
         "Build it with `pip install -e .` in its top folder, or import an installed pyaft from another folder."
     )
 
-from pyaft import datasets, metrics
+from pyaft import datasets, metrics, simulate
 from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
@@ -20,5 +20,6 @@ from pyaft.api.screening import ahazisis
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
+from pyaft.simulate import genSurvData
 
 __version__ = "0.1.0"

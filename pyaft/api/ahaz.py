@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pyaft.api import common
-from pyaft.api.common import Arguments
+from pyaft.api.common import Arguments, Fields
 from pyaft.data.arrays import choice, flag
 from pyaft.data.design import Design
 from pyaft.data.study import Study
@@ -16,15 +16,6 @@ from pyaft.models.additive import Additive
 from pyaft.results.additive import martingale_residuals
 from pyaft.results.ahaz import AhazFit, solve_scaled
 from pyaft.results.arguments import keywords
-
-
-class Fields(dict[str, Any]):
-    """R's list: a dict whose entries are also attributes."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(name)
-        return self[name]
 
 
 def prepared(study: Study, standardize: bool) -> tuple[Additive, Design]:

@@ -29,6 +29,15 @@ Arguments = SimpleNamespace  # an entry point's arguments, by name
 ROLES = ("weights", "offset", "strata", "foldid", "id")
 
 
+class Fields(dict[str, Any]):
+    """R's list: a dict whose entries are also attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
 def read_study(first: Any, second: Any, given: Arguments, matrix_name: str, response_first: bool = False) -> Study:
     """From a formula and its frame, or from a matrix and its response."""
     roles, data = {role: getattr(given, role, None) for role in ROLES}, given.data

@@ -20,6 +20,7 @@ from pyaft.path.stopping import Stops
 from pyaft.penalties.base import Penalty
 from pyaft.results.arguments import RefusedArgument, keywords, parameters
 from pyaft.results.cox import CoxFit, CoxScorer, CoxTuned
+from pyaft.solvers.registry import refuse_unsupported
 
 OTHER_FAMILIES = "it belongs to another family, and only Cox is fitted here"
 REFUSED = {
@@ -181,7 +182,14 @@ def _problems(given: Arguments, several: bool) -> list[Problem]:
     most = (rows - 3 if given.maxp is None else count(given.maxp, "maxp", 0)) if flag(given.relax, "relax") else None
     recipe = _recipe(given, study)
     labels = recipe.groups.factor.levels if recipe.groups else None
-    standardize = flag(given.standardize, "standardize")
+    surv, standardize = study.outcome.surv, flag(given.standardize, "standardize")
+    features = {
+        "a group penalty": recipe.groups is not None,
+        "Efron ties": given.cox_ties == "efron",
+        "strata": surv.strata is not None,
+        "start-stop data": surv.start is not None,
+    }
+    refuse_unsupported("cox", given.solver, features)
     return [Problem(study, model, recipe.at(alpha), standardize, settings, grid, stops, most, alpha, labels) for alpha in alphas]
 
 

@@ -63,7 +63,8 @@ class Design:
         self, matrix: Matrix, rows: Ints, weights: Floats, standardize: bool, ddof: int = 0, pace: Pace = SERIAL
     ) -> None:
         self.matrix, self.rows, self.pace = matrix, rows, pace
-        self.passes = 0
+        self.weights, self.unweighted = weights, bool((weights == 1).all())
+        self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
         self.center, squares = matrix.sums(self._on_all_rows(weights[None])[0], pace)
         if not np.isfinite(squares).all():
             raise NonFiniteError(np.flatnonzero(~np.isfinite(squares)))
@@ -71,12 +72,15 @@ class Design:
         self.deviation[self.deviation <= 4 * np.finfo(float).eps * np.abs(self.center)] = 0  # only rounding varies
         self.scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
         self.spread = self.deviation / self.scale
+        self.typical_spread = float(self.spread.mean())
 
     def _on_all_rows(self, vectors: Any) -> Floats:
-        out = np.zeros((len(vectors), self.matrix.shape[0]))
-        for padded, vector in zip(out, vectors):
+        """With zeros for the rows left out. The result is overwritten by the next call."""
+        if len(vectors) > len(self._padded):
+            self._padded = np.zeros((len(vectors), self.matrix.shape[0]))
+        for padded, vector in zip(self._padded, vectors):
             padded[self.rows] = vector
-        return out
+        return self._padded[: len(vectors)]
 
     def gradients(self, residuals: Any) -> Floats:
         """One pass: each of `residuals` times every column. They sum to zero, so centring changes nothing."""

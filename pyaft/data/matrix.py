@@ -49,7 +49,7 @@ class Matrix(ABC):
             block = self.read(rows, columns[part], pace)
             block -= center[part, None]
             block *= factor[part, None]
-            out[slots[part]] = block
+            out[slots[part], : len(rows)] = block
 
     def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
         """(X[rows] − center) @ coef, reading only the columns with a coefficient. A gap in one of those gives NaN."""

@@ -52,22 +52,36 @@ cdef class Columns:
 cdef class DenseColumns(Columns):
     """`values[slot]` is a column. Every sum runs in the same order on any number of threads."""
 
-    cdef readonly object values
+    cdef object memory
     cdef double[:, ::1] view
+    cdef Py_ssize_t stride, offset
     cdef int threads
 
     def __init__(self, Py_ssize_t rows, int threads):
-        self.rows, self.threads = rows, threads
-        self.view = self.values = np.zeros((1, rows))
+        self.rows, self.threads, self.stride = rows, threads, (rows + 7) // 8 * 8
+        self.view = np.zeros((0, self.stride))
+
+    @property
+    def padded(self):
+        """`values`, with each column padded to whole cache lines."""
+        return np.asarray(self.view)
+
+    @property
+    def values(self):
+        return self.padded[:, :self.rows]
 
     def reserve(self, Py_ssize_t slots):
         """Grow in place, so that memory never holds two copies. Earlier views of `values` become invalid."""
-        if slots > self.view.shape[0]:
-            self.view = None
-            try:
-                self.values.resize((slots, self.rows), refcheck=False)
-            finally:
-                self.view = self.values
+        cdef Py_ssize_t used = self.view.shape[0] * self.stride, size = slots * self.stride, before = self.offset
+        self.view = None
+        if used:
+            self.memory.resize(size + 8, refcheck=False)
+        else:
+            self.memory = np.empty(size + 8)
+        self.offset = -self.memory.ctypes.data % 64 // 8
+        if self.offset != before:
+            self.memory[self.offset:self.offset + used] = self.memory[before:before + used]
+        self.view = self.memory[self.offset:self.offset + size].reshape(slots, self.stride)
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
         cdef Py_ssize_t strip
@@ -84,7 +98,7 @@ cdef class DenseColumns(Columns):
     ) noexcept nogil:
         cdef Py_ssize_t rows = min(<Py_ssize_t>STRIP, self.rows - first)
         fill(out + first, rows, 0)
-        add_columns(&self.view[0, first], self.rows, rows, slots, count, <double*>coef, out + first)
+        add_columns(&self.view[0, first], self.stride, rows, slots, count, <double*>coef, out + first)
 
     cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
         cdef Py_ssize_t part, share = (count + 4 * self.threads - 1) // (4 * self.threads) * 4
@@ -100,7 +114,7 @@ cdef class DenseColumns(Columns):
         fill(out, count, 0)
         while first < self.rows:
             rows = min(<Py_ssize_t>8 * STRIP, self.rows - first)
-            dot_columns(&self.view[0, first], self.rows, rows, slots, count, <double*>v + first, out)
+            dot_columns(&self.view[0, first], self.stride, rows, slots, count, <double*>v + first, out)
             first += rows
 
     cdef void cross(
@@ -133,12 +147,12 @@ cdef class DenseColumns(Columns):
                         left[k] = &self.view[slots[min(i + k, count - 1)], first]
                         right[k] = &vectors[min(j + k, width - 1), first]
                     fill(&block[0], 16, 0)
-                    add_dots(left, right, min(<Py_ssize_t>STRIP // 2, self.rows - first), block)
+                    add_dots(left, right, min(<Py_ssize_t>STRIP // 4, self.rows - first), block)
                     for k in range(16):
                         if i + k % 4 < count and j + k // 4 < width:
                             out[j + k // 4, i + k % 4] += block[k]
                 i += step
-            first += STRIP // 2
+            first += STRIP // 4
 
 
 cdef class SparseColumns(Columns):

@@ -36,7 +36,8 @@ cdef class Hazards:
         for i in range(rows):
             risk[i] *= self.weights[i]
         self.top = top
-        self.careful = self.sets.gather(risk, NULL, &self.sums[0]) < SMALLEST_SHARE
+        self.sets.gather(risk, NULL, &self.sums[0])
+        self.careful = self.sets.least_share(risk, &self.sums[0]) < SMALLEST_SHARE
         for s in range(self.sets.strata.shape[0] - 1):
             for i in range(self.sets.strata[s] + 1, self.sets.strata[s + 1]):
                 least = min(least, self.sums[i])

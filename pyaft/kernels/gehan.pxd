@@ -5,7 +5,7 @@ cdef class GehanLoss:
     cdef readonly Py_ssize_t rows, events
     cdef Ranking failed, censored
     cdef double[::1] gains, block_sum, block_size
-    cdef int[::1] events_taken
+    cdef int[::1] events_taken, opens
 
     cdef void rank(self, const double* residuals) noexcept nogil
     cdef double value(self, const double* residuals) noexcept nogil

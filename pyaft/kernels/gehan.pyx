@@ -1,8 +1,18 @@
 """The Gehan loss (1) of docs/methods.md, its subgradient and its proximal operator, from sorted residuals."""
 
 from libc.math cimport INFINITY
+from libc.string cimport memset
 
 import numpy as np
+
+
+cdef inline void scatter(const double* levels, const int* opens, Ranking ranking, double* out) noexcept nogil:
+    """Give each row the level of the last block that opened at or before its place. There is no branch to miss."""
+    cdef Py_ssize_t i
+    cdef int block = 0
+    for i in range(ranking.size):
+        block = max(block, opens[i])
+        out[ranking.order[i + 1]] = levels[block]
 
 
 cdef class GehanLoss:
@@ -15,7 +25,7 @@ cdef class GehanLoss:
         self.rows, self.events = rows, events
         self.failed, self.censored = Ranking(events), Ranking(rows - events)
         self.gains, self.block_sum, self.block_size = np.zeros((3, rows + 1))
-        self.events_taken = np.zeros(rows + 1, np.intc)
+        self.events_taken, self.opens = np.zeros((2, rows + 2), np.intc)
 
     def __call__(self, const double[::1] residuals):
         cdef double value
@@ -75,21 +85,18 @@ cdef class GehanLoss:
 
     cdef void prox(self, const double* point, double step, double* out) noexcept nogil:
         """Equation (3): one merge and one pass of pooled adjacent violators, so O(n) once sorted."""
-        cdef const int* failed = &self.failed.order[1]
-        cdef const int* censored = &self.censored.order[1]
-        cdef Py_ssize_t block, k = 0, a = 0, b = 0
-        cdef double level
+        cdef int* opens = &self.opens[0]  # the block that starts at each place among the events, then the censored
+        cdef double* levels = &self.block_sum[0]
+        cdef Py_ssize_t block, k = 0
         self.rank(point)
         self.merge(step / self.rows / self.rows)
+        memset(opens, 0, (self.rows + 2) * sizeof(int))
         for block in range(1, self.pool() + 1):
-            level = self.block_sum[block] / self.block_size[block]
+            opens[self.events_taken[k]] = opens[self.events + 1 + k - self.events_taken[k]] = block
             k += <Py_ssize_t>self.block_size[block]
-            while a < self.events_taken[k]:
-                out[failed[a]] = level
-                a += 1
-            while b < k - self.events_taken[k]:
-                out[self.events + censored[b]] = level
-                b += 1
+            levels[block] /= self.block_size[block]
+        scatter(levels, opens, self.failed, out)
+        scatter(levels, opens + self.events + 1, self.censored, out + self.events)
 
     cdef void merge(self, double pull) noexcept nogil:
         """For each k, the best set of k rows to put on top: its number of events, and its gain over k − 1."""

@@ -4,6 +4,8 @@ from libc.math cimport INFINITY
 
 import numpy as np
 
+from pyaft.kernels.vectors import lengthened
+
 
 cdef class LiveSet:
     """`offered` is the penalty on the whole working set and `live` on the live part; both index slots of `columns`.
@@ -22,8 +24,9 @@ cdef class LiveSet:
         self.offered, self.scored = offered, False
         slots = len(self.columns.spread) + 1
         if slots > self.capacity:
+            slots += slots // 2
             self.capacity, self.live = slots, self.live.with_room(slots)
-            self.beta, self.gradient = np.resize(self.beta, slots), np.resize(self.gradient, slots)
+            self.beta, self.gradient = lengthened(self.beta, slots), lengthened(self.gradient, slots)
             self.offered_gradient, self.scores, self.spare = np.zeros((3, slots))
             self.waiting = np.zeros(slots, np.intc)
             self.is_live, self.kept = np.zeros((2, slots), np.uint8)

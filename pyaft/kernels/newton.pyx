@@ -11,6 +11,8 @@ from pyaft.kernels.vectors cimport copy, dot, fill
 
 import numpy as np
 
+from pyaft.kernels.vectors import aligned, lengthened
+
 cdef enum:
     STALLS = 6  # steps with a fresh Hessian that may fail to help before giving up
     ROUNDS = 300  # for one quadratic
@@ -25,13 +27,12 @@ cdef class Newton(LiveSet):
     cdef double[:, ::1] curved
     cdef double last_lam, last_ratio, wasted_steps
     cdef bint fresh, evaluated
-    cdef readonly Py_ssize_t rebuilds
 
     def __init__(self, SmoothLoss loss, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
         self.loss, self.model = loss, Quadratic(self.pacer)
         self.eta, self.trial_eta, self.trial_residual = np.zeros((3, self.rows))
-        self.curved = np.empty((max(4, min(32, 4000000 // self.rows)), self.rows))
+        self.curved = aligned(max(4, min(32, 4000000 // self.rows)) // 4 * 4, (self.rows + 7) // 8 * 8, np.float64)
         self.drift = np.zeros(1)
         self.loss_value, self.evaluated = loss.evaluate(&self.eta[0], &self.residual[0]), True
 
@@ -39,7 +40,7 @@ cdef class Newton(LiveSet):
         LiveSet.offer(self, offered)
         self.model.penalty = self.live
         if self.drift.shape[0] < self.capacity or self.trial is None:
-            self.drift = np.concatenate([self.drift, np.zeros(self.capacity - self.drift.shape[0])])
+            self.drift = lengthened(self.drift, self.capacity)
             self.trial, self.model_gradient = np.zeros((2, self.capacity))
 
     def place(self, slots, values):
@@ -177,7 +178,6 @@ cdef class Newton(LiveSet):
         self.loss.freeze(&self.eta[0])
         fill(&self.drift[0], self.capacity, 0)
         self.fresh, self.wasted_steps = True, 0
-        self.rebuilds += 1
 
     cdef int extend(self) except -1 nogil:
         """Add the Hessian's rows for the columns that became live, at O(n) and one product each."""

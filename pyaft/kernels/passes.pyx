@@ -64,8 +64,18 @@ def gather(
         for task in prange((size + height - 1) // height * count, nogil=True, num_threads=threads, schedule="static"):
             first, k = task // count * height, task % count
             source, target = <const char*>&x[0, columns[k]], &out[slots[k], 0]
+            if by_column and size > 4096 and 4 * size > x.shape[0]:
+                warm(source, x.shape[0] * x.strides[0])
             for i in range(first, min(first + height, size)):
                 target[i] = ((<const number*>(source + rows[i] * x.strides[0]))[0] - center[k]) * factor[k]
+
+
+cdef inline void warm(const volatile char* source, Py_ssize_t size) noexcept nogil:
+    """Read a column in order, which the processor can prefetch, before its rows are picked out of order."""
+    cdef Py_ssize_t i
+    cdef char _
+    for i in range(size // 64):
+        _ = source[64 * i]
 
 
 cdef int sweep(const number[:, :] x, Job job, int threads) except -1:
@@ -73,7 +83,8 @@ cdef int sweep(const number[:, :] x, Job job, int threads) except -1:
     cdef bint by_column = abs(x.strides[0]) <= abs(x.strides[1])
     cdef Tile tile
     height = min(rows, 1024 if by_column else 32)
-    width = min(TILE // height, max(16, 1000000 // (job.width * height) // 16 * 16))  # BLAS's small-matrix size
+    width = min(TILE // height, max(16, 1200 // job.width // 16 * 16) if by_column else 1000000 // (job.width * height))
+    width = max(width, 16)  # these sizes take OpenBLAS's small-matrix route, which does not copy the tile
     if rows * columns < PARALLEL_SIZE:
         threads = 1
     cdef double[:, ::1] buffers = np.empty((threads, TILE))

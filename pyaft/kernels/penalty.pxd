@@ -1,3 +1,7 @@
+cimport cython
+
+
+@cython.final
 cdef class Blocks:
     cdef readonly Py_ssize_t size, count
     cdef int[::1] index, starts

@@ -1,10 +1,14 @@
 """The general penalty (4) of docs/methods.md, of which every other is a case."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
+from pyaft.kernels.vectors import lengthened
 
+
+@cython.final
 cdef class Blocks:
     """g(β) = Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_b weight_b ‖β_b‖, with lower ≤ β ≤ upper.
 
@@ -36,7 +40,7 @@ cdef class Blocks:
     def with_room(self, Py_ssize_t capacity):
         """A copy to which members can be appended, up to `capacity` of them."""
         arrays = [self.index, self.starts, self.l1, self.l2, self.lower, self.upper, self.weight]
-        cdef Blocks grown = Blocks(*[np.resize(array, capacity + 1) for array in arrays])
+        cdef Blocks grown = Blocks(*[lengthened(array, capacity + 1) for array in arrays])
         grown.size, grown.count = self.size, self.count
         return grown
 
@@ -49,6 +53,10 @@ cdef class Blocks:
     def lasso_weights(self):
         """A writable view of `l1`."""
         return np.asarray(self.l1)[:self.size]
+
+    @property
+    def limits(self):
+        return np.array(self.lower[:self.size]), np.array(self.upper[:self.size])
 
     @property
     def bounds(self):
@@ -66,21 +74,29 @@ cdef class Blocks:
                 out[k] = self.entry(k, &gradient[0])
         return out.base
 
-    def violated(self, const double[::1] by_column, double lam, const unsigned char[::1] exempt):
-        """Whether a block would leave zero at λ, other than those whose columns are exempt."""
+    def could_enter(self, const double[::1] high, const double[::1] low):
+        """For each block, whether a gradient between `low` and `high`, by column, could move it from zero at λ = 1."""
+        cdef unsigned char[::1] out = np.empty(self.count, np.uint8)
         cdef Py_ssize_t block, k
-        cdef double excess = 0
+        cdef double excess, pull
         with nogil:
             for block in range(self.count):
                 excess = 0
                 for k in range(self.starts[block], self.starts[block + 1]):
-                    if fabs(by_column[self.index[k]]) > lam * self.l1[k] and not exempt[self.index[k]]:
-                        excess += max(self.pull(k, by_column[self.index[k]]) - lam * self.l1[k], 0.0) ** 2
-                if excess > 0:
-                    excess -= (lam * self.weight[block]) ** 2
-                    if excess > 0:
-                        break
-        return excess > 0
+                    pull = max(self.pull(k, high[self.index[k]]), self.pull(k, low[self.index[k]]))
+                    excess += max(pull - self.l1[k], 0.0) ** 2
+                out[block] = excess > self.weight[block] ** 2
+        return out.base.view(bool)
+
+    @property
+    def typical_weight(self):
+        """The rough size of the gradient that one member withstands at λ = 1."""
+        cdef Py_ssize_t block, step = 1 + self.count // 16
+        sample = [
+            self.l1[self.starts[block]] + self.weight[block] / sqrt(self.starts[block + 1] - self.starts[block])
+            for block in range(0, self.count, step)
+        ]
+        return sorted(sample)[len(sample) // 2]
 
     def __call__(self, const double[::1] beta):
         return self.value(&beta[0]) if self.size else 0.0
@@ -229,6 +245,10 @@ cdef class Blocks:
         """The root of 1 / ‖β(N) / N‖ = 1. It is linear in N for equal steps and no limits, so one step does."""
         cdef double size = 0, low = 0, high = self.norm(block, point), square, rate, base, ratio, limit, step
         cdef Py_ssize_t k, _
+        cdef bint linear = True
+        for k in range(self.starts[block], self.starts[block + 1]):
+            linear &= fabs(steps[k] - steps[self.starts[block]]) <= 1e-14 * steps[k]
+            linear &= self.upper[k] == INFINITY and self.lower[k] == -INFINITY
         for _ in range(200):
             square = rate = 0
             for k in range(self.starts[block], self.starts[block + 1]):
@@ -246,6 +266,8 @@ cdef class Blocks:
             if high == 0 or fabs(square - 1) < 1e-14 or high - low < 1e-15 * high:
                 break
             step = size + (sqrt(square) - 1) * square / rate
+            if size == 0 and linear:
+                return step
             size = step if low < step < high else (low + high) / 2
         return size
 

@@ -11,12 +11,7 @@ from pyaft.kernels.vectors cimport add_columns, dot_columns, fill
 import numpy as np
 from scipy.linalg import lapack
 
-
-def aligned(Py_ssize_t lines, Py_ssize_t length):
-    """Zeros whose lines start on cache lines, given a `length` that is a multiple of 16."""
-    memory = np.zeros(lines * length + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start:start + lines * length].reshape(lines, length)
+from pyaft.kernels.vectors import aligned
 
 
 cdef inline int padded(int size) noexcept nogil:

@@ -10,6 +10,8 @@ from pyaft.kernels.vectors cimport add_columns, copy, fill
 
 import numpy as np
 
+from pyaft.kernels.vectors import lengthened
+
 
 cdef class Quadratic:
     """The caller fills `hessian[:size, :size]`, in the member order of `penalty`.
@@ -28,8 +30,8 @@ cdef class Quadratic:
         cdef double[:, ::1] hessian = np.empty((capacity, capacity))
         hessian[:self.size, :self.size] = self.hessian[:self.size, :self.size]
         self.hessian, self.cholesky = hessian, Cholesky(capacity, self.cholesky)
-        self.face = np.resize(self.face, capacity)
-        self.in_face = np.concatenate([self.in_face[:self.size], np.zeros(capacity - self.size, np.uint8)])
+        self.face = lengthened(self.face, capacity)
+        self.in_face = lengthened(self.in_face, capacity)
         self.moved, self.block_of = np.empty((2, capacity), np.intc)
         self.slope, self.pull, self.direction, self.trial, self.change, self.steps, self.norms = np.empty((7, capacity))
         self.capacity = capacity

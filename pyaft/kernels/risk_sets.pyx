@@ -1,6 +1,6 @@
 """Sums over risk sets in O(n), and a slower twin that neither subtracts nor underflows."""
 
-from libc.math cimport INFINITY, exp, fabs
+from libc.math cimport INFINITY, exp
 
 from pyaft.kernels.vectors cimport fill
 
@@ -11,15 +11,16 @@ cdef class RiskSets:
     """Row i is at risk in the bins enter[i] < t ≤ leave[i].
 
     Bins run by stratum, then by time. Stratum s has the bins from strata[s] up to strata[s + 1]; the first of them
-    is a blank, which stands for "before any time" and holds nobody.
+    is a blank, which stands for "before any time" and holds nobody. Rows come by stratum, then by stop time.
+    Without `enter`, every row is at risk from the start, and some row must leave in each bin.
     """
 
     def __init__(self, enter, leave, strata):
-        self.enter, self.leave, self.strata = enter, leave, strata
+        self.leave, self.strata, self.delayed = leave, strata, enter is not None
         self.rows, self.bins = len(leave), strata[len(strata) - 1]
-        blank = np.zeros(self.bins + 1, bool)
-        blank[strata] = True
-        self.delayed = not blank[enter].all()
+        stratum = np.searchsorted(strata, leave, "right") - 1
+        self.first_rows = np.searchsorted(stratum, np.arange(len(strata)))
+        self.enter = enter if self.delayed else strata[stratum]
 
     def totals(self, const double[::1] weights):
         """For each bin, the sum of `weights` over the rows at risk."""
@@ -42,36 +43,40 @@ cdef class RiskSets:
         self.spread(&scratch[0], &out[0])
         return out.base
 
-    cdef double gather(self, const double* weights, const double* values, double* out) noexcept nogil:
-        """out[t] = Σ weights × values over the rows at risk, summed from the latest time backwards.
-
-        Without `values`, returns the least ratio of a sum to all that was added on the way to it.
-        """
+    cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil:
+        """out[t] = Σ weights × values (or 1, if NULL) over the rows at risk, summed from the latest time backwards."""
         cdef const int* leave = &self.leave[0]
         cdef Py_ssize_t i, s, t
-        cdef double total, added, least = 1
-        fill(out, self.bins, 0)
-        for i in range(self.rows):
-            out[leave[i]] += weights[i] * values[i] if values else weights[i]
+        cdef double total, amount
         if self.delayed:
+            fill(out, self.bins, 0)
             for i in range(self.rows):
-                out[self.enter[i]] -= weights[i] * values[i] if values else weights[i]
+                amount = weights[i] * values[i] if values else weights[i]
+                out[leave[i]] += amount
+                out[self.enter[i]] -= amount
         for s in range(self.strata.shape[0] - 1):
             total = 0
-            for t in range(self.strata[s + 1] - 1, self.strata[s], -1):
-                total += out[t]
-                out[t] = total
-            out[self.strata[s]] = 0
-        if self.delayed and not values:
-            i = self.rows - 1  # rows come in order of `leave`, apart from those never at risk
-            for s in range(self.strata.shape[0] - 2, -1, -1):
-                added = 0
+            if self.delayed:
                 for t in range(self.strata[s + 1] - 1, self.strata[s], -1):
-                    while i >= 0 and (leave[i] >= t or leave[i] == self.enter[i]):
-                        added += fabs(weights[i]) if leave[i] != self.enter[i] else 0.0
-                        i -= 1
-                    if out[t] < least * added:
-                        least = out[t] / added
+                    total += out[t]
+                    out[t] = total
+            else:
+                for i in range(self.first_rows[s + 1] - 1, self.first_rows[s] - 1, -1):
+                    total += weights[i] * values[i] if values else weights[i]
+                    out[leave[i]] = total
+            out[self.strata[s]] = 0
+
+    cdef double least_share(self, const double* weights, const double* totals) noexcept nogil:
+        """The least ratio of a risk set's total to all that was added on the way to it: what subtraction spared."""
+        cdef Py_ssize_t i, s
+        cdef double added, least = 1
+        for s in range(self.strata.shape[0] - 1 if self.delayed else 0):
+            added = 0
+            for i in range(self.first_rows[s + 1] - 1, self.first_rows[s] - 1, -1):
+                if self.enter[i] < self.leave[i]:
+                    added += weights[i]
+                    if totals[self.leave[i]] < least * added:
+                        least = totals[self.leave[i]] / added
         return least
 
     cdef void spread(self, double* amounts, double* out) noexcept nogil:

@@ -12,9 +12,18 @@ from pyaft.kernels.vectors cimport copy, dot, fill, vectorized
 
 import numpy as np
 
-cdef double[::1] T = np.zeros(32)
-TUNE = T.base
-TUNE[:16] = [10, 4, 0.97, 0.85, 0.5, 0.2, 0.8, 0.36, 0.1, 0.98, 20, 0.5, 10, 10, 1, 0]
+from pyaft.kernels.vectors import lengthened
+
+# These set the speed only. The iteration count is flat around each of them.
+cdef double COLUMN_WEIGHT = 3.5  # a column's squared length, beside the 1 of each residual
+cdef double ADMIT = 0.96  # of λ: the entry score that makes a column live at the start of a solve
+cdef double ADMIT_LATE = 0.98  # the same, once a violator has been found
+cdef double RETIRE = 0.95
+cdef double CARRY = 0.6  # of the last change along the path, added to the warm start
+cdef double ENOUGH = 0.22  # restart once the distance falls to this share of the anchor's,
+cdef double SOME = 0.8  # or is under this share and rising,
+cdef double LONG = 0.36  # or the run is this share of all the iterations
+cdef double NUDGE = 0.04  # the exponent by which the step follows the balance
 
 
 cdef class Splitting(LiveSet):
@@ -28,12 +37,10 @@ cdef class Splitting(LiveSet):
     cdef Projection projection
     cdef const double[::1] y
     cdef Py_ssize_t split
-    cdef readonly double step
-    cdef double first_step, null_loss, lam, least_lam, best_objective, best_bound, best_infeasibility
+    cdef double step, first_step, null_loss, lam, least_lam, best_objective, best_bound, best_infeasibility
     cdef double[::1] primal, dual, primal_anchor, dual_anchor, reflected, proximal, scale, steps
     cdef double[::1] trial, trial_gradient, trial_residual, earlier_beta, earlier_residual
     cdef float[::1] difference, projected
-    cdef readonly Py_ssize_t checks
 
     def __init__(self, y, Py_ssize_t events, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
@@ -44,9 +51,9 @@ cdef class Splitting(LiveSet):
         self.null_loss = self.loss_value = self.judge(self.y)
         self.residual = -self.judge.subgradient(self.y)
         self.trial_residual, self.earlier_residual = np.array([self.residual, self.residual])
-        self.earlier_beta = np.zeros(1)
+        self.earlier_beta, self.scale = np.zeros((2, 1))
         # The step converts subgradients into residuals, so it starts from the ratio of their sizes.
-        self.step = self.first_step = T[0] * 0.16 * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.residual) or 1)
+        self.step = self.first_step = 1.6 * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.residual) or 1)
 
     def offer(self, Blocks offered):
         cdef Py_ssize_t before = self.capacity
@@ -55,9 +62,9 @@ cdef class Splitting(LiveSet):
             points = np.zeros((6, self.split + self.capacity))
             self.primal, self.dual, self.primal_anchor, self.dual_anchor, self.reflected, self.proximal = points
             self.difference, self.projected = np.zeros((2, self.split + self.capacity), np.float32)
-            self.scale = np.resize(self.scale, self.capacity) if before else np.zeros(self.capacity)
+            self.scale = lengthened(self.scale, self.capacity)
             self.steps, self.trial, self.trial_gradient = np.zeros((3, self.capacity))
-            self.earlier_beta = np.concatenate([self.earlier_beta, np.zeros(self.capacity - len(self.earlier_beta))])
+            self.earlier_beta = lengthened(self.earlier_beta, self.capacity)
 
     def place(self, slots, values, residual):
         LiveSet.place(self, slots, values)
@@ -69,12 +76,12 @@ cdef class Splitting(LiveSet):
     def solve(self, double lam, double least_lam, double tol, Py_ssize_t limit):
         """Iterate until the gap, left in `optimality`, is at most `tol`. Returns the iterations taken."""
         cdef Py_ssize_t iterations
-        cdef double carry = T[4] if 0.8 * self.lam < lam < self.lam else 0.0
+        cdef double carry = CARRY if 0.8 * self.lam < lam < self.lam else 0.0
         with nogil:
             self.lam, self.least_lam = lam, least_lam
-            self.admit(T[2] * lam)
+            self.admit(ADMIT * lam)
             self.match_columns()
-            if self.retire(T[3] * lam):
+            if self.retire(RETIRE * lam):
                 self.drop_columns()
             self.extrapolate(carry)
             iterations = self.iterate(tol, limit)
@@ -88,7 +95,7 @@ cdef class Splitting(LiveSet):
             with gil:
                 self.projection.reserve(self.live.size)
         for k in range(self.projection.size, self.live.size):
-            self.scale[k] = sqrt(T[1] / self.rows) / self.columns.spread[self.live.index[k]]
+            self.scale[k] = sqrt(COLUMN_WEIGHT / self.rows) / self.columns.spread[self.live.index[k]]
             self.columns.fetch(self.live.index[k], column)
             center(column, self.rows)
             for i in range(self.rows):
@@ -161,14 +168,15 @@ cdef class Splitting(LiveSet):
         )
 
     cdef void rebalance(self) noexcept nogil:
-        """Nudge the step towards one that would have moved the primal and the dual equally far."""
+        """Nudge the step towards one that moves the primal and the dual about equally far in each dimension."""
         cdef double primal = 0, dual = 0, step
         cdef Py_ssize_t k
         for k in range(self.split + self.live.size):
             primal += (self.primal[k] - self.primal_anchor[k]) ** 2
             dual += (self.dual[k] - self.dual_anchor[k]) ** 2
         if primal > 0 and dual > 0:
-            step = self.step * pow(clip(T[14] * primal / dual, 1e-2, 1e2), T[8] / 2)
+            primal *= 1.1 * pow(max(self.rows / (self.live.size + 1.0), 1.0), 0.85)
+            step = self.step * pow(clip(primal / dual, 1e-2, 1e2), NUDGE)
             step = clip(step, 1e-6 * self.first_step, 1e3 * self.first_step)
             for k in range(self.split + self.live.size):
                 self.dual[k] *= step / self.step
@@ -178,7 +186,6 @@ cdef class Splitting(LiveSet):
         """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
         cdef Py_ssize_t i, size = self.live.size
         cdef double loss, objective, bound, infeasibility, least = 1e-4 * self.null_loss * (self.lam < self.least_lam)
-        self.checks += 1
         for i in range(self.rows):
             self.trial_residual[i] = (self.proximal[i] - self.reflected[i]) / self.step
         self.find_residuals(&self.trial[0], &self.reflected[0])
@@ -206,14 +213,14 @@ cdef class Splitting(LiveSet):
             self.score()
             for block in range(self.offered.count):
                 if self.scores[block] > self.lam:
-                    self.admit(T[9] * self.lam)
+                    self.admit(ADMIT_LATE * self.lam)
                     self.match_columns()
                     return True
         return False
 
     cdef Py_ssize_t iterate(self, double tol, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t iterations = 0, run = 0, last_check = 0
-        cdef double distance, previous = 0, at_anchor = 0, at_restore = 0, check_below = 0, screen_below = T[10] * tol
+        cdef double distance, previous = 0, at_anchor = 0, at_restore = 0, check_below = 0, screen_below = 100 * tol
         cdef bint restore = True
         self.best_objective = self.best_infeasibility = INFINITY
         while True:
@@ -224,17 +231,18 @@ cdef class Splitting(LiveSet):
             distance = self.take_proxes()
             iterations += 1
             self.pacer.spend(self.rows * (3.0 * self.live.size + 200))
+            self.columns.work += 2.0 * self.rows * self.live.size
             if run == 0:
                 at_anchor = previous = distance
             if restore:
                 at_restore, restore = distance, False
 
             # The gap falls roughly as the distance does, which tells when it is worth computing again.
-            if distance <= check_below or iterations >= limit or iterations - last_check >= T[12] + last_check / 4 or (
+            if distance <= check_below or iterations >= limit or iterations - last_check >= 6 + last_check / 4 or (
                 iterations == 4
             ):
                 self.certify()
-                last_check, check_below = iterations, distance * min(pow(tol / self.optimality, T[11]), 0.9)
+                last_check, check_below = iterations, distance * min(pow(tol / self.optimality, 0.35), 0.9)
                 if self.optimality <= screen_below or iterations >= limit:
                     screen_below = max(tol, self.optimality / 8)
                     if self.admit_violators():
@@ -244,7 +252,7 @@ cdef class Splitting(LiveSet):
                         return iterations
 
             if run and (
-                distance < T[5] * at_anchor or T[6] * at_anchor > distance > previous or run > T[13] + T[7] * iterations
+                distance < ENOUGH * at_anchor or SOME * at_anchor > distance > previous or run > 6 + LONG * iterations
             ):
                 self.advance(1, 0)
                 self.rebalance()

@@ -6,6 +6,23 @@ A matrix is column-major, with its columns `stride` apart.
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
+import numpy as np
+
+
+def lengthened(vector, Py_ssize_t size):
+    """A copy of `vector`, cut or padded with zeros to `size`."""
+    vector = np.asarray(vector)[:size]
+    out = np.zeros(size, vector.dtype)
+    out[:len(vector)] = vector
+    return out
+
+
+def aligned(Py_ssize_t lines, Py_ssize_t length, dtype=np.float32):
+    """Zeros that start on a cache line. A vector load that straddles two lines costs double."""
+    memory = np.zeros(lines * length + 16, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[start:start + lines * length].reshape(lines, length)
+
 
 cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil:
     cdef double total
@@ -57,7 +74,9 @@ cdef vectorized _exponentiate(double* values, Py_ssize_t size) noexcept nogil:
     cdef Py_ssize_t i
     cdef int k, term
     for i in range(size):
-        r = values[i] if values[i] > -700 else -700
+        values[i] = max(values[i], -700.0)
+    for i in range(size):
+        r = values[i]
         k = <int>(r * 1.4426950408889634 - 0.5)
         r -= k * 0.6931471805599453
         series = 1

@@ -23,6 +23,6 @@ class LeastSquares(Accelerated):
         """With the intercept profiled out, this is the additive model's quadratic with a single risk set."""
         n = len(self.y)
         weights = self.jumps() / n
-        everyone = RiskSets(np.zeros(n, np.intc), np.ones(n, np.intc), np.array([0, 2], np.intc))
+        everyone = RiskSets(None, np.ones(n, np.intc), np.array([0, 2], np.intc))
         target = weights * (self.y - np.average(self.y, weights=weights))
         return QuadraticLoss(everyone, weights, np.array([0, 1 / weights.sum()]), np.ones(n), target)

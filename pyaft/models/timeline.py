@@ -42,13 +42,14 @@ class Timeline:
             marks = stop if every_time else stop[surv.status[rows] == 1]
             marks = np.union1d(marks, start) if every_time and start is not None else marks[np.diff(marks, prepend=-1) > 0]
             self.leave[rows] = blank + np.searchsorted(marks, stop, "right")
-            enter[rows] = blank if start is None else blank + np.searchsorted(marks, start, "right")
-            never = enter[rows] == self.leave[rows]
-            enter[rows][never] = self.leave[rows][never] = blank
+            if start is not None:
+                enter[rows] = blank + np.searchsorted(marks, start, "right")
+                never = enter[rows] == self.leave[rows]
+                enter[rows][never] = self.leave[rows][never] = blank
             times += [np.zeros(1), marks]
             self.bounds[k + 1] = blank + 1 + len(marks)
         self.times = np.concatenate(times)
-        self.sets = RiskSets(enter, self.leave, self.bounds)
+        self.sets = RiskSets(None if surv.start is None else enter, self.leave, self.bounds)
 
     def failures(self, amounts: Floats) -> Floats:
         """For each bin, the sum of `amounts` over the rows that end in it."""

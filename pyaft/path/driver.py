@@ -10,6 +10,7 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
 from pyaft.data.matrix import Pace
 from pyaft.kernels.penalty import Blocks
+from pyaft.path.checking import Check
 from pyaft.path.forecast import Forecast
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
@@ -34,6 +35,9 @@ class Driver:
         self.problem, self.settings, self.monitor, self.started = problem, problem.settings, monitor, perf_counter()
         study = problem.study
         self.model = model = problem.model(study.outcome if rows is None else study.outcome[rows])
+        self.published = PUBLISHED.get(problem.model.kind, {}).get(self.settings.solver)
+        if self.published:
+            self.published.check_size(model)
         with study.naming_bad_values():
             self.design = design = Design(
                 study.matrix,
@@ -80,9 +84,8 @@ class Driver:
 
     def walk(self, lambdas: Floats, stops: Stops, penalty: Penalty) -> "Walk":
         """Solve from the null fit down."""
-        if self.settings.solver != "auto":
-            published = PUBLISHED[self.problem.model.kind][self.settings.solver]
-            self.solver = published(self.model, self.working.columns, self.settings, self.monitor.poll)
+        if self.published and self.blocks.size:
+            self.solver = self.published(self.model, self.working.columns, self.settings, self.monitor.poll)
         walk = Walk(self, lambdas, stops, penalty, self.settings, self.monitor)
         walk.run()
         return walk
@@ -137,10 +140,11 @@ class Walk:
         while len(lambdas) and not self.stop_reason:
             # Without progress the set may only grow, or it could cycle.
             settled = driver.free.copy() if advanced else driver.free | self.working.held
-            settled[self.working.block_of[self.ever]] = True
-            settled[self.working.blocks_in(np.append(last.slots, self.solver.live_slots()))] = True
+            needed = np.zeros(len(self.working.column_of), bool)
+            needed[np.concatenate([last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])] = True
+            settled[self.working.blocks_in(np.flatnonzero(needed))] = True
             wanted_blocks, size = forecast.plan(lambdas, settled)
-            if not self.solver.screens:
+            if not self.solver.screens or blocks.size <= min(self.solver.free_size, 4 * np.count_nonzero(wanted_blocks)):
                 wanted_blocks[:] = True
             driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
             if not on_track:
@@ -149,9 +153,9 @@ class Walk:
             passed = self._check([point for point, _ in batch], forecast)
             for (point, effort), target in zip(batch[:passed], targets):
                 self._accept(point, target, effort)
-                last = point
+            last = batch[min(passed, len(batch) - 1)][0]  # one that failed is still the best start for its λ
             lambdas, targets = lambdas[passed:], targets[passed:]
-            on_track, advanced = passed == len(batch), passed > 0
+            on_track, advanced = passed >= len(batch) - 1, passed > 0
 
     def _blocks_at(self, lam: float) -> Blocks:
         blocks = self.driver.blocks
@@ -163,6 +167,9 @@ class Walk:
     def _solve(self, lambdas: Floats, targets: Floats) -> list[tuple[Point, tuple[float, float]]]:
         """Solutions with the effort spent by then, up to the first that would end the path."""
         driver, batch, explained, ever = self.driver, [], list(self.explained), self.ever.copy()
+        before, may_stop = self._effort()[0], self.stops != NO_STOPS
+        # A failed check wastes the solutions after it, so do not let them cost many times a pass.
+        worth_checking = np.inf if self.working.held.all() else max(4 * len(driver.design.rows) * len(ever), 3e7)
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             driver.monitor.poll()
             if self.varying:
@@ -171,7 +178,9 @@ class Walk:
             point = self.solver.solve(Goal(lam, tol, driver.least_lam, driver.steepest, self._limit()))
             self.spent += point.iterations
             batch.append((point, self._effort()))
-            if lam == target and self.stops != NO_STOPS and any(self._judge(point, explained, ever)):
+            if batch[-1][1][0] - before > worth_checking:
+                break
+            if lam == target and may_stop and any(self._judge(point, explained, ever)):
                 break
         return batch
 
@@ -181,27 +190,24 @@ class Walk:
 
     def _judge(self, point: Point, explained: list[float], ever: Any) -> tuple[str | None, str | None]:
         """Add the point to the tallies, and give the reasons to refuse it and to end after it."""
-        ever[self.working.column_of[point.slots]] = True
         explained.append(self.driver.model.explained(point.loss, self.driver.null_loss))
-        refusal = self.stops.refuses(np.count_nonzero(ever)) if self.stops.pmax is not None else None
+        refusal = None
+        if self.stops.pmax is not None:
+            ever[self.working.column_of[point.slots]] = True
+            refusal = self.stops.refuses(np.count_nonzero(ever))
         return refusal, self.stops.ends(len(point.slots), explained)
 
     def _check(self, points: list[Point], forecast: Forecast) -> int:
         """How many of the points no outside column would change."""
         if self.working.held.all():
             return len(points)
-        gradients, inside = self.driver.design.gradients(self.solver.residuals(points)), self.working.inside.view(np.uint8)
-        failing = (k for k, point in enumerate(points) if self._blocks_at(point.lam).violated(gradients[k], point.lam, inside))
-        passed = next(failing, len(points))
-
-        def scores(k: int) -> tuple[Floats, float]:
-            return self._blocks_at(points[k].lam).entries(gradients[k]), points[k].lam
-
+        lambdas = np.array([point.lam for point in points])
+        check = Check(self.driver.design, self.solver.residuals(points), lambdas, [*map(self._blocks_at, lambdas)])
+        passed, entering = check.verdict(self.working.held)
         if passed:
-            forecast.observe(*scores(passed - 1))
-        for k in {passed, len(points) - 1} if passed < len(points) else ():
-            entries, lam = scores(k)
-            forecast.suspect(np.where(self.working.held, 0, entries), lam)
+            forecast.observe(check.scores(passed - 1), lambdas[passed - 1])
+        if passed < len(points):
+            forecast.suspect(entering, check.scores(passed))
         return passed
 
     def _effort(self) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Mask
+from pyaft.data.arrays import Floats, Ints, Mask
 
 CANDIDATE_BYTES = 128e6
 VECTOR_BYTES = 48e6
@@ -21,10 +21,8 @@ class Forecast:
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
         # A waiting column costs a product at every λ, and a pass costs one for each column: p / 20 balances them.
-        self.room = max(16, min(max(64, columns / 20), CANDIDATE_BYTES / 8 / rows)) / block_size
+        self.room = max(16, min(max(64, columns / 20) * 2 * caution, CANDIDATE_BYTES / 8 / rows)) / block_size
         self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), 4, LONGEST_BATCH))
-        if columns > 50_000:
-            self.longest = min(self.longest, max(4, rows // 12))  # keeps the gradients small beside X
 
     def observe(self, scores: Floats, lam: float) -> None:
         """The scores at a solution that passed the check."""
@@ -34,21 +32,18 @@ class Forecast:
         self.scores, self.lam = scores, lam
         self.suspects[:] = False
 
-    def suspect(self, scores: Floats, lam: float) -> None:
-        """The scores at a solution that failed it, or that came after one that did."""
-        near = scores > 0.95 * lam
-        most = int(4 * self.room)
-        fresh = np.flatnonzero(near & ~self.suspects)
-        self.suspects[fresh[np.argsort(-scores[fresh])[:most]]] = True
+    def suspect(self, entering: Ints, scores: Floats) -> None:
+        """The blocks that made a check fail, and the scores at the first solution that failed it."""
+        self.suspects[entering[np.argsort(-scores[entering])[: int(4 * self.room) + 1]]] = True
 
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
-        slopes = np.clip(self.slopes - self.caution, -3, 0.5)
+        slopes = np.clip(self.slopes - self.caution, -4, 0.5)
         reach = (self.scores - slopes * self.lam) / (1 - slopes)
         wanted = settled | self.suspects | np.isinf(reach)
         size = min(len(lambdas), self.longest)
         waiting = np.flatnonzero((reach >= lambdas[size - 1]) & ~wanted)
-        room = int(max(self.room, np.count_nonzero(settled)))
+        room = int(max(self.room, 2 * self.caution * np.count_nonzero(settled)))
         if len(waiting) > room:
             waiting = waiting[np.argpartition(-reach[waiting], room)[: room + 1]]
             size = max(1, np.count_nonzero(lambdas[:size] >= reach[waiting[-1]]))

@@ -41,7 +41,7 @@ class WorkingSet:
         self.column_of[slots], self.slot_of[new], self.held = new, slots, wanted
         self.columns.spread = np.where(self.column_of < 0, 0, self.design.spread[self.column_of])
         if isinstance(self.columns, DenseColumns):
-            self.design.read_into(self.columns.values, slots, new)
+            self.design.read_into(self.columns.padded, slots, new)
         elif len(new):
             self._read_sparse()
 

@@ -34,7 +34,7 @@ class GehanSolver(Solver):
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
-        rows = self.columns.rows
+        rows, self.widest = self.columns.rows, float(np.asarray(self.columns.spread).max(initial=0))
         require_memory(
             5.0 * rows * blocks.size + 24.0 * min(rows, blocks.size) ** 2,
             f"The Gehan solver, on {blocks.size:,} columns,",
@@ -72,8 +72,9 @@ class GehanSolver(Solver):
     def _looks_smooth(self, goal: Goal) -> bool:
         """Each of k tied pairs moves the gradient by about 1 / n². Is that far below what `tol` allows?"""
         size, rows = 1 + (len(self.last.slots) if self.last else 0), self.columns.rows
-        roughness = np.sqrt(size) * np.max(self.columns.spread, initial=0) / rows**2
-        return self.failures < NEWTON_FAILURES and 50 * size < rows and size < 1000 and 10 * roughness < goal.violation
+        if self.failures >= NEWTON_FAILURES or size > min(rows / 50, 1000):
+            return False
+        return 10 * size**0.5 * self.widest / rows**2 < goal.violation
 
     def _by_newton(self, goal: Goal) -> Point:
         if self.newton is None:

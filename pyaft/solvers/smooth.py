@@ -1,11 +1,11 @@
 """The default solver of the smooth losses: Newton's method while its Hessian is small, and matrix-free beyond."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from pyaft.data.arrays import Ints
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.matrix import spans
 from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.newton import Newton
 from pyaft.kernels.penalty import Blocks
@@ -27,6 +27,8 @@ class SmoothSolver(Solver):
         self.matrix_free: QuasiNewton | None = None
         self.last: Point | None = None
         self.dense = isinstance(columns, DenseColumns)
+        if self.loss.quadratic and self.dense:
+            self.free_size = min(columns.rows // TALL, 400)
         # A Hessian pays while it is no larger than the columns that it stands for.
         self.most = min(LARGEST_HESSIAN, max(300, int(1.2 * columns.rows))) if self.dense or columns.rows < 2000 else 100
 
@@ -55,7 +57,7 @@ class SmoothSolver(Solver):
         if self.matrix_free:
             return self.matrix_free.solve(goal)
         newton = self.newton
-        if self.loss.quadratic and self.dense and TALL * self.blocks.size <= min(self.columns.rows, TALL * 400):
+        if self.blocks.size <= self.free_size:
             newton.admit_all()
         steps = newton.solve(goal.lam, goal.violation, goal.limit if self.loss.quadratic else min(goal.limit, 500))
         optimality = newton.optimality / goal.scale
@@ -65,18 +67,23 @@ class SmoothSolver(Solver):
     def live_slots(self) -> Ints:
         return self.matrix_free.live_slots() if self.matrix_free else self.newton.live_slots
 
-    def residuals(self, points: Sequence[Point]) -> Any:
-        absent = [point for point in points if point.residual is None]
-        for point, eta in zip(absent, linear_predictors(self.columns, absent)):
-            point.residual = self.loss(eta)[1]
-        return super().residuals(points)
+    def residuals(self, points: Sequence[Point]) -> Floats:
+        if all(point.residual is not None for point in points):
+            return super().residuals(points)
+        out = linear_predictors(self.columns, points)
+        for row in out:
+            row[:] = self.loss(row)[1]
+        return out
 
 
 def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
     """Each point's Xβ, in one matrix product where the columns are dense."""
     if not isinstance(columns, DenseColumns) or len(points) < 3:
         return np.array([columns.predict(point.slots, point.values) for point in points]).reshape(-1, columns.rows)
-    coef = np.zeros((len(points), 1 + max(point.slots.max(initial=0) for point in points)))
+    used = np.unique(np.concatenate([point.slots for point in points]))
+    coef, out = np.zeros((len(points), len(used))), np.empty((len(points), columns.rows))
     for row, point in zip(coef, points):
-        row[point.slots] = point.values
-    return coef @ columns.values[: coef.shape[1]]
+        row[np.searchsorted(used, point.slots)] = point.values
+    for rows in spans(columns.rows, 512):
+        np.matmul(coef, columns.values[used, rows], out=out[:, rows])
+    return out

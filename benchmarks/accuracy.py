@@ -1,0 +1,52 @@
+"""Accuracy recomputed from coefficients in plain NumPy, the same way for every tool. `coef` is columns × λ."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.workloads import Data
+
+
+def gehan_objectives(data: Data, coef: np.ndarray, lambdas: np.ndarray, options: dict[str, Any]) -> np.ndarray:
+    alpha, values = options.get("alpha", 1), []
+    for residuals, beta in zip(np.log(data.time) - coef.T @ data.X.T, coef.T * data.X.std(axis=0, ddof=1)):
+        loss = np.maximum(residuals - residuals[data.status == 1, None], 0).sum() / len(residuals) ** 2
+        rest = np.sqrt(np.bincount(options["groups"], beta**2)).sum() if "groups" in options else beta @ beta / 2
+        values.append((loss, alpha * np.abs(beta).sum() + (1 - alpha) * rest))
+    losses, penalties = np.transpose(values)
+    return losses + lambdas * penalties
+
+
+def cox_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, alpha: float = 1) -> float:
+    """The largest KKT violation as a share of λ, with Breslow's ties."""
+    bins = np.unique(data.time, return_inverse=True)[1]
+    residuals = []
+    for eta in (data.X @ coef).T:
+        risk = np.exp(eta - eta.max())
+        hazard = np.cumsum(np.bincount(bins, data.status) / _from_the_end(np.bincount(bins, risk)))
+        residuals.append(risk * hazard[bins] - data.status)
+    return _violation(data, np.array(residuals), coef, lambdas, alpha)
+
+
+def additive_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray) -> float:
+    times, bins = np.unique(data.time, return_inverse=True)
+    at_risk, spans = _from_the_end(np.bincount(bins)), np.diff(times, prepend=0)
+    martingale = data.status - np.cumsum(np.bincount(bins, data.status) / at_risk)[bins]
+    residuals = [
+        data.time * eta - np.cumsum(spans * _from_the_end(np.bincount(bins, eta)) / at_risk)[bins] - martingale
+        for eta in (data.X @ coef).T
+    ]
+    return _violation(data, np.array(residuals), coef, lambdas, 1)
+
+
+def _from_the_end(values: np.ndarray) -> np.ndarray:
+    return np.cumsum(values[::-1])[::-1]
+
+
+def _violation(data: Data, residuals: np.ndarray, coef: np.ndarray, lambdas: np.ndarray, alpha: float) -> float:
+    x = data.X
+    scale = np.sqrt(np.ravel(x.power(2).mean(axis=0)) - np.ravel(x.mean(axis=0)) ** 2) if sparse.issparse(x) else x.std(axis=0)
+    beta = coef.T * scale
+    slope = (residuals @ x) / (len(data.time) * scale * lambdas[:, None]) + (1 - alpha) * beta
+    return float(np.where(beta == 0, np.abs(slope) - alpha, np.abs(slope + alpha * np.sign(beta))).max(initial=0))

@@ -1,0 +1,30 @@
+# Times one R peer on the files in a folder. Usage: Rscript peer.R PEER FOLDER
+arguments <- commandArgs(trailingOnly = TRUE)
+peer <- arguments[1]
+package <- sub("cv.", "", peer, fixed = TRUE)
+if (!suppressMessages(require(package, character.only = TRUE, quietly = TRUE))) quit(status = 3)
+
+read <- function(name, default = NULL) {
+  path <- file.path(arguments[2], name)
+  if (file.exists(path)) readBin(path, "double", file.size(path) / 8) else default
+}
+time <- read("time")
+status <- read("status")
+X <- matrix(read("X"), length(time))
+lambda <- read("lambda")
+alpha <- read("alpha", 1)
+groups <- read("groups")
+
+fit <- switch(peer,
+  penAFT = function() penAFT(X, log(time), status, lambda = lambda, alpha = alpha, groups = groups,
+    penalty = if (is.null(groups)) "EN" else "SG",
+    weight.set = if (!is.null(groups)) list(w = rep(1, ncol(X)), v = rep(1, max(groups)))),
+  glmnet = function() glmnet(X, survival::Surv(time, status), family = "cox", lambda = lambda, alpha = alpha),
+  cv.glmnet = function() cv.glmnet(X, survival::Surv(time, status), family = "cox", foldid = read("foldid"))$glmnet.fit,
+  ahaz = function() ahazpen(Surv(time, status), X, lambda = lambda, dfmax = read("dfmax"))
+)
+seconds <- c()
+while (length(seconds) < 5 && sum(seconds) < 5) seconds <- c(seconds, system.time(result <- fit())[["elapsed"]])
+coef <- as.matrix(result$beta)
+if (peer == "penAFT") coef <- coef / apply(X, 2, sd)
+writeBin(c(min(seconds), as.vector(coef)), file.path(arguments[2], "out"))

@@ -1,0 +1,53 @@
+"""Runs a peer in a process of its own, on one thread, if it is installed. Only the peer's own call is timed.
+
+R finds its packages as usual, so through R_LIBS. adelie needs NumPy 1: set ADELIE_PYTHON to its interpreter.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.workloads import Data
+
+HERE = Path(__file__).parent
+NOT_INSTALLED = 3  # the exit code of a peer's script
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+class Result(NamedTuple):
+    """`coef` is columns × λ on the original scale, and may stop short of the grid."""
+
+    seconds: float
+    coef: np.ndarray
+
+
+def run(peer: str, data: Data, lambdas: np.ndarray, **options: Any) -> Result | None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if sparse.issparse(data.X):
+            sparse.save_npz(folder / "X.npz", data.X, compressed=False)
+        else:
+            data.X.T.tofile(folder / "X")
+        for key, values in {"time": data.time, "status": data.status, "lambda": lambdas, **options}.items():
+            np.asarray(values, float).tofile(folder / key)
+        if peer.startswith("R "):
+            command = ["Rscript", str(HERE / "peer.R"), peer[2:], name]
+        else:
+            python = os.environ.get("ADELIE_PYTHON", sys.executable) if peer == "adelie" else sys.executable
+            command = [python, "-m", "benchmarks.python_peer", peer, name]
+        try:
+            done = subprocess.run(command, cwd=HERE.parent, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+        except FileNotFoundError:
+            return None
+        if done.returncode == NOT_INSTALLED:
+            return None
+        if done.returncode:
+            raise RuntimeError(f"{peer} failed:\n{done.stderr}")
+        output = np.fromfile(folder / "out")
+    return Result(output[0], output[1:].reshape(-1, data.X.shape[1]).T)

@@ -1,0 +1,68 @@
+"""Times one Python peer's Cox path on the files in a folder. Usage: python -m benchmarks.python_peer PEER FOLDER"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.timing import timed
+
+
+def scikit_survival(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
+    from sksurv.linear_model import CoxnetSurvivalAnalysis
+    from sksurv.util import Surv
+
+    def fit() -> Any:
+        scale = x.std(axis=0)
+        model = CoxnetSurvivalAnalysis(alphas=lambdas, l1_ratio=alpha, copy_X=False)
+        return model.fit(x / scale, Surv.from_arrays(status == 1, time)).coef_.T / scale
+
+    return fit
+
+
+def glmstar(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
+    import pandas as pd
+    from glmnet import CoxNet
+    from glmnet.cox import CoxFamily
+
+    def fit() -> Any:
+        model = CoxNet(family=CoxFamily(event_id="time", status_id="status", tie_breaking="breslow"), lambda_values=lambdas, alpha=alpha)
+        return model.fit(x, pd.DataFrame({"time": time, "status": status})).coefs_
+
+    return fit
+
+
+def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
+    import adelie
+
+    def fit() -> Any:
+        if sparse.issparse(x):
+            scale = np.sqrt(np.ravel(x.power(2).mean(axis=0)) - np.ravel(x.mean(axis=0)) ** 2)
+            scaled = adelie.matrix.sparse(sparse.csc_matrix(x @ sparse.diags(1 / scale)))
+        else:
+            scale = x.std(axis=0)
+            scaled = x - x.mean(axis=0)
+            scaled /= scale
+        family = adelie.glm.cox(np.full(len(time), -1.0), time, status, tie_method="breslow")
+        state = adelie.grpnet(scaled, family, lmda_path=lambdas, alpha=alpha, intercept=False, early_exit=False, progress_bar=False)
+        return state.betas.toarray() / scale
+
+    return fit
+
+
+def main(peer: str, folder: Path) -> None:
+    time, status, lambdas = (np.fromfile(folder / name) for name in ("time", "status", "lambda"))
+    alpha = float(np.fromfile(folder / "alpha")[0]) if (folder / "alpha").exists() else 1.0
+    x = np.fromfile(folder / "X").reshape(-1, len(time)).T if (folder / "X").exists() else sparse.load_npz(folder / "X.npz")
+    try:
+        fit = {"scikit-survival": scikit_survival, "glmstar": glmstar, "adelie": adelie}[peer](x, time, status, lambdas, alpha)
+    except ImportError:
+        sys.exit(3)
+    seconds, coef = timed(fit)
+    np.append(seconds, coef).tofile(folder / "out")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

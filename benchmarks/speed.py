@@ -1,0 +1,141 @@
+"""Our whole public call beside the peers', on one thread and the same λ grid, with accuracy beside each time."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import pyaft
+from benchmarks import accuracy, peers, workloads
+from benchmarks.timing import header, row, timed, verdict
+from benchmarks.workloads import Data, Workload
+
+Chosen = Callable[[Iterable[Workload]], Iterable[tuple[Workload, Data]]]
+ABSENT = "not installed"
+COX_PEERS = ("R glmnet", "scikit-survival", "adelie", "glmstar")
+
+
+def fit_gehan(data: Data, **options: Any) -> Any:
+    return pyaft.penAFT(data.X, np.log(data.time), data.status, **{"n_jobs": 1, **options})
+
+
+def fit_cox(data: Data, **options: Any) -> Any:
+    return pyaft.glmnet(data.X, data.y, **{"n_jobs": 1, **options})
+
+
+def fit_additive(data: Data, **options: Any) -> Any:
+    return pyaft.ahazpen(data.y, data.X, **{"n_jobs": 1, **options})
+
+
+def gehan(chosen: Chosen) -> None:
+    """Both Gehan solvers against penAFT."""
+    header(
+        "Gehan", "Workload", "pyaft, s", "excess", "penAFT, s", "excess", "ratio", "ADMM, s", "excess over penAFT", "ratio"
+    )
+    ratios, admm_ratios = [], []
+    for workload, data in chosen(workloads.GEHAN):
+        options = workload.options
+        seconds, fit = timed(lambda: fit_gehan(data, **options))
+
+        def objectives(coef: Any) -> np.ndarray:
+            return accuracy.gehan_objectives(data, np.asarray(coef), fit.lambda_, options)
+
+        optimum = objectives(fit_gehan(data, **options, tol=1e-7).coef())
+        cells = [workload.name, seconds, np.max(objectives(fit.coef()) / optimum) - 1]
+        peer = peers.run("R penAFT", data, fit.lambda_, **{key: options[key] for key in options.keys() & {"alpha", "groups"}})
+        if peer is None:
+            row(*cells, ABSENT, *[""] * 5)
+            continue
+        ratios.append(peer.seconds / seconds)
+        cells += [peer.seconds, np.max(objectives(peer.coef) / optimum) - 1, ratios[-1]]
+        if len(data.time) > 424:
+            row(*cells, "", "", "")
+            continue
+        seconds, admm = timed(lambda: fit_gehan(data, **options, solver="admm"))
+        admm_ratios.append(peer.seconds / seconds)
+        row(*cells, seconds, np.max(objectives(admm.coef()) / objectives(peer.coef)) - 1, admm_ratios[-1])
+    verdict(ratios, 200, 50)
+    verdict(admm_ratios, None, 10)
+
+
+def gehan_variants(chosen: Chosen) -> None:
+    """The same Gehan problem in other units, with ties and with heavy censoring."""
+    header("Gehan on awkward data", "Workload", "Change", "pyaft, s", "iterations", "largest gap")
+    for workload, data in chosen(workloads.GEHAN[1:2]):
+        rng, log_time = np.random.default_rng(0), np.log(data.time)
+        variants: dict[str, tuple[Data, dict[str, Any]]] = {
+            "none": (data, {}),
+            "time × 10⁶": (replace(data, time=data.time * 1e6), {}),
+            "log time ÷ 1,000": (replace(data, time=np.exp(log_time / 1000)), {}),
+            "log time × 30": (replace(data, time=np.exp(log_time * 30)), {}),
+            "X × 100, not standardized": (replace(data, X=100 * data.X), {"standardize": False}),
+            "scales 0.1 to 10, not standardized": (replace(data, X=data.X * 10 ** rng.uniform(-1, 1, 1000)), {"standardize": False}),
+            "8 distinct times": (replace(data, time=1.0 + log_time.argsort().argsort() // 25), {}),
+            "90% censored": (replace(data, status=data.status * (np.cumsum(data.status) <= 20)), {}),
+        }
+        for name, (changed, options) in variants.items():
+            seconds, fit = timed(lambda: fit_gehan(changed, **options))
+            row(workload.name, name, seconds, fit.npasses, fit.optimality.max())
+
+
+def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: Any) -> float | None:
+    """Print one row, and return the fastest peer's time over ours."""
+    seconds, fit = timed(lambda: fit_cox(data, **options))
+    alpha = options.get("alpha", 1)
+    results = [peers.Result(seconds, fit.coef().to_numpy()), *(peers.run(peer, data, fit.lambda_, alpha=alpha) for peer in names)]
+    cells = [
+        ABSENT if result is None else
+        f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha):.0e})"
+        for result in results
+    ]
+    ratio = min((result.seconds / seconds for result in results[1:] if result), default=None)
+    row(name, *cells, ratio or "")
+    return ratio
+
+
+def cox(chosen: Chosen) -> None:
+    """The Cox lasso against four peers."""
+    header("Cox: seconds (KKT violation)", "Workload", "pyaft", *COX_PEERS, "ratio to the fastest")
+    ratios = [against_cox_peers(workload.name, data, COX_PEERS, **workload.options) for workload, data in chosen(workloads.COX)]
+    verdict(filter(None, ratios), 4, 2)
+
+
+def cox_variants(chosen: Chosen) -> None:
+    """Efron ties, strata, start-stop data, small α, and cross-validation."""
+    header("Cox variants: time over the plain fit's", "Workload", "Efron", "strata", "start-stop")
+    for workload, data in chosen(workloads.COX):
+        rng, size = np.random.default_rng(0), len(data.time)
+        tied = replace(data, time=1.0 + data.time.argsort().argsort() // 5)
+        late = pyaft.Surv(data.time * rng.uniform(0, 0.5, size) * (rng.random(size) < 0.5), data.time, data.status)
+
+        def seconds(y: pyaft.Surv, **options: Any) -> float:
+            return timed(lambda: pyaft.glmnet(data.X, y, n_jobs=1, **workload.options, **options))[0]
+
+        plain = seconds(data.y)
+        row(workload.name, seconds(tied.y, cox_ties="efron") / plain, seconds(data.y, strata=np.arange(size) % 4) / plain, seconds(late) / plain)
+    header("Cox with small α: seconds (KKT violation)", "Workload", "pyaft", "glmstar", "ratio")
+    for workload, data in chosen(workloads.COX[:2]):
+        for alpha in (0, 0.01, 0.1):
+            against_cox_peers(f"{workload.name}, α = {alpha}", data, ["glmstar"], alpha=alpha)
+    header("Cox cross-validation at the defaults", "Workload", "pyaft, s", "cv.glmnet, s", "ratio")
+    for workload, data in chosen(workloads.COX[:1]):
+        seconds, cv = timed(lambda: pyaft.cv_glmnet(data.X, data.y, random_state=1, n_jobs=1))
+        peer = peers.run("R cv.glmnet", data, cv.lambda_, foldid=cv.foldid + 1)
+        row(workload.name, seconds, *((peer.seconds, peer.seconds / seconds) if peer else (ABSENT, "")))
+
+
+def additive(chosen: Chosen) -> None:
+    """The additive lasso against ahazpen."""
+    header("Additive hazards", "Workload", "pyaft, s", "KKT violation", "ahazpen, s", "KKT violation", "ratio")
+    ratios = []
+    for workload, data in chosen(workloads.ADDITIVE):
+        seconds, fit = timed(lambda: fit_additive(data, **workload.options))
+        cells = [workload.name, seconds, accuracy.additive_violation(data, fit.coef().to_numpy(), fit.lambda_)]
+        peer = peers.run("R ahaz", data, fit.lambda_, **workload.options)
+        if peer is None:
+            row(*cells, ABSENT, "", "")
+            continue
+        ratios.append(peer.seconds / seconds)
+        row(*cells, peer.seconds, accuracy.additive_violation(data, peer.coef, fit.lambda_[: peer.coef.shape[1]]), ratios[-1])
+    verdict(ratios, 6, 4)

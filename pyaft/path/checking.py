@@ -1,0 +1,88 @@
+"""Checks a batch of solutions against every column outside the working set, in one narrow pass over X.
+
+Residuals along a path are nearly collinear. So the pass takes only a few of them, the anchors. The others are mixes
+of those plus a remainder, whose product with a column Cauchy–Schwarz bounds. Only the columns that the bound cannot
+clear are read again, and so the verdict is exact.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.design import Design
+from pyaft.data.matrix import spans
+from pyaft.kernels.penalty import Blocks
+
+SLACK = 0.08  # of λ: how much the remainders may add to a gradient
+MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
+
+
+class Check:
+    """`penalties` has the blocks at each of `lambdas`, and `residuals` one row for each."""
+
+    def __init__(self, design: Design, residuals: Floats, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
+        self.design, self.residuals, self.lambdas, self.penalties = design, residuals, lambdas, penalties
+        anchors, self.mixes, self.remainders = _compress(design, residuals, lambdas, penalties[-1])
+        self.gradients = design.gradients([residuals[k] for k in anchors])
+
+    def scores(self, k: int) -> Floats:
+        """Every block's entry score at the k-th solution, near enough for a forecast."""
+        return self.penalties[k].entries(self.mixes[k] @ self.gradients)
+
+    def verdict(self, held: Mask) -> tuple[int, Ints]:
+        """How many solutions pass before the first that fails, and the blocks that would enter any of them."""
+        suspects = np.flatnonzero(self._could_enter() & ~held)
+        if not len(suspects):
+            return len(self.lambdas), suspects
+        gradients, entering = self._exact(self.penalties[0].select(suspects).members), []
+        for penalty, gradient, lam in zip(self.penalties, gradients, self.lambdas):
+            part = penalty.select(suspects)
+            part.members[:] = np.arange(part.size)
+            entering.append(part.entries(gradient) > lam)
+        failed = np.any(entering, axis=1)
+        return int(np.append(failed, True).argmax()), suspects[np.any(entering, axis=0)]
+
+    def _could_enter(self) -> Mask:
+        """From the range of each column's gradient over λ, taken across the batch."""
+        divisors = np.maximum(self.lambdas, 1e-100)
+        shares, slack = self.mixes / divisors[:, None], np.max(self.remainders / divisors) * self.design.spread
+        high, low = np.empty((2, len(slack)))
+        for part in spans(len(slack), 2048):
+            block = shares @ self.gradients[:, part]
+            block.max(axis=0, out=high[part])
+            block.min(axis=0, out=low[part])
+        high += slack
+        low -= slack
+        distinct = {id(penalty): penalty for penalty in self.penalties}.values()
+        return np.any([penalty.could_enter(high, low) for penalty in distinct], axis=0)
+
+    def _exact(self, columns: Ints) -> Floats:
+        if not self.remainders.any():
+            return self.mixes @ self.gradients[:, columns]
+        if len(columns) > MOST_REREAD * len(self.design.scale) + 4:
+            return np.ascontiguousarray(self.design.gradients(self.residuals)[:, columns])
+        parts = spans(len(columns), 4_000_000 // len(self.design.rows))
+        return np.hstack([self.residuals @ self.design.read(columns[part]).T for part in parts])
+
+
+def _compress(design: Design, residuals: Floats, lambdas: Floats, penalty: Blocks) -> tuple[list[int], Floats, Floats]:
+    """The anchors, each residual's mix of them, and bounds on |x'remainder| for a column x of unit spread."""
+    size = len(lambdas)
+    if size > 2:
+        weighted = residuals if design.unweighted else residuals / np.sqrt(design.weights)
+        gram = design.weights.sum() * (weighted @ weighted.T)
+        left, anchors, rounding = gram.copy(), [], 1e-12 * np.diag(gram)
+        allowed = (SLACK * lambdas * penalty.typical_weight / max(design.typical_spread, 1e-100)) ** 2
+        pivot = size - 1
+        while left[pivot, pivot] > 100 * rounding[pivot] and len(anchors) < size - 1:  # pivoted Cholesky
+            anchors.append(pivot)
+            left -= np.outer(left[pivot], left[pivot] / left[pivot, pivot])
+            pivot = int(np.argmax(excess := np.diag(left) - allowed))
+            if excess[pivot] <= 0:
+                mixes = np.linalg.solve(gram[np.ix_(anchors, anchors)], gram[anchors]).T
+                errors = np.eye(size)
+                errors[:, anchors] -= mixes
+                squares = np.sum(errors @ gram * errors, axis=1) + np.abs(errors).sum(axis=1) ** 2 * rounding.max()
+                return anchors, mixes, np.sqrt(np.abs(squares))
+    return list(range(size)), np.eye(size), np.zeros(size)

@@ -1,0 +1,127 @@
+"""The papers' data models. Each is seeded by `random_state`, and costs O(np)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaft.api.common import Fields, generator
+from pyaft.data.arrays import Floats, Ints, as_floats, check_length, choice, count, number
+from pyaft.data.surv import Surv
+from pyaft.results.arguments import keywords
+
+__all__ = ["Simulation", "equicorrelated", "genSurvData", "logistic_aft", "weibull_cox"]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated study, with the true coefficients `beta` and the uncensored times `failure`."""
+
+    X: Floats
+    time: Floats
+    status: Ints
+    beta: Floats
+    failure: Floats
+
+    @property
+    def y(self) -> Surv:
+        return Surv(self.time, self.status)
+
+    def to_frame(self) -> pd.DataFrame:
+        """`time`, `status` and the columns x0, x1, ..."""
+        columns = pd.DataFrame(self.X).add_prefix("x")
+        return pd.concat([pd.DataFrame({"time": self.time, "status": self.status}), columns], axis=1)
+
+
+@keywords()
+def logistic_aft(
+    n: int, p: int, beta: Any = None, rho: float = 0.5, scale: float = 2, errors: str = "logistic",
+    cens_quant: float = 0.6, random_state: Any = None,
+) -> Simulation:
+    """Suder and Molstad's model: log T = Xβ + error, with columns j and k correlated ``rho ** abs(j - k)``.
+
+    By default, ten random coefficients are 1. The `errors` are "logistic" or "normal", of the given `scale`. Censoring
+    is exponential, with the quantile `cens_quant` of T as its mean.
+
+    Examples
+    --------
+    >>> pyaft.simulate.logistic_aft(50, 20, random_state=1).X.shape
+    (50, 20)
+    """
+    rng = generator(random_state)
+    x = _autoregressive(rng, n, p, rho)
+    if beta is None:
+        beta = np.zeros(x.shape[1])
+        beta[rng.choice(len(beta), min(10, len(beta)), replace=False)] = 1
+    beta, draw = _coefficients(beta, x), getattr(rng, choice(errors, "errors", ("logistic", "normal")))
+    failure = np.exp(x @ beta + draw(0, number(scale, "scale", 0), len(x)))
+    mean = np.quantile(failure, number(cens_quant, "cens_quant", 0, 1))
+    return _censored(x, beta, failure, rng.exponential(mean, len(x)))
+
+
+@keywords()
+def equicorrelated(n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Any = None) -> Simulation:
+    """The timing model of Simon et al., and of Gorst-Rasmussen and Scheike: every two columns are correlated `rho`.
+
+    log T = Xβ + noise with β_j = (−1)^j exp(−(j − 1) / 10), and log C is noise of the same size.
+    """
+    rng, rho = generator(random_state), number(rho, "rho", 0, 1, "[)")
+    x = rng.standard_normal((count(p, "p"), count(n, "n"))).T
+    x += np.sqrt(rho / (1 - rho)) * rng.standard_normal((len(x), 1))
+    x *= np.sqrt(1 - rho)
+    lag = np.arange(x.shape[1])
+    beta = np.where(lag % 2, 1, -1) * np.exp(-lag / 10)
+    signal = x @ beta
+    noise = signal.std() / number(signal_to_noise, "signal_to_noise", 0, ends="(]") * rng.standard_normal((2, len(x)))
+    return _censored(x, beta, np.exp(signal + noise[0]), np.exp(noise[1]))
+
+
+@keywords()
+def weibull_cox(
+    n: int, p: int, beta: Any = None, rho: float = 0.5, shape: float = 1.5, cens_quant: float = 0.8,
+    random_state: Any = None,
+) -> Simulation:
+    """Achab et al.'s model: a Cox model with the cumulative baseline hazard ``t ** shape``.
+
+    The columns and the censoring are as in `logistic_aft`. The paper gives no β; by default it is normal, with
+    variance 1 / p.
+    """
+    rng = generator(random_state)
+    x = _autoregressive(rng, n, p, rho)
+    beta = _coefficients(rng.standard_normal(x.shape[1]) / np.sqrt(x.shape[1]) if beta is None else beta, x)
+    failure = (rng.exponential(size=len(x)) / np.exp(x @ beta)) ** (1 / number(shape, "shape", 0, ends="(]"))
+    mean = np.quantile(failure, number(cens_quant, "cens_quant", 0, 1))
+    return _censored(x, beta, failure, rng.exponential(mean, len(x)))
+
+
+@keywords()
+def genSurvData(n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, random_state: Any = None) -> Fields:
+    """penAFT's example data: `logistic_aft` with ``rho=0.7``, and `s` coefficients of ±`mag`.
+
+    The result has `X` (also as `Xn`), `logY`, `status` and `beta`, as keys and as attributes.
+    """
+    rng, beta = generator(random_state), np.zeros(count(p, "p"))
+    if count(s, "s", 0) > p:
+        raise ValueError(f"s is {s}, but there are only p = {p} coefficients.")
+    beta[rng.choice(len(beta), int(s), replace=False)] = number(mag, "mag") * rng.choice([-1, 1], int(s))
+    study = logistic_aft(n, p, beta, rho=0.7, cens_quant=cens_quant, random_state=rng)
+    return Fields(beta=beta, logY=np.log(study.time), status=study.status, X=study.X, Xn=study.X)
+
+
+def _autoregressive(rng: np.random.Generator, n: int, p: int, rho: float) -> Floats:
+    columns, rho = rng.standard_normal((count(p, "p"), count(n, "n"))), number(rho, "rho", -1, 1, "()")
+    for before, column in zip(columns, columns[1:]):
+        column *= np.sqrt(1 - rho**2)
+        column += rho * before
+    return columns.T
+
+
+def _coefficients(beta: Any, x: Floats) -> Floats:
+    beta = as_floats(beta, "beta")
+    check_length(beta, x.shape[1], "beta", "columns")
+    return beta
+
+
+def _censored(x: Floats, beta: Floats, failure: Floats, censoring: Floats) -> Simulation:
+    return Simulation(x, np.minimum(failure, censoring), (failure <= censoring).astype(int), beta, failure)

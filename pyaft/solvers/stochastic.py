@@ -1,0 +1,106 @@
+"""Achab et al.'s Prox-SVRG for the Cox model: with mini-batches, doubly stochastic, and the hybrid of the two."""
+
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, choice, count, number
+from pyaft.data.resources import require_memory
+from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.svrg import SAMPLERS, Svrg
+from pyaft.models.cox import Cox
+from pyaft.solvers.base import Goal, Point
+from pyaft.solvers.published import Published
+
+Checks = dict[str, Callable[[Any, str], Any]]
+COMMON: Checks = {"step": partial(number, low=0, ends="(]"), "phase_length": count}
+SAMPLING: Checks = {"sampler": partial(choice, options=SAMPLERS), "chain_growth": partial(number, low=1, ends="(]")}
+SWITCH = 5  # the paper's K_S
+
+
+class Hybrid(Published):
+    """`switch` sampled phases, with N_k = growth^k draws for each step, and then phases of mini-batches.
+
+    A phase has `phase_length` sampled steps (by default one for each event), or that many over `batch_size`. One that
+    raises the objective is discarded, and the step size backs off.
+    """
+
+    options: ClassVar[Checks] = COMMON | SAMPLING | {"batch_size": count, "switch": partial(count, least=0)}
+    lacks = ("Efron ties", "strata", "start-stop data")
+    random = True
+    default_limit = 20_000
+    default_switch: ClassVar[float] = SWITCH
+    model: Cox
+    kernel: Svrg | None = None
+
+    def offer(self, blocks: Blocks) -> None:
+        super().offer(blocks)
+        if self.kernel is not None:
+            return
+        outcome, rows = self.model.outcome, self.columns.rows
+        require_memory(16.0 * rows * blocks.size, "A stochastic solver", 'Use solver="auto".')
+        x = np.empty((rows, blocks.size))
+        for k, slot in enumerate(blocks.members):
+            x[:, k] = self.columns.predict(np.array([slot], np.intc), np.ones(1))
+        x -= self.model.weights @ x
+        sampler = self.control.get("sampler", "ais")
+        self.kernel = Svrg(x, outcome.surv.time, outcome.surv.status, self.model.weights, outcome.offset, sampler, self.settings.seed, self.poll)
+        self.events = int(outcome.surv.status.sum())
+        # Keyed by whether the phase samples. The covariance of x has trace Σ spread², which bounds each f_i's curvature.
+        curvature = self.model.weights @ outcome.surv.status * np.sum(np.square(self.columns.spread))
+        self.steps = {True: self.control.get("step", 0.1 / curvature), False: self.control.get("step", 4 / curvature)}
+
+    def record(self, objective: float) -> None:
+        assert self.kernel is not None
+        self.trace.append((objective, 2.0 * self.blocks.size * self.kernel.products, perf_counter()))
+
+    def _draws(self, phase: int) -> int:
+        """N_k = n^(k / (K_S + 2)) by default, and 0 after the switch. It stops growing at 10 n, or 1,000."""
+        rows, switch = self.columns.rows, self.control.get("switch", self.default_switch)
+        growth = self.control.get("chain_growth", rows ** (1 / (2 + (switch if switch < np.inf else SWITCH))))
+        return 0 if phase > switch else int(np.ceil(np.exp(min(phase * np.log(growth), np.log(max(10 * rows, 1000))))))
+
+    def solve(self, goal: Goal) -> Point:
+        kernel, blocks, lam, phases = self.kernel, self.blocks, goal.lam, 0
+        assert kernel is not None
+        length = self.control.get("phase_length", self.events)
+        batch = self.control.get("batch_size", max(1, self.events // 10))
+
+        def anchored(beta: Floats) -> tuple[Floats, float, float, float]:
+            loss, gradient = kernel.anchor(beta)
+            return beta, loss + lam * blocks(beta), loss, blocks.steepest(beta, gradient, lam)[0]
+
+        beta, objective, loss, violation = anchored(self.start())
+        self.record(objective)
+        while violation > goal.violation and phases < goal.limit:
+            phases += 1
+            draws = self._draws(phases)
+            step = self.steps[draws > 0]
+            average, last = kernel.phase(blocks, beta, lam, step, length if draws else -(-length // batch), draws, batch)
+            # The average is never exactly zero where a step once left zero, so it takes the last step's zeros.
+            with np.errstate(invalid="ignore", over="ignore"):
+                found = anchored(np.clip(average * (last != 0), *blocks.limits) if draws else last)
+            if found[1] <= objective + 1e-14 * abs(objective):
+                beta, objective, loss, violation = found
+                self.steps[draws > 0] *= 1 if "step" in self.control else 1.2
+            else:
+                self.steps[draws > 0] /= 2 if found[1] < 2 * abs(objective) else 10
+                kernel.anchor(beta)
+            self.record(objective)
+        return self.finish(lam, beta, loss, violation / goal.scale, phases, None)
+
+
+class MiniBatch(Hybrid):
+    options: ClassVar[Checks] = COMMON | {"batch_size": count}
+    default_switch = 0
+
+
+class DoublyStochastic(Hybrid):
+    """Its sampling error never vanishes, so it reaches only the accuracy that its longest chains allow."""
+
+    options: ClassVar[Checks] = COMMON | SAMPLING
+    default_switch = np.inf
+    default_limit = 30
