@@ -16,7 +16,12 @@ SUITES = {
 
 def main() -> None:
     listed = "\n".join(f"  {name:16}{suite.__doc__}" for name, suite in SUITES.items())
-    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__, epilog=f"suites:\n{listed}", formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description=__doc__,
+        epilog=f"suites:\n{listed}",
+        formatter_class=argparse.RawTextHelpFormatter,
+    )
     parser.add_argument("suites", nargs="*", metavar="SUITE", help="by default, all of them")
     parser.add_argument("--only", nargs="+", metavar="WORKLOAD", help="run just these workloads")
     parser.add_argument("--seed", type=int, default=1, help="for the simulated data")
@@ -25,7 +30,9 @@ def main() -> None:
         parser.error(f"no suite is called {', '.join(unknown)}")
 
     def chosen(workloads: Iterable[Workload]) -> Iterator[tuple[Workload, Data]]:
-        return ((each, each.make(arguments.seed)) for each in workloads if not arguments.only or each.name in arguments.only)
+        return (
+            (each, each.make(arguments.seed)) for each in workloads if not arguments.only or each.name in arguments.only
+        )
 
     with threadpool_limits(1, "blas"):
         for name in arguments.suites or SUITES:

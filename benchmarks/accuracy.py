@@ -46,7 +46,11 @@ def _from_the_end(values: np.ndarray) -> np.ndarray:
 
 def _violation(data: Data, residuals: np.ndarray, coef: np.ndarray, lambdas: np.ndarray, alpha: float) -> float:
     x = data.X
-    scale = np.sqrt(np.ravel(x.power(2).mean(axis=0)) - np.ravel(x.mean(axis=0)) ** 2) if sparse.issparse(x) else x.std(axis=0)
+    scale = (
+        np.sqrt(np.ravel(x.power(2).mean(axis=0)) - np.ravel(x.mean(axis=0)) ** 2)
+        if sparse.issparse(x)
+        else x.std(axis=0)
+    )
     beta = coef.T * scale
     slope = (residuals @ x) / (len(data.time) * scale * lambdas[:, None]) + (1 - alpha) * beta
     return float(np.where(beta == 0, np.abs(slope) - alpha, np.abs(slope + alpha * np.sign(beta))).max(initial=0))

@@ -28,7 +28,11 @@ def glmstar(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
     from glmnet.cox import CoxFamily
 
     def fit() -> Any:
-        model = CoxNet(family=CoxFamily(event_id="time", status_id="status", tie_breaking="breslow"), lambda_values=lambdas, alpha=alpha)
+        model = CoxNet(
+            family=CoxFamily(event_id="time", status_id="status", tie_breaking="breslow"),
+            lambda_values=lambdas,
+            alpha=alpha,
+        )
         return model.fit(x, pd.DataFrame({"time": time, "status": status})).coefs_
 
     return fit
@@ -46,7 +50,9 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
             scaled = x - x.mean(axis=0)
             scaled /= scale
         family = adelie.glm.cox(np.full(len(time), -1.0), time, status, tie_method="breslow")
-        state = adelie.grpnet(scaled, family, lmda_path=lambdas, alpha=alpha, intercept=False, early_exit=False, progress_bar=False)
+        state = adelie.grpnet(
+            scaled, family, lmda_path=lambdas, alpha=alpha, intercept=False, early_exit=False, progress_bar=False
+        )
         return state.betas.toarray() / scale
 
     return fit
@@ -55,9 +61,15 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
 def main(peer: str, folder: Path) -> None:
     time, status, lambdas = (np.fromfile(folder / name) for name in ("time", "status", "lambda"))
     alpha = float(np.fromfile(folder / "alpha")[0]) if (folder / "alpha").exists() else 1.0
-    x = np.fromfile(folder / "X").reshape(-1, len(time)).T if (folder / "X").exists() else sparse.load_npz(folder / "X.npz")
+    x = (
+        np.fromfile(folder / "X").reshape(-1, len(time)).T
+        if (folder / "X").exists()
+        else sparse.load_npz(folder / "X.npz")
+    )
     try:
-        fit = {"scikit-survival": scikit_survival, "glmstar": glmstar, "adelie": adelie}[peer](x, time, status, lambdas, alpha)
+        fit = {"scikit-survival": scikit_survival, "glmstar": glmstar, "adelie": adelie}[peer](
+            x, time, status, lambdas, alpha
+        )
     except ImportError:
         sys.exit(3)
     seconds, coef = timed(fit)

@@ -31,7 +31,16 @@ def fit_additive(data: Data, **options: Any) -> Any:
 def gehan(chosen: Chosen) -> None:
     """Both Gehan solvers against penAFT."""
     header(
-        "Gehan", "Workload", "pyaft, s", "excess", "penAFT, s", "excess", "ratio", "ADMM, s", "excess over penAFT", "ratio"
+        "Gehan",
+        "Workload",
+        "pyaft, s",
+        "excess",
+        "penAFT, s",
+        "excess",
+        "ratio",
+        "ADMM, s",
+        "excess over penAFT",
+        "ratio",
     )
     ratios, admm_ratios = [], []
     for workload, data in chosen(workloads.GEHAN):
@@ -43,7 +52,9 @@ def gehan(chosen: Chosen) -> None:
 
         optimum = objectives(fit_gehan(data, **options, tol=1e-7).coef())
         cells = [workload.name, seconds, np.max(objectives(fit.coef()) / optimum) - 1]
-        peer = peers.run("R penAFT", data, fit.lambda_, **{key: options[key] for key in options.keys() & {"alpha", "groups"}})
+        peer = peers.run(
+            "R penAFT", data, fit.lambda_, **{key: options[key] for key in options.keys() & {"alpha", "groups"}}
+        )
         if peer is None:
             row(*cells, ABSENT, *[""] * 5)
             continue
@@ -70,7 +81,10 @@ def gehan_variants(chosen: Chosen) -> None:
             "log time ÷ 1,000": (replace(data, time=np.exp(log_time / 1000)), {}),
             "log time × 30": (replace(data, time=np.exp(log_time * 30)), {}),
             "X × 100, not standardized": (replace(data, X=100 * data.X), {"standardize": False}),
-            "scales 0.1 to 10, not standardized": (replace(data, X=data.X * 10 ** rng.uniform(-1, 1, 1000)), {"standardize": False}),
+            "scales 0.1 to 10, not standardized": (
+                replace(data, X=data.X * 10 ** rng.uniform(-1, 1, 1000)),
+                {"standardize": False},
+            ),
             "8 distinct times": (replace(data, time=1.0 + log_time.argsort().argsort() // 25), {}),
             "90% censored": (replace(data, status=data.status * (np.cumsum(data.status) <= 20)), {}),
         }
@@ -83,10 +97,14 @@ def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: An
     """Print one row, and return the fastest peer's time over ours."""
     seconds, fit = timed(lambda: fit_cox(data, **options))
     alpha = options.get("alpha", 1)
-    results = [peers.Result(seconds, fit.coef().to_numpy()), *(peers.run(peer, data, fit.lambda_, alpha=alpha) for peer in names)]
+    results = [
+        peers.Result(seconds, fit.coef().to_numpy()),
+        *(peers.run(peer, data, fit.lambda_, alpha=alpha) for peer in names),
+    ]
     cells = [
-        ABSENT if result is None else
-        f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha):.0e})"
+        ABSENT
+        if result is None
+        else f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha):.0e})"
         for result in results
     ]
     ratio = min((result.seconds / seconds for result in results[1:] if result), default=None)
@@ -97,7 +115,10 @@ def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: An
 def cox(chosen: Chosen) -> None:
     """The Cox lasso against four peers."""
     header("Cox: seconds (KKT violation)", "Workload", "pyaft", *COX_PEERS, "ratio to the fastest")
-    ratios = [against_cox_peers(workload.name, data, COX_PEERS, **workload.options) for workload, data in chosen(workloads.COX)]
+    ratios = [
+        against_cox_peers(workload.name, data, COX_PEERS, **workload.options)
+        for workload, data in chosen(workloads.COX)
+    ]
     verdict(filter(None, ratios), 4, 2)
 
 
@@ -113,7 +134,12 @@ def cox_variants(chosen: Chosen) -> None:
             return timed(lambda: pyaft.glmnet(data.X, y, n_jobs=1, **workload.options, **options))[0]
 
         plain = seconds(data.y)
-        row(workload.name, seconds(tied.y, cox_ties="efron") / plain, seconds(data.y, strata=np.arange(size) % 4) / plain, seconds(late) / plain)
+        row(
+            workload.name,
+            seconds(tied.y, cox_ties="efron") / plain,
+            seconds(data.y, strata=np.arange(size) % 4) / plain,
+            seconds(late) / plain,
+        )
     header("Cox with small α: seconds (KKT violation)", "Workload", "pyaft", "glmstar", "ratio")
     for workload, data in chosen(workloads.COX[:2]):
         for alpha in (0, 0.01, 0.1):
@@ -137,5 +163,10 @@ def additive(chosen: Chosen) -> None:
             row(*cells, ABSENT, "", "")
             continue
         ratios.append(peer.seconds / seconds)
-        row(*cells, peer.seconds, accuracy.additive_violation(data, peer.coef, fit.lambda_[: peer.coef.shape[1]]), ratios[-1])
+        row(
+            *cells,
+            peer.seconds,
+            accuracy.additive_violation(data, peer.coef, fit.lambda_[: peer.coef.shape[1]]),
+            ratios[-1],
+        )
     verdict(ratios, 6, 4)

@@ -39,4 +39,6 @@ def verdict(ratios: Iterable[float], mean_target: float | None, least_target: fl
 
     if ratios := list(ratios):
         target = f" (target {mean_target:g}×)" if mean_target else ""
-        print(f"\nGeometric mean {geometric_mean(ratios):.1f}×{target}; least {min(ratios):.1f}× (target {least_target:g}×).")
+        print(
+            f"\nGeometric mean {geometric_mean(ratios):.1f}×{target}; least {min(ratios):.1f}× (target {least_target:g}×)."
+        )

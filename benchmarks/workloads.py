@@ -71,5 +71,6 @@ COX = [
     ),
 ]
 ADDITIVE = [
-    equicorrelated("additive", n, p, dfmax=100) for n, p in [(1000, 10_000), (200, 40_000), (200, 250_000), (200_000, 200)]
+    equicorrelated("additive", n, p, dfmax=100)
+    for n, p in [(1000, 10_000), (200, 40_000), (200, 250_000), (200_000, 200)]
 ]

@@ -12,14 +12,67 @@ from pyaft import datasets, metrics, simulate
 from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
+from pyaft.api.compare import compare
 from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
 from pyaft.api.generics import coef, plot, predict, summary, survfit
 from pyaft.api.glmnet import cv_glmnet, glmnet
-from pyaft.api.penaft import penAFT, penAFT_coef, penAFT_cv, penAFT_plot, penAFT_predict, penAFT_trace, penWLS, penWLS_cv
+from pyaft.api.penaft import (
+    penAFT,
+    penAFT_coef,
+    penAFT_cv,
+    penAFT_plot,
+    penAFT_predict,
+    penAFT_trace,
+    penWLS,
+    penWLS_cv,
+)
 from pyaft.api.screening import ahazisis
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
+from pyaft.results.comparison import plot_convergence
 from pyaft.simulate import genSurvData
 
 __version__ = "0.1.0"
+__all__ = [
+    "Cindex",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Surv",
+    "TooLargeError",
+    "ahaz",
+    "ahaz_adjust",
+    "ahaz_partial",
+    "ahazisis",
+    "ahazpen",
+    "assess_glmnet",
+    "bic_control",
+    "coef",
+    "compare",
+    "coxnet_deviance",
+    "cv_control",
+    "cv_glmnet",
+    "datasets",
+    "genSurvData",
+    "glmnet",
+    "lasso_control",
+    "metrics",
+    "penAFT",
+    "penAFT_coef",
+    "penAFT_cv",
+    "penAFT_plot",
+    "penAFT_predict",
+    "penAFT_trace",
+    "penWLS",
+    "penWLS_cv",
+    "plot",
+    "plot_convergence",
+    "predict",
+    "sg_control",
+    "simulate",
+    "sscad_control",
+    "stratifySurv",
+    "summary",
+    "survfit",
+    "tune_ahazpen",
+]

@@ -36,8 +36,14 @@ class Simulation:
 
 @keywords()
 def logistic_aft(
-    n: int, p: int, beta: Any = None, rho: float = 0.5, scale: float = 2, errors: str = "logistic",
-    cens_quant: float = 0.6, random_state: Any = None,
+    n: int,
+    p: int,
+    beta: Any = None,
+    rho: float = 0.5,
+    scale: float = 2,
+    errors: str = "logistic",
+    cens_quant: float = 0.6,
+    random_state: Any = None,
 ) -> Simulation:
     """Suder and Molstad's model: log T = Xβ + error, with columns j and k correlated ``rho ** abs(j - k)``.
 
@@ -61,7 +67,9 @@ def logistic_aft(
 
 
 @keywords()
-def equicorrelated(n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Any = None) -> Simulation:
+def equicorrelated(
+    n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Any = None
+) -> Simulation:
     """The timing model of Simon et al., and of Gorst-Rasmussen and Scheike: every two columns are correlated `rho`.
 
     log T = Xβ + noise with β_j = (−1)^j exp(−(j − 1) / 10), and log C is noise of the same size.
@@ -79,7 +87,12 @@ def equicorrelated(n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3,
 
 @keywords()
 def weibull_cox(
-    n: int, p: int, beta: Any = None, rho: float = 0.5, shape: float = 1.5, cens_quant: float = 0.8,
+    n: int,
+    p: int,
+    beta: Any = None,
+    rho: float = 0.5,
+    shape: float = 1.5,
+    cens_quant: float = 0.8,
     random_state: Any = None,
 ) -> Simulation:
     """Achab et al.'s model: a Cox model with the cumulative baseline hazard ``t ** shape``.

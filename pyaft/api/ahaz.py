@@ -26,8 +26,16 @@ def prepared(study: Study, standardize: bool) -> tuple[Additive, Design]:
 
 @keywords()
 def ahaz(
-    surv: Any, X: Any = None, weights: Any = None, univariate: bool = False, robust: bool = False, *, data: Any = None,
-    strata: Any = None, offset: Any = None, na_action: str | None = None,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    univariate: bool = False,
+    robust: bool = False,
+    *,
+    data: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    na_action: str | None = None,
 ) -> AhazFit:
     """Fit the additive hazards model without a penalty, by solving Dβ = d.
 
@@ -67,15 +75,33 @@ def ahaz(
         terms = study.outcome.weights * residuals.T if robust else model.event_terms(columns)
         B = terms @ terms.T
     return AhazFit(
-        D, d, B, univariate, robust, study.schema, study.outcome, design.center, study.dropped, eta, residuals,
-        study.matrix, study.index,
+        D,
+        d,
+        B,
+        univariate,
+        robust,
+        study.schema,
+        study.outcome,
+        design.center,
+        study.dropped,
+        eta,
+        residuals,
+        study.matrix,
+        study.index,
     )
 
 
 @keywords()
 def ahaz_partial(
-    surv: Any, X: Any = None, weights: Any = None, idx: Any = None, *, data: Any = None, strata: Any = None,
-    offset: Any = None, na_action: str | None = None,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    idx: Any = None,
+    *,
+    data: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    na_action: str | None = None,
 ) -> Fields:
     """The rows `idx` of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`."""
     study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
@@ -86,8 +112,16 @@ def ahaz_partial(
 
 @keywords()
 def ahaz_adjust(
-    surv: Any, X: Any = None, weights: Any = None, idx: Any = None, method: str = "coef", *, data: Any = None,
-    strata: Any = None, offset: Any = None, na_action: str | None = None,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    idx: Any = None,
+    method: str = "coef",
+    *,
+    data: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    na_action: str | None = None,
 ) -> Fields:
     """Each column's association with the hazard, adjusted for the columns `idx`, as `adj`.
 

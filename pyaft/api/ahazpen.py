@@ -33,11 +33,29 @@ THRESH, MAXIT = 1e-5, 100_000
 
 @keywords(REFUSED)
 def ahazpen(
-    surv: Any, X: Any = None, weights: Any = None, standardize: bool = True, penalty: Any = "lasso", nlambda: int = 100,
-    dfmax: int | None = None, pmax: int | None = None, lambda_minf: float | None = None, lambda_: Any = None,
-    penalty_wgt: Any = None, keep: Any = None, control: Any = None, *, data: Any = None, strata: Any = None,
-    offset: Any = None, unpenalized: Any = None, tol: float | None = None, solver: str = "auto",
-    na_action: str | None = None, n_jobs: int | None = None, progress: bool | None = None,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    standardize: bool = True,
+    penalty: Any = "lasso",
+    nlambda: int = 100,
+    dfmax: int | None = None,
+    pmax: int | None = None,
+    lambda_minf: float | None = None,
+    lambda_: Any = None,
+    penalty_wgt: Any = None,
+    keep: Any = None,
+    control: Any = None,
+    *,
+    data: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    unpenalized: Any = None,
+    tol: float | None = None,
+    solver: str = "auto",
+    na_action: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> AdditiveFit:
     """Fit the penalized additive hazards model along a path: equation (9).
 
@@ -85,9 +103,20 @@ def ahazpen(
 
 @keywords(REFUSED, passes_to=ahazpen)
 def tune_ahazpen(
-    surv: Any, X: Any = None, weights: Any = None, standardize: bool = True, penalty: Any = "lasso", tune: Any = "cv",
-    dfmax: int | None = None, lambda_: Any = None, *, nfolds: int | None = None, foldid: Any = None, id: Any = None,
-    random_state: Any = None, **options: Any,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    standardize: bool = True,
+    penalty: Any = "lasso",
+    tune: Any = "cv",
+    dfmax: int | None = None,
+    lambda_: Any = None,
+    *,
+    nfolds: int | None = None,
+    foldid: Any = None,
+    id: Any = None,
+    random_state: Any = None,
+    **options: Any,
 ) -> AdditiveTuned:
     """Tune `ahazpen`, whose arguments it also takes.
 
@@ -134,7 +163,9 @@ def tuned(study: Study, given: Arguments, tune: TuneControl) -> AdditiveTuned:
     repetitions = [folds.make_folds(study, tune.nfolds, rng) for _ in range(tune.reps)]
     common.refuse_clash(Arguments(nfolds=tune.nfolds), 5, repetitions[0], given.foldid is not None)
     if max(map(len, repetitions[0])) == 1:
-        raise ValueError("A fold of one row has no D or d of its own, so this model cannot leave one out. Lower nfolds.")
+        raise ValueError(
+            "A fold of one row has no D or d of its own, so this model cannot leave one out. Lower nfolds."
+        )
     held = [fold for repetition in repetitions for fold in repetition]
     return AdditiveTuned.of(runs.cross_validate(each, held, held_out_criterion, effort), repetitions)
 
@@ -146,20 +177,27 @@ def problems(study: Study, given: Arguments, several: bool) -> list[Problem]:
     budget = control.pop("maxit", MAXIT)
     settings = common.settings(given, "additive", 1e-3, tightening, control, 'control={"maxit": ...}', budget)
     grid = common.grid(given.lambda_, given.nlambda, given.lambda_minf, "lambda_minf", 0.05 if rows < columns else 1e-4)
-    dfmax, pmax = (None if limit is None else count(limit, name, 0) for name, limit in (("dfmax", given.dfmax), ("pmax", given.pmax)))
+    dfmax, pmax = (
+        None if limit is None else count(limit, name, 0)
+        for name, limit in (("dfmax", given.dfmax), ("pmax", given.pmax))
+    )
     if pmax is None and dfmax and grid.given is None:
         pmax = 2 * dfmax
     factors = per_column(1 if given.penalty_wgt is None else given.penalty_wgt, schema.names, "penalty_wgt", 0, False)
     kept, free = schema.select(given.keep, "keep"), schema.select(given.unpenalized, "unpenalized")
     factors[kept] = factors[free] = 0
-    groups = Groups(described.groups, described.group_weights, schema, "group_weights") if described.type == "sg" else None
+    groups = (
+        Groups(described.groups, described.group_weights, schema, "group_weights") if described.type == "sg" else None
+    )
     standardize, out = flag(given.standardize, "standardize"), []
     for alpha in common.alphas(described.alpha, several):
         saturates = alpha == 1 and grid.given is None and rows <= columns
         stops = Stops(dfmax, pmax, int(np.count_nonzero(study.outcome.weights)) - 1 if saturates else None)
         recipe = _Recipe(study, described, alpha, factors, groups, np.union1d(kept, free) if groups else free)
         labels = groups.factor.levels if groups else None
-        out.append(Problem(study, ModelSpec("additive"), recipe, standardize, settings, grid, stops, None, alpha, labels))
+        out.append(
+            Problem(study, ModelSpec("additive"), recipe, standardize, settings, grid, stops, None, alpha, labels)
+        )
     return out
 
 
@@ -202,6 +240,10 @@ class _Recipe:
         if c is None:
             c = float(marginal_sums(model, design)[0].mean()) if initial.any() or described.nsteps > 1 else 1.0
         return StepwiseScad(
-            lasso_part(1, self.factors), np.zeros(columns), a=described.a, unit=c / model.total_weight,
-            steps=described.nsteps, initial=initial,
+            lasso_part(1, self.factors),
+            np.zeros(columns),
+            a=described.a,
+            unit=c / model.total_weight,
+            steps=described.nsteps,
+            initial=initial,
         )

@@ -35,8 +35,14 @@ def Cindex(pred: Any, y: Any, weights: Any = None) -> Any:
 
 @keywords()
 def coxnet_deviance(
-    pred: Any = None, y: Any = None, x: Any = None, offset: Any = None, weights: Any = None, std_weights: bool = True,
-    beta: Any = None, cox_ties: str = "breslow",
+    pred: Any = None,
+    y: Any = None,
+    x: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+    std_weights: bool = True,
+    beta: Any = None,
+    cox_ties: str = "breslow",
 ) -> Any:
     """The Cox deviance of `pred`, of ``x @ beta``, or of zero if neither is given.
 
@@ -50,7 +56,10 @@ def coxnet_deviance(
         check_length(coef, matrix.shape[1], "beta", "columns in x")
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
     pred = np.zeros(len(y)) if pred is None else pred
-    weights, offset = metrics.case_weights(weights, len(y)), np.zeros(len(y)) if offset is None else as_floats(offset, "offset")
+    weights, offset = (
+        metrics.case_weights(weights, len(y)),
+        np.zeros(len(y)) if offset is None else as_floats(offset, "offset"),
+    )
     check_length(offset, len(y), "offset")
     refuse_rows(~np.isfinite(offset), "offset is missing (NaN) or infinite")
     if flag(std_weights, "std_weights"):

@@ -97,7 +97,12 @@ def control_of(control: Any, kind: str, solver: Any, general: Sequence[str] = ()
 
 
 def settings(
-    given: Arguments, kind: str, default_tol: float, tightening: float, control: dict[str, Any], limit_name: str,
+    given: Arguments,
+    kind: str,
+    default_tol: float,
+    tightening: float,
+    control: dict[str, Any],
+    limit_name: str,
     budget: Any = None,
 ) -> Settings:
     """`tightening` is the factor, at most 1, that R's own tolerances ask for."""
@@ -110,9 +115,13 @@ def settings(
     solver = PUBLISHED.get(kind, {}).get(given.solver)
     seed = int(generator(given.random_state).integers(2**63)) if solver and solver.random else 0
     return Settings(
-        tol, given.solver, None if max_iter is None else count(max_iter, "max_iter"),
-        None if budget is None else count(budget, "maxit"), limit_name,
-        solver.checked_options(control) if solver else {}, seed,
+        tol,
+        given.solver,
+        None if max_iter is None else count(max_iter, "max_iter"),
+        None if budget is None else count(budget, "maxit"),
+        limit_name,
+        solver.checked_options(control) if solver else {},
+        seed,
     )
 
 

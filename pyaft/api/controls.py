@@ -53,7 +53,9 @@ def sscad_control(a: float = 3.7, nsteps: int = 1, init_sol: Any = None, c: floa
     unpenalized fit, or zero if n ≤ p. `c` is by default the mean of D's diagonal.
     """
     c = None if c is None else number(c, "c", 0, ends="(]")
-    return PenaltyControl("sscad", a=number(a, "a", 1, ends="(]"), nsteps=count(nsteps, "nsteps"), init_sol=init_sol, c=c)
+    return PenaltyControl(
+        "sscad", a=number(a, "a", 1, ends="(]"), nsteps=count(nsteps, "nsteps"), init_sol=init_sol, c=c
+    )
 
 
 @keywords()

@@ -36,14 +36,42 @@ MOVED_TO_CONTROL = ("thresh", "maxit", "dfmax", "pmax", "trace_it")
 
 @keywords(REFUSED)
 def glmnet(
-    x: Any, y: Any = None, family: str = "cox", weights: Any = None, offset: Any = None, alpha: float = 1,
-    nlambda: int = 100, lambda_min_ratio: float | None = None, lambda_: Any = None, standardize: bool = True,
-    thresh: float = THRESH, dfmax: int | None = None, pmax: int | None = None, exclude: Any = None,
-    penalty_factor: Any = None, lower_limits: Any = -np.inf, upper_limits: Any = np.inf, maxit: int | None = None,
-    relax: bool = False, trace_it: int = 0, cox_ties: str = "breslow", control: Any = None, *, data: Any = None,
-    strata: Any = None, penalty: str = "EN", groups: Any = None, group_weights: Any = None, unpenalized: Any = None,
-    maxp: int | None = None, tol: float | None = None, solver: str = "auto", na_action: str | None = None,
-    random_state: Any = None, n_jobs: int | None = None, progress: bool | None = None,
+    x: Any,
+    y: Any = None,
+    family: str = "cox",
+    weights: Any = None,
+    offset: Any = None,
+    alpha: float = 1,
+    nlambda: int = 100,
+    lambda_min_ratio: float | None = None,
+    lambda_: Any = None,
+    standardize: bool = True,
+    thresh: float = THRESH,
+    dfmax: int | None = None,
+    pmax: int | None = None,
+    exclude: Any = None,
+    penalty_factor: Any = None,
+    lower_limits: Any = -np.inf,
+    upper_limits: Any = np.inf,
+    maxit: int | None = None,
+    relax: bool = False,
+    trace_it: int = 0,
+    cox_ties: str = "breslow",
+    control: Any = None,
+    *,
+    data: Any = None,
+    strata: Any = None,
+    penalty: str = "EN",
+    groups: Any = None,
+    group_weights: Any = None,
+    unpenalized: Any = None,
+    maxp: int | None = None,
+    tol: float | None = None,
+    solver: str = "auto",
+    na_action: str | None = None,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> CoxFit:
     """Fit the penalized Cox model along a path: equation (6).
 
@@ -108,9 +136,23 @@ def glmnet(
 
 @keywords(REFUSED, passes_to=glmnet)
 def cv_glmnet(
-    x: Any, y: Any = None, weights: Any = None, offset: Any = None, lambda_: Any = None, type_measure: str = "deviance",
-    nfolds: int = 10, foldid: Any = None, alignment: str = "lambda", grouped: bool = True, keep: bool = False,
-    parallel: bool | None = None, gamma: Any = None, relax: bool = False, trace_it: int = 0, *, id: Any = None,
+    x: Any,
+    y: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    lambda_: Any = None,
+    type_measure: str = "deviance",
+    nfolds: int = 10,
+    foldid: Any = None,
+    alignment: str = "lambda",
+    grouped: bool = True,
+    keep: bool = False,
+    parallel: bool | None = None,
+    gamma: Any = None,
+    relax: bool = False,
+    trace_it: int = 0,
+    *,
+    id: Any = None,
     **options: Any,
 ) -> CoxTuned:
     """Cross-validate `glmnet`, whose arguments it also takes. `alpha` may be a list, tuned on the same folds.
@@ -155,8 +197,12 @@ def cv_glmnet(
     held = folds.make_folds(problems[0].study, nfolds, common.generator(given.random_state))
     common.refuse_clash(given, 10, held, foldid is not None)
     if max(map(len, held)) == 1 and (measure == "C" or not grouped):
-        raise ValueError('A fold of one row has no pairs: leave-one-out needs type_measure="deviance" and grouped=True.')
-    scorer = CoxScorer(measure, flag(grouped, "grouped"), given.cox_ties, tuple(sorted({*gammas, 1.0})), flag(keep, "keep"))
+        raise ValueError(
+            'A fold of one row has no pairs: leave-one-out needs type_measure="deviance" and grouped=True.'
+        )
+    scorer = CoxScorer(
+        measure, flag(grouped, "grouped"), given.cox_ties, tuple(sorted({*gammas, 1.0})), flag(keep, "keep")
+    )
     results = runs.cross_validate(problems, held, scorer, common.effort(given, given.trace_it), own_grids)
     return CoxTuned.of(results, held, scorer, gammas)
 
@@ -172,7 +218,9 @@ def _problems(given: Arguments, several: bool) -> list[Problem]:
         setattr(given, name, control.pop(name))
     alphas, study = common.alphas(given.alpha, several), common.read_study(given.x, given.y, given, "x")
     rows, columns = study.matrix.shape
-    grid = common.grid(given.lambda_, given.nlambda, given.lambda_min_ratio, "lambda_min_ratio", 0.01 if rows < columns else 1e-4)
+    grid = common.grid(
+        given.lambda_, given.nlambda, given.lambda_min_ratio, "lambda_min_ratio", 0.01 if rows < columns else 1e-4
+    )
     stops = _stops(given, control, automatic=grid.given is None)
     tightening = np.sqrt(number(given.thresh, "thresh", 0, ends="(]") / THRESH)
     budget = MAXIT if given.maxit is None and given.solver == "auto" else given.maxit
@@ -190,7 +238,10 @@ def _problems(given: Arguments, several: bool) -> list[Problem]:
         "start-stop data": surv.start is not None,
     }
     refuse_unsupported("cox", given.solver, features)
-    return [Problem(study, model, recipe.at(alpha), standardize, settings, grid, stops, most, alpha, labels) for alpha in alphas]
+    return [
+        Problem(study, model, recipe.at(alpha), standardize, settings, grid, stops, most, alpha, labels)
+        for alpha in alphas
+    ]
 
 
 def _stops(given: Arguments, control: dict[str, Any], automatic: bool) -> Stops:
@@ -198,11 +249,16 @@ def _stops(given: Arguments, control: dict[str, Any], automatic: bool) -> Stops:
     gain = 100 * number(control.pop("fdev", 1e-5), "fdev", 0)
     devmax = number(control.pop("devmax", 0.999), "devmax", 0, 1, "(]")
     length = count(control.pop("mnlam", 5), "mnlam")
-    dfmax, pmax = (None if limit is None else count(limit, name, 0) for name, limit in (("dfmax", given.dfmax), ("pmax", given.pmax)))
+    dfmax, pmax = (
+        None if limit is None else count(limit, name, 0)
+        for name, limit in (("dfmax", given.dfmax), ("pmax", given.pmax))
+    )
     if not automatic:
         return Stops(dfmax, pmax)
     pmax = 2 * dfmax + 20 if pmax is None and dfmax is not None else pmax
-    return Stops(dfmax, pmax, None, None if devmax == 1 else devmax * 0.99 / 0.999, gain if length > 1 else None, length)
+    return Stops(
+        dfmax, pmax, None, None if devmax == 1 else devmax * 0.99 / 0.999, gain if length > 1 else None, length
+    )
 
 
 @dataclass(frozen=True)
@@ -240,7 +296,9 @@ class _Recipe:
 
 def _recipe(given: Arguments, study: Study) -> _Recipe:
     schema = study.schema
-    factors = per_column(1 if given.penalty_factor is None else given.penalty_factor, schema.names, "penalty_factor", 0, False)
+    factors = per_column(
+        1 if given.penalty_factor is None else given.penalty_factor, schema.names, "penalty_factor", 0, False
+    )
     free = schema.select(given.unpenalized, "unpenalized")
     exclude = given.exclude if callable(given.exclude) else schema.select(given.exclude, "exclude")
     if np.isinf(factors[free]).any() or (not callable(exclude) and np.isin(free, exclude).any()):
@@ -253,6 +311,8 @@ def _recipe(given: Arguments, study: Study) -> _Recipe:
             limits.append(None)
             continue
         limits.append(limit := per_column(given_limit, schema.names, name, finite=False))
-        refuse_rows(sign * limit < 0, f"{name} excludes 0", "Lower limits must be ≤ 0, and upper ones ≥ 0.", unit="position")
+        refuse_rows(
+            sign * limit < 0, f"{name} excludes 0", "Lower limits must be ≤ 0, and upper ones ≥ 0.", unit="position"
+        )
     groups = common.named_groups(given.penalty, given.groups, given.group_weights, schema, "group_weights")
     return _Recipe(study, factors, groups, free, limits[0], limits[1], exclude)

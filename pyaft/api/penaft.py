@@ -31,12 +31,32 @@ TOL_ABS, TOL_REL = 1e-8, 2.5e-4
 
 @keywords(REFUSED)
 def penAFT(
-    X: Any, logY: Any = None, delta: Any = None, nlambda: int = 50, lambda_ratio_min: float | None = None,
-    lambda_: Any = None, penalty: str | None = "EN", alpha: float = 1, weight_set: Any = None, groups: Any = None,
-    tol_abs: float = TOL_ABS, tol_rel: float = TOL_REL, gamma: float = 0, standardize: bool = True,
-    admm_max_iter: int | None = None, quiet: bool = True, *, data: Any = None, offset: Any = None,
-    unpenalized: Any = None, tol: float | None = None, solver: str = "auto", control: Any = None,
-    na_action: str | None = None, n_jobs: int | None = None, progress: bool | None = None,
+    X: Any,
+    logY: Any = None,
+    delta: Any = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Any = None,
+    penalty: str | None = "EN",
+    alpha: float = 1,
+    weight_set: Any = None,
+    groups: Any = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    gamma: float = 0,
+    standardize: bool = True,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    data: Any = None,
+    offset: Any = None,
+    unpenalized: Any = None,
+    tol: float | None = None,
+    solver: str = "auto",
+    control: Any = None,
+    na_action: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> AFTFit:
     """Fit the penalized Gehan estimator of the accelerated failure time model along a path: equation (1).
 
@@ -96,11 +116,28 @@ def penAFT(
 
 @keywords(REFUSED, passes_to=penAFT)
 def penAFT_cv(
-    X: Any, logY: Any = None, delta: Any = None, nlambda: int = 50, lambda_ratio_min: float | None = None,
-    lambda_: Any = None, penalty: str | None = "EN", alpha: Any = 1, weight_set: Any = None, groups: Any = None,
-    tol_abs: float = TOL_ABS, tol_rel: float = TOL_REL, standardize: bool = True, nfolds: int = 5, cv_index: Any = None,
-    admm_max_iter: int | None = None, quiet: bool = True, *, foldid: Any = None, id: Any = None,
-    random_state: Any = None, **options: Any,
+    X: Any,
+    logY: Any = None,
+    delta: Any = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Any = None,
+    penalty: str | None = "EN",
+    alpha: Any = 1,
+    weight_set: Any = None,
+    groups: Any = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    standardize: bool = True,
+    nfolds: int = 5,
+    cv_index: Any = None,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    foldid: Any = None,
+    id: Any = None,
+    random_state: Any = None,
+    **options: Any,
 ) -> AFTTuned:
     """Cross-validate `penAFT`, whose arguments it also takes.
 
@@ -173,10 +210,20 @@ def _problems(kind: str, given: Arguments, several: bool) -> list[Problem]:
     groups = common.named_groups(given.penalty, given.groups, weight_set.get("v"), schema, 'weight_set["v"]')
     return [
         Problem(
-            study, ModelSpec(kind), common.net_or_groups(alpha, factors, groups, free), flag(given.standardize, "standardize"),
+            study,
+            ModelSpec(kind),
+            common.net_or_groups(alpha, factors, groups, free),
+            flag(given.standardize, "standardize"),
             settings,
-            common.grid(given.lambda_, given.nlambda, given.lambda_ratio_min, "lambda_ratio_min", 0.1 if alpha or groups else 1e-4),
-            alpha=alpha, group_labels=groups.factor.levels if groups else None,
+            common.grid(
+                given.lambda_,
+                given.nlambda,
+                given.lambda_ratio_min,
+                "lambda_ratio_min",
+                0.1 if alpha or groups else 1e-4,
+            ),
+            alpha=alpha,
+            group_labels=groups.factor.levels if groups else None,
         )
         for alpha in alphas
     ]
@@ -189,7 +236,9 @@ def _settings(kind: str, given: Arguments) -> Settings:
     if given.admm_max_iter is not None:
         control["max_iter"] = count(given.admm_max_iter, "admm_max_iter")
     if given.solver == "admm":
-        return common.settings(given, kind, 1e-4, 1, admm | {"certify": given.tol is not None} | control, "admm_max_iter")
+        return common.settings(
+            given, kind, 1e-4, 1, admm | {"certify": given.tol is not None} | control, "admm_max_iter"
+        )
     if given.gamma:
         raise RefusedArgument('gamma is a setting of solver="admm" for the Gehan model.')
     tightening = min(admm["tol_abs"] / TOL_ABS, admm["tol_rel"] / TOL_REL)
@@ -208,7 +257,9 @@ def _study(given: Arguments) -> Study:
             check_length(times, np.shape(given.X)[0], "logY", "rows in X")
         refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
         if given.na_action != "omit":
-            refuse_rows(np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive.")
+            refuse_rows(
+                np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive."
+            )
             refuse_rows(np.isnan(status), "delta is missing (NaN)")
         response = Surv.unchecked(times, status)
     elif given.delta is not None:

@@ -65,10 +65,26 @@ class Screening(Printed, Saved):
 
 @keywords()
 def ahazisis(
-    surv: Any, X: Any = None, weights: Any = None, standardize: bool = True, nsis: int | None = None,
-    do_isis: bool = True, maxloop: int = 5, penalty: Any = "sscad", tune: Any = "cv", rank: str = "FAST", *,
-    data: Any = None, strata: Any = None, offset: Any = None, foldid: Any = None, id: Any = None,
-    na_action: str | None = None, random_state: Any = None, n_jobs: int | None = None, progress: bool | None = None,
+    surv: Any,
+    X: Any = None,
+    weights: Any = None,
+    standardize: bool = True,
+    nsis: int | None = None,
+    do_isis: bool = True,
+    maxloop: int = 5,
+    penalty: Any = "sscad",
+    tune: Any = "cv",
+    rank: str = "FAST",
+    *,
+    data: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    foldid: Any = None,
+    id: Any = None,
+    na_action: str | None = None,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> Screening:
     """Screen the columns one at a time and, with `do_isis`, alternate penalized selection and adjusted screening.
 
@@ -100,7 +116,9 @@ def ahazisis(
     first = design.gradients([model.target])[0] if rank == "FAST" else additive_sums.adjusted(model, design, none)[rank]
     order = _best_first(first)
     recruits = np.sort(order[: max(1, 2 * nsis // 3)])
-    result = Screening(study.schema.names, order, nsis, flag(do_isis, "do_isis"), count(maxloop, "maxloop"), [recruits], [], [])
+    result = Screening(
+        study.schema.names, order, nsis, flag(do_isis, "do_isis"), count(maxloop, "maxloop"), [recruits], [], []
+    )
     while do_isis:
         coef = _select(study, given, tune, recruits)
         selected = recruits[coef != 0]

@@ -34,7 +34,12 @@ def as_series(values: Any, name: str) -> pd.Series:
 
 def as_floats(values: Any, name: str) -> Floats:
     """A new float vector, with NaN for missing values. Time spans become days."""
-    if isinstance(values, np.ndarray) and type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "fiub":
+    if (
+        isinstance(values, np.ndarray)
+        and type(values) is np.ndarray
+        and values.ndim == 1
+        and values.dtype.kind in "fiub"
+    ):
         return values.astype(float)
     series = as_series(values, name)
     if series.dtype == object:
@@ -53,6 +58,11 @@ def as_floats(values: Any, name: str) -> Floats:
             advice = f'It holds text such as {cells[stray].iloc[0]!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
             refuse_rows(stray, f"{name} is not a number", advice)
     return np.array(series.to_numpy(float, na_value=np.nan))
+
+
+def distinct(positions: Ints) -> Ints:
+    """np.unique, for positions, at a fraction of its cost."""
+    return np.flatnonzero(np.bincount(positions))
 
 
 def check_length(values: Collection[Any], size: int, name: str, unit: str = "rows") -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, distinct
 from pyaft.kernels import passes
+from pyaft.kernels.columns import SparseColumns
 
 BLOCK_ENTRIES = 1 << 25  # read at a time, so that a file is read in order and Ctrl-C is heard
 NATIVE = {np.dtype(kind) for kind in ("f8", "f4", "i1", "u1", "i2", "i4", "i8")}
@@ -28,6 +29,11 @@ class Matrix(ABC):
     """X as the user gave it. It is only ever read."""
 
     shape: tuple[int, int]
+
+    @property
+    def entries(self) -> int:
+        """How many numbers a pass reads."""
+        return self.shape[0] * self.shape[1]
 
     @abstractmethod
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
@@ -54,7 +60,7 @@ class Matrix(ABC):
     def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
         """(X[rows] − center) @ coef, reading only the columns with a coefficient. A gap in one of those gives NaN."""
         rows = np.arange(self.shape[0]) if rows is None else rows
-        out, used, by_column = np.zeros((len(rows), coef.shape[1])), np.unique(coef.indices), coef.tocsr()
+        out, used, by_column = np.zeros((len(rows), coef.shape[1])), distinct(coef.indices), coef.tocsr()
         for part in spans(len(used), BLOCK_ENTRIES // 4 // max(len(rows), 1)):
             block, values = self.read(rows, used[part]), by_column[used[part]].toarray()
             if center is not None:
@@ -93,7 +99,11 @@ class DenseMatrix(Matrix):
         """Rows and columns of blocks that are contiguous in memory."""
         (rows, columns), everything = self.shape, slice(None)
         by_column = abs(self.values.strides[0]) <= abs(self.values.strides[1])
-        for part in spans(columns, max(64, BLOCK_ENTRIES // rows)) if by_column else spans(rows, max(32, BLOCK_ENTRIES // columns)):
+        for part in (
+            spans(columns, max(64, BLOCK_ENTRIES // rows))
+            if by_column
+            else spans(rows, max(32, BLOCK_ENTRIES // columns))
+        ):
             pace.poll()
             yield (everything, part) if by_column else (part, everything)
 
@@ -138,11 +148,15 @@ class SparseMatrix(Matrix):
             values.sum_duplicates()
         self.values, self.shape = values, values.shape
 
+    @property
+    def entries(self) -> int:
+        return self.values.nnz
+
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
         x, total = self.values, weights.sum()
         origin = np.asarray(x[[int(weights.argmax())]].toarray()).ravel()
         shifted = np.zeros((2, self.shape[1]))
-        for part in spans(self.shape[1], BLOCK_ENTRIES // 8 * self.shape[1] // max(x.nnz, 1)):
+        for part in spans(self.shape[1], BLOCK_ENTRIES // 256 * self.shape[1] // max(x.nnz, 1)):
             pace.poll()
             entries, size = slice(x.indptr[part.start], x.indptr[part.stop]), part.stop - part.start
             column = np.repeat(np.arange(size), np.diff(x.indptr[part.start : part.stop + 1]))
@@ -156,8 +170,12 @@ class SparseMatrix(Matrix):
         return centered_sums(origin, shifted, total)
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
-        pace.poll()
-        return np.ascontiguousarray((self.values.T @ vectors.T).T)
+        columns = SparseColumns(self.values, np.arange(self.shape[0]))
+        out = np.empty((len(vectors), self.shape[1]))
+        for row, vector in zip(out, vectors):
+            pace.poll()
+            row[:] = columns.gradient(np.arange(self.shape[1], dtype=np.intc), vector)
+        return out
 
     def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
         return self.values[:, columns][rows].T.toarray(order="C")

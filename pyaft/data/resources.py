@@ -32,7 +32,9 @@ def available_memory() -> float:
 
 def require_memory(size: float, purpose: str, way_out: str) -> None:
     if size > ALWAYS_FITS and size > (free := available_memory()):
-        raise TooLargeError(f"{purpose} needs {size / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {way_out}")
+        raise TooLargeError(
+            f"{purpose} needs {size / 1e9:,.1f} GB of memory, but {free / 1e9:,.1f} GB is free. {way_out}"
+        )
 
 
 @cache

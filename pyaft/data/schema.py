@@ -66,7 +66,11 @@ class Schema:
         bare = name.replace(" ", "").replace("`", "")
         terms = [str(term).replace(" ", "").replace("`", "") for term in self.terms.tolist()]
         found = [k for k, term in enumerate(terms) if term == bare]
-        wrappers = tuple(f"{function}({bare}{end}" for function in ("factor", "as.factor", "C", "relevel", "relevel(factor") for end in "),")
+        wrappers = tuple(
+            f"{function}({bare}{end}"
+            for function in ("factor", "as.factor", "C", "relevel", "relevel(factor")
+            for end in "),"
+        )
         found = found or [k for k, term in enumerate(terms) if term.startswith(wrappers) and ":" not in term]
         if not found:
             options = [option for option in (*self.terms, *self.names) if isinstance(option, str)]

@@ -139,7 +139,12 @@ class _Reader:
     """Collects the vectors that go with X, and drops incomplete rows from all of them together."""
 
     def __init__(
-        self, surv: Surv, roles: dict[str, Any], scope: Scope | None, named: dict[str, str], gaps: dict[str, Mask],
+        self,
+        surv: Surv,
+        roles: dict[str, Any],
+        scope: Scope | None,
+        named: dict[str, str],
+        gaps: dict[str, Mask],
         formula_offset: Floats | None = None,
     ) -> None:
         self.surv, self.scope, self.named, self.gaps = surv, scope, named, gaps
@@ -207,7 +212,9 @@ class _Reader:
             raise ValueError(f"There are no events{weighted}. Check the event codes (1 or True marks an event).")
         schema.has_offset = "offset" in self.roles
         schema.role_columns = {role: self.named[role] for role in ("offset", "strata") if role in self.named}
-        labels = {role: as_factor(self.roles[role]).take(kept).compact() for role in ("foldid", "id") if role in self.roles}
+        labels = {
+            role: as_factor(self.roles[role]).take(kept).compact() for role in ("foldid", "id") if role in self.roles
+        }
         return Study(matrix, outcome, schema, kept, len(self.surv), None, labels, name)
 
 

@@ -54,7 +54,9 @@ class Surv:
             refuse_rows(self.start >= self.time, "start is not before stop", "Each row needs start < stop.")
 
     @classmethod
-    def unchecked(cls, time: Floats, status: Floats, start: Floats | None = None, strata: Factor | None = None) -> "Surv":
+    def unchecked(
+        cls, time: Floats, status: Floats, start: Floats | None = None, strata: Factor | None = None
+    ) -> "Surv":
         surv = cls.__new__(cls)
         surv.time, surv.status, surv.start, surv.strata = time, status, start, strata
         return surv

@@ -133,7 +133,7 @@ cdef class Admm:
 
                 primal = max(max(self.pair_norm(&fitted[0]), sqrt(squares[1])), self.y_norm)
                 primal = sqrt(squares[0]) / (tol_abs * sqrt(pairs) + tol_rel * primal + 1e-300)
-                if primal < 1 or iteration >= <Py_ssize_t>next_update:
+                if (primal < 1 and iteration % 4 == 0) or iteration >= <Py_ssize_t>next_update:
                     dual = self.dual_residual(penalty, &gradient[0], tol_abs, tol_rel)
                     self.stopped = primal < 1 and dual < 1
                     if iteration >= <Py_ssize_t>next_update:

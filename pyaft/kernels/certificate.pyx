@@ -33,7 +33,7 @@ cdef double dual_bound(
     return penalty.lower_bound(gradient, linear, lam)
 
 
-def duality_gap(Blocks penalty, Columns columns, beta, residual, y, double loss, double lam, double least_lam):
+def duality_gap(Blocks penalty, Columns columns, beta, residual, y, events, double loss, double lam, double least_lam):
     """The optimality of β, whose loss is `loss`, certified by the subgradient u = −`residual`."""
     cdef double[::1] padded = np.append(beta, 0.0), scratch = np.empty(penalty.size + 1)
     cdef double[::1] gradient = np.append(columns.gradient(penalty.members, residual), 0.0)
@@ -41,5 +41,5 @@ def duality_gap(Blocks penalty, Columns columns, beta, residual, y, double loss,
     cdef double bound = dual_bound(
         penalty, columns, &padded[0], &gradient[0], linear, lam, least_lam, &scratch[0], &infeasibility
     )
-    cdef double least = 1e-4 * np.std(y) * np.abs(residual).sum() if lam < least_lam else 0.0
+    cdef double least = least_objective(np.std(y) * events / len(y), lam, least_lam)
     return max(relative_gap(loss + lam * penalty.value(&padded[0]), bound, least), infeasibility)

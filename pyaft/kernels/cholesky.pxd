@@ -3,7 +3,7 @@ cdef class Cholesky:
     cdef double[::1, :] lower
     cdef double[::1] spare
 
-    cdef void factor(self, int size) noexcept nogil
-    cdef void append(self, double* column) noexcept nogil
+    cdef bint factor(self, int size) noexcept nogil
+    cdef bint append(self, double* column, double least) noexcept nogil
     cdef void remove(self, int position) noexcept nogil
     cdef void solve(self, double* vector) noexcept nogil

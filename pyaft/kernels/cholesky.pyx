@@ -9,8 +9,6 @@ from pyaft.kernels.vectors cimport copy, dot
 
 import numpy as np
 
-cdef double SMALLEST_PIVOT = 1e-12  # of the diagonal entry: what a dependent column gets
-
 
 cdef class Cholesky:
     """`lower[:size, :size]` is the factor L of LL'."""
@@ -22,22 +20,31 @@ cdef class Cholesky:
             self.size = previous.size
             self.lower[:self.size, :self.size] = previous.lower[:self.size, :self.size]
 
-    cdef void factor(self, int size) noexcept nogil:
-        """Factor the matrix that the caller wrote into the lower triangle. If it is singular, `size` becomes 0."""
+    cdef bint factor(self, int size) noexcept nogil:
+        """Factor the matrix that the caller wrote into the lower triangle. False if it is not positive definite."""
         cdef int failed = 0
         if size:
             dpotrf("L", &size, &self.lower[0, 0], &self.stride, &failed)
         self.size = 0 if failed else size
+        return not failed
 
-    cdef void append(self, double* column) noexcept nogil:
-        """Add a last column, diagonal entry included. It overwrites `column`."""
+    cdef bint append(self, double* column, double least) noexcept nogil:
+        """Add a last column, diagonal entry included, unless its pivot is under `least` of that entry.
+
+        It overwrites `column`.
+        """
+        cdef double pivot
         cdef int k, one = 1, size = self.size
         if size:
             dtrsv("L", "N", "N", &size, &self.lower[0, 0], &self.stride, column, &one)
         for k in range(size):
             self.lower[size, k] = column[k]
-        self.lower[size, size] = sqrt(max(column[size] - dot(column, column, size), SMALLEST_PIVOT * column[size]))
+        pivot = column[size] - dot(column, column, size)
+        if not pivot > least * column[size]:
+            return False
+        self.lower[size, size] = sqrt(pivot)
         self.size += 1
+        return True
 
     cdef void remove(self, int position) noexcept nogil:
         """Delete a row, then rotate what was below its diagonal into the later columns."""

@@ -55,7 +55,7 @@ cdef class DenseColumns(Columns):
     cdef object memory
     cdef double[:, ::1] view
     cdef Py_ssize_t stride, offset
-    cdef int threads
+    cdef public int threads
 
     def __init__(self, Py_ssize_t rows, int threads):
         self.rows, self.threads, self.stride = rows, threads, (rows + 7) // 8 * 8
@@ -156,35 +156,64 @@ cdef class DenseColumns(Columns):
 
 
 cdef class SparseColumns(Columns):
-    """Compressed columns. They are not centred, which no loss here can tell."""
+    """Slot k is `factors[k]` × X[order, column_of[k]], read in place from the compressed columns of X.
+
+    They are not centred, which no loss here can tell.
+    """
 
     cdef const double[::1] data
     cdef const int[::1] row_of
-    cdef const Py_ssize_t[::1] starts
+    cdef const Py_ssize_t[::1] starts, order
+    cdef public Py_ssize_t[::1] column_of
+    cdef public double[::1] factors
+    cdef double[::1] unordered
 
-    def __init__(self, Py_ssize_t rows):
-        self.rows = rows
-
-    def replace(self, data, row_of, starts):
-        self.data, self.row_of, self.starts = data, row_of, starts
+    def __init__(self, x, order):
+        self.data, self.row_of = np.ascontiguousarray(x.data), np.ascontiguousarray(x.indices, np.intc)
+        self.starts, self.order = x.indptr.astype(np.intp), np.ascontiguousarray(order, np.intp)
+        self.rows, self.unordered = len(order), np.zeros(x.shape[0])
+        self.column_of, self.factors = np.arange(x.shape[1]), np.ones(x.shape[1])
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        cdef double weight
-        fill(out, self.rows, 0)
+        cdef Py_ssize_t k, first, size
+        fill(&self.unordered[0], self.unordered.shape[0], 0)
         for k in range(count):
-            weight = coef[k]
-            if weight != 0:
-                self.work += self.starts[slots[k] + 1] - self.starts[slots[k]]
-                for i in range(self.starts[slots[k]], self.starts[slots[k] + 1]):
-                    out[self.row_of[i]] += weight * self.data[i]
+            first = self.starts[self.column_of[slots[k]]]
+            size = self.starts[self.column_of[slots[k]] + 1] - first
+            if size and coef[k] != 0:
+                self.work += size
+                scatter(&self.data[first], &self.row_of[first], size, coef[k] * self.factors[slots[k]], &self.unordered[0])
+        for k in range(self.rows):
+            out[k] = self.unordered[self.order[k]]
 
     cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        cdef double total
+        cdef Py_ssize_t k, first, size
+        fill(&self.unordered[0], self.unordered.shape[0], 0)
+        for k in range(self.rows):
+            self.unordered[self.order[k]] = v[k]
         for k in range(count):
-            total = 0
-            self.work += self.starts[slots[k] + 1] - self.starts[slots[k]]
-            for i in range(self.starts[slots[k]], self.starts[slots[k] + 1]):
-                total += self.data[i] * v[self.row_of[i]]
-            out[k] = total
+            first = self.starts[self.column_of[slots[k]]]
+            size = self.starts[self.column_of[slots[k]] + 1] - first
+            self.work += size
+            out[k] = gathered_dot(&self.data[first], &self.row_of[first], size, &self.unordered[0]) if size else 0.0
+            out[k] *= self.factors[slots[k]]
+
+
+cdef void scatter(const double* data, const int* rows, Py_ssize_t size, double weight, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[rows[i]] += weight * data[i]
+
+
+cdef double gathered_dot(const double* data, const int* rows, Py_ssize_t size, const double* v) noexcept nogil:
+    """Four sums at once, so that no addition waits for the one before."""
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t i
+    for i in range(0, size - 3, 4):
+        a += data[i] * v[rows[i]]
+        b += data[i + 1] * v[rows[i + 1]]
+        c += data[i + 2] * v[rows[i + 2]]
+        d += data[i + 3] * v[rows[i + 3]]
+    for i in range(size - size % 4, size):
+        a += data[i] * v[rows[i]]
+    return a + b + c + d

@@ -182,7 +182,6 @@ cdef class Newton(LiveSet):
     cdef int extend(self) except -1 nogil:
         """Add the Hessian's rows for the columns that became live, at O(n) and one product each."""
         cdef Py_ssize_t first, last, j, k
-        cdef double floor
         if self.live.size > self.model.capacity:
             with gil:
                 self.model.reserve(self.live.size)
@@ -195,8 +194,8 @@ cdef class Newton(LiveSet):
             for k in range(first, last):
                 for j in range(k):
                     self.model.hessian[j, k] = self.model.hessian[k, j]
-                floor = 1e-20 * self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2
-                self.model.hessian[k, k] = max(self.model.hessian[k, k] * (1 + 1e-13), floor)
+                self.model.hessian[k, k] = max(self.model.hessian[k, k], 0.0)
+                self.model.floors[k] = 1e-24 * self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2
             self.model.size = last
             self.pacer.spend(<double>self.rows * last * (last - first))
         return 0

@@ -7,12 +7,12 @@ cdef class Quadratic:
     cdef Py_ssize_t size, capacity, face_size
     cdef double[:, ::1] hessian
     cdef Cholesky cholesky
-    cdef double factored_at, lam
+    cdef double factored_at, damping, lam
     cdef Blocks penalty
     cdef Pacer pacer
     cdef int[::1] face, moved, block_of
     cdef unsigned char[::1] in_face
-    cdef double[::1] slope, pull, direction, trial, change, steps, norms
+    cdef double[::1] floors, slope, pull, direction, trial, change, steps, norms
     cdef double* beta
     cdef double* gradient
 

@@ -12,17 +12,22 @@ import numpy as np
 
 from pyaft.kernels.vectors import lengthened
 
+cdef double LEAST_DAMPING = 1e-10
+
 
 cdef class Quadratic:
-    """The caller fills `hessian[:size, :size]`, in the member order of `penalty`.
+    """The caller fills `hessian[:size, :size]`, in the member order of `penalty`, and the tiny `floors` that keep a
+    step finite where a column has no curvature.
 
     The face is the coefficients that are neither zero nor at a limit; the objective is smooth in them. `cholesky`
-    factors the face's Hessian, with the penalty's curvature at λ = `factored_at`.
+    factors the face's Hessian, with the penalty's curvature at λ = `factored_at`. Its diagonal is raised by the share
+    `damping`, so that dependent columns give a long step, which ends where one of them reaches zero.
     """
 
     def __init__(self, Pacer pacer):
-        self.pacer = pacer
+        self.pacer, self.damping = pacer, LEAST_DAMPING
         self.face, self.in_face, self.hessian = np.zeros(1, np.intc), np.zeros(1, np.uint8), np.zeros((1, 1))
+        self.floors = np.zeros(1)
         self.reserve(1)
 
     cdef int reserve(self, Py_ssize_t size) except -1:
@@ -32,6 +37,7 @@ cdef class Quadratic:
         self.hessian, self.cholesky = hessian, Cholesky(capacity, self.cholesky)
         self.face = lengthened(self.face, capacity)
         self.in_face = lengthened(self.in_face, capacity)
+        self.floors = lengthened(self.floors, capacity)
         self.moved, self.block_of = np.empty((2, capacity), np.intc)
         self.slope, self.pull, self.direction, self.trial, self.change, self.steps, self.norms = np.empty((7, capacity))
         self.capacity = capacity
@@ -39,7 +45,7 @@ cdef class Quadratic:
 
     cdef void clear(self) noexcept nogil:
         self.clear_face()
-        self.size = 0
+        self.size, self.damping = 0, LEAST_DAMPING
 
     cdef void clear_face(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -51,14 +57,15 @@ cdef class Quadratic:
         self, double lam, double* beta, double* gradient, double target, Py_ssize_t limit
     ) except -1 nogil:
         """Move `beta`, and with it the quadratic's `gradient`, to a KKT violation of `target`. Counts the rounds."""
-        cdef double violation, previous = INFINITY
+        cdef double violation, previous = INFINITY, best = INFINITY
         cdef Py_ssize_t rounds, stalls = 0
         cdef bint grouped = self.penalty.count < self.penalty.size
         self.lam, self.beta, self.gradient = lam, beta, gradient
         for rounds in range(limit):
             violation = self.penalty.slope(beta, gradient, lam, &self.slope[0])
             stalls += violation >= previous
-            if violation <= target or stalls > 50:
+            best = min(best, violation)
+            if violation <= target or stalls > 50 or violation > 1e8 * best:
                 return rounds
             # After a change of λ, only a step on the old face shows which columns really enter.
             if rounds or not self.face_size:
@@ -84,7 +91,7 @@ cdef class Quadratic:
             if self.penalty.norm(block, &self.slope[0]) <= threshold:
                 continue
             for k in range(first, last):
-                bound = 0
+                bound = self.floors[k]
                 for j in range(first, last):
                     bound += fabs(self.hessian[k, j])
                 self.steps[k] = 1 / bound
@@ -105,7 +112,7 @@ cdef class Quadratic:
         cdef double bend = self.factored_at * self.penalty.weight[block]
         for i in range(first, last):
             out[i] = self.hessian[k, self.face[i]]
-        out[position] += self.factored_at * self.penalty.l2[k]
+        out[position] += self.floors[k] + self.damping * out[position] + self.factored_at * self.penalty.l2[k]
         if bend > 0:
             bend /= self.norms[block]
             out[position] += bend
@@ -145,14 +152,19 @@ cdef class Quadratic:
             if self.is_free(k) and not self.in_face[k]:
                 self.face[self.face_size], self.in_face[k] = k, True
                 self.face_size += 1
-        if refactor:
+        while not refactor and self.cholesky.size < self.face_size:
+            k = self.cholesky.size
+            self.face_column(k, 0, k + 1, &self.direction[0])
+            refactor = not self.cholesky.append(&self.direction[0], self.damping / 2)
+            self.pacer.spend(k * k)
+        while refactor:
             for k in range(self.face_size):
                 self.face_column(k, k, self.face_size, &self.cholesky.lower[0, k])
-            self.cholesky.factor(self.face_size)
-        for k in range(self.cholesky.size, self.face_size):
-            self.face_column(k, 0, k + 1, &self.direction[0])
-            self.cholesky.append(&self.direction[0])
-            self.pacer.spend(k * k)
+            refactor = not self.cholesky.factor(self.face_size)
+            self.pacer.spend(<double>self.face_size ** 3 / 6)
+            if refactor and self.damping > 1e6:  # rounding has left nothing to factor, so only the sweeps go on
+                self.clear_face()
+            self.damping *= 100 if refactor else 1
         return 0
 
     cdef int walk_face(self) except -1 nogil:

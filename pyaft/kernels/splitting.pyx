@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, pow, sqrt
 
-from pyaft.kernels.certificate cimport dual_bound, relative_gap
+from pyaft.kernels.certificate cimport dual_bound, least_objective, relative_gap
 from pyaft.kernels.columns cimport Columns
 from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.live_set cimport LiveSet
@@ -37,7 +37,7 @@ cdef class Splitting(LiveSet):
     cdef Projection projection
     cdef const double[::1] y
     cdef Py_ssize_t split
-    cdef double step, first_step, null_loss, lam, least_lam, best_objective, best_bound, best_infeasibility
+    cdef double step, first_step, y_size, lam, least_lam, best_objective, best_bound, best_infeasibility
     cdef double[::1] primal, dual, primal_anchor, dual_anchor, reflected, proximal, scale, steps
     cdef double[::1] trial, trial_gradient, trial_residual, earlier_beta, earlier_residual
     cdef float[::1] difference, projected
@@ -48,7 +48,7 @@ cdef class Splitting(LiveSet):
         self.loss, self.judge = GehanLoss(self.rows, events), GehanLoss(self.rows, events)
         self.projection = Projection(self.rows)
         self.split = self.projection.stride
-        self.null_loss = self.loss_value = self.judge(self.y)
+        self.y_size, self.loss_value = y.std() * events / self.rows, self.judge(self.y)
         self.residual = -self.judge.subgradient(self.y)
         self.trial_residual, self.earlier_residual = np.array([self.residual, self.residual])
         self.earlier_beta, self.scale = np.zeros((2, 1))
@@ -185,7 +185,7 @@ cdef class Splitting(LiveSet):
     cdef void certify(self) noexcept nogil:
         """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
         cdef Py_ssize_t i, size = self.live.size
-        cdef double loss, objective, bound, infeasibility, least = 1e-4 * self.null_loss * (self.lam < self.least_lam)
+        cdef double loss, objective, bound, infeasibility, least = least_objective(self.y_size, self.lam, self.least_lam)
         for i in range(self.rows):
             self.trial_residual[i] = (self.proximal[i] - self.reflected[i]) / self.step
         self.find_residuals(&self.trial[0], &self.reflected[0])

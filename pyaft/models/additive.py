@@ -28,9 +28,11 @@ class Additive(Model):
         self.total_weight = float(self.weights.sum())
         self.timeline = Timeline(self.outcome.surv, every_time=True)
         self.sets = self.timeline.sets
-        occupied = self.sets.totals(np.ones(len(self.weights))) > 0
+        sizes = self.sets.totals(np.ones(len(self.weights)))
+        occupied = sizes > 0
         self.per_weight = np.divide(1, self.sets.totals(self.weights), out=np.zeros(len(occupied)), where=occupied)
-        self.spans = np.diff(self.timeline.times, prepend=0) * occupied
+        self.lengths = np.diff(self.timeline.times, prepend=0) * occupied
+        self.spans = self.lengths * (sizes > 1)  # a row alone at risk adds nothing to D but rounding, however long
         self.jumps = self.timeline.failures(self.weights * self.status) * self.per_weight
         self.exposure = self.sets.exposures(self.spans)
         self.target = self.weights * (self.status - self.sets.exposures(self.jumps))
@@ -57,7 +59,9 @@ class Additive(Model):
     def event_terms(self, columns: Floats) -> Floats:
         """√w (x − x̄(t)) at each event, whose cross-product is B."""
         events = np.flatnonzero(self.status)
-        return np.sqrt(self.weights[events]) * (columns[:, events] - self.means(columns)[:, self.timeline.leave[events]])
+        return np.sqrt(self.weights[events]) * (
+            columns[:, events] - self.means(columns)[:, self.timeline.leave[events]]
+        )
 
     def residuals(self, columns: Floats, eta: Floats) -> Floats:
         """∫ (x − x̄(t)) dM for each row, where dM = dN − Y (dΛ₀ + η dt)."""
@@ -76,9 +80,11 @@ class Additive(Model):
         return np.array([2 * loss(column[self.order])[0] for column in predictors.T])
 
     def cumulative_hazards(self, eta: Floats) -> dict[int, "AdditiveCurve"]:
-        steps = self.jumps - self.spans * self.means((eta + self.outcome.offset)[None])[0]
+        steps = self.jumps - self.lengths * self.means((eta + self.outcome.offset)[None])[0]
         return {
-            code: AdditiveCurve(self.timeline.times[bins], np.cumsum(self.spans[bins]), np.cumsum(steps[bins]), self.jumps[bins])
+            code: AdditiveCurve(
+                self.timeline.times[bins], np.cumsum(self.lengths[bins]), np.cumsum(steps[bins]), self.jumps[bins]
+            )
             for code, bins in self.timeline.strata()
         }
 
@@ -111,7 +117,9 @@ class AdditiveCurve:
             with np.errstate(divide="ignore"):
                 slopes = np.diff(self.hazard[hull]) / np.diff(self.clock[hull])
             peak = np.array(hull)[np.searchsorted(-slopes, eta)]
-            out[:, column] = np.maximum(self.hazard[peak] + eta * self.clock[peak], self._between(k, times[column], eta))
+            out[:, column] = np.maximum(
+                self.hazard[peak] + eta * self.clock[peak], self._between(k, times[column], eta)
+            )
         return np.exp(-out)
 
     def _between(self, k: int, time: float, eta: Floats) -> Floats:
@@ -124,7 +132,9 @@ class AdditiveCurve:
     def median(self, eta: Floats) -> Floats:
         level = -np.log(HALF)
         with np.errstate(divide="ignore", invalid="ignore"):
-            least_eta = np.where(self.clock > 0, (level - self.hazard) / self.clock, np.where(self.hazard < level, np.inf, -np.inf))
+            least_eta = np.where(
+                self.clock > 0, (level - self.hazard) / self.clock, np.where(self.hazard < level, np.inf, -np.inf)
+            )
             first = np.searchsorted(-np.minimum.accumulate(least_eta), -eta)
             k = np.minimum(first, len(self.times) - 1)
             start = self.hazard[k - 1] + eta * self.clock[k - 1]

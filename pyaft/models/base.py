@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Protocol
 
+import numpy as np
+
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.study import Outcome
 from pyaft.kernels.smooth import SmoothLoss
@@ -36,6 +38,11 @@ class Model(ABC):
     def __init__(self, outcome: Outcome, **options: Any) -> None:
         self.order = self.arrange(outcome)
         self.outcome = outcome[self.order]
+
+    @property
+    def residual_size(self) -> float:
+        """The rough size of Σ |∂loss / ∂η| on ordinary data, which tells a small gradient from rounding."""
+        return float(np.average(self.outcome.surv.status, weights=self.outcome.weights))
 
     @abstractmethod
     def arrange(self, outcome: Outcome) -> Ints:

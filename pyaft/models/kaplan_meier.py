@@ -17,7 +17,9 @@ class KaplanMeier:
     levels: Floats
 
     @classmethod
-    def fit(cls, time: Floats, status: Floats, start: Floats | None = None, of_censoring: bool = False) -> "KaplanMeier":
+    def fit(
+        cls, time: Floats, status: Floats, start: Floats | None = None, of_censoring: bool = False
+    ) -> "KaplanMeier":
         """At a shared time, events come before censorings."""
         times, bins = np.unique(time, return_inverse=True)
         ending, failing = np.bincount(bins), np.bincount(bins, status)

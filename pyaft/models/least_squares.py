@@ -12,6 +12,10 @@ from pyaft.models.kaplan_meier import KaplanMeier
 class LeastSquares(Accelerated):
     title = "Weighted least squares accelerated failure time"
 
+    @property
+    def residual_size(self) -> float:
+        return float(np.abs(self.y).mean() / len(self.y))
+
     def jumps(self) -> Floats:
         """Each row's share of the Kaplan–Meier curve's jump at its time."""
         times = log_times(self.outcome)

@@ -15,7 +15,9 @@ def by_stratum_and_time(outcome: Outcome) -> Ints:
     surv = outcome.surv
     order = stable_order(surv.time)
     if surv.strata is not None:
-        order = order[np.argsort(surv.strata.codes[order].astype(np.min_scalar_type(len(surv.strata.levels))), kind="stable")]
+        order = order[
+            np.argsort(surv.strata.codes[order].astype(np.min_scalar_type(len(surv.strata.levels))), kind="stable")
+        ]
     return order[outcome.weights[order] > 0]
 
 
@@ -40,7 +42,9 @@ class Timeline:
         for k, rows in enumerate(map(slice, first_rows, [*first_rows[1:], len(surv)])):
             stop, start, blank = surv.time[rows], None if surv.start is None else surv.start[rows], self.bounds[k]
             marks = stop if every_time else stop[surv.status[rows] == 1]
-            marks = np.union1d(marks, start) if every_time and start is not None else marks[np.diff(marks, prepend=-1) > 0]
+            marks = (
+                np.union1d(marks, start) if every_time and start is not None else marks[np.diff(marks, prepend=-1) > 0]
+            )
             self.leave[rows] = blank + np.searchsorted(marks, stop, "right")
             if start is not None:
                 enter[rows] = blank + np.searchsorted(marks, start, "right")

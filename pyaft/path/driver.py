@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.design import Design
 from pyaft.data.matrix import Pace
+from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.penalty import Blocks
 from pyaft.path.checking import Check
 from pyaft.path.forecast import Forecast
@@ -21,6 +21,7 @@ from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.registry import PUBLISHED, default_solver
 
 LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
+NEGLIGIBLE = 1e-6  # of the largest gradient that the residuals could give
 LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time
 NO_STOPS = Stops()
 
@@ -59,26 +60,41 @@ class Driver:
         self.null_loss, residual = self.model.loss()(np.zeros(len(self.design.rows)))
         self.null = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, self.null_loss, 0.0, 0, residual)
         self.null_gradient = self.design.gradients([residual])[0]
-        members = self.blocks.members
-        rounding = 1e-6 * np.abs(residual).sum() * self.design.spread[members].max(initial=0)
-        self.steepest = max(np.abs(self.null_gradient[members]).max(initial=0), rounding) or 1.0
+        members, spread = self.blocks.members, self.design.spread
+        negligible = NEGLIGIBLE * (np.abs(residual).sum() + 1e-3 * self.model.residual_size)  # at unit spread
+        self.steepest = (
+            max(np.abs(self.null_gradient[members]).max(initial=0), negligible * spread[members].max(initial=0)) or 1.0
+        )
         if self.free.any():
-            self.hold(self.free.copy(), self.blocks)
-            tol = max(self.settings.tol * self.solver.null_share, 1e-13)
-            goal = Goal(self.steepest, tol, LEAST_SHARE * self.steepest, self.steepest, self.solver.default_limit)
-            self.null = self.solver.solve(goal)
-            self.null_gradient = self.design.gradients(self.solver.residuals([self.null]))[0]
+            self.null, self.null_gradient = self.fit_alone(self.free.copy(), self.steepest)
         self.null_scores = self.blocks.entries(self.null_gradient)
         self.null_lambda = float(self.null_scores[~self.free].max(initial=0))
-        self.least_lam = LEAST_SHARE * float(np.clip(self._lasso_lambda() or np.inf, 1e-6 * self.steepest, self.steepest))
+        penalized = members[~self.penalty.free[members]]
+        # With nothing left for the penalized columns to explain, their gradients are rounding, and set no scale.
+        self.explained_already = bool(np.all(np.abs(self.null_gradient[penalized]) <= negligible * spread[penalized]))
+        self.least_lam = LEAST_SHARE * min(
+            np.inf if self.explained_already else self._lasso_lambda(penalized), self.steepest
+        )
 
-    def _lasso_lambda(self) -> float:
-        penalized = self.leaders[~self.free]
+    def fit_alone(self, wanted: Mask, lam: float) -> tuple[Point, Floats]:
+        """A tight fit on just the wanted blocks, and every column's gradient there."""
+        self.hold(wanted, self.blocks)
+        tol = max(self.settings.tol * self.solver.null_share, 1e-13)
+        point = self.solver.solve(Goal(lam, tol, LEAST_SHARE * self.steepest, self.steepest, self.solver.default_limit))
+        return point, self.design.gradients(self.solver.residuals([point]))[0]
+
+    def _lasso_lambda(self, penalized: Ints) -> float:
         if self.penalty.group is not None:
-            return self.null_lambda
-        return np.max(np.abs(self.null_gradient[penalized]) / (self.penalty.l1 + self.penalty.l2)[penalized], initial=0)
+            return self.null_lambda or np.inf
+        return float(np.max(np.abs(self.null_gradient[penalized]) / (self.penalty.l1 + self.penalty.l2)[penalized]))
 
-    def hold(self, wanted: Any, blocks: Blocks) -> None:
+    def go_serial(self) -> None:
+        """Leave the other cores to the folds."""
+        self.design.pace.threads = 1
+        if isinstance(self.working.columns, DenseColumns):
+            self.working.columns.threads = 1
+
+    def hold(self, wanted: Mask, blocks: Blocks) -> None:
         self.working.hold(wanted)
         self.solver.offer(self.working.penalty(blocks))
 
@@ -132,19 +148,23 @@ class Walk:
         finite = driver.null_scores[np.isfinite(driver.null_scores) & ~driver.free]
         top = max(finite.max(initial=0), wanted[0])
         lambdas, targets = _bridged(wanted, top) if self.solver.screens and len(finite) > 8 else (wanted, wanted)
-        shape = (len(driver.design.rows), blocks.size)
-        if self.working.is_sparse:
-            shape = (max(shape[0] // 50, 1), shape[1])
-        forecast = Forecast(driver.null_scores, top, self.solver.caution, shape, max(blocks.size / max(blocks.count, 1), 1))
+        shape = (1 + driver.design.matrix.entries // len(self.ever), blocks.size)
+        forecast = Forecast(
+            driver.null_scores, top, self.solver.caution, shape, max(blocks.size / max(blocks.count, 1), 1)
+        )
         last, on_track, advanced = driver.null, False, False
         while len(lambdas) and not self.stop_reason:
             # Without progress the set may only grow, or it could cycle.
             settled = driver.free.copy() if advanced else driver.free | self.working.held
             needed = np.zeros(len(self.working.column_of), bool)
-            needed[np.concatenate([last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])] = True
+            needed[np.concatenate([last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])] = (
+                True
+            )
             settled[self.working.blocks_in(np.flatnonzero(needed))] = True
             wanted_blocks, size = forecast.plan(lambdas, settled)
-            if not self.solver.screens or blocks.size <= min(self.solver.free_size, 4 * np.count_nonzero(wanted_blocks)):
+            if not self.solver.screens or blocks.size <= min(
+                self.solver.free_size, 4 * np.count_nonzero(wanted_blocks)
+            ):
                 wanted_blocks[:] = True
             driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
             if not on_track:
@@ -169,7 +189,7 @@ class Walk:
         driver, batch, explained, ever = self.driver, [], list(self.explained), self.ever.copy()
         before, may_stop = self._effort()[0], self.stops != NO_STOPS
         # A failed check wastes the solutions after it, so do not let them cost many times a pass.
-        worth_checking = np.inf if self.working.held.all() else max(4 * len(driver.design.rows) * len(ever), 3e7)
+        worth_checking = np.inf if self.working.held.all() else max(self._pass_cost(), 3e7)
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             driver.monitor.poll()
             if self.varying:
@@ -184,11 +204,15 @@ class Walk:
                 break
         return batch
 
+    def _pass_cost(self) -> float:
+        """Roughly four passes' time, in multiply-adds. A sparse pass takes its vectors one by one."""
+        return (16 if self.working.is_sparse else 4) * self.driver.design.matrix.entries
+
     def _limit(self) -> int:
         limit = self.settings.max_iter or self.solver.default_limit
         return limit if self.settings.budget is None else max(1, min(limit, self.settings.budget - self.spent))
 
-    def _judge(self, point: Point, explained: list[float], ever: Any) -> tuple[str | None, str | None]:
+    def _judge(self, point: Point, explained: list[float], ever: Mask) -> tuple[str | None, str | None]:
         """Add the point to the tallies, and give the reasons to refuse it and to end after it."""
         explained.append(self.driver.model.explained(point.loss, self.driver.null_loss))
         refusal = None
@@ -213,12 +237,14 @@ class Walk:
     def _effort(self) -> tuple[float, float]:
         """Multiply-adds with X, and the clock."""
         design = self.driver.design
-        return self.working.columns.work + design.passes * len(design.rows) * len(self.ever), perf_counter()
+        return self.working.columns.work + design.passes * design.matrix.entries, perf_counter()
 
     def _accept(self, point: Point, target: float, effort: tuple[float, float] | None = None) -> None:
         trace = point.trace or [(point.loss + target * point.penalty, *(effort or self._effort()))]
         # A gradient costs n inner products by the usual count, and 2np multiply-adds.
-        self.history += [(target, value, work / (2 * len(self.ever)), at - self.driver.started) for value, work, at in trace]
+        self.history += [
+            (target, value, work / (2 * len(self.ever)), at - self.driver.started) for value, work, at in trace
+        ]
         if point.lam != target:
             return
         refusal, ending = self._judge(point, self.explained, self.ever)

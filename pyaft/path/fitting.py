@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats
+from pyaft.data.arrays import Floats, distinct
 from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.penalty import Blocks
 from pyaft.path.driver import Driver
@@ -47,13 +47,23 @@ def _packed(driver: Driver, points: Sequence[Point], reason: str, history: Float
     design = driver.design
     beta = driver.working.coefficients([(point.slots, point.values) for point in points])
     return Path(
-        each("lam"), beta, design.center, design.scale, each("loss"), driver.null_loss, each("optimality"),
-        each("converged"), each("iterations"), reason, history, design.rows,
+        each("lam"),
+        beta,
+        design.center,
+        design.scale,
+        each("loss"),
+        driver.null_loss,
+        each("optimality"),
+        each("converged"),
+        each("iterations"),
+        reason,
+        history,
+        design.rows,
     )
 
 
 def _keep_predictors(driver: Driver, path: Path, points: Sequence[Point]) -> None:
-    columns, used = driver.working.columns, np.unique(path.beta.indices)
+    columns, used = driver.working.columns, distinct(path.beta.indices)
     if isinstance(columns, DenseColumns) and len(used) < len(points):
         path.basis, path.loadings = columns.values[driver.working.slot_of[used]], path.beta[used]
         return

@@ -41,7 +41,9 @@ def _by_label(labels: Factor) -> Folds:
 
 def from_positions(study: Study, cv_index: Any) -> Folds:
     """Folds from lists of positions among the rows that the user gave."""
-    folds = [np.atleast_1d(np.asarray(fold)) for fold in (cv_index.values() if isinstance(cv_index, dict) else cv_index)]
+    folds = [
+        np.atleast_1d(np.asarray(fold)) for fold in (cv_index.values() if isinstance(cv_index, dict) else cv_index)
+    ]
     held = np.concatenate(folds) if folds else np.zeros(0)
     if held.dtype.kind not in "iuf" or (held % 1).any() or ((held < 0) | (held >= study.size)).any():
         raise ValueError(f"cv_index must hold lists of row positions from 0 to {study.size - 1} (R counts from 1).")

@@ -4,8 +4,8 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
 
-CANDIDATE_BYTES = 128e6
-VECTOR_BYTES = 48e6
+CANDIDATE_BYTES = 96e6
+VECTOR_BYTES = 24e6
 LONGEST_BATCH = 24
 
 
@@ -21,7 +21,7 @@ class Forecast:
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
         # A waiting column costs a product at every λ, and a pass costs one for each column: p / 20 balances them.
-        self.room = max(16, min(max(64, columns / 20) * 2 * caution, CANDIDATE_BYTES / 8 / rows)) / block_size
+        self.room = max(12, min(max(64, columns / 20) * 2 * caution, CANDIDATE_BYTES / 8 / rows)) / block_size
         self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), 4, LONGEST_BATCH))
 
     def observe(self, scores: Floats, lam: float) -> None:

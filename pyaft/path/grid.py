@@ -25,21 +25,41 @@ def largest_lambda(driver: Driver) -> float:
     """Where the path starts. If no penalized column has any gradient, any λ serves."""
     model, penalty = driver.model, driver.penalty
     columns = driver.leaders[~driver.free]
+    if driver.explained_already and not (isinstance(model, Gehan) and len(model.ties()[0]) and len(columns)):
+        return driver.steepest
     if isinstance(model, Accelerated) and np.isinf(driver.null_lambda):
-        return _ridge_start(driver, model) or driver.steepest
+        return max(_ridge_start(driver, model), driver.least_lam)
     if isinstance(model, Gehan) and len(columns):
         if penalty.group is not None or driver.free.any():
-            return _sharpened(driver, model) or driver.steepest
+            largest = _sharpened(driver, model)
+            return largest if largest > driver.least_lam else driver.steepest
         weights = np.full(len(penalty.l1), np.inf)
         weights[columns] = penalty.l1[columns]
         return model.tie_bound(driver.design, driver.null_gradient, weights) + 1e-4
     entries = driver.null_scores[~driver.free]
+    if np.isinf(entries).any() and np.isfinite(entries).any() and not penalty.least_l1:
+        return _beside_ridge(driver)
     if penalty.lower is not None or penalty.upper is not None or np.isinf(driver.null_lambda) or penalty.least_l1:
         # As in glmnet, the limits play no part, and α counts as at least `least_l1`.
-        plain = replace(penalty, l1=np.maximum(penalty.l1, penalty.least_l1 * (penalty.l1 + penalty.l2)), lower=None, upper=None)
-        entries = plain.blocks(driver.design.spread > 0, driver.design.scale).entries(driver.null_gradient)[~driver.free]
-    largest = float(penalty.zeroing_lambda(columns, entries)[np.isfinite(entries)].max(initial=0))
-    return largest if largest > driver.least_lam else driver.steepest
+        plain = replace(
+            penalty, l1=np.maximum(penalty.l1, penalty.least_l1 * (penalty.l1 + penalty.l2)), lower=None, upper=None
+        )
+        entries = plain.blocks(driver.design.spread > 0, driver.design.scale).entries(driver.null_gradient)[
+            ~driver.free
+        ]
+    return float(penalty.zeroing_lambda(columns, entries)[np.isfinite(entries)].max(initial=0)) or driver.steepest
+
+
+def _beside_ridge(driver: Driver) -> float:
+    """ahaz's `keep` leaves a column its ridge, so the fit on such columns moves with λ. Iterate to a fixed point."""
+    lasso = np.isfinite(driver.null_scores)
+    lam = float(driver.null_scores[lasso].max())
+    for _ in range(50):
+        gradient = driver.fit_alone(~lasso, lam)[1]
+        before, lam = lam, float(driver.blocks.entries(gradient)[lasso].max())
+        if abs(lam - before) <= 1e-7 * lam:
+            break
+    return lam * (1 + 1e-6) or driver.steepest
 
 
 def _ridge_start(driver: Driver, model: Accelerated) -> float:

@@ -64,7 +64,7 @@ def cross_validate(
             driver, lambdas = _start(problem, kernel_threads(workers), monitor)
             tasks, fitted = [], None
             if threaded and problem.stops == NO_STOPS:  # the grid is final, so the whole fit need not go first
-                driver.design.pace.threads = 1
+                driver.go_serial()
                 tasks.append(delayed(_whole)(driver, lambdas))
             else:
                 fitted = _whole(driver, lambdas)
@@ -96,7 +96,9 @@ def _whole(driver: Driver, lambdas: Floats) -> Fitted:
     return Fitted(driver.problem, fit_path(driver, lambdas, driver.problem.stops), driver.penalty)
 
 
-def _fold(problem: Problem, held: Ints, lambdas: Floats, scorer: Scorer, own_grid: bool, monitor: Monitor) -> tuple[Any, Mask]:
+def _fold(
+    problem: Problem, held: Ints, lambdas: Floats, scorer: Scorer, own_grid: bool, monitor: Monitor
+) -> tuple[Any, Mask]:
     training = np.ones(len(problem.study.outcome), bool)
     training[held] = False
     with serial_blas():

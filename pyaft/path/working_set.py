@@ -16,18 +16,17 @@ class WorkingSet:
 
     def __init__(self, design: Design, blocks: Blocks) -> None:
         self.design, self.blocks = design, blocks
-        rows, self.is_sparse = len(design.rows), isinstance(design.matrix, SparseMatrix)
-        self.columns: Columns = SparseColumns(rows) if self.is_sparse else DenseColumns(rows, design.pace.threads)
+        self.is_sparse = isinstance(design.matrix, SparseMatrix)
+        if isinstance(design.matrix, SparseMatrix):
+            self.columns: Columns = SparseColumns(design.matrix.values, design.rows)
+        else:
+            self.columns = DenseColumns(len(design.rows), design.pace.threads)
         self.columns.spread = np.zeros(0)
         self.column_of = np.zeros(0, np.intp)
         self.slot_of = np.full(design.matrix.shape[1], -1, np.intc)
         self.block_of = np.full(design.matrix.shape[1], -1, np.intc)
         self.block_of[blocks.members] = np.repeat(np.arange(blocks.count), np.diff(blocks.bounds))
         self.held = np.zeros(blocks.count, bool)
-
-    @property
-    def inside(self) -> Mask:
-        return self.slot_of >= 0
 
     def hold(self, wanted: Mask) -> None:
         """Hold just the wanted blocks, reading the new ones into the slots of those that go."""
@@ -42,8 +41,8 @@ class WorkingSet:
         self.columns.spread = np.where(self.column_of < 0, 0, self.design.spread[self.column_of])
         if isinstance(self.columns, DenseColumns):
             self.design.read_into(self.columns.padded, slots, new)
-        elif len(new):
-            self._read_sparse()
+        elif isinstance(self.columns, SparseColumns):
+            self.columns.column_of, self.columns.factors = self.column_of, 1 / self.design.scale[self.column_of]
 
     def _make_room(self, extra: int) -> None:
         if extra <= 0:
@@ -58,19 +57,6 @@ class WorkingSet:
             )
             self.columns.reserve(size)
         self.column_of = np.append(self.column_of, np.full(extra, -1))
-
-    def _read_sparse(self) -> None:
-        matrix = self.design.matrix
-        assert isinstance(matrix, SparseMatrix)
-        assert isinstance(self.columns, SparseColumns)
-        part = matrix.values[:, np.maximum(self.column_of, 0)]
-        place = np.full(matrix.shape[0], -1, np.intc)
-        place[self.design.rows] = np.arange(len(self.design.rows))
-        rows, sizes = place[part.indices], np.diff(part.indptr)
-        data = part.data * np.repeat((self.column_of >= 0) / self.design.scale[self.column_of], sizes)
-        kept = rows >= 0
-        starts = part.indptr if kept.all() else np.append(0, np.cumsum(kept))[part.indptr]
-        self.columns.replace(data[kept], rows[kept], starts.astype(np.intp))
 
     def penalty(self, blocks: Blocks) -> Blocks:
         """The held part of `blocks`, indexed by slot."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, distinct
 from pyaft.data.matrix import Matrix
 from pyaft.data.study import Outcome, Study
 from pyaft.models.additive import Additive
@@ -47,9 +47,14 @@ class CumulativeHazard(Printed):
     def of(cls, outcome: Outcome, eta: Floats) -> "CumulativeHazard":
         model, strata = Additive(outcome), outcome.surv.strata
         curves = model.cumulative_hazards(eta[model.order])
-        time, hazard, jumps = (np.concatenate([getattr(curve, part)[1:] for curve in curves.values()]) for part in ("times", "hazard", "jumps"))
+        time, hazard, jumps = (
+            np.concatenate([getattr(curve, part)[1:] for curve in curves.values()])
+            for part in ("times", "hazard", "jumps")
+        )
         codes = np.repeat(list(curves), [len(curve.times) - 1 for curve in curves.values()])
-        return cls(time, hazard, (jumps > 0).astype(int), None if strata is None else np.array(strata.levels, object)[codes])
+        return cls(
+            time, hazard, (jumps > 0).astype(int), None if strata is None else np.array(strata.levels, object)[codes]
+        )
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({name: values for name, values in vars(self).items() if values is not None})
@@ -61,7 +66,9 @@ class CumulativeHazard(Printed):
         """Draw it, one line for each stratum."""
         table = self.to_frame()
         parts = [("", table)] if self.stratum is None else table.groupby("stratum", sort=False)
-        lines = [plots.Line(str(name), np.append(0, part["time"]), np.append(0, part["cumhaz"])) for name, part in parts]
+        lines = [
+            plots.Line(str(name), np.append(0, part["time"]), np.append(0, part["cumhaz"])) for name, part in parts
+        ]
         return plots.curves(plots.axes(ax, "Time", "Cumulative baseline hazard"), lines, stepped=True)
 
 
@@ -110,11 +117,14 @@ def information_criterion(result: Fitted, factor: Callable[[float], float]) -> F
     """κ (β'Dβ − 2β'd) + df × factor(W), with κ = d'B⁻d / d'D⁻d over the columns that were ever selected."""
     problem, path = result.problem, result.path
     model = Additive(problem.study.outcome)
-    used, kappa = np.unique(path.beta.indices), 1.0
+    used, kappa = distinct(path.beta.indices), 1.0
     if len(used):
         columns = (problem.study.matrix.read(model.order, used) - path.center[used, None]) / path.scale[used, None]
         d, terms = columns @ model.target, model.event_terms(columns)
-        by_b, by_d = (d @ np.linalg.pinv(m, PSEUDOINVERSE_CUTOFF, hermitian=True) @ d for m in (terms @ terms.T, columns @ model.curved(columns).T))
+        by_b, by_d = (
+            d @ np.linalg.pinv(m, PSEUDOINVERSE_CUTOFF, hermitian=True) @ d
+            for m in (terms @ terms.T, columns @ model.curved(columns).T)
+        )
         kappa = by_b / by_d if by_d > 0 else 1.0
     return kappa * 2 * model.total_weight * path.loss + np.diff(path.beta.indptr) * factor(model.total_weight)
 
@@ -142,7 +152,9 @@ class AdditiveTuned(TunedFit):
         curves = []
         for result in results:
             error = np.std(result.scores, axis=0, ddof=1) / np.sqrt(len(repetitions[0]))
-            curves.append(Curve(result.problem.alpha, result.path.lambdas, np.mean(result.scores, axis=0)[None], error[None]))
+            curves.append(
+                Curve(result.problem.alpha, result.path.lambdas, np.mean(result.scores, axis=0)[None], error[None])
+            )
         best = results[winner(curves)]
         positions = [[best.problem.study.kept[fold] for fold in folds] for folds in repetitions]
         foldid, spread = fold_numbers(repetitions[0]), np.std(best.scores, axis=0, ddof=1)
@@ -151,7 +163,10 @@ class AdditiveTuned(TunedFit):
     @classmethod
     def by_bic(cls, results: Sequence[Fitted], factor: Callable[[float], float]) -> "AdditiveTuned":
         scores = [information_criterion(result, factor)[None] for result in results]
-        curves = [Curve(r.problem.alpha, r.path.lambdas, score, np.full_like(score, np.nan)) for r, score in zip(results, scores)]
+        curves = [
+            Curve(r.problem.alpha, r.path.lambdas, score, np.full_like(score, np.nan))
+            for r, score in zip(results, scores)
+        ]
         return cls(AdditiveFit.of(results[winner(curves)]), curves, "BIC", None, None, None, [])
 
     @property

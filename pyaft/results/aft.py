@@ -76,7 +76,9 @@ class AFTTuned(TunedFit):
         losses = by_fold = np.array([gehan_losses(part, status[fold]) for part, fold in zip(best.scores, folds)])
         if len(rows) < SMALLEST_FOLD * len(folds):  # leave-one-out: merge the folds into five, balanced on events
             order, residuals = np.argsort(status[rows], kind="stable"), np.concatenate(best.scores)
-            losses = np.array([gehan_losses(residuals[order[k::5]], status[rows][order[k::5]]) for k in range(min(5, len(rows)))])
+            losses = np.array(
+                [gehan_losses(residuals[order[k::5]], status[rows][order[k::5]]) for k in range(min(5, len(rows)))]
+            )
         error = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
         within = Curve(best.problem.alpha, best.path.lambdas, losses.mean(axis=0)[None], error[None])
         positions = [study.kept[fold] for fold in folds]
@@ -100,7 +102,9 @@ class AFTTuned(TunedFit):
         return [plots.Line(self.name, x, self.cv_err_linPred)]
 
     def draw_more(self, ax: "Axes", x: Floats, error_bars: bool) -> tuple[list[Any], list[str]]:
-        line = plots.Line("Gehan loss within folds", x, self.within.mean[0], self.within.error[0] if error_bars else None)
+        line = plots.Line(
+            "Gehan loss within folds", x, self.within.mean[0], self.within.error[0] if error_bars else None
+        )
         right = ax.twinx()
         right.set_ylabel(line.name, color=plots.VERMILION)
         ax.yaxis.label.set_color(plots.BLUE)

@@ -95,7 +95,9 @@ class AhazFit(Printed, Saved):
         """Each coefficient with its standard error, z and p-value. The caption has the Wald test."""
         coef = self.coef()
         error = np.sqrt(self.vcov() if self.univariate else np.abs(np.diag(self.vcov())))
-        table = pd.DataFrame({"coef": coef, "se": error, "z": coef / error, "p": 2 * special.ndtr(-np.abs(coef / error))})
+        table = pd.DataFrame(
+            {"coef": coef, "se": error, "z": coef / error, "p": 2 * special.ndtr(-np.abs(coef / error))}
+        )
         caption = (
             f"Additive hazards{', one column at a time' * self.univariate}: {plural(self.nobs, 'row')}, "
             f"{plural(int(self.outcome.surv.status.sum()), 'event')}, {'robust' if self.robust else 'model-based'} variances."
@@ -113,7 +115,13 @@ class AhazFit(Printed, Saved):
 
     @keywords(aliases={"newX": "newx"})
     def predict(
-        self, newx: Any = None, type: str | None = None, beta: Any = None, *, times: Any = None, newoffset: Any = None,
+        self,
+        newx: Any = None,
+        type: str | None = None,
+        beta: Any = None,
+        *,
+        times: Any = None,
+        newoffset: Any = None,
         newstrata: Any = None,
     ) -> Any:
         """Predictions of the types of `AdditiveFit.predict`: by default ``"lp"`` for `newx`, and ``"coef"`` without.
@@ -124,7 +132,9 @@ class AhazFit(Printed, Saved):
         type = choice(type or ("coef" if newx is None else "lp"), "type", TYPES)
         if (times is None) == (type == "survival"):
             raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
-        coef = self.coef() if beta is None else pd.Series(per_column(beta, self.schema.names, "beta"), self.schema.names)
+        coef = (
+            self.coef() if beta is None else pd.Series(per_column(beta, self.schema.names, "beta"), self.schema.names)
+        )
         if type == "coef":
             return coef
         self._require_joint("Predictions")
@@ -132,11 +142,15 @@ class AhazFit(Printed, Saved):
         if type == "residuals":
             residuals = self.residuals()
             if beta is not None or newx is not None:
-                residuals[:] = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef.to_numpy())
+                residuals[:] = martingale_residuals(
+                    self.outcome, self._training(newx), np.arange(self.nvars), coef.to_numpy()
+                )
             return on_rows_of(newx, residuals, self.dropped_rows)
         own = beta is not None or (type == "cumhaz" and newx is not None)
         if type == "cumhaz" or newx is None or type in ("survival", "median"):
-            eta = self._training(newx if type == "cumhaz" else None).times(column)[:, 0] if own else self.linear_predictor
+            eta = (
+                self._training(newx if type == "cumhaz" else None).times(column)[:, 0] if own else self.linear_predictor
+            )
             assert eta is not None
         if type == "cumhaz":
             return CumulativeHazard.of(self.outcome, eta)
@@ -150,7 +164,12 @@ class AhazFit(Printed, Saved):
         return link if new.index is None else pd.Series(link, new.index, name=type)
 
     def _training(self, given: Any) -> Matrix:
-        return confirmed(self.matrix if given is None else self.schema.read(given).matrix, self.outcome, self.dropped_rows, self.center)
+        return confirmed(
+            self.matrix if given is None else self.schema.read(given).matrix,
+            self.outcome,
+            self.dropped_rows,
+            self.center,
+        )
 
     def _curves(self, newx: Any, newoffset: Any, newstrata: Any, column: Any, eta: Floats) -> SurvivalCurves:
         new, model = self.schema.read(newx), Additive(self.outcome)
@@ -162,7 +181,9 @@ class AhazFit(Printed, Saved):
         """`SurvivalCurves` for the rows of `newx`."""
         self._require_joint("Curves")
         assert self.linear_predictor is not None
-        return self._curves(newx, newoffset, newstrata, sparse.csc_matrix(self.coef().to_numpy()[:, None]), self.linear_predictor)
+        return self._curves(
+            newx, newoffset, newstrata, sparse.csc_matrix(self.coef().to_numpy()[:, None]), self.linear_predictor
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cumulative baseline hazard."""

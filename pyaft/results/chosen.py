@@ -41,7 +41,9 @@ class Chosen:
 
     def only(self, purpose: str) -> "Chosen":
         if len(self.lambdas) != 1:
-            raise ValueError(f"{purpose} needs one value of λ: pass s, such as s=fit.lambda_[{len(self.lambdas) // 2}].")
+            raise ValueError(
+                f"{purpose} needs one value of λ: pass s, such as s=fit.lambda_[{len(self.lambdas) // 2}]."
+            )
         return self
 
     def shaped(self, values: Floats, index: pd.Index | None, name: str) -> Any:

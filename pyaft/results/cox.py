@@ -70,7 +70,9 @@ class CoxFit(PathFit):
         if self.path.relaxed is not None:
             table["%Dev R"] = 100 * self.explained(self.path.relaxed)
         frame = pd.DataFrame({**table, "Lambda": self.lambda_})
-        shown = frame.to_string(float_format=lambda share: f"{round(share, 2) + 0:.2f}", formatters={"Lambda": "{:.4g}".format})
+        shown = frame.to_string(
+            float_format=lambda share: f"{round(share, 2) + 0:.2f}", formatters={"Lambda": "{:.4g}".format}
+        )
         return f"{self.describe()}\n\n{shown}"
 
 
@@ -184,7 +186,11 @@ class CoxTuned(TunedFit):
         if self.fit.relax is None:
             return None
         offered = slice(len(self.gammas))
-        fields: dict[str, Any] = {"gamma": np.array(self.gammas), "cvm": self.curve.mean[offered], "cvsd": self.curve.error[offered]}
+        fields: dict[str, Any] = {
+            "gamma": np.array(self.gammas),
+            "cvm": self.curve.mean[offered],
+            "cvsd": self.curve.error[offered],
+        }
         for rule in ("min", "1se"):
             row, column = self._pair(rule)
             fields |= {f"gamma_{rule}": self.gammas[row], f"lambda_{rule}": float(self.fit.lambda_[column])}
@@ -203,7 +209,9 @@ class CoxTuned(TunedFit):
             return super().choose(s, gamma, refit)
         rule = self.rule(s)
         if isinstance(gamma, str):
-            gamma = getattr(self, choice(gamma.replace("_", "."), "gamma", ("gamma.min", "gamma.1se")).replace(".", "_"))
+            gamma = getattr(
+                self, choice(gamma.replace("_", "."), "gamma", ("gamma.min", "gamma.1se")).replace(".", "_")
+            )
         elif gamma is None:
             gamma = self.gamma_min if rule == "min" else self.gamma_1se
         return self.fit.choose(s if rule is None else self.fit.lambda_[self._pair(rule)[1]], gamma, refit)
@@ -211,7 +219,9 @@ class CoxTuned(TunedFit):
     def lines(self, x: Floats) -> list[plots.Line]:
         if self.fit.relax is None:
             return super().lines(x)
-        return [plots.Line(f"γ = {g:g}", x, *curve) for g, *curve in zip(self.gammas, self.curve.mean, self.curve.error)]
+        return [
+            plots.Line(f"γ = {g:g}", x, *curve) for g, *curve in zip(self.gammas, self.curve.mean, self.curve.error)
+        ]
 
     def places(self) -> dict[str, tuple[int, int]]:
         return {rule: self._pair(rule) for rule in ("min", "1se")}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask, as_floats, choice, flag, number
+from pyaft.data.arrays import Floats, Ints, Mask, as_floats, choice, distinct, flag, number
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing, plural, refuse_rows, warn
 from pyaft.data.schema import Schema
@@ -67,8 +67,18 @@ class PathFit(Predictor, Saved):
     def of(cls, fitted: runs.Fitted) -> Self:
         problem, study = fitted.problem, fitted.problem.study
         return cls(
-            fitted.path, problem.model, study.schema, study.outcome, fitted.penalty, problem.standardize,
-            problem.settings, problem.alpha, study.dropped, problem.group_labels, problem.relax, study.matrix,
+            fitted.path,
+            problem.model,
+            study.schema,
+            study.outcome,
+            fitted.penalty,
+            problem.standardize,
+            problem.settings,
+            problem.alpha,
+            study.dropped,
+            problem.group_labels,
+            problem.relax,
+            study.matrix,
         )
 
     @property
@@ -121,7 +131,9 @@ class PathFit(Predictor, Saved):
         single = s is not None and np.ndim(s) == 0
         lambdas = self.lambda_ if s is None else as_lambdas(s, "s")
         path = self.path if refit is None else self._refitted(lambdas, **refit)
-        beyond = (lambdas < path.lambdas[-1] * (1 - 1e-9)) | (lambdas > path.lambdas[0] * (1 + 1e-9)) & self._starts_open()
+        beyond = (lambdas < path.lambdas[-1] * (1 - 1e-9)) | (
+            lambdas > path.lambdas[0] * (1 + 1e-9)
+        ) & self._starts_open()
         if beyond.any():
             warn(
                 f"s={listing(lambdas[beyond])} is outside the fitted grid ({path.lambdas[-1]:.4g} to "
@@ -165,8 +177,16 @@ class PathFit(Predictor, Saved):
 
     @keywords(aliases={"labels": "label"})
     def plot(
-        self, ax: "Axes | None" = None, xvar: str = "lambda", label: bool = True, *, df: bool = True, gamma: Any = None,
-        by_group: Any = None, xlab: str | None = None, ylab: str | None = None,
+        self,
+        ax: "Axes | None" = None,
+        xvar: str = "lambda",
+        label: bool = True,
+        *,
+        df: bool = True,
+        gamma: Any = None,
+        by_group: Any = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
     ) -> "Axes":
         """Draw the coefficient paths.
 
@@ -180,7 +200,7 @@ class PathFit(Predictor, Saved):
             Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
         """
         coef = self.choose(None, gamma).coef
-        used = np.unique(coef.indices)
+        used = distinct(coef.indices)
         paths, explained = coef[used].toarray(), self.explained(self.path)
         axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (np.abs(paths).sum(axis=0), "L1 norm")}
         if explained is not None:
@@ -236,7 +256,11 @@ def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Fl
     """`matrix` on the training rows, if its column means are the training ones."""
     if matrix is None:
         raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
-    if len(dropped) and matrix.shape[0] == len(outcome) + len(dropped) and isinstance(matrix, DenseMatrix | SparseMatrix):
+    if (
+        len(dropped)
+        and matrix.shape[0] == len(outcome) + len(dropped)
+        and isinstance(matrix, DenseMatrix | SparseMatrix)
+    ):
         matrix = type(matrix)(matrix.values[np.delete(np.arange(matrix.shape[0]), dropped)])
     if matrix.shape[0] == len(outcome):
         means, squares = matrix.sums(outcome.weights, SERIAL)

@@ -139,7 +139,13 @@ def _pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None 
     for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
         start = np.zeros(0) if y.start is None else y.start[rows]
         total += count_pairs(
-            y.time[rows], y.status[rows], _ranks(risk[rows]), weights[rows], event_weights[rows], start, np.argsort(-start)
+            y.time[rows],
+            y.status[rows],
+            _ranks(risk[rows]),
+            weights[rows],
+            event_weights[rows],
+            start,
+            np.argsort(-start),
         )
     return float(total[0]), float(total[1])
 

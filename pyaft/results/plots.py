@@ -88,8 +88,15 @@ def _name_ends(ax: "Axes", x: float, ends: dict[str, float], colours: dict[str, 
     for name, height in zip(names, np.clip(heights, 0.02, 0.98 - room[-1]) + room):
         tie = {"arrowstyle": "-", "color": colours[name], "linewidth": 0.5, "relpos": (0, 0.5), "shrinkA": 0}
         ax.annotate(
-            name, (x, ends[name]), (1.02, height), textcoords="axes fraction", va="center", fontsize="small",
-            color=colours[name], arrowprops=tie, parse_math=False,
+            name,
+            (x, ends[name]),
+            (1.02, height),
+            textcoords="axes fraction",
+            va="center",
+            fontsize="small",
+            color=colours[name],
+            arrowprops=tie,
+            parse_math=False,
         )
 
 

@@ -50,8 +50,19 @@ class Predictor(Printed, ABC):
 
     @keywords(aliases=ALIASES)
     def predict(
-        self, newx: Any = None, s: Any = None, type: str = "link", *, times: Any = None, newoffset: Any = None,
-        newstrata: Any = None, gamma: Any = None, exact: bool = False, x: Any = None, y: Any = None, data: Any = None,
+        self,
+        newx: Any = None,
+        s: Any = None,
+        type: str = "link",
+        *,
+        times: Any = None,
+        newoffset: Any = None,
+        newstrata: Any = None,
+        gamma: Any = None,
+        exact: bool = False,
+        x: Any = None,
+        y: Any = None,
+        data: Any = None,
     ) -> Any:
         """Predictions, one row for each row of `newx`, with NaN where a needed value is missing.
 
@@ -120,12 +131,21 @@ class Predictor(Printed, ABC):
         table, model = self.summary(s, gamma), self.choose(s, gamma).model
         shown = table.iloc[: count(top, "top")]
         label = f"{model.effect.capitalize()} per unit" + f" (strongest {top} of {len(table)})" * (len(table) > top)
-        return plots.coefficients([str(name) for name in shown.index], shown.iloc[:, 1].to_numpy(), label, model.exponentiate, ax)
+        return plots.coefficients(
+            [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy(), label, model.exponentiate, ax
+        )
 
     @keywords(aliases=ALIASES)
     def plot_risk_groups(
-        self, newx: Any, y: Any = None, s: Any = None, ax: "Axes | None" = None, *, groups: int = 3,
-        newoffset: Any = None, gamma: Any = None,
+        self,
+        newx: Any,
+        y: Any = None,
+        s: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        groups: int = 3,
+        newoffset: Any = None,
+        gamma: Any = None,
     ) -> "Axes":
         """Draw Kaplan–Meier curves for equal groups of predicted risk. A formula fit finds `y` in `newx`."""
         chosen = self.choose(s, gamma).only("plot_risk_groups()")
@@ -142,7 +162,11 @@ class Predictor(Printed, ABC):
         for k, members in enumerate(surv[bins == each] for each in found):
             curve = KaplanMeier.fit(members.time, members.status, start=members.start)
             times = np.concatenate([[0], curve.times, [members.time.max()]])
-            lines.append(plots.Line(f"{names[k] if names else f'Risk group {k + 1}'} (n = {len(members)})", times, curve.at(times)))
+            lines.append(
+                plots.Line(
+                    f"{names[k] if names else f'Risk group {k + 1}'} (n = {len(members)})", times, curve.at(times)
+                )
+            )
         return plots.survival(lines, True, ax)
 
 

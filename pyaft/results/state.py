@@ -65,7 +65,10 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 16 and (value == value[0]).all():
         return {"__type__": "constant", "value": value[:1].copy(), "size": value.size}
     if isinstance(value, Surv):
-        return {"__type__": "Surv", **{name: encode(getattr(value, name)) for name in ("time", "status", "start", "strata")}}
+        return {
+            "__type__": "Surv",
+            **{name: encode(getattr(value, name)) for name in ("time", "status", "start", "strata")},
+        }
     if isinstance(value, pd.RangeIndex):
         return {"__type__": "range", "start": value.start, "stop": value.stop, "step": value.step}
     if isinstance(value, pd.Index):

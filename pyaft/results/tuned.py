@@ -112,7 +112,7 @@ class TunedFit(Predictor, Saved):
         return pd.DataFrame(rows, columns=["alpha", "lambda_min", "score"]).set_index("alpha")
 
     def rule(self, s: Any) -> str | None:
-        """"min" or "1se", unless `s` is numeric."""
+        """ "min" or "1se", unless `s` is numeric."""
         if s is None or isinstance(s, str):
             return choice((s or self.default_rule).replace("_", "."), "s", RULES).removeprefix("lambda.")
         return None
@@ -163,7 +163,9 @@ class TunedFit(Predictor, Saved):
             rule: (self.fit.lambda_[k], k, self.curve.mean[row, k], self.curve.error[row, k], self.fit.df[k])
             for rule, (row, k) in self.places().items()
         }
-        return pd.DataFrame.from_dict(rows, "index", columns=["Lambda", "Index", "Measure", "SE", "Nonzero"]).dropna(axis=1)
+        return pd.DataFrame.from_dict(rows, "index", columns=["Lambda", "Index", "Measure", "SE", "Nonzero"]).dropna(
+            axis=1
+        )
 
     def __repr__(self) -> str:
         how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
@@ -171,4 +173,6 @@ class TunedFit(Predictor, Saved):
         table = self.choices()
         missed = 0 if self.folds_converged is None else np.sum(~self.folds_converged)
         notes = f"\n{missed} λ values in the folds did NOT converge" * bool(missed)
-        return f"{self.fit.describe()}{notes}\n\n{how} {self.name}{tried}\n{table.to_string(float_format='{:.4g}'.format)}"
+        return (
+            f"{self.fit.describe()}{notes}\n\n{how} {self.name}{tried}\n{table.to_string(float_format='{:.4g}'.format)}"
+        )

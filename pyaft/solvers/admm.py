@@ -20,7 +20,10 @@ from pyaft.solvers.published import Published
 
 
 class AdmmSolver(Published):
-    """It stops on the paper's primal and dual residuals and, if `certify` is set, on the duality gap as well."""
+    """It stops on the paper's primal and dual residuals and, if `certify` is set, on the duality gap as well.
+
+    The residuals are held to half their tolerances, as they are measured on the working set alone.
+    """
 
     screens = True
     default_limit = 10_000
@@ -42,7 +45,9 @@ class AdmmSolver(Published):
     @classmethod
     def check_size(cls, model: Model) -> None:
         pairs = pair_count(len(model.order), int(model.outcome.surv.status.sum()))
-        require_memory(8.0 * pairs, f'solver="admm", with {pairs:,} pairs of rows,', 'The default, solver="auto", forms no pairs.')
+        require_memory(
+            8.0 * pairs, f'solver="admm", with {pairs:,} pairs of rows,', 'The default, solver="auto", forms no pairs.'
+        )
 
     def offer(self, blocks: Blocks) -> None:
         """Find η, the largest eigenvalue of X'P'PX, by power iteration."""
@@ -50,7 +55,9 @@ class AdmmSolver(Published):
         slots, largest = blocks.members, 0.0
         vector = self.columns.gradient(slots, self.direction - self.direction.mean())
         for _ in range(200):
-            self.direction = self.kernel.times_laplacian(self.columns.predict(slots, vector / (np.linalg.norm(vector) or 1)))
+            self.direction = self.kernel.times_laplacian(
+                self.columns.predict(slots, vector / (np.linalg.norm(vector) or 1))
+            )
             vector = self.columns.gradient(slots, self.direction)
             before, largest = largest, float(np.linalg.norm(vector))
             if largest <= before * 1.0005:
@@ -68,11 +75,16 @@ class AdmmSolver(Published):
         beta, iterations, self.solved_at = self.start(), 0, goal.lam
         tol_abs, tol_rel, padded = self.control["tol_abs"], self.control["tol_rel"], np.append(beta, 0)
         while True:
-            iterations += self.kernel.run(self.blocks, padded, goal.lam, self.eta, tol_abs, tol_rel, goal.limit - iterations)
+            tol_abs, tol_rel = tol_abs / 2, tol_rel / 2
+            iterations += self.kernel.run(
+                self.blocks, padded, goal.lam, self.eta, tol_abs, tol_rel, goal.limit - iterations
+            )
             loss = self.loss(self.model.y - self.columns.predict(*nonzeros(self.blocks, padded[:-1])[:2]))
             point = self.finish(goal.lam, padded[:-1], loss, np.inf, iterations, self.kernel.residual())
-            point.optimality, point.converged = certify(self.model, self.columns, self.blocks, point, goal), self.kernel.stopped
+            point.optimality, point.converged = (
+                certify(self.model, self.columns, self.blocks, point, goal),
+                self.kernel.stopped,
+            )
             self.record(loss + goal.lam * point.penalty)
             if self.has_own_stop or point.optimality <= goal.tol or iterations >= goal.limit:
                 return point
-            tol_abs, tol_rel = tol_abs / 2, tol_rel / 2

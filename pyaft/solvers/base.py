@@ -70,7 +70,7 @@ class Solver(ABC):
 
     screens: ClassVar[bool] = True
     default_limit: ClassVar[int] = 100_000
-    caution: ClassVar[float] = 0.5  # how much faster than forecast a waiting column's gradient may grow
+    caution = 0.5  # how much faster than forecast a waiting column's gradient may grow
     null_share: ClassVar[float] = 1e-4  # of tol, for the null fit, on which the whole grid depends
     bridge_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
     free_size = 0  # a working set up to this size costs next to nothing for each λ
@@ -108,4 +108,5 @@ def in_member_order(blocks: Blocks, point: Point) -> Floats:
 
 def nonzeros(blocks: Blocks, beta: Floats) -> tuple[Ints, Floats, float]:
     """The slots, values and penalty of a Point, from coefficients in member order."""
-    return blocks.members[beta != 0], beta[beta != 0], blocks(beta)
+    places = np.flatnonzero(beta != 0)
+    return blocks.members[places], beta[places], blocks(beta)

@@ -83,10 +83,19 @@ class Lbfgsb(Published):
                 return self.finish(lam, beta, value, violation / goal.scale, steps, residual)
             best = self.trace[-1][0]
             found = minimize(
-                objective, np.maximum(np.append(beta, -beta), 0), jac=True, method="L-BFGS-B",
+                objective,
+                np.maximum(np.append(beta, -beta), 0),
+                jac=True,
+                method="L-BFGS-B",
                 bounds=Bounds(0, np.append(upper, -lower)),
                 callback=lambda intermediate_result: self.record(intermediate_result.fun),
-                options={"maxcor": self.control.get("memory", 10), "ftol": 0, "gtol": goal.violation / 2, "maxiter": goal.limit - steps, "maxfun": 10**9},
+                options={
+                    "maxcor": self.control.get("memory", 10),
+                    "ftol": 0,
+                    "gtol": goal.violation / 2,
+                    "maxiter": goal.limit - steps,
+                    "maxfun": 10**9,
+                },
             )
             steps += max(found.nit, 1)
             beta = found.x[:size] - found.x[size:]

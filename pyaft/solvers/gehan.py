@@ -19,7 +19,6 @@ NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
 
 
 class GehanSolver(Solver):
-    caution = 1.0
     null_share = 1e-2
     bridge_tol = 2e-3
     model: Gehan
@@ -30,7 +29,8 @@ class GehanSolver(Solver):
         self.newton: Newton | None = None
         self.last: Point | None = None
         self.at_last: object = None  # the kernel that found it
-        self.failures = 0
+        self.failures, self.all_tied = 0, np.ptp(model.y) == 0
+        self.caution = 1.0 if columns.rows < 5000 else 0.4  # with few rows, the subgradient jumps about
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
@@ -48,9 +48,13 @@ class GehanSolver(Solver):
         self.last, self.at_last = point, None
 
     def live_slots(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.intc), *(kernel.live_slots for kernel in (self.splitting, self.newton) if kernel)])
+        return np.concatenate(
+            [np.zeros(0, np.intc), *(kernel.live_slots for kernel in (self.splitting, self.newton) if kernel)]
+        )
 
     def solve(self, goal: Goal) -> Point:
+        if self.all_tied:  # β = 0 has no loss, and there is no objective to measure a gap against
+            return Point(goal.lam, np.zeros(0, np.intc), np.zeros(0), 0.0, 0.0, 0.0, 0, np.zeros(self.columns.rows))
         steps = 0
         if self._looks_smooth(goal):
             self.last = self._by_newton(goal)
@@ -93,4 +97,14 @@ class GehanSolver(Solver):
 def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: Goal) -> float:
     """The point's duality gap on the working set, from its residual."""
     beta = in_member_order(blocks, point)
-    return duality_gap(blocks, columns, beta, point.residual, model.y - model.y.mean(), point.loss, goal.lam, goal.least_lam)
+    return duality_gap(
+        blocks,
+        columns,
+        beta,
+        point.residual,
+        model.y - model.y.mean(),
+        model.events,
+        point.loss,
+        goal.lam,
+        goal.least_lam,
+    )

@@ -29,7 +29,9 @@ class Published(Solver):
 
     @classmethod
     def checked_options(cls, control: dict[str, Any]) -> dict[str, Any]:
-        return {name: cls.options[name](value, name) if name in cls.options else value for name, value in control.items()}
+        return {
+            name: cls.options[name](value, name) if name in cls.options else value for name, value in control.items()
+        }
 
     @classmethod
     def check_size(cls, model: Model) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, distinct
 from pyaft.data.matrix import spans
 from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.newton import Newton
@@ -29,8 +29,8 @@ class SmoothSolver(Solver):
         self.dense = isinstance(columns, DenseColumns)
         if self.loss.quadratic and self.dense:
             self.free_size = min(columns.rows // TALL, 400)
-        # A Hessian pays while it is no larger than the columns that it stands for.
-        self.most = min(LARGEST_HESSIAN, max(300, int(1.2 * columns.rows))) if self.dense or columns.rows < 2000 else 100
+        # A Hessian pays while it is not much larger than the columns that it stands for.
+        self.most = int(np.clip(3.5 * columns.rows, 400, LARGEST_HESSIAN)) if self.dense or columns.rows < 2000 else 100
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
@@ -80,7 +80,7 @@ def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
     """Each point's Xβ, in one matrix product where the columns are dense."""
     if not isinstance(columns, DenseColumns) or len(points) < 3:
         return np.array([columns.predict(point.slots, point.values) for point in points]).reshape(-1, columns.rows)
-    used = np.unique(np.concatenate([point.slots for point in points]))
+    used = distinct(np.concatenate([point.slots for point in points]))
     coef, out = np.zeros((len(points), len(used))), np.empty((len(points), columns.rows))
     for row, point in zip(coef, points):
         row[np.searchsorted(used, point.slots)] = point.values

@@ -47,7 +47,16 @@ class Hybrid(Published):
             x[:, k] = self.columns.predict(np.array([slot], np.intc), np.ones(1))
         x -= self.model.weights @ x
         sampler = self.control.get("sampler", "ais")
-        self.kernel = Svrg(x, outcome.surv.time, outcome.surv.status, self.model.weights, outcome.offset, sampler, self.settings.seed, self.poll)
+        self.kernel = Svrg(
+            x,
+            outcome.surv.time,
+            outcome.surv.status,
+            self.model.weights,
+            outcome.offset,
+            sampler,
+            self.settings.seed,
+            self.poll,
+        )
         self.events = int(outcome.surv.status.sum())
         # Keyed by whether the phase samples. The covariance of x has trace Σ spread², which bounds each f_i's curvature.
         curvature = self.model.weights @ outcome.surv.status * np.sum(np.square(self.columns.spread))
@@ -79,7 +88,9 @@ class Hybrid(Published):
             phases += 1
             draws = self._draws(phases)
             step = self.steps[draws > 0]
-            average, last = kernel.phase(blocks, beta, lam, step, length if draws else -(-length // batch), draws, batch)
+            average, last = kernel.phase(
+                blocks, beta, lam, step, length if draws else -(-length // batch), draws, batch
+            )
             # The average is never exactly zero where a step once left zero, so it takes the last step's zeros.
             with np.errstate(invalid="ignore", over="ignore"):
                 found = anchored(np.clip(average * (last != 0), *blocks.limits) if draws else last)

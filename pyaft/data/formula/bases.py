@@ -42,7 +42,12 @@ def poly(state: State, x: Floats, degree: Any = 1, raw: bool = False) -> Floats:
 
 
 def bs(
-    state: State, x: Floats, df: Any = None, knots: Any = None, degree: Any = 3, intercept: bool = False,
+    state: State,
+    x: Floats,
+    df: Any = None,
+    knots: Any = None,
+    degree: Any = 3,
+    intercept: bool = False,
     Boundary_knots: Any = None,
 ) -> Floats:
     """B-splines. Beyond the boundary knots the end polynomials go on."""

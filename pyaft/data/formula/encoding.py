@@ -89,7 +89,9 @@ class Variables:
             missing = np.isnan(self.block)
             found = {self.plain[k]: missing[:, k] for k in np.flatnonzero(missing.any(axis=0))}
         for node, value in self.others.items():
-            missing = value.codes < 0 if isinstance(value, Factor) else np.isnan(value.reshape(len(value), -1)).any(axis=1)
+            missing = (
+                value.codes < 0 if isinstance(value, Factor) else np.isnan(value.reshape(len(value), -1)).any(axis=1)
+            )
             found |= blame(missing, [node], self.scope)
         return found
 
@@ -136,7 +138,9 @@ class Variables:
             out[:, place] = 1
             for _, values, level in factors:
                 with np.errstate(invalid="ignore"):
-                    out[:, place] *= values[keep] if level is None else np.where(values[keep] < 0, np.nan, values[keep] == level)
+                    out[:, place] *= (
+                        values[keep] if level is None else np.where(values[keep] < 0, np.nan, values[keep] == level)
+                    )
         return out, names, owners
 
     def _columns(self, node: Node, contrasts: bool) -> list[tuple[str, Any, int | None]]:

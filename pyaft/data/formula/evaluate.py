@@ -63,7 +63,9 @@ class Scope:
             case ("binary", symbol, left, right):
                 return binary(symbol, self.value(left), self.value(right))
             case ("sum", parts):
-                return reduce(lambda total, part: binary(part[0], total, self.value(part[1])), parts[1:], self.value(parts[0][1]))
+                return reduce(
+                    lambda total, part: binary(part[0], total, self.value(part[1])), parts[1:], self.value(parts[0][1])
+                )
         return self._call(node)
 
     def _named(self, name: str) -> Any:
@@ -83,7 +85,9 @@ class Scope:
         name = node[1].removeprefix("np.").removeprefix("numpy.")
         if name not in FUNCTIONS | STATEFUL | BASES:
             hint = suggestion(name, [*FUNCTIONS, *STATEFUL, *BASES, "strata", "offset"])
-            raise ValueError(f"Formulas have no function {node[1]}() here; add its result to the data as a column.{hint}")
+            raise ValueError(
+                f"Formulas have no function {node[1]}() here; add its result to the data as a column.{hint}"
+            )
         arguments = [self.value(argument) for argument in node[2]]
         keywords = {key.replace(".", "_"): self.value(value) for key, value in node[3]}
         try:
@@ -111,7 +115,9 @@ class Scope:
         for key, value in node[3]:
             key = SURV_NAMES.get(key, key)
             if key not in ("time", "time2", "event", "type"):
-                raise ValueError(f"Surv() has no argument {key!r}.{suggestion(key, ['time', 'time2', 'event', 'type'])}")
+                raise ValueError(
+                    f"Surv() has no argument {key!r}.{suggestion(key, ['time', 'time2', 'event', 'type'])}"
+                )
             keywords[key] = self.value(value) if key == "type" else self.vector(value)
         unnamed = [key for key in ("time", "time2", "event", "type") if key not in keywords]
         for key, value in zip(unnamed, node[2]):

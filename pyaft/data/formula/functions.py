@@ -17,11 +17,21 @@ from pyaft.data.factors import as_factor, label
 from pyaft.data.messages import listing, suggestion
 
 ARITHMETIC = {
-    "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.true_divide, "^": np.float_power,
-    "%%": np.mod, "%/%": np.floor_divide,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.true_divide,
+    "^": np.float_power,
+    "%%": np.mod,
+    "%/%": np.floor_divide,
 }
 COMPARISONS = {
-    "==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
 }
 
 
@@ -56,7 +66,9 @@ def binary(symbol: str, left: Any, right: Any) -> Any:
     if symbol == "%in%":
         wanted = {label(level) for level in (right if isinstance(right, list) else [right])}
         found = as_factor(left)
-        return pd.Series(np.array([label(level) in wanted for level in found.levels] + [False])[found.codes], dtype="boolean")
+        return pd.Series(
+            np.array([label(level) in wanted for level in found.levels] + [False])[found.codes], dtype="boolean"
+        )
     if symbol == ":":
         return list(range(int(left), int(right) + 1) if left <= right else range(int(left), int(right) - 1, -1))
     return logical(left) & logical(right) if symbol == "&" else logical(left) | logical(right)
@@ -67,7 +79,9 @@ def _compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     if not (is_text(left) or is_text(right)):
         result = test(numbers(left), numbers(right))
     elif test in (operator.eq, operator.ne):
-        result = test(*(side.astype(object).map(label) if isinstance(side, pd.Series) else label(side) for side in (left, right)))
+        result = test(
+            *(side.astype(object).map(label) if isinstance(side, pd.Series) else label(side) for side in (left, right))
+        )
     elif any(getattr(getattr(side, "dtype", None), "ordered", False) for side in (left, right)):
         result = test(left, right)
     else:  # R would compare the text alphabetically, which is never what was meant

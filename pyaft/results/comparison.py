@@ -1,0 +1,85 @@
+"""Models side by side, and solvers side by side."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import choice
+from pyaft.data.messages import plural
+from pyaft.results import plots
+from pyaft.results.arguments import keywords
+from pyaft.results.tables import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Comparison(Summary):
+    """Each model's mean scores. `by_split` has every model's scores on every split."""
+
+    _metadata: ClassVar[list[str]] = ["caption", "by_split"]
+    LABELS: ClassVar[dict[str, str]] = {
+        "concordance": "Concordance",
+        "integrated_auc": "Integrated AUC",
+        "brier_score": "Integrated Brier score",
+        "size": "Number of variables",
+        "seconds": "Seconds to tune",
+    }
+    by_split: pd.DataFrame
+
+    @classmethod
+    def of(cls, by_split: pd.DataFrame) -> "Comparison":
+        table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
+        table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
+        return table
+
+    def plot(self, ax: "Axes | None" = None, metric: str = "concordance") -> "Axes":  # type: ignore[override]
+        """Draw one score. Grey lines join the same split, and bars mark the means."""
+        label = self.LABELS[choice(metric, "metric", self.LABELS)]
+        scores = self.by_split.pivot(index="split", columns="model", values=metric)[self.index].to_numpy()
+        ax, places = plots.axes(ax, "Model", label), np.arange(len(self))
+        ax.plot(places, scores.T, color=plots.GREY, linewidth=0.6, zorder=1)
+        for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):
+            ax.scatter(np.full(len(column), place), column, color=colour, s=16, alpha=0.8)
+            ax.hlines(column.mean(), place - 0.2, place + 0.2, color=colour, linewidth=2.5)
+        ax.set_xticks(places, [str(name) for name in self.index], parse_math=False)
+        return ax
+
+
+@keywords()
+def plot_convergence(
+    fits: Any, x: str = "inner_products", ax: "Axes | None" = None, optimum: float | None = None
+) -> "Axes":
+    """Draw each fit's distance to the optimum, at its last λ, as Achab et al. do.
+
+    Parameters
+    ----------
+    fits : list or dict
+        Fits of the same problem. A dict gives their labels.
+    x : {"inner_products", "seconds"}
+    optimum : float, optional
+        The optimal objective: by default, the lowest that any of the fits reached.
+    """
+    labels = {"inner_products": "Inner products", "seconds": "Seconds"}
+    ax = plots.axes(ax, labels[choice(x, "x", labels)], "Objective − optimum")
+    if isinstance(fits, Mapping):
+        named = list(fits.items())
+    else:
+        named = [(f"{fit.settings.solver} {fit.settings.control.get('sampler', '')}".strip(), fit) for fit in fits]
+    if not named or not np.allclose([fit.lambda_[-1] for _, fit in named], named[0][1].lambda_[-1], rtol=1e-9, atol=0):
+        raise ValueError("plot_convergence needs some fits, all ending at the same λ.")
+    runs = [(str(name), fit.history[fit.history["lambda"] == fit.lambda_[-1]]) for name, fit in named]
+    best = min(run["objective"].min() for _, run in runs) if optimum is None else optimum
+    floor = 1e-12 * (abs(best) or 1)
+    plots.curves(
+        ax,
+        [
+            plots.Line(name, run[x].to_numpy(), np.maximum(run["objective"].to_numpy() - best, floor))
+            for name, run in runs
+        ],
+    )
+    ax.set(xscale="log", yscale="log")
+    return ax

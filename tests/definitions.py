@@ -1,0 +1,105 @@
+"""The objectives and their optimality conditions by brute force, straight from docs/methods.md."""
+
+import numpy as np
+from scipy import optimize, sparse
+
+
+def gehan_loss(residuals, status):
+    return status @ np.maximum(residuals[None, :] - residuals[:, None], 0).sum(axis=1) / len(residuals) ** 2
+
+
+def gehan_lasso_optimum(x, log_time, status, lam, weights):
+    """As a linear program with one slack for each pair."""
+    n, p = x.shape
+    i, j = np.nonzero(np.outer(status, np.ones(n)) * (1 - np.eye(n)))
+    differences = sparse.csr_matrix(x[i] - x[j])
+    constraints = sparse.hstack([differences, -differences, -sparse.identity(len(i))])
+    costs = np.concatenate([lam * weights, lam * weights, np.full(len(i), 1 / n**2)])
+    return optimize.linprog(costs / costs.max(), constraints, log_time[i] - log_time[j]).fun * costs.max()
+
+
+def at_risk(y, time, stratum):
+    start = -np.inf if y.start is None else y.start
+    return (y.stratum_codes == stratum) & (start < time) & (time <= y.time)
+
+
+def cox(y, eta, weights, ties="breslow"):
+    """−loglik / Σ weights, with its gradient and Hessian in η."""
+    failed = (y.status == 1) & (weights > 0)
+    loss, gradient, hessian = -(weights * failed) @ eta, -weights * failed, np.zeros((len(eta), len(eta)))
+    for stratum, time in set(zip(y.stratum_codes[failed], y.time[failed])):
+        risk = at_risk(y, time, stratum) & (weights > 0)
+        tied, top = risk & failed & (y.time == time), eta[risk].max()
+        for fraction in np.arange(tied.sum()) / tied.sum() * (ties == "efron"):
+            hazard = weights * np.exp(np.where(risk, eta - top, -np.inf)) * (1 - fraction * tied)
+            share, weight = hazard / hazard.sum(), weights[tied].mean()
+            loss += weight * (top + np.log(hazard.sum()))
+            gradient = gradient + weight * share
+            hessian += weight * (np.diag(share) - np.outer(share, share))
+    return loss / weights.sum(), gradient / weights.sum(), hessian / weights.sum()
+
+
+def intervals(y, weights):
+    """Each stretch of time with a constant, non-empty risk set: its length, its rows, and its events at the end."""
+    times = np.unique(np.concatenate([[0], y.time, [] if y.start is None else y.start]))
+    for stratum in np.unique(y.stratum_codes):
+        for span, time in zip(np.diff(times, prepend=0), times):
+            risk = at_risk(y, time, stratum) & (weights > 0)
+            if risk.any():
+                yield span, risk, risk & (y.time == time) & (y.status == 1)
+
+
+def additive(y, x, weights):
+    """Lin and Ying's D, d and B."""
+    D, d, B = np.zeros((x.shape[1],) * 2), np.zeros(x.shape[1]), np.zeros((x.shape[1],) * 2)
+    for span, risk, failed in intervals(y, weights):
+        centred = x - np.average(x[risk], axis=0, weights=weights[risk])
+        D += span * (centred.T * (weights * risk)) @ centred
+        d += (weights * failed) @ centred
+        B += (centred.T * (weights * failed)) @ centred
+    return D, d, B
+
+
+def additive_residuals(y, x, weights, beta):
+    out = np.zeros(x.shape)
+    for span, risk, failed in intervals(y, weights):
+        centred = x - np.average(x[risk], axis=0, weights=weights[risk])
+        martingale = failed - risk * (weights[failed].sum() / weights[risk].sum() + span * centred @ beta)
+        out += centred * martingale[:, None]
+    return out
+
+
+def weighted_scale(x, weights):
+    deviation = np.sqrt(np.average((x - np.average(x, axis=0, weights=weights)) ** 2, axis=0, weights=weights))
+    return np.where(np.ptp(x[weights > 0], axis=0) > 0, deviation, 1)
+
+
+def penalty(beta, alpha, factors, groups=None):
+    lasso = alpha * factors @ np.abs(beta)
+    rest = factors @ beta**2 / 2 if groups is None else np.sqrt(np.bincount(groups, beta**2)).sum()
+    return lasso + (1 - alpha) * rest
+
+
+def kkt_violation(beta, gradient, lam, alpha, factors, groups=None, lower=-np.inf, upper=np.inf, ridge=None):
+    """The largest distance, over columns or groups, from the gradient to minus the penalty's subdifferential."""
+    if groups is None:
+        gradient = gradient + lam * (1 - alpha) * (factors if ridge is None else ridge) * beta
+    else:
+        norms = np.sqrt(np.bincount(groups, beta**2))
+        gradient = gradient + lam * (1 - alpha) * beta / np.where(norms > 0, norms, 1)[groups]
+    l1 = lam * alpha * factors
+    low = np.where(np.isclose(beta, lower, 1e-12, 0), -np.inf, np.where(beta > 0, l1, -l1))
+    high = np.where(np.isclose(beta, upper, 1e-12, 0), np.inf, np.where(beta < 0, -l1, l1))
+    distance = np.abs(gradient + np.clip(-gradient, low, high))
+    if groups is None:
+        return distance.max()
+    return np.max(np.sqrt(np.bincount(groups, distance**2)) - lam * (1 - alpha) * (norms == 0))
+
+
+def concordance(risk, y, weights):
+    concordant = comparable = 0
+    for i in np.flatnonzero(y.status):
+        others = weights * (at_risk(y, y.time[i], y.stratum_codes[i]) & ~((y.time == y.time[i]) & (y.status == 1)))
+        concordant += weights[i] * others @ ((risk < risk[i]) + (risk == risk[i]) / 2)
+        comparable += weights[i] * others.sum()
+    return concordant / comparable
