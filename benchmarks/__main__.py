@@ -5,12 +5,24 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import speed
+from benchmarks import scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for suite in (speed.gehan, speed.gehan_variants, speed.cox, speed.cox_variants, speed.additive)
+    for suite in (
+        speed.gehan,
+        speed.gehan_variants,
+        speed.cox,
+        speed.cox_variants,
+        speed.additive,
+        scale.biobank,
+        scale.growth,
+        scale.sparse_cox,
+        scale.cores,
+        scale.mapped,
+        scale.formulas,
+    )
 }
 
 

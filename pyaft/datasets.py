@@ -8,6 +8,8 @@ import pandas as pd
 
 from pyaft.data.arrays import choice
 
+__all__ = ["load"]
+
 NAMES = ("veteran", "lung", "heart", "nki70", "sorlie", "lymphoma")
 LEVELS = {
     "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},

@@ -1,6 +1,7 @@
 """The papers' data models. Each is seeded by `random_state`, and costs O(np)."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -124,7 +125,7 @@ def genSurvData(n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, 
 
 def _autoregressive(rng: np.random.Generator, n: int, p: int, rho: float) -> Floats:
     columns, rho = rng.standard_normal((count(p, "p"), count(n, "n"))), number(rho, "rho", -1, 1, "()")
-    for before, column in zip(columns, columns[1:]):
+    for before, column in pairwise(columns):
         column *= np.sqrt(1 - rho**2)
         column += rho * before
     return columns.T

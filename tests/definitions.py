@@ -10,12 +10,12 @@ def gehan_loss(residuals, status):
 
 def gehan_lasso_optimum(x, log_time, status, lam, weights):
     """As a linear program with one slack for each pair."""
-    n, p = x.shape
+    n, unit = len(x), np.ptp(log_time) or 1
     i, j = np.nonzero(np.outer(status, np.ones(n)) * (1 - np.eye(n)))
     differences = sparse.csr_matrix(x[i] - x[j])
     constraints = sparse.hstack([differences, -differences, -sparse.identity(len(i))])
     costs = np.concatenate([lam * weights, lam * weights, np.full(len(i), 1 / n**2)])
-    return optimize.linprog(costs / costs.max(), constraints, log_time[i] - log_time[j]).fun * costs.max()
+    return optimize.linprog(costs * n**2, constraints, (log_time[i] - log_time[j]) / unit).fun * unit / n**2
 
 
 def at_risk(y, time, stratum):

@@ -23,7 +23,7 @@ def odd_problem(seed, counting=True):
 
     n, p = rng.choice([1, 2, 3, 6, 15, 25, 40]), rng.choice([1, 2, 5, 20, 150])
     x = rng.standard_normal((n, p)) + sometimes() * 3 * rng.standard_normal((n, 1))
-    time = np.exp(x[:, 0] * rng.choice([0, 1, 5]) + rng.standard_normal(n))
+    time = np.exp(10 * np.tanh((x[:, 0] * rng.choice([0, 1, 5]) + rng.standard_normal(n)) / 10))
     if sometimes():
         x = np.round(x) * (rng.random((n, p)) < 0.4)
     if sometimes():
@@ -161,11 +161,12 @@ def test_gehan(seed):
         return
     x = (case.x - fit.X_mean) / fit.X_sd * (np.ptp(case.x, axis=0) > 0)
     betas, null = fit.beta.toarray().T, definitions.gehan_loss(log_time, status)
+    unit = np.where(x.any(axis=0), x.std(axis=0), 1)
     losses = np.array([definitions.gehan_loss(log_time - x @ beta, status) for beta in betas])
     penalties = np.array([definitions.penalty(beta, case.alpha, case.factors, case.groups) for beta in betas])
     for k in np.flatnonzero(fit.converged)[::3]:
         lam = fit.lambda_[k]
         best = np.min(losses + lam * penalties)
         if case.alpha == 1:
-            best = min(best, definitions.gehan_lasso_optimum(x, log_time, status, lam, case.factors))
+            best = min(best, definitions.gehan_lasso_optimum(x / unit, log_time, status, lam, case.factors / unit))
         assert losses[k] + lam * penalties[k] <= best * (1 + 1.01e-4) + 1e-7 * null + 1e-12

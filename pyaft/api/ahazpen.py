@@ -10,6 +10,7 @@ from pyaft.api.common import Arguments, Groups
 from pyaft.api.controls import PenaltyControl, TuneControl, as_penalty, as_tune
 from pyaft.data.arrays import Floats, Ints, count, flag, number, per_column
 from pyaft.data.design import Design
+from pyaft.data.messages import warn
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.models.additive import Additive
@@ -172,6 +173,9 @@ def tuned(study: Study, given: Arguments, tune: TuneControl) -> AdditiveTuned:
 
 def problems(study: Study, given: Arguments, several: bool) -> list[Problem]:
     described, schema, (rows, columns) = as_penalty(given.penalty), study.schema, study.matrix.shape
+    times = study.outcome.surv.time
+    if times.max() > 1e12 * (np.median(times) or np.inf):
+        warn("The longest time is over 1e12 times the median, so D may lose most of its digits. Check the times.")
     control = common.control_of(given.control, "additive", given.solver, ("thresh", "maxit"))
     tightening = np.sqrt(number(control.pop("thresh", THRESH), "thresh", 0, ends="(]") / THRESH)
     budget = control.pop("maxit", MAXIT)

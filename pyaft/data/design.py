@@ -11,7 +11,9 @@ from pyaft.data.messages import listing, refuse_rows
 
 
 def as_matrix(x: Any, name: str) -> Matrix:
-    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array."""
+    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array. A Matrix is its own."""
+    if isinstance(x, Matrix):
+        return x
     library = type(x).__module__.split(".")[0]
     if isinstance(x, np.ma.MaskedArray):
         x = x.astype(float).filled(np.nan)

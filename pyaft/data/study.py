@@ -14,7 +14,7 @@ from pyaft.data.factors import Factor, as_factor, warn_of_twins
 from pyaft.data.formula.encoding import Coding, Variables, blame
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
-from pyaft.data.formula.terms import expand
+from pyaft.data.formula.terms import Term, expand
 from pyaft.data.frames import as_frame, is_frame, positions, with_text_names
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import plural, refuse_rows, warn
@@ -83,9 +83,10 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
     positions(frame, side.removed)
+    terms = _without_blank_columns(side.terms, frame)
     if side.strata and roles.get("strata") is not None:
         raise ValueError("Give strata either in the formula or as strata=, not both.")
-    coding = Coding.plan(side.terms, frame, response=response, strata=side.strata, offsets=side.offsets)
+    coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets)
     scope = Scope(frame, coding.memory, training=True)
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
     gaps = blame(_incomplete(surv), [response], scope)
@@ -216,6 +217,19 @@ class _Reader:
             role: as_factor(self.roles[role]).take(kept).compact() for role in ("foldid", "id") if role in self.roles
         }
         return Study(matrix, outcome, schema, kept, len(self.surv), None, labels, name)
+
+
+def _without_blank_columns(terms: list[Term], frame: pd.DataFrame) -> list[Term]:
+    """read_csv calls a column without a header "Unnamed: k". It is a spreadsheet's blank margin, or a saved index."""
+    for name in [name for name in frame.columns.tolist() if name.startswith("Unnamed: ")]:
+        if (term := (("name", name),)) not in terms:
+            continue
+        if frame[name].isna().all():
+            warn(f"Column {name!r} has no header and no values, so it is left out.")
+            terms = [other for other in terms if other != term]
+        else:
+            warn(f"Column {name!r} has no header, but is a predictor. If it numbers the rows, read with index_col=0.")
+    return terms
 
 
 def _role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:

@@ -94,7 +94,7 @@ class Chosen:
         outcome = self.fit.outcome
         model = self.fit.model(outcome)
         with np.errstate(over="ignore"):
-            horizon = float(np.exp(outcome.surv.time.max()) if outcome.logged else outcome.surv.time.max())
+            horizon = float(self.fit.surv.time.max())
         return [
             SurvivalCurves(model.baselines(self.training_predictor(k)[model.order]), eta[:, k], strata, index, horizon)
             for k in range(len(self.lambdas))

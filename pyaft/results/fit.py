@@ -12,7 +12,7 @@ from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing, plural, refuse_rows, warn
 from pyaft.data.schema import Schema
 from pyaft.data.study import Outcome, Study
-from pyaft.data.surv import as_surv
+from pyaft.data.surv import Surv, as_surv
 from pyaft.models import ModelSpec
 from pyaft.path import runs
 from pyaft.path.problem import Grid, Path, Problem
@@ -100,6 +100,21 @@ class PathFit(Predictor, Saved):
     @property
     def nvars(self) -> int:
         return len(self.schema.names)
+
+    @property
+    def dim(self) -> tuple[int, int]:
+        return self.path.beta.shape
+
+    @property
+    def surv(self) -> Surv:
+        """The response on the rows used."""
+        surv = self.outcome.surv
+        return Surv.unchecked(np.exp(surv.time), surv.status) if self.outcome.logged else surv
+
+    @property
+    def offset(self) -> bool:
+        """Whether the model has an offset."""
+        return self.schema.has_offset or bool(self.schema.coding and self.schema.coding.offsets)
 
     @property
     def optimality(self) -> Floats:

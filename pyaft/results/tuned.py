@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -144,7 +145,7 @@ class TunedFit(Predictor, Saved):
         x = sign_lambda * plots.log_lambda(self.fit.lambda_)
         lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self.lines(x)]
         entries = [plots.scores(ax, lines), self.draw_more(ax, x, se_bands), plots.mark(ax, self.marks(x))]
-        handles, names = (sum(column, []) for column in zip(*entries))
+        handles, names = ([*chain(*column)] for column in zip(*entries))
         plots.legend(ax, handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=min(len(names), 4))
         if flag(df, "df"):
             plots.model_sizes(ax, x, self.fit.df)

@@ -7,6 +7,7 @@ nullable booleans.
 import operator
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,7 @@ def cut(x: pd.Series, breaks: Any, labels: Any = None, right: bool = True, inclu
         codes[values == edges[0 if right else -1]] = 0 if right else len(edges) - 2
     codes[codes >= len(edges) - 1] = -1
     shape = "({:g},{:g}]" if right else "[{:g},{:g})"
-    return _categorical(codes, labels or [shape.format(*pair) for pair in zip(edges, edges[1:])])
+    return _categorical(codes, labels or [shape.format(*pair) for pair in pairwise(edges)])
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> pd.Series:
@@ -157,11 +158,17 @@ def _elementwise(function: Callable[..., Any], arity: int = 1) -> Callable[..., 
 
 
 STATEFUL: dict[str, Callable[..., Any]] = {"factor": factor, "as.factor": factor, "C": factor, "relevel": relevel}
-UFUNCS = {
-    name: name
-    for name in ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign", "floor", "ceil", "trunc", "square")
-    + ("sin", "cos", "tan", "sinh", "cosh", "tanh", "cbrt", "arcsin", "arccos", "arctan", "arcsinh")
-} | {"ceiling": "ceil", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "asinh": "arcsinh", "atanh": "arctanh"}
+R_NAMES = {
+    "ceiling": "ceil",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "asinh": "arcsinh",
+    "atanh": "arctanh",
+}
+POWERS = ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "cbrt", "square")
+OTHERS = ("abs", "sign", "floor", "trunc", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+UFUNCS = R_NAMES | {name: name for name in (*POWERS, *OTHERS, *R_NAMES.values())}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _elementwise(getattr(np, ufunc)) for name, ufunc in UFUNCS.items()},
     "I": lambda x: x,

@@ -1,0 +1,100 @@
+"""Writes docs/reference.md from the docstrings."""
+
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyaft
+from pyaft import estimators
+from pyaft.api.screening import Screening
+from pyaft.results import additive, aft, ahaz, comparison, cox, curves, fit, predictor, tuned
+
+SECTIONS = {
+    "Responses": "Surv stratifySurv",
+    "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
+    "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
+    "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control ahaz ahaz_partial ahaz_adjust ahazisis",
+    "Comparisons and R's generics": "compare plot_convergence coef predict plot survfit summary",
+    "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",
+}
+RESULTS = [
+    predictor.Predictor,
+    fit.PathFit,
+    tuned.TunedFit,
+    aft.AFTFit,
+    aft.AFTTuned,
+    cox.CoxFit,
+    cox.CoxTuned,
+    additive.AdditiveFit,
+    additive.AdditiveTuned,
+    ahaz.AhazFit,
+    Screening,
+    curves.SurvivalCurves,
+    additive.CumulativeHazard,
+    comparison.Comparison,
+]
+METHODS = "fit coef predict survfit score summary vcov residuals deviance at median to_frame plot plot_path plot_coefficients plot_risk_groups"
+
+
+def signature(name: str, function: Any) -> str:
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    text = f"{name}{found.replace(parameters=bare, return_annotation=found.empty)}"
+    return "```python\n" + textwrap.fill(text, 100, subsequent_indent="    ") + "\n```"
+
+
+def markdown(docstring: str) -> Iterator[str]:
+    """NumPy's sections as Markdown: parameters and attributes become tables."""
+    text, *rest = re.split(r"\n(\w+)\n-{3,}\n", inspect.cleandoc(docstring).replace("``", "`"))
+    yield text.strip()
+    for title, body in zip(rest[::2], rest[1::2]):
+        if title == "Examples":
+            yield f"```pycon\n{body.strip()}\n```"
+            continue
+        rows = [f"| {title} | Type | Meaning |", "|---|---|---|"]
+        for entry in re.split(r"\n(?=\S)", body.strip()):
+            head, _, meaning = entry.partition("\n")
+            names, _, kind = head.partition(" : ")
+            rows.append(f"| `{names}` | {kind} | {' '.join(meaning.split())} |")
+        yield "\n".join(rows)
+
+
+def entry(name: str, item: Any, called: bool = True) -> Iterator[str]:
+    yield f"### {name}"
+    if called and not (inspect.isclass(item) and issubclass(item, Exception)):
+        yield signature(name, item)
+    yield from markdown(item.__doc__)
+    for method in METHODS.split() if inspect.isclass(item) else ():
+        if inspect.isfunction(function := vars(item).get(method)) and function.__doc__:
+            yield signature(f".{method}", function)
+            yield from markdown(function.__doc__)
+
+
+def parts() -> Iterator[str]:
+    yield "# Reference"
+    yield "Written from the docstrings by `python docs/make_reference.py`. Equation numbers are those of [Methods](methods.md)."
+    for title, names in SECTIONS.items():
+        yield f"## {title}"
+        for name in names.split():
+            yield from entry(name, getattr(pyaft, name))
+    yield "## Results"
+    for result in RESULTS:
+        yield from entry(result.__name__, result, called=False)
+    for module in (pyaft.metrics, estimators, pyaft.simulate, pyaft.datasets):
+        yield f"## {module.__name__}"
+        yield from markdown(module.__doc__)
+        if module is estimators:
+            yield from entry("PenalizedSurvival", estimators.PenalizedSurvival)
+        for name in module.__all__:
+            yield from entry(name, item := getattr(module, name), called=inspect.isfunction(item))
+
+
+def page() -> str:
+    return "\n\n".join(parts()) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8")

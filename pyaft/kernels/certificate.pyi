@@ -1,0 +1,16 @@
+from numpy import ndarray
+
+from pyaft.kernels.columns import Columns
+from pyaft.kernels.penalty import Blocks
+
+def duality_gap(
+    penalty: Blocks,
+    columns: Columns,
+    beta: ndarray,
+    residual: ndarray,
+    y: ndarray,
+    events: int,
+    loss: float,
+    lam: float,
+    least_lam: float,
+) -> float: ...

@@ -1,0 +1,13 @@
+from numpy import ndarray
+
+from pyaft.kernels.risk_sets import RiskSets
+
+class SmoothLoss:
+    rows: int
+    quadratic: bool
+    typical_curvature: float
+    def __call__(self, eta: ndarray) -> tuple[float, ndarray]: ...
+    def hessian_times(self, eta: ndarray, directions: ndarray) -> ndarray: ...
+
+class QuadraticLoss(SmoothLoss):
+    def __init__(self, sets: RiskSets, weights: ndarray, rate: ndarray, exposure: ndarray, target: ndarray) -> None: ...

@@ -1,0 +1,150 @@
+"""Each kernel against brute force from its definition."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+
+from pyaft import Surv
+from pyaft.data.study import Outcome
+from pyaft.kernels.certificate import duality_gap
+from pyaft.kernels.columns import DenseColumns
+from pyaft.kernels.gehan import GehanLoss
+from pyaft.kernels.svrg import SAMPLERS, Svrg
+from pyaft.models.additive import Additive
+from pyaft.models.cox import Cox
+from pyaft.penalties.base import Penalty
+from pyaft.penalties.elastic_net import elastic_net
+from tests import definitions
+from tests.support import awkward_response
+
+seeds = pytest.mark.parametrize("seed", range(20))
+
+
+def tied_residuals(seed, most=12):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, most)
+    status = (np.arange(n) < rng.integers(1, n + 1)).astype(float)
+    return rng, np.round(rng.standard_normal(n), rng.integers(3)), status, GehanLoss(n, int(status.sum()))
+
+
+def test_gehan_by_hand():
+    # Events at 0 and 1, censored at 3: the pairs give 1 + 3 + 2. With c = step / 9 = 0.1, each pair pulls by c.
+    loss = GehanLoss(3, 2)
+    assert loss(np.array([0.0, 1, 3])) == pytest.approx(6 / 9)
+    assert_allclose(loss.proximal(np.array([0.0, 1, 3]), 0.9), [0.2, 1, 2.8])
+
+
+@seeds
+def test_gehan_value_and_subgradient(seed):
+    rng, residuals, status, loss = tied_residuals(seed, 60)
+    slope, value = loss.subgradient(residuals), definitions.gehan_loss(residuals, status)
+    assert loss(residuals) == pytest.approx(value, abs=1e-14)
+    for other in residuals + rng.standard_normal((20, len(status))) * 0.01:
+        assert definitions.gehan_loss(other, status) >= value + slope @ (other - residuals) - 1e-14
+
+
+@seeds
+def test_gehan_prox(seed):
+    rng, point, status, loss = tied_residuals(seed)
+    n, step = len(point), 10 ** rng.uniform(-1, 2)
+    pairs = np.array([np.eye(n)[j] - np.eye(n)[i] for i in np.flatnonzero(status) for j in range(n) if j != i])
+    # The dual: project onto the pairs' forces, each between 0 and step / n².
+    forces = optimize.lsq_linear(pairs.T, point, (0, step / n**2), "bvls", tol=1e-15).x
+    assert_allclose(loss.proximal(point, step), point - forces @ pairs, atol=1e-10)
+
+
+@pytest.mark.parametrize("shape", ["normal", "outliers", "ties", "geometric"])
+def test_sorting_survives_any_distribution(shape):
+    rng, loss = np.random.default_rng(0), GehanLoss(1500, 900)
+    for _ in range(3):
+        z = rng.standard_normal(1500)
+        values = {"normal": z, "outliers": z / rng.random(1500) ** 4, "ties": np.round(z), "geometric": np.exp(40 * z)}[
+            shape
+        ]
+        assert loss(values) == pytest.approx(definitions.gehan_loss(values, np.arange(1500) < 900), rel=1e-11)
+
+
+@seeds
+def test_gap_bounds_the_excess_of_any_point(seed):
+    rng, y, status, loss = tied_residuals(seed)
+    x, lam = rng.standard_normal((len(y), 3)), 0.05
+    columns = DenseColumns(len(y), 1)
+    columns.reserve(3)
+    columns.values[:], columns.spread = x.T, np.ones(3)
+    blocks = elastic_net(1, np.ones(3)).blocks(np.ones(3, bool), np.ones(3))
+    optimum = definitions.gehan_lasso_optimum(x, y, status, lam, np.ones(3))
+    for beta in rng.standard_normal((10, 3)) * 0.3:
+        value, point = loss(y - x @ beta), y - x @ beta
+        subgradient = (point - loss.proximal(point, 5.0)) / 5
+        gap = duality_gap(blocks, columns, beta, -subgradient, y, loss.events, value, lam, 1e-9)
+        assert (value + lam * np.abs(beta).sum()) * (1 - gap) <= optimum + 1e-9
+        assert gap <= 1 + 1e-12
+
+
+@seeds
+def test_penalty_prox_and_entry(seed):
+    rng, groups, ones = np.random.default_rng(seed), np.repeat([0, 1, 2], [3, 1, 4]), np.ones(8)
+    factors, steps, point = rng.choice([0, 0.5, 1], 8), rng.uniform(0.2, 3, 8) ** (seed % 2), rng.normal(0, 2, 8)
+    lower, upper = (rng.choice([0, 0.4, np.inf], (2, 8)) if seed % 3 else np.full((2, 8), np.inf)) * [[-1], [1]]
+    blocks = Penalty(0.4 * factors, 0 * ones, groups, 0.6 * ones[:3], lower, upper).blocks(ones > 0, ones)
+    beta = blocks.proximal(point, steps, 0.8)
+    assert definitions.kkt_violation(beta, (beta - point) / steps, 0.8, 0.4, factors, groups, lower, upper) < 1e-10
+    assert blocks(beta) == pytest.approx(definitions.penalty(beta, 0.4, factors, groups))
+    for group, entry in enumerate(blocks.entries(-point)):
+        assert not blocks.proximal(point, ones, entry * (1 + 1e-9))[groups == group].any()
+        assert entry == 0 or blocks.proximal(point, ones, entry * (1 - 1e-6))[groups == group].any()
+
+
+def awkward_outcome(seed, n=30):
+    rng = np.random.default_rng(seed)
+    y = awkward_response(rng, n)
+    y = Surv.unchecked(y.time, y.status, y.start if seed % 2 else None, y.strata if seed % 3 else None)
+    return rng, Outcome(y, rng.choice([0, 0.5, 1, 3], n), rng.standard_normal(n))
+
+
+@seeds
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+@pytest.mark.parametrize("spread", [1, 15, 3000])  # the larger ones cancel or underflow in plain running sums
+def test_cox_loss_gradient_and_hessian(seed, ties, spread):
+    rng, outcome = awkward_outcome(seed)
+    model = Cox(outcome, ties)
+    rows, loss, eta = model.outcome, model.loss(), spread * rng.standard_normal(len(model.order))
+    value, gradient, hessian = definitions.cox(rows.surv, eta + rows.offset, rows.weights / model.total_weight, ties)
+    assert loss(eta)[0] == pytest.approx(value, rel=1e-9, abs=1e-9)
+    assert_allclose(loss(eta)[1], gradient, atol=1e-9)
+    assert_allclose(loss.hessian_times(eta, np.eye(len(eta))), hessian, atol=1e-9)
+
+
+@seeds
+def test_additive_sums_are_their_integrals(seed):
+    rng, outcome = awkward_outcome(seed)
+    outcome.offset[:] = 0
+    x, beta, model = rng.standard_normal((30, 3)), rng.standard_normal(3), Additive(outcome)
+    columns = x[model.order].T
+    D, d, B = definitions.additive(outcome.surv, x, outcome.weights)
+    assert_allclose(columns @ model.curved(columns).T, D, atol=1e-10)
+    assert_allclose(columns @ model.target, d, atol=1e-10)
+    assert_allclose(model.event_terms(columns) @ model.event_terms(columns).T, B, atol=1e-10)
+    want = definitions.additive_residuals(outcome.surv, x, outcome.weights, beta)
+    assert_allclose(model.residuals(columns, beta @ columns).T, want[model.order], atol=1e-10)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_samplers_approach_the_exact_gradient(sampler):
+    rng, n = np.random.default_rng(0), 80
+    x, time, weights = (
+        rng.standard_normal((n, 4)),
+        np.sort(rng.integers(1, 20, n)).astype(float),
+        rng.dirichlet(np.full(n, 3)),
+    )
+    anchor, beta, status = rng.normal(0, 0.4, 4), rng.normal(0, 0.4, 4), np.ones(n)
+    kernel = Svrg(x, time, status, weights, np.zeros(n), sampler, 1, lambda: None)
+    loss, gradient, _ = definitions.cox(Surv(time, status), x @ anchor, weights)
+    assert_allclose(np.hstack(kernel.anchor(anchor)), [loss, *gradient @ x], atol=1e-12)
+    exact, errors = definitions.cox(Surv(time, status), x @ beta, weights)[1] @ x, []
+    for draws in (4, 64, 2048):
+        estimates = [weights @ ([kernel.sampled_mean(i, beta, draws) for i in range(n)] - x) for _ in range(3)]
+        errors.append(np.sqrt(np.mean((np.array(estimates) - exact) ** 2)))
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert errors[2] < 0.01

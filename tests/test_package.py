@@ -1,0 +1,76 @@
+"""The package as a whole: its layers, its imports, its data and its documentation."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyaft
+
+TOP = Path(__file__).parent.parent
+SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd")]
+LAYERS = ["kernels", "data", "penalties", "models", "solvers", "path", "results", "api"]
+
+
+def layer(name):
+    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+
+
+def test_imports_point_down_the_layers():
+    edges = {
+        (path.relative_to(TOP / "pyaft").parts[0], imported)
+        for path in SOURCES
+        for imported in re.findall(
+            r"^\s*(?:from|import) pyaft\b\.?(\w*)", path.read_text(encoding="utf-8"), re.MULTILINE
+        )
+    }
+    assert ("api", "results") in edges
+    assert not {(user, used) for user, used in edges if layer(used) > layer(user)}
+
+
+def test_importing_loads_no_optional_library():
+    script = "import sys, pyaft; sys.exit(str({'matplotlib', 'sklearn', 'dask'} & set(sys.modules) or '') or None)"
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=TOP)
+
+
+def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
+    shutil.copytree(TOP / "pyaft", tmp_path / "pyaft", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    done = subprocess.run([sys.executable, "-S", "-c", "import pyaft"], cwd=tmp_path, capture_output=True, text=True)
+    assert "pip install -e ." in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "events"),
+    [
+        ("veteran", (137, 8), 128),
+        ("lung", (228, 10), 165),
+        ("heart", (172, 8), 75),
+        ("nki70", (144, 77), 48),
+        ("sorlie", (115, 551), 38),
+        ("lymphoma", (240, 7401), 138),
+    ],
+)
+def test_datasets(name, shape, events):
+    frame = pyaft.datasets.load(name)
+    assert (frame.shape, frame["status"].sum(), frame.isna().any().any()) == (shape, events, name == "lung")
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in SOURCES if ">>>" in path.read_text(encoding="utf-8")], ids=lambda path: path.stem
+)
+def test_docstring_examples(path):
+    module = importlib.import_module(".".join(path.relative_to(TOP).with_suffix("").parts))
+    result = doctest.testmod(module, extraglobs={"pyaft": pyaft})
+    assert result.attempted
+    assert not result.failed
+
+
+def test_the_reference_matches_the_docstrings():
+    page = runpy.run_path(str(TOP / "docs/make_reference.py"))["page"]()
+    assert page == (TOP / "docs/reference.md").read_text(encoding="utf-8"), "run python docs/make_reference.py"
