@@ -26,7 +26,7 @@ FITS: dict[str, tuple[Callable[..., Any], str]] = {
 
 
 def allocated(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The peak, in MB, of what the call allocates, and its result. The kernels allocate through NumPy, so they are counted."""
+    """The call's peak allocation in MB, and its result. The kernels allocate through NumPy, so they are counted."""
     tracemalloc.start()
     try:
         result = call()
@@ -150,7 +150,7 @@ def mapped(chosen: Chosen) -> None:
                 row(workload.name, model, seconds, counted.passes, path.df[-1], path.optimality.max(), size)
             seconds = timed(lambda: counted.cross(np.ones((8, len(data.time))), Pace()), 1)[0]
             print(
-                f"\nOne pass with 8 vectors, on one core: {seconds:.3g} s, or {seconds / data.X.size * 1e9:.2g} ns an entry."
+                f"\nOne core, one pass, 8 vectors: {seconds:.3g} s, or {seconds / data.X.size * 1e9:.2g} ns an entry."
             )
 
 

@@ -101,12 +101,12 @@ def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: An
         peers.Result(seconds, fit.coef().to_numpy()),
         *(peers.run(peer, data, fit.lambda_, alpha=alpha) for peer in names),
     ]
-    cells = [
-        ABSENT
-        if result is None
-        else f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha):.0e})"
-        for result in results
-    ]
+
+    def cell(result: peers.Result) -> str:
+        violation = accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha)
+        return f"{result.seconds:.3g} ({violation:.0e})"
+
+    cells = [cell(result) if result else ABSENT for result in results]
     ratio = min((result.seconds / seconds for result in results[1:] if result), default=None)
     row(name, *cells, ratio or "")
     return ratio

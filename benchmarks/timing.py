@@ -1,6 +1,7 @@
 """Timing and tables. It imports nothing of ours, as peers in other environments use it too."""
 
 from collections.abc import Callable, Iterable
+from statistics import geometric_mean
 from time import perf_counter
 from typing import Any
 
@@ -35,10 +36,7 @@ def _number(value: float) -> str:
 
 
 def verdict(ratios: Iterable[float], mean_target: float | None, least_target: float) -> None:
-    from statistics import geometric_mean
-
     if ratios := list(ratios):
         target = f" (target {mean_target:g}×)" if mean_target else ""
-        print(
-            f"\nGeometric mean {geometric_mean(ratios):.1f}×{target}; least {min(ratios):.1f}× (target {least_target:g}×)."
-        )
+        least = f"least {min(ratios):.1f}× (target {least_target:g}×)"
+        print(f"\nGeometric mean {geometric_mean(ratios):.1f}×{target}; {least}.")

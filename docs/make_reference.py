@@ -14,9 +14,11 @@ from pyaft.results import additive, aft, ahaz, comparison, cox, curves, fit, pre
 
 SECTIONS = {
     "Responses": "Surv stratifySurv",
-    "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
+    "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv "
+    "penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
     "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
-    "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control ahaz ahaz_partial ahaz_adjust ahazisis",
+    "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
+    "ahaz ahaz_partial ahaz_adjust ahazisis",
     "Comparisons and R's generics": "compare plot_convergence coef predict plot survfit summary",
     "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",
 }
@@ -36,7 +38,10 @@ RESULTS = [
     additive.CumulativeHazard,
     comparison.Comparison,
 ]
-METHODS = "fit coef predict survfit score summary vcov residuals deviance at median to_frame plot plot_path plot_coefficients plot_risk_groups"
+METHODS = (
+    "fit coef predict survfit score summary vcov residuals deviance at median to_frame "
+    "plot plot_path plot_coefficients plot_risk_groups"
+)
 
 
 def signature(name: str, function: Any) -> str:
@@ -75,7 +80,7 @@ def entry(name: str, item: Any, called: bool = True) -> Iterator[str]:
 
 def parts() -> Iterator[str]:
     yield "# Reference"
-    yield "Written from the docstrings by `python docs/make_reference.py`. Equation numbers are those of [Methods](methods.md)."
+    yield "From the docstrings, by `python docs/make_reference.py`. The equations are in [Methods](methods.md)."
     for title, names in SECTIONS.items():
         yield f"## {title}"
         for name in names.split():

@@ -38,13 +38,14 @@ def test_weighted_inference_is_ahazs():
         "d": fit.d,
         "B": fit.B,
         "residuals": fit.residuals()[:5],
-        "wald": [*fit.waldtest.values()],
         "robust_B": pyaft.ahaz(y, x[:, :3], weights, robust=True).B,
         "cumhaz": fit.predict(type="cumhaz").cumhaz,
     }
     for key, values in got.items():
         assert_allclose(values, R[key], rtol=1e-7, atol=1e-15, err_msg=key)
     assert_allclose(fit.summary()["z"], fit.coef() / np.sqrt(np.diag(fit.vcov())))
+    statistic, pvalue, df = R["wald"]  # R's p-value is 1 less a probability, so it has few digits
+    assert fit.waldtest == {"test": pytest.approx(statistic), "df": df, "pvalue": pytest.approx(pvalue, abs=2e-16)}
     assert "Wald test = 65.7397 on 3 df" in repr(fit)
 
 
@@ -68,11 +69,27 @@ def test_univariate_is_one_column_at_a_time(robust):
 def test_scad_is_ahazs():
     # ahazpen(y, x, penalty = sscad.control(nsteps = k), lambda = c(.3, .2, .1, .05))$beta[, 3], and two more penalties
     y, x = untied("veteran")
-    for steps, want in enumerate(R["scad"], 1):
-        assert_same_path(pyaft.ahazpen(y, x, penalty=pyaft.sscad_control(nsteps=steps), **GRID).coef(0.1), want)
+    assert_same_path(pyaft.ahazpen(y, x, penalty="sscad", **GRID).coef(0.1), R["scad"][0])
+    assert pyaft.ahazpen(y, x, penalty="sscad").lambda_[0] == pytest.approx(R["scad_start"])
+    # R's own second step starts from elsewhere on the path, but its third follows from its second.
+    assert_same_path(
+        pyaft.ahazpen(y, x, penalty=pyaft.sscad_control(init_sol=R["scad"][1]), **GRID).coef(0.1), R["scad"][2]
+    )
     given = pyaft.sscad_control(init_sol=np.full(8, 1e-3), c=5000)
     assert_same_path(pyaft.ahazpen(y, x, penalty=given, **GRID).coef(0.1), R["scad_given"])
     assert_same_path(pyaft.ahazpen(y, x, keep=[0], penalty=pyaft.lasso_control(0.5), **GRID).coef(0.1), R["keep_net"])
+
+
+@pytest.mark.parametrize("p", [8, 150])
+def test_each_scad_step_starts_from_the_one_before(p):
+    (x, y), options = random_study(4, 60, p, ties=True), {"lambda_": [0.2, 0.1, 0.06], "tol": 1e-9}
+    two, three = (pyaft.ahazpen(y, x, penalty=pyaft.sscad_control(nsteps=steps), **options) for steps in (2, 3))
+    assert not np.allclose(two.coef(), three.coef())
+    for lam in options["lambda_"]:
+        assert_same_path(
+            three.coef(lam),
+            pyaft.ahazpen(y, x, penalty=pyaft.sscad_control(init_sol=two.coef(lam)), **options).coef(lam),
+        )
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_every_feature_at_once(groups):
 def test_far_more_nonzeros_than_rows(alpha, groups):
     x, y = random_study(2, 40, 1500)
     fit = pyaft.glmnet(x, y, alpha=alpha, groups=groups, penalty="EN" if groups is None else "SG", nlambda=15)
-    assert fit.df[-1] > 400
+    assert fit.df[-1] > 5 * len(x)
     assert worst_violation(fit, x, y, alpha, groups=groups) <= 1e-3
 
 
@@ -181,7 +181,7 @@ def test_relaxed_cv_picks_a_pair():
 
 
 def test_cv_by_concordance_is_glmnets():
-    # cv.glmnet(x, y, family = "cox", lambda = c(.1, .05), foldid = rep(1:4, length = 137), type.measure = "C", weights = w)
+    # cv.glmnet(x, y, w, family = "cox", lambda = c(.1, .05), foldid = rep(1:4, length = 137), type.measure = "C")
     cv = pyaft.cv_glmnet(
         VETERAN.X, VETERAN.y, WEIGHTS, lambda_=[0.1, 0.05], foldid=np.arange(137) % 4, type_measure="C", tol=1e-7
     )

@@ -18,10 +18,10 @@ from pyaft.results.ahaz import AhazFit, solve_scaled
 from pyaft.results.arguments import keywords
 
 
-def prepared(study: Study, standardize: bool) -> tuple[Additive, Design]:
+def prepared(study: Study) -> tuple[Additive, Design]:
     model = Additive(study.outcome)
     with study.naming_bad_values():
-        return model, Design(study.matrix, model.order, model.weights, standardize)
+        return model, Design(study.matrix, model.order, model.weights, standardize=False)
 
 
 @keywords()
@@ -55,7 +55,7 @@ def ahaz(
     4.000000
     """
     study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
-    model, design = prepared(study, standardize=False)
+    model, design = prepared(study)
     univariate, robust = flag(univariate, "univariate"), flag(robust, "robust")
     eta = residuals = None
     if univariate:
@@ -72,7 +72,7 @@ def ahaz(
         coef = solve_scaled(D, d)
         eta = study.matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0]
         residuals = martingale_residuals(study.outcome, study.matrix, np.arange(len(d)), coef)
-        terms = study.outcome.weights * residuals.T if robust else model.event_terms(columns)
+        terms = residuals.T if robust else model.event_terms(columns)
         B = terms @ terms.T
     return AhazFit(
         D,
@@ -106,7 +106,7 @@ def ahaz_partial(
     """The rows `idx` of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`."""
     study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
     chosen = _chosen(study, idx)
-    D, d, B = additive_sums.partial_sums(*prepared(study, standardize=False), chosen)
+    D, d, B = additive_sums.partial_sums(*prepared(study), chosen)
     return Fields(idx=chosen, nobs=len(study.outcome), nvars=D.shape[1], D=D, d=d, B=B)
 
 
@@ -129,8 +129,7 @@ def ahaz_adjust(
     """
     study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
     chosen, method = _chosen(study, idx), choice(method, "method", ("coef", "z", "crit"))
-    model, design = prepared(study, standardize=True)
-    values = additive_sums.adjusted(model, design, chosen)[method] / (design.scale if method == "coef" else 1)
+    values = additive_sums.adjusted(*prepared(study), chosen)[method]
     return Fields(idx=chosen, adj=pd.Series(values, study.schema.names, name=method))
 
 

@@ -110,8 +110,8 @@ def glmnet(
         1 is ``progress=True``.
     cox_ties : {"breslow", "efron"}
     control : dict, optional
-        The deviance stops ``fdev``, ``devmax`` and ``mnlam``; ``max_iter`` for each λ; the solver's settings; and, as in
-        glmnet 5, ``thresh``, ``maxit``, ``dfmax``, ``pmax`` and ``trace_it``.
+        The deviance stops ``fdev``, ``devmax`` and ``mnlam``; ``max_iter`` for each λ; the solver's settings; and,
+        as in glmnet 5, ``thresh``, ``maxit``, ``dfmax``, ``pmax`` and ``trace_it``.
     penalty : {"EN", "SG"}
         "SG" is the sparse group lasso, with `groups`, `group_weights`, and `alpha` below 1.
     tol : float, optional

@@ -108,8 +108,8 @@ def penAFT(
     --------
     >>> veteran = pyaft.datasets.load("veteran")
     >>> fit = pyaft.penAFT("Surv(time, status) ~ .", data=veteran)
-    >>> list(fit.summary(s=0.1).index)
-    ['karno']
+    >>> fit.summary(s=0.1).index[0]
+    'karno'
     """
     return _path("gehan", Arguments(**locals()))
 

@@ -56,7 +56,7 @@ class Screening(Printed, Saved):
         return self.detail_ISIScoef[-1] if self.do_isis else None
 
     def __repr__(self) -> str:
-        text = f"Sure independence screening, additive hazards\n{self.nsis} of {len(self.names)} variables recruited at first"
+        text = f"Sure independence screening: {self.nsis} of {len(self.names)} variables recruited at first"
         if self.ISISind is None:
             return text
         table = pd.Series(self.ISIScoef, self.names[self.ISISind]).to_string() if len(self.ISISind) else ""
@@ -95,7 +95,8 @@ def ahazisis(
     maxloop : int
         The most rounds. They end sooner if the selection repeats, or fills `nsis`.
     rank : {"FAST", "coef", "z", "crit"}
-        By abs(d), abs(d) / D, d² / B or d² / D. After its first round, "FAST" goes on as "z".
+        By abs(d), abs(d) / D, d² / B or d² / D, of the unscaled columns, so the first two depend on their units.
+        After its first round, "FAST" goes on as "z".
     surv, X, weights, standardize, penalty, tune, data, strata, offset, foldid, id, random_state
         As in `tune_ahazpen`.
 
@@ -111,10 +112,12 @@ def ahazisis(
     study = common.read_study(surv, X, given, "X", response_first=True)
     rows, columns = study.matrix.shape
     nsis = min(columns, max(1, int(rows / 1.5 / np.log(max(rows, 2)))) if nsis is None else count(nsis, "nsis"))
-    model, design = prepared(study, flag(standardize, "standardize"))
-    rank, none = choice(rank, "rank", ("FAST", "coef", "z", "crit")), np.zeros(0, np.intp)
-    first = design.gradients([model.target])[0] if rank == "FAST" else additive_sums.adjusted(model, design, none)[rank]
-    order = _best_first(first)
+    rank = choice(rank, "rank", ("FAST", "coef", "z", "crit"))
+    model, design = prepared(study)  # as in R, the rankings use the columns as they are
+    if rank == "FAST":
+        order = _best_first(design.gradients([model.target])[0])
+    else:
+        order = _best_first(additive_sums.adjusted(model, design, np.zeros(0, np.intp))[rank])
     recruits = np.sort(order[: max(1, 2 * nsis // 3)])
     result = Screening(
         study.schema.names, order, nsis, flag(do_isis, "do_isis"), count(maxloop, "maxloop"), [recruits], [], []

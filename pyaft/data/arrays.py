@@ -1,7 +1,7 @@
 """Array type names, and the checks that turn users' vectors and settings into plain values."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sized
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,8 @@ def as_floats(values: Any, name: str) -> Floats:
         series = pd.to_numeric(cells, errors="coerce")
         stray = (series.isna() & cells.notna()).to_numpy()
         if stray.any():
-            advice = f'It holds text such as {cells[stray].iloc[0]!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
+            cell = cells[stray].iloc[0]
+            advice = f'It holds text such as {cell!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
             refuse_rows(stray, f"{name} is not a number", advice)
     return np.array(series.to_numpy(float, na_value=np.nan))
 
@@ -65,7 +66,7 @@ def distinct(positions: Ints) -> Ints:
     return np.flatnonzero(np.bincount(positions))
 
 
-def check_length(values: Collection[Any], size: int, name: str, unit: str = "rows") -> None:
+def check_length(values: Sized, size: int, name: str, unit: str = "rows") -> None:
     if len(values) != size:
         raise ValueError(f"{name} has length {len(values)}, but there are {size} {unit}.")
 

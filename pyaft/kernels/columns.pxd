@@ -1,6 +1,6 @@
 cdef class Columns:
     cdef readonly Py_ssize_t rows
-    cdef readonly double work
+    cdef public double work
     cdef public double[::1] spread
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil

@@ -292,4 +292,4 @@ cdef class Blocks:
             if self.l2[k] > 0:
                 excess = max(fabs(gradient[k]) * lam / needed - lam * self.l1[k], 0.0)
                 conjugate += excess * excess / (2 * lam * self.l2[k])
-        return max(linear * lam / needed - conjugate, 0.0 if pure_ridge else linear * lam / possible)
+        return max(linear * lam / needed - conjugate, 0.0 if pure_ridge else linear * lam / possible, 0.0)

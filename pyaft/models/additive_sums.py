@@ -65,11 +65,12 @@ def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
 
 
 def adjusted(model: Additive, design: Design, chosen: Ints) -> dict[str, Floats]:
-    """Each column's coefficient, z and change in the loss, in a fit with the `chosen` columns. NaN if they explain it."""
+    """Each column's coefficient, z and change in the loss, beside the `chosen` ones. NaN if they explain it."""
     diagonal, d, variance = marginal_sums(model, design)
     D, d_chosen, B = partial_sums(model, design, chosen)
     # x − x_chosen @ slopes is D-orthogonal to the chosen columns, so its own univariate fit gives the answer.
-    slopes = np.linalg.lstsq(D[:, chosen], D, rcond=COLLINEAR)[0] if len(chosen) else D
+    unit = 1 / np.sqrt(np.where(diagonal[chosen] > 0, diagonal[chosen], np.inf))[:, None]
+    slopes = unit * np.linalg.lstsq(unit * D[:, chosen] * unit.T, unit * D, rcond=COLLINEAR)[0] if len(chosen) else D
     left = diagonal - np.sum(slopes * D, axis=0)
     left[left <= COLLINEAR * diagonal] = np.nan
     d = d - d_chosen @ slopes

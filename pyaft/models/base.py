@@ -57,5 +57,5 @@ class Model(ABC):
         """By stratum code, given the training rows' Xβ."""
 
     def explained(self, loss: Any, null_loss: float) -> Any:
-        """The share of the deviance that a loss explains, for models that have a deviance."""
-        return None
+        """How far a loss is below the null model's: as a share of the deviance, for a model that has one."""
+        return null_loss - loss

@@ -240,10 +240,13 @@ class Walk:
         return self.working.columns.work + design.passes * design.matrix.entries, perf_counter()
 
     def _accept(self, point: Point, target: float, effort: tuple[float, float] | None = None) -> None:
-        trace = point.trace or [(point.loss + target * point.penalty, *(effort or self._effort()))]
+        work, at = effort or self._effort()
+        trace = point.trace or [(point.loss + target * point.penalty, work, at)]
+        in_passes = work - trace[-1][1]  # a solver's own count leaves them out
         # A gradient costs n inner products by the usual count, and 2np multiply-adds.
         self.history += [
-            (target, value, work / (2 * len(self.ever)), at - self.driver.started) for value, work, at in trace
+            (target, value, (own + in_passes) / (2 * len(self.ever)), at - self.driver.started)
+            for value, own, at in trace
         ]
         if point.lam != target:
             return

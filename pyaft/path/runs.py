@@ -55,7 +55,7 @@ def cross_validate(
 ) -> list[Fitted]:
     """Fit each problem on all rows and without each fold. With `own_grids`, each fold starts from its own λmax."""
     workers, results = worker_count(effort.n_jobs), []
-    threaded = get_active_backend(prefer="threads")[0].uses_threads and not _on_cluster()
+    threaded = getattr(get_active_backend(prefer="threads")[0], "uses_threads", False)
     if threaded and np.prod(problems[0].study.matrix.shape, dtype=float) < SMALL:
         workers = 1
     with serial_blas(), Monitor(effort.progress) as monitor:
@@ -79,10 +79,6 @@ def cross_validate(
             results.append(fitted)
     _warn_if_unconverged(results)
     return results
-
-
-def _on_cluster() -> bool:
-    return "dask" in type(get_active_backend(prefer="threads")[0]).__name__.lower()
 
 
 def _start(problem: Problem, threads: int, monitor: Monitor) -> tuple[Driver, Floats]:

@@ -32,8 +32,10 @@ class Stops:
             return None
         if self.dfmax is not None and df > self.dfmax:
             return f"dfmax: the model has more than {self.dfmax} variables"
-        if self.saturated_df is not None and df >= self.saturated_df:
-            return f"saturated: the model has {df} variables, as many as the rows can determine"
+        if self.saturated_df is not None and df >= 0.9 * self.saturated_df and len(explained) > 1:
+            stalled = explained[-1] - explained[-2] < 1e-5 * explained[-1]
+            if stalled or df >= self.saturated_df:
+                return f"saturated: the model has {df} variables, about as many as the rows can determine"
         if self.most_explained is not None and explained[-1] > self.most_explained:
             return f"saturated: over {self.most_explained:.1%} of the deviance is explained"
         if self.least_gain and explained[-1] - explained[-self.least_length] < self.least_gain * explained[-1]:

@@ -73,11 +73,11 @@ class CumulativeHazard(Printed):
 
 
 def martingale_residuals(outcome: Outcome, matrix: Matrix, columns: Ints, coef: Floats) -> Floats:
-    """Rows × the given columns. A row of zero weight has no residual, and gets 0."""
+    """Rows × the given columns, times the rows' weights, as in R."""
     model, out = Additive(outcome), np.zeros((len(outcome), len(columns)))
     values = matrix.read(model.order, columns)
     values -= values.mean(axis=1, keepdims=True)
-    out[model.order] = model.residuals(values, coef @ values).T
+    out[model.order] = (model.weights * model.residuals(values, coef @ values)).T
     return out
 
 

@@ -78,7 +78,7 @@ class AhazFit(Printed, Saved):
         return pd.DataFrame(solve_scaled(self.D, solve_scaled(self.D, self.B).T), self.schema.names, self.schema.names)
 
     def residuals(self) -> pd.DataFrame:
-        """Each row's martingale integral of x − x̄(t), rows × columns."""
+        """Each row's martingale integral of x − x̄(t), times its weight: rows × columns."""
         self._require_joint("Residuals")
         return pd.DataFrame(self.martingale, self.index, self.schema.names)
 
@@ -98,9 +98,10 @@ class AhazFit(Printed, Saved):
         table = pd.DataFrame(
             {"coef": coef, "se": error, "z": coef / error, "p": 2 * special.ndtr(-np.abs(coef / error))}
         )
+        events, variances = int(self.outcome.surv.status.sum()), "robust" if self.robust else "model-based"
         caption = (
             f"Additive hazards{', one column at a time' * self.univariate}: {plural(self.nobs, 'row')}, "
-            f"{plural(int(self.outcome.surv.status.sum()), 'event')}, {'robust' if self.robust else 'model-based'} variances."
+            f"{plural(events, 'event')}, {variances} variances."
         )
         if not self.univariate:
             caption += "\nWald test = {test:.4f} on {df} df, p = {pvalue:.4g}.".format(**self.waldtest)

@@ -64,7 +64,8 @@ class SurvivalCurves(Printed):
             for row in rows:
                 knots = baseline.knots(self.eta[row])
                 times = np.concatenate([[0], knots[knots < self.horizon][:: 1 + len(knots) // 500], [self.horizon]])
-                name = f"row {row}" if self.index is None else str(self.index[row])
+                name = row if self.index is None else self.index[row]
+                name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
                 lines.append(plots.Line(name, times, baseline.survival(self.eta[[row]], times)[0]))
         return plots.survival(lines, stepped, ax)
 

@@ -200,6 +200,7 @@ class PathFit(Predictor, Saved):
         df: bool = True,
         gamma: Any = None,
         by_group: Any = None,
+        s: Any = None,
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
@@ -213,6 +214,8 @@ class PathFit(Predictor, Saved):
             Name the strongest variables; show the model's size along the top.
         by_group : bool or list of str, optional
             Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
+        s : float, optional
+            Name the variables that are strongest at this λ, rather than along the whole path.
         """
         coef = self.choose(None, gamma).coef
         used = distinct(coef.indices)
@@ -222,7 +225,12 @@ class PathFit(Predictor, Saved):
             axis["dev"] = (explained, "Share of deviance explained")
         x, name = axis[choice(xvar, "xvar", axis)]
         ax = plots.axes(ax, xlab or name, ylab or "Coefficient")
-        plots.trace(ax, x, paths, self._owners(used, by_group), flag(label, "label"), np.abs(paths).sum(axis=1))
+        strength = np.abs(paths).sum(axis=1) * self.path.scale[used]
+        if s is not None:  # the whole path only breaks ties
+            strength = (
+                1e-9 * strength + np.abs(self.choose(s, gamma).coef[used].toarray()[:, 0]) * self.path.scale[used]
+            )
+        plots.trace(ax, x, paths, self._owners(used, by_group), flag(label, "label"), strength)
         if flag(df, "df"):
             plots.model_sizes(ax, x, self.df)
         return ax
@@ -245,14 +253,14 @@ class PathFit(Predictor, Saved):
         kind = "sparse group lasso" if self.group_labels else {1: "lasso", 0: "ridge"}.get(self.alpha, "elastic net")  # type: ignore[call-overload]
         kind = self.penalty.title or kind + f" (α = {self.alpha:g})" * (kind not in ("lasso", "ridge"))
         dropped = f" ({len(self.dropped_rows)} dropped as missing)" * bool(len(self.dropped_rows))
-        missed = int(np.sum(~self.converged))
+        verdict = "All converged" if self.converged.all() else f"{np.sum(~self.converged)} did NOT converge"
         return (
             f"{self.model.type.title}, {kind}\n"
             f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
             f"{plural(self.nvars, 'variable')}\n"
             f"{plural(len(self.lambda_), 'λ value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, with up to "
             f"{self.df.max()} selected; {self.stop_reason}\n"
-            f"{f'{missed} did NOT converge' if missed else 'All converged'} (worst optimality {self.optimality.max():.1e})"
+            f"{verdict} (worst optimality {self.optimality.max():.1e})"
         )
 
     def __repr__(self) -> str:

@@ -58,7 +58,7 @@ def mark(ax: "Axes", places: dict[str, float]) -> tuple[list[Any], list[str]]:
 
 
 def trace(ax: "Axes", x: Floats, paths: Floats, owners: Sequence[str], named: bool, size: Floats) -> None:
-    """One line for each row of `paths`, coloured by owner. The owners of largest `size` are named, and the rest grey."""
+    """One line for each row of `paths`, coloured by owner. Those of largest `size` are named, the rest grey."""
     from matplotlib.collections import LineCollection
 
     leading = list(dict.fromkeys(owners[k] for k in np.argsort(-size)))[:MOST_NAMES]
@@ -138,7 +138,12 @@ def curves(ax: "Axes", lines: Sequence[Line], stepped: bool = False) -> "Axes":
     """A few lines are told apart and named. Many are drawn faintly, in one colour."""
     handles, few = [], len(lines) <= MOST_NAMES
     for line, (colour, dashes) in zip(lines, cycle(STYLES if few else STYLES[:1])):
-        look = {"color": colour, "linestyle": dashes, "alpha": 1 if few else 0.25, "linewidth": 1.4 if few else 0.7}
+        look: dict[str, Any] = {
+            "color": colour,
+            "linestyle": dashes,
+            "alpha": 1 if few else 0.25,
+            "linewidth": 1.4 if few else 0.7,
+        }
         handles += ax.plot(line.x, line.y, drawstyle="steps-post" if stepped else "default", **look)
     if few and any(line.name for line in lines):
         legend(ax, handles, [line.name for line in lines])

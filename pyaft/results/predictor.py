@@ -71,10 +71,10 @@ class Predictor(Printed, ABC):
         newx : DataFrame or matrix
             A DataFrame is matched by column name, and gives a result with its index.
         type : str
-            ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``: rows ×
-            `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"`` (positions).
-            Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative baseline
-            hazard, and ``"residuals"``, for which `newx` is the training data.
+            ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``:
+            rows × `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"``
+            (positions). Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative
+            baseline hazard, and ``"residuals"``, for which `newx` is the training data.
         newoffset, newstrata : array-like, optional
             Needed if the fit had an offset or strata that are not columns of `newx`.
         exact, x, y, data
@@ -115,14 +115,15 @@ class Predictor(Printed, ABC):
 
     @keywords(aliases=ALIASES)
     def summary(self, s: Any = None, gamma: Any = None) -> Summary:
-        """The selected variables, strongest first, with their effects per unit. After selection, p-values would mislead."""
+        """The selected variables, strongest first, with their effects. After selection, p-values would mislead."""
         chosen = self.choose(s, gamma).only("summary()")
         columns, coef = chosen.strongest()
         model, names = chosen.model, chosen.fit.schema.names
         with np.errstate(over="ignore"):
             table = {"coef": coef, model.effect.replace(" ", "_"): np.exp(coef) if model.exponentiate else coef}
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
-        caption = f"{model.title} at λ = {chosen.lambdas[0]:.4g}: {found if len(columns) else 'no variables selected (the empty model)'}."
+        found = found if len(columns) else "no variables selected (the empty model)"
+        caption = f"{model.title} at λ = {chosen.lambdas[0]:.4g}: {found}."
         return captioned(pd.DataFrame(table, names[columns]), caption)
 
     @keywords(aliases=ALIASES)

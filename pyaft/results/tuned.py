@@ -153,7 +153,7 @@ class TunedFit(Predictor, Saved):
 
     def plot_path(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """Draw the coefficient paths, with the chosen values marked. The options are those of the path's `plot`."""
-        ax = self.fit.plot(ax, **options)
+        ax = self.fit.plot(ax, **{"s": self.lambda_min, **options})
         if options.get("xvar", "lambda") == "lambda":
             plots.legend(ax, *plots.mark(ax, self.marks(plots.log_lambda(self.fit.lambda_))), loc="upper left")
         return ax

@@ -1,22 +1,30 @@
 """A matrix-free solver for working sets too large for a Hessian: L-BFGS, kept within the penalty's smooth pieces."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.penalty import Blocks
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver, nonzeros
-from pyaft.solvers.woodbury import MOST_ROWS, Woodbury
+from pyaft.solvers.woodbury import MOST_ROWS, Bend, Woodbury
 
 MEMORY = 8
 
 
+class Evaluated(NamedTuple):
+    beta: Floats
+    objective: float
+    loss: float
+    residual: Floats
+
+
 class QuasiNewton(Solver):
-    """Vectors are by slot. `pairs` holds recent steps with the loss gradient's changes, and outlives each λ."""
+    """`beta` and the `solved` points are by slot. `pairs` holds recent steps with the loss gradient's changes."""
 
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
@@ -25,12 +33,14 @@ class QuasiNewton(Solver):
         self.solved: deque[tuple[float, Floats]] = deque(maxlen=3)
 
     def offer(self, blocks: Blocks) -> None:
-        self.blocks = blocks
-        size = len(self.columns.spread)
-        self.beta = np.pad(self.beta, (0, size - len(self.beta)))
-        self.solved = deque(((lam, np.pad(beta, (0, size - len(beta)))) for lam, beta in self.solved), 3)
+        self.blocks, spread = blocks, np.asarray(self.columns.spread)
+        self.beta = np.pad(self.beta, (0, len(spread) - len(self.beta)))
+        self.solved = deque(((lam, np.pad(beta, (0, len(spread) - len(beta)))) for lam, beta in self.solved), 3)
         self.pairs: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
         self.woodbury: Woodbury | None = None
+        self.diagonal = self.loss.typical_curvature * spread[blocks.members] ** 2
+        self.owner = np.repeat(np.arange(blocks.count), np.diff(blocks.bounds))
+        self.grouped = (np.diff(blocks.bounds) > 1)[self.owner]
 
     def resume(self, point: Point) -> None:
         self.beta = np.zeros(len(self.beta))
@@ -41,6 +51,41 @@ class QuasiNewton(Solver):
 
     def live_slots(self) -> Ints:
         return np.flatnonzero(self.beta)
+
+    def solve(self, goal: Goal) -> Point:
+        blocks, lam, steps = self.blocks, goal.lam, 0
+        at = self._evaluate(self._start(lam), lam)
+        gradient = self.columns.gradient(blocks.members, at.residual)
+        while True:
+            violation, slope = blocks.steepest(at.beta, gradient, lam)
+            if violation <= goal.violation or steps >= goal.limit:
+                break
+            steps += 1
+            bend = self._bend(at.beta, lam)
+            self.slow_steps += steps > 2
+            if self.slow_steps > 2 + self.columns.rows / 60:
+                self._precondition(at.beta, bend)
+            found = self._search(
+                at, slope, -self._inverse_hessian_times(slope, (at.beta != 0) | (slope != 0), bend), lam
+            )
+            if found is not None:
+                before, gradient = gradient, self.columns.gradient(blocks.members, found.residual)
+                self.pairs.append((found.beta - at.beta, gradient - before))
+                at = found
+            elif self.pairs or self.woodbury:
+                self.pairs.clear()
+                self.woodbury = None
+            else:
+                break
+        self._remember(lam, at.beta)
+        return Point(lam, *nonzeros(blocks, at.beta), at.loss, violation / goal.scale, steps, at.residual)
+
+    def _remember(self, lam: float, beta: Floats) -> None:
+        self.beta = np.zeros(len(self.beta))
+        self.beta[self.blocks.members] = beta
+        if self.solved and self.solved[-1][0] == lam:
+            self.solved.pop()
+        self.solved.append((lam, self.beta))
 
     def _start(self, lam: float) -> Floats:
         """Extrapolate in log λ: by a parabola where λ falls evenly and no coefficient has entered, or else a line."""
@@ -56,76 +101,63 @@ class QuasiNewton(Solver):
         self.blocks.confine(guess, beta, np.zeros(len(beta)))
         return guess
 
-    def _evaluate(self, beta: Floats, lam: float) -> tuple[float, float, Floats]:
-        """The objective, the loss and its residual."""
+    def _evaluate(self, beta: Floats, lam: float) -> Evaluated:
         self.poll()
         slots, values, penalty = nonzeros(self.blocks, beta)
         loss, residual = self.loss(self.columns.predict(slots, values))
-        return loss + lam * penalty, loss, residual
+        return Evaluated(beta, loss + lam * penalty, loss, residual)
 
-    def solve(self, goal: Goal) -> Point:
-        blocks, lam = self.blocks, goal.lam
-        beta = self._start(lam)
-        objective, loss, residual = self._evaluate(beta, lam)
-        gradient = self.columns.gradient(blocks.members, residual)
-        diagonal = self.loss.typical_curvature * np.asarray(self.columns.spread)[blocks.members] ** 2
-        steps = 0
-        while (violation := blocks.steepest(beta, gradient, lam))[0] > goal.violation and steps < goal.limit:
-            steps += 1
-            slope, bend = violation[1], lam * blocks.curvature(beta)
-            self.slow_steps += steps > 2
-            if self.slow_steps > 2 + self.columns.rows / 60:
-                self._precondition(beta, bend)
-            direction = -self._inverse_hessian_times(slope, (beta != 0) | (slope != 0), diagonal, bend)
-            for length in 0.25 ** np.arange(25):
-                trial = beta + length * direction
-                blocks.confine(trial, beta, slope)
-                promised = slope @ (trial - beta)
-                if promised < 0:
-                    value, trial_loss, trial_residual = self._evaluate(trial, lam)
-                    if value <= objective + 1e-4 * promised + 1e-14 * abs(objective):
-                        break
-            else:
-                if not self.pairs and not self.woodbury:
-                    break
-                self.pairs.clear()
-                self.woodbury = None
-                continue
-            trial_gradient = self.columns.gradient(blocks.members, trial_residual)
-            self.pairs.append((trial - beta, trial_gradient - gradient))
-            beta, gradient, objective, loss, residual = trial, trial_gradient, value, trial_loss, trial_residual
-        self.beta = np.zeros(len(self.beta))
-        self.beta[blocks.members] = beta
-        if self.solved and self.solved[-1][0] == lam:
-            self.solved.pop()
-        self.solved.append((lam, self.beta))
-        return Point(lam, *nonzeros(blocks, beta), loss, violation[0] / goal.scale, steps, residual)
+    def _bend(self, beta: Floats, lam: float) -> Bend:
+        along = None
+        if self.blocks.count < self.blocks.size:
+            norms = np.sqrt(np.bincount(self.owner, beta**2))[self.owner]
+            along = np.divide(beta, norms, out=np.zeros(len(beta)), where=self.grouped & (norms > 0))
+        return Bend(lam * self.blocks.curvature(beta), along, self.owner)
 
-    def _precondition(self, beta: Floats, bend: Floats) -> None:
+    def _search(self, at: Evaluated, slope: Floats, direction: Floats, lam: float) -> Evaluated | None:
+        for length in self._lengths(at.beta, direction):
+            trial = at.beta + length * direction
+            self.blocks.confine(trial, at.beta, slope)
+            if (promised := slope @ (trial - at.beta)) < 0:
+                found = self._evaluate(trial, lam)
+                if found.objective <= at.objective + 1e-4 * promised + 1e-14 * abs(at.objective):
+                    return found
+        return None
+
+    def _lengths(self, beta: Floats, direction: Floats) -> Iterator[float]:
+        """Quarterings of the step. Before they pass the first block's zero they stop there, or it would only creep."""
+        yield 1.0
+        inward, squares = -np.bincount(self.owner, beta * direction), np.bincount(self.owner, beta**2)
+        crossing = np.min(squares[inward > 0] / inward[inward > 0], initial=1) * (1 + 1e-9)
+        for length in 0.25 ** np.arange(1, 25):
+            if length < crossing < min(4 * length, 1):
+                yield crossing
+            yield length
+
+    def _precondition(self, beta: Floats, bend: Bend) -> None:
         """Where columns outnumber rows, start from the exact inverse Hessian. Renew it once that would pay."""
-        rows, bent = self.columns.rows, np.flatnonzero((beta != 0) & (bend > 0))
-        self.slow_steps = 0
-        if isinstance(self.columns, DenseColumns) and rows <= min(MOST_ROWS, 2 * len(bent)):
-            eta = self.columns.predict(*nonzeros(self.blocks, beta)[:2])
-            self.woodbury = Woodbury(self.loss, self.columns, eta, self.blocks.members[bent], bend[bent])
+        self.slow_steps, bent = 0, np.flatnonzero((beta != 0) & (bend.diagonal > 0))
+        if isinstance(self.columns, DenseColumns) and self.columns.rows <= min(MOST_ROWS, 2 * len(bent)):
+            eta, flat = self.columns.predict(*nonzeros(self.blocks, beta)[:2]), 1e-3 * self.diagonal[bent]
+            self.woodbury = Woodbury(self.loss, self.columns, eta, self.blocks.members[bent], bend[bent], flat)
             self.covered = bent
             self.pairs.clear()
 
-    def _inverse_hessian_times(self, slope: Floats, free: np.ndarray, diagonal: Floats, bend: Floats) -> Floats:
-        """The two-loop recursion on the free coefficients. `bend` is the penalty's own curvature."""
-        vector, inverse, usable = slope, free / (diagonal + bend), []
+    def _inverse_hessian_times(self, slope: Floats, free: Mask, bend: Bend) -> Floats:
+        """The two-loop recursion, on the free coefficients."""
+        vector, usable = slope, []
         for step, change in reversed(self.pairs):
-            step, change = step * free, (change + bend * step) * free
+            step, change = step * free, (change + bend.times(step)) * free
             if (curvature := step @ change) > 1e-10 * np.sqrt((step @ step) * (change @ change)):
                 weight = step @ vector / curvature
                 vector = vector - weight * change
                 usable.append((step, change, curvature, weight))
-        if usable and not self.woodbury:
-            _, change, curvature, _ = usable[0]
-            inverse *= curvature / (change @ (inverse * change))
-        out = inverse * vector
+        out = bend.solve(vector, self.diagonal, self.diagonal)
         if self.woodbury:
             out[self.covered] = self.woodbury(vector[self.covered]) * free[self.covered]
+        elif usable:
+            _, change, curvature, _ = usable[0]
+            out *= curvature / (change @ bend.solve(change, self.diagonal, self.diagonal))
         for step, change, curvature, weight in reversed(usable):
             out += (weight - change @ out / curvature) * step
         return out

@@ -34,6 +34,10 @@ class SmoothSolver(Solver):
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
+        if (
+            blocks.count < blocks.size and self.dense
+        ):  # a group's curvature changes at every step, so factors do not last
+            self.most = min(self.most, max(200, self.columns.rows))
         if not self.matrix_free and np.count_nonzero(blocks.entries(np.zeros(len(self.columns.spread)))) > self.most:
             self._leave_newton()
         (self.matrix_free or self.newton).offer(blocks)

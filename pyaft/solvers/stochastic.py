@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,6 +34,7 @@ class Hybrid(Published):
     default_switch: ClassVar[float] = SWITCH
     model: Cox
     kernel: Svrg | None = None
+    counted = 0.0
 
     def offer(self, blocks: Blocks) -> None:
         super().offer(blocks)
@@ -58,13 +58,15 @@ class Hybrid(Published):
             self.poll,
         )
         self.events = int(outcome.surv.status.sum())
-        # Keyed by whether the phase samples. The covariance of x has trace Σ spread², which bounds each f_i's curvature.
+        # Keyed by whether the phase samples. Σ spread², the trace of x's covariance, bounds each f_i's curvature.
         curvature = self.model.weights @ outcome.surv.status * np.sum(np.square(self.columns.spread))
         self.steps = {True: self.control.get("step", 0.1 / curvature), False: self.control.get("step", 4 / curvature)}
 
     def record(self, objective: float) -> None:
         assert self.kernel is not None
-        self.trace.append((objective, 2.0 * self.blocks.size * self.kernel.products, perf_counter()))
+        self.columns.work += 2.0 * self.blocks.size * (self.kernel.products - self.counted)
+        self.counted = self.kernel.products
+        super().record(objective)
 
     def _draws(self, phase: int) -> int:
         """N_k = n^(k / (K_S + 2)) by default, and 0 after the switch. It stops growing at 10 n, or 1,000."""
