@@ -22,7 +22,9 @@ formula = "Surv(time, status) ~ ."
 # (α below 1) shares the effect among them. A list of α values is tuned on the same folds.
 
 # %%
-cv = pyaft.penAFT_cv(formula, data=nki70, unpenalized=clinical, alpha=[0.2, 0.6, 1], random_state=1)
+cv = pyaft.penAFT_cv(
+    formula, data=nki70, unpenalized=clinical, alpha=[0.2, 0.6, 1], lambda_ratio_min=0.02, random_state=1
+)
 print(cv.alpha_scores)
 pyaft.penAFT_plot(cv)
 

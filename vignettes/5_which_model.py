@@ -47,5 +47,8 @@ for name in ("nki70", "sorlie"):
 table.plot(metric="brier_score")
 
 # %% [markdown]
+# A Gehan curve comes from the training residuals. When a model has nearly as many variables as events, those are too
+# small and its curves too confident, which the Brier score shows and the concordance does not.
+#
 # When the scores are this close beside their spread, choose by the question: time ratios for how much longer, hazard
 # ratios to compare with the literature, and hazard differences for how many events.

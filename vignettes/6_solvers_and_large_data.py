@@ -64,7 +64,7 @@ print(f"Largest difference, sparse: {abs(as_sparse.beta - in_memory.beta).max():
 # in a script that starts worker processes, put it under `if __name__ == "__main__":`.
 
 # %%
-cluster = LocalCluster(processes=False, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+cluster = LocalCluster(processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with cluster, Client(cluster):
     on_cluster = pyaft.glmnet(da.from_array(genotypes, chunks=(500, 2500)).persist(), y, dfmax=10)
 print(f"Largest difference, Dask: {abs(on_cluster.beta - in_memory.beta).max():.0e}")

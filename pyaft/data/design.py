@@ -16,7 +16,7 @@ def as_matrix(x: Any, name: str) -> Matrix:
         return x
     library = type(x).__module__.split(".")[0]
     if isinstance(x, np.ma.MaskedArray):
-        x = x.astype(float).filled(np.nan)
+        x = np.ma.filled(x.astype(float), np.nan)
     if not sparse.issparse(x) and library not in ("dask", "zarr"):
         x = np.asarray(x)
         if x.dtype.kind == "O":

@@ -1,6 +1,7 @@
 """Categorical values: their levels, their order, and the text columns that should not become factors."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,12 +109,16 @@ def check_text(factor: Factor, name: str, written: str) -> None:
         )
 
 
+def _bare(level: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
+
+
 def warn_of_twins(factor: Factor, name: str) -> None:
-    """Warn of levels that differ only in case or surrounding spaces."""
+    """Warn of levels that differ only in case, spaces, a full stop, or how Unicode spells them."""
     spellings: dict[str, list[str]] = {}
     for level in factor.levels:
         if isinstance(level, str):
-            spellings.setdefault(level.strip().casefold(), []).append(level)
+            spellings.setdefault(_bare(level), []).append(level)
     twins = [listing(found) for found in spellings.values() if len(found) > 1]
     if twins:
         warn(

@@ -55,7 +55,8 @@ def positions(frame: pd.DataFrame, names: Sequence[Any], table: str = "The data"
             hint = f" Its only column is {first[:40]!r}: was the file read with the right sep=?"
         elif sum(str(name).startswith("Unnamed:") for name in frame.columns) > frame.shape[1] / 2:
             hint += " Most columns are unnamed: is there a title above the header (read_csv's skiprows=)?"
-        raise ValueError(f"{table} has no column {listing(absent)}: it is missing.{hint}")
+        hint = hint or f" Its columns are {listing(frame.columns.tolist())}."
+        raise ValueError(f"{table} is missing a column: there is no column {listing(absent)}.{hint}")
     return found
 
 

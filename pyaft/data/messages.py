@@ -3,6 +3,7 @@
 import difflib
 import os
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from types import FrameType
@@ -59,4 +60,4 @@ def suggestion(wrong: Any, options: Iterable[Any]) -> str:
 
 
 def _key(name: Any) -> str:
-    return str(name).casefold().replace(".", "_").strip(" _\ufeff")
+    return unicodedata.normalize("NFKC", str(name)).casefold().replace(".", "_").strip(" _\ufeff")

@@ -1,5 +1,6 @@
 """What a fit remembers about its columns, and how it reads new data by them."""
 
+import numbers
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -51,8 +52,8 @@ class Schema:
         for item in items:
             if isinstance(item, str):
                 found += self._named(item, argument)
-            elif isinstance(item, int | float | np.number) and item % 1 == 0 and 0 <= item < len(self.names):
-                found.append(int(item))
+            elif isinstance(item, numbers.Real) and float(item).is_integer() and 0 <= float(item) < len(self.names):
+                found.append(int(float(item)))
             else:
                 raise ValueError(
                     f"{argument} has {item!r}, but the positions of the {len(self.names)} columns run from 0 to "
@@ -78,6 +79,8 @@ class Schema:
         return found
 
     def read(self, newx: Any) -> NewData:
+        if newx is None:
+            raise TypeError('Predictions need newx, the rows to predict for. For coefficients, use type="coef".')
         if isinstance(newx, pd.Series):
             one_column = len(self.names) == 1 and self.names[0] not in newx.index
             newx = newx.to_frame() if one_column else newx.to_frame().T.infer_objects()
@@ -121,7 +124,7 @@ class Schema:
             if values is None:
                 raise ValueError("The model was fitted with an offset, so predictions need newoffset=.")
             total += as_floats(values, "newoffset")
-        if self.coding and self.coding.offsets and new.scope:
+        if self.coding and new.scope:
             total += new.scope.offset(self.coding.offsets)
         return np.where(np.isfinite(total), total, np.nan)
 

@@ -79,6 +79,8 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
     frame = with_text_names(as_frame(data, "data"))
+    if not len(frame):
+        raise ValueError("There is nothing to fit: data has no rows.")
     named = _role_columns(roles, frame)
     response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
@@ -93,8 +95,7 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     if strata is not None:
         surv = Surv.unchecked(surv.time, surv.status, surv.start, strata)
         gaps = _merged(gaps, blame(strata.codes < 0, side.strata, scope))
-    if offset is not None:
-        gaps = _merged(gaps, blame(np.isnan(offset), side.offsets, scope))
+    gaps = _merged(gaps, blame(np.isnan(offset), side.offsets, scope))
     return _Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
 
 
@@ -146,12 +147,12 @@ class _Reader:
         scope: Scope | None,
         named: dict[str, str],
         gaps: dict[str, Mask],
-        formula_offset: Floats | None = None,
+        formula_offset: Floats | float = 0.0,
     ) -> None:
         self.surv, self.scope, self.named, self.gaps = surv, scope, named, gaps
         self.roles = {role: self._vector(role, given) for role, given in roles.items() if given is not None}
         self.weights = self._numbers("weights", 1)
-        self.offset = self._numbers("offset", 0) + (0 if formula_offset is None else formula_offset)
+        self.offset = self._numbers("offset", 0) + formula_offset
         refuse_rows(self.weights < 0, "weights is negative", "Case weights cannot be negative.")
         refuse_rows(np.isinf(self.weights), "weights is infinite")
         refuse_rows(np.isinf(self.offset), "offset is infinite")
@@ -213,7 +214,7 @@ class _Reader:
             raise ValueError(f"There are no events{weighted}. Check the event codes (1 or True marks an event).")
         schema.has_offset = "offset" in self.roles
         schema.role_columns = {role: self.named[role] for role in ("offset", "strata") if role in self.named}
-        labels = {
+        labels: dict[str, Factor] = {
             role: as_factor(self.roles[role]).take(kept).compact() for role in ("foldid", "id") if role in self.roles
         }
         return Study(matrix, outcome, schema, kept, len(self.surv), None, labels, name)

@@ -30,7 +30,8 @@ cdef class Admm:
     def __init__(self, y, Py_ssize_t events, Columns columns, double rho, poll):
         self.y, self.events, self.columns, self.rows, self.pacer = y - y.mean(), events, columns, len(y), Pacer(poll)
         self.rho, self.multipliers = rho, np.zeros(pair_count(self.rows, events) + 1)
-        self.residuals, self.summed_theta, self.summed_multipliers, self.earlier_theta, self.vector = np.zeros((5, self.rows))
+        self.residuals, self.summed_multipliers, self.vector = np.zeros((3, self.rows))
+        self.summed_theta, self.earlier_theta = np.zeros((2, self.rows))
         self.y_norm = self.pair_norm(&self.y[0])
 
     def start(self, const double[::1] eta):
@@ -84,7 +85,8 @@ cdef class Admm:
 
     cdef void sweep(self, double* squares) noexcept nogil:
         """Lemma 1's θ and the new Γ, fused. Leaves P'θ and P'Γ, and ‖θ − Pe‖² and ‖θ‖² in `squares`."""
-        cdef Py_ssize_t i, k = 0
+        cdef Py_ssize_t i, events = self.events
+        cdef double* gamma = &self.multipliers[0]
         cdef double width = 1 / (self.rho * self.rows * self.rows)
         cdef double sums[3]
         cdef double* e = &self.residuals[0]
@@ -94,17 +96,19 @@ cdef class Admm:
         sums[1] = sums[2] = 0
         for i in range(self.events):
             sums[0] = 0
-            update_run(e[i], e + i + 1, &self.multipliers[k], theta + i + 1, self.events - i - 1, self.rho, width, width, sums)
-            k += self.events - i - 1
-            update_run(e[i], e + self.events, &self.multipliers[k], theta + self.events, self.rows - self.events, self.rho, width, 0, sums)
-            k += self.rows - self.events
+            update_run(e[i], e + i + 1, gamma, theta + i + 1, events - i - 1, self.rho, width, width, sums)
+            gamma += events - i - 1
+            update_run(e[i], e + events, gamma, theta + events, self.rows - events, self.rho, width, 0, sums)
+            gamma += self.rows - events
             theta[i] += sums[0]
         self.laplacian(e, &self.vector[0])
         for i in range(self.rows):
             self.summed_multipliers[i] += RELAXATION * self.rho * (theta[i] - self.vector[i])
         squares[0], squares[1] = sums[1], sums[2]
 
-    def run(self, Blocks penalty, double[::1] beta, double lam, double eta, double tol_abs, double tol_rel, Py_ssize_t limit):
+    def run(
+        self, Blocks penalty, double[::1] beta, double lam, double eta, double tol_abs, double tol_rel, Py_ssize_t limit
+    ):
         """Iterate on `beta` until the residuals are small, which sets `stopped`. Returns the iterations taken.
 
         `eta` is at least the largest eigenvalue of X'P'PX.
@@ -145,13 +149,14 @@ cdef class Admm:
     cdef double dual_residual(self, Blocks penalty, double* scratch, double tol_abs, double tol_rel) noexcept nogil:
         """ρ ‖X'P'(θ − earlier θ)‖ over its tolerance."""
         cdef Py_ssize_t i
-        cdef double change
+        cdef double change, allowed
         for i in range(self.rows):
             self.vector[i] = self.summed_theta[i] - self.earlier_theta[i]
         self.columns.correlate(&penalty.index[0], penalty.size, &self.vector[0], scratch)
         change = self.rho * sqrt(dot(scratch, scratch, penalty.size))
         self.columns.correlate(&penalty.index[0], penalty.size, &self.summed_multipliers[0], scratch)
-        return change / (tol_abs * sqrt(<double>penalty.size) + tol_rel * sqrt(dot(scratch, scratch, penalty.size)) + 1e-300)
+        allowed = tol_abs * sqrt(<double>penalty.size) + tol_rel * sqrt(dot(scratch, scratch, penalty.size))
+        return change / (allowed + 1e-300)
 
 
 def pair_count(rows, events):

@@ -176,13 +176,15 @@ cdef class SparseColumns(Columns):
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
         cdef Py_ssize_t k, first, size
+        cdef double weight
         fill(&self.unordered[0], self.unordered.shape[0], 0)
         for k in range(count):
             first = self.starts[self.column_of[slots[k]]]
             size = self.starts[self.column_of[slots[k]] + 1] - first
             if size and coef[k] != 0:
                 self.work += size
-                scatter(&self.data[first], &self.row_of[first], size, coef[k] * self.factors[slots[k]], &self.unordered[0])
+                weight = coef[k] * self.factors[slots[k]]
+                scatter(&self.data[first], &self.row_of[first], size, weight, &self.unordered[0])
         for k in range(self.rows):
             out[k] = self.unordered[self.order[k]]
 

@@ -152,7 +152,7 @@ cdef class CoordinateDescent(Descent):
         return 0
 
     cdef double cycle(self) except -1 nogil:
-        """Update the coefficients that are nonzero or violate the KKT conditions. Returns the largest move's gradient."""
+        """Update the coefficients that are nonzero or violate the KKT conditions. Returns the largest pull."""
         cdef Py_ssize_t i, k
         cdef double largest = 0, before
         cdef double* column = &self.column[0]

@@ -48,7 +48,8 @@ cdef class NearlySmoothGehan(SmoothLoss):
             self.bin_of = bins.astype(np.uint8)
             self.sizes = np.bincount(bins, minlength=BINS).astype(float)
             self.events = np.bincount(bins[:self.loss.events], minlength=BINS).astype(float)
-            self.strength = 1 / np.maximum(np.diff(edges), (residuals.std() or 1.0) / (4 * BINS)) / self.rows / self.rows
+            widths = np.maximum(np.diff(edges), (residuals.std() or 1.0) / (4 * BINS))
+            self.strength = 1 / widths / self.rows / self.rows
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
         cdef double everyone[BINS]

@@ -182,6 +182,7 @@ cdef class Newton(LiveSet):
     cdef int extend(self) except -1 nogil:
         """Add the Hessian's rows for the columns that became live, at O(n) and one product each."""
         cdef Py_ssize_t first, last, j, k
+        cdef double floor = 1e-24 * self.loss.typical_curvature
         if self.live.size > self.model.capacity:
             with gil:
                 self.model.reserve(self.live.size)
@@ -195,7 +196,7 @@ cdef class Newton(LiveSet):
                 for j in range(k):
                     self.model.hessian[j, k] = self.model.hessian[k, j]
                 self.model.hessian[k, k] = max(self.model.hessian[k, k], 0.0)
-                self.model.floors[k] = 1e-24 * self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2
+                self.model.floors[k] = floor * self.columns.spread[self.live.index[k]] ** 2
             self.model.size = last
             self.pacer.spend(<double>self.rows * last * (last - first))
         return 0

@@ -15,7 +15,9 @@ cdef class Blocks:
     cdef double slope(self, const double* beta, const double* gradient, double lam, double* out) noexcept nogil
     cdef void prox(self, double* point, const double* steps, double lam) noexcept nogil
     cdef void prox_block(self, Py_ssize_t block, double* point, const double* steps, double lam) noexcept nogil
-    cdef double shrunken_norm(self, Py_ssize_t block, const double* point, const double* steps, double lam) noexcept nogil
+    cdef double shrunken_norm(
+        self, Py_ssize_t block, const double* point, const double* steps, double lam
+    ) noexcept nogil
     cdef double lower_bound(self, const double* gradient, double linear, double lam) noexcept nogil
 
 

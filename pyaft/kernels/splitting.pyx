@@ -8,7 +8,7 @@ from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.live_set cimport LiveSet
 from pyaft.kernels.penalty cimport Blocks, clip
 from pyaft.kernels.projection cimport Projection
-from pyaft.kernels.vectors cimport copy, dot, fill, vectorized
+from pyaft.kernels.vectors cimport copy, dot, vectorized
 
 import numpy as np
 
@@ -185,7 +185,8 @@ cdef class Splitting(LiveSet):
     cdef void certify(self) noexcept nogil:
         """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
         cdef Py_ssize_t i, size = self.live.size
-        cdef double loss, objective, bound, infeasibility, least = least_objective(self.y_size, self.lam, self.least_lam)
+        cdef double loss, objective, bound, infeasibility
+        cdef double least = least_objective(self.y_size, self.lam, self.least_lam)
         for i in range(self.rows):
             self.trial_residual[i] = (self.proximal[i] - self.reflected[i]) / self.step
         self.find_residuals(&self.trial[0], &self.reflected[0])

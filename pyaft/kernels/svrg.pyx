@@ -45,13 +45,14 @@ cdef class Svrg:
         self.anchor_means = np.zeros((self.events, self.size))
         self.anchor_eta, self.log_tails, self.scores, self.sums = np.zeros((4, self.rows))
         self.anchor_gradient, self.estimate, self.steps = np.zeros((3, self.size))
-        self.shares, self.batch, self.every_row = np.zeros(self.rows), np.zeros(self.events), np.arange(self.rows, dtype=np.intc)
+        self.shares, self.batch = np.zeros(self.rows), np.zeros(self.events)
+        self.every_row = np.arange(self.rows, dtype=np.intc)
 
     def anchor(self, const double[::1] beta):
         """Compute every ∇f_i at β, in one pass from the latest time back. Returns the loss and its gradient."""
         cdef double* mean = &self.estimate[0]
         cdef double tail = -INFINITY, score, share, loss = 0
-        cdef Py_ssize_t j, k, event = self.events - 1
+        cdef Py_ssize_t j, k, row, event = self.events - 1
         with nogil:
             fill(mean, self.size, 0)
             fill(&self.anchor_gradient[0], self.size, 0)
@@ -64,10 +65,10 @@ cdef class Svrg:
                     mean[k] += share * (self.x[j, k] - mean[k])
                 while event >= 0 and self.first[event] == j:
                     copy(mean, self.size, &self.anchor_means[event, 0])
-                    share, score = self.weights[event], self.anchor_eta[self.event_rows[event]] + self.base[self.event_rows[event]]
-                    loss += share * (tail - score + log(share))
+                    row, share = self.event_rows[event], self.weights[event]
+                    loss += share * (tail - self.anchor_eta[row] - self.base[row] + log(share))
                     for k in range(self.size):
-                        self.anchor_gradient[k] += share * (mean[k] - self.x[self.event_rows[event], k])
+                        self.anchor_gradient[k] += share * (mean[k] - self.x[row, k])
                     event -= 1
         return loss, np.array(self.anchor_gradient)
 
@@ -76,7 +77,9 @@ cdef class Svrg:
         self.sample(event, &beta[0], draws)
         return np.array(self.estimate)
 
-    def phase(self, Blocks penalty, start, double lam, double step, Py_ssize_t length, Py_ssize_t draws, Py_ssize_t batch):
+    def phase(
+        self, Blocks penalty, start, double lam, double step, Py_ssize_t length, Py_ssize_t draws, Py_ssize_t batch
+    ):
         """Take `length` steps from the anchor `start`, and return their average and the last.
 
         A step uses one event and `draws` samples or, if `draws` is 0, the exact gradients of `batch` events.
@@ -171,7 +174,10 @@ cdef class Svrg:
                 event += 1
             self.shares[j] = exp(self.scores[j] + hazard)
         j = self.first[earliest]
-        add_columns(<double*>&self.x[0, 0], self.size, self.size, &self.every_row[j], self.rows - j, &self.shares[j], &self.estimate[0])
+        add_columns(
+            <double*>&self.x[0, 0], self.size, self.size, &self.every_row[j], self.rows - j, &self.shares[j],
+            &self.estimate[0],
+        )
 
 
 cdef inline double log_sum(double a, double b) noexcept nogil:

@@ -72,7 +72,8 @@ def _compress(design: Design, residuals: Floats, lambdas: Floats, penalty: Block
     if size > 2:
         weighted = residuals if design.unweighted else residuals / np.sqrt(design.weights)
         gram = design.weights.sum() * (weighted @ weighted.T)
-        left, anchors, rounding = gram.copy(), [], 1e-12 * np.diag(gram)
+        anchors: list[int] = []
+        left, rounding = gram.copy(), 1e-12 * np.diag(gram)
         allowed = (SLACK * lambdas * penalty.typical_weight / max(design.typical_spread, 1e-100)) ** 2
         pivot = size - 1
         while left[pivot, pivot] > 100 * rounding[pivot] and len(anchors) < size - 1:  # pivoted Cholesky

@@ -162,9 +162,7 @@ class Walk:
             )
             settled[self.working.blocks_in(np.flatnonzero(needed))] = True
             wanted_blocks, size = forecast.plan(lambdas, settled)
-            if not self.solver.screens or blocks.size <= min(
-                self.solver.free_size, 4 * np.count_nonzero(wanted_blocks)
-            ):
+            if not self.solver.screens or blocks.size <= min(self.solver.free_size, 4 * int(wanted_blocks.sum())):
                 wanted_blocks[:] = True
             driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
             if not on_track:
@@ -218,7 +216,7 @@ class Walk:
         refusal = None
         if self.stops.pmax is not None:
             ever[self.working.column_of[point.slots]] = True
-            refusal = self.stops.refuses(np.count_nonzero(ever))
+            refusal = self.stops.refuses(int(np.count_nonzero(ever)))
         return refusal, self.stops.ends(len(point.slots), explained)
 
     def _check(self, points: list[Point], forecast: Forecast) -> int:

@@ -46,6 +46,6 @@ class Forecast:
         room = int(max(self.room, 2 * self.caution * np.count_nonzero(settled)))
         if len(waiting) > room:
             waiting = waiting[np.argpartition(-reach[waiting], room)[: room + 1]]
-            size = max(1, np.count_nonzero(lambdas[:size] >= reach[waiting[-1]]))
+            size = max(1, int(np.sum(lambdas[:size] >= reach[waiting[-1]])))
         wanted[waiting] = True
         return wanted, size

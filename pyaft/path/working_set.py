@@ -35,7 +35,7 @@ class WorkingSet:
         self.slot_of[self.column_of[leaving]] = -1
         self.column_of[leaving] = -1
         new = np.sort(self.blocks.select(np.flatnonzero(wanted & ~self.held)).members)
-        self._make_room(len(new) - np.count_nonzero(self.column_of < 0))
+        self._make_room(len(new) - int(np.sum(self.column_of < 0)))
         slots = np.flatnonzero(self.column_of < 0)[: len(new)]
         self.column_of[slots], self.slot_of[new], self.held = new, slots, wanted
         self.columns.spread = np.where(self.column_of < 0, 0, self.design.spread[self.column_of])

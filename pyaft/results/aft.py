@@ -108,4 +108,4 @@ class AFTTuned(TunedFit):
         right = ax.twinx()
         right.set_ylabel(line.name, color=plots.VERMILION)
         ax.yaxis.label.set_color(plots.BLUE)
-        return plots.scores(right, [line], first_colour=1)  # type: ignore[arg-type]
+        return plots.scores(right, [line], first_colour=1)

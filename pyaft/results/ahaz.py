@@ -10,7 +10,7 @@ from scipy import sparse, special
 from pyaft.data.arrays import Floats, Ints, choice, per_column
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural
-from pyaft.data.schema import Schema
+from pyaft.data.schema import NewData, Schema
 from pyaft.data.study import Outcome
 from pyaft.models.additive import Additive
 from pyaft.results.additive import CumulativeHazard, martingale_residuals, on_rows_of
@@ -133,58 +133,51 @@ class AhazFit(Printed, Saved):
         type = choice(type or ("coef" if newx is None else "lp"), "type", TYPES)
         if (times is None) == (type == "survival"):
             raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
-        coef = (
-            self.coef() if beta is None else pd.Series(per_column(beta, self.schema.names, "beta"), self.schema.names)
-        )
+        names = self.schema.names
+        coef = self.coef().to_numpy() if beta is None else per_column(beta, names, "beta")
         if type == "coef":
-            return coef
+            return pd.Series(coef, names, name="coef")
         self._require_joint("Predictions")
-        column = sparse.csc_matrix(coef.to_numpy()[:, None])
         if type == "residuals":
             residuals = self.residuals()
             if beta is not None or newx is not None:
-                residuals[:] = martingale_residuals(
-                    self.outcome, self._training(newx), np.arange(self.nvars), coef.to_numpy()
-                )
+                values = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef)
+                residuals = pd.DataFrame(values, self.index, names)
             return on_rows_of(newx, residuals, self.dropped_rows)
-        own = beta is not None or (type == "cumhaz" and newx is not None)
-        if type == "cumhaz" or newx is None or type in ("survival", "median"):
-            eta = (
-                self._training(newx if type == "cumhaz" else None).times(column)[:, 0] if own else self.linear_predictor
-            )
-            assert eta is not None
         if type == "cumhaz":
-            return CumulativeHazard.of(self.outcome, eta)
-        if newx is None and type not in ("survival", "median"):
-            return pd.Series(eta + self.outcome.offset, self.index, name=type)
+            return CumulativeHazard.of(self.outcome, self._fitted(beta, newx))
         if type in ("survival", "median"):
-            curves = self._curves(newx, newoffset, newstrata, column, eta)
+            curves = self._curves(newx, newoffset, newstrata, coef, self._fitted(beta))
             return curves.median() if times is None else curves.at(times)
-        new = self.schema.read(newx)
-        link = new.matrix.times(column)[:, 0] + self.schema.offset(new, newoffset)
+        if newx is None:
+            return pd.Series(self._fitted(beta) + self.outcome.offset, self.index, name=type)
+        link, new = self._link(newx, newoffset, coef)
         return link if new.index is None else pd.Series(link, new.index, name=type)
 
     def _training(self, given: Any) -> Matrix:
-        return confirmed(
-            self.matrix if given is None else self.schema.read(given).matrix,
-            self.outcome,
-            self.dropped_rows,
-            self.center,
-        )
+        matrix = self.matrix if given is None else self.schema.read(given).matrix
+        return confirmed(matrix, self.outcome, self.dropped_rows, self.center)
 
-    def _curves(self, newx: Any, newoffset: Any, newstrata: Any, column: Any, eta: Floats) -> SurvivalCurves:
-        new, model = self.schema.read(newx), Additive(self.outcome)
-        link = new.matrix.times(column)[:, 0] + self.schema.offset(new, newoffset)
-        strata = self.schema.strata(new, newstrata)
-        return SurvivalCurves(model.baselines(eta[model.order]), link, strata, new.index, self.outcome.surv.time.max())
+    def _fitted(self, beta: Any = None, given: Any = None) -> Floats:
+        """The training rows' Xβ."""
+        if beta is None and given is None and self.linear_predictor is not None:
+            return self.linear_predictor
+        coef = self.coef().to_numpy() if beta is None else per_column(beta, self.schema.names, "beta")
+        return self._training(given).times(sparse.csc_matrix(coef[:, None]))[:, 0]
+
+    def _link(self, newx: Any, newoffset: Any, coef: Floats) -> tuple[Floats, NewData]:
+        new = self.schema.read(newx)
+        return new.matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0] + self.schema.offset(new, newoffset), new
+
+    def _curves(self, newx: Any, newoffset: Any, newstrata: Any, coef: Floats, fitted: Floats) -> SurvivalCurves:
+        (link, new), model = self._link(newx, newoffset, coef), Additive(self.outcome)
+        strata, horizon = self.schema.strata(new, newstrata), self.outcome.surv.time.max()
+        return SurvivalCurves(model.baselines(fitted[model.order]), link, strata, new.index, horizon)
 
     def survfit(self, newx: Any, *, newoffset: Any = None, newstrata: Any = None) -> SurvivalCurves:
         """`SurvivalCurves` for the rows of `newx`."""
         self._require_joint("Curves")
-        assert self.linear_predictor is not None
-        return self._curves(
-            newx, newoffset, newstrata, sparse.csc_matrix(self.coef().to_numpy()[:, None]), self.linear_predictor
-        )
+        return self._curves(newx, newoffset, newstrata, self.coef().to_numpy(), self._fitted())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the cumulative baseline hazard."""

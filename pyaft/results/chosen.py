@@ -68,8 +68,6 @@ class Chosen:
         return columns[order], coef[order]
 
     def link(self, newx: Any, newoffset: Any, newstrata: Any = None, centred: bool = False) -> tuple[Floats, NewData]:
-        if newx is None:
-            raise TypeError('Predictions need newx, the rows to predict for. For coefficients, use type="coef".')
         schema = self.fit.schema
         new = schema.read(newx)
         if newstrata is not None:

@@ -97,7 +97,9 @@ class CoxScorer:
             link = (eta[held] if by_subtraction else eta) + outcome.offset[:, None]
             kept += [link] * self.keep
             if self.measure == "C":
-                scores.append([concordance_or_nan(column, outcome.surv, outcome.weights) for column in link.T])
+                scores.append(
+                    np.array([concordance_or_nan(column, outcome.surv, outcome.weights) for column in link.T])
+                )
                 continue
             deviance = deviances(study.outcome[rows], eta, self.ties)
             if by_subtraction:

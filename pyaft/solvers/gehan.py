@@ -96,6 +96,7 @@ class GehanSolver(Solver):
 
 def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: Goal) -> float:
     """The point's duality gap on the working set, from its residual."""
+    assert point.residual is not None
     beta = in_member_order(blocks, point)
     return duality_gap(
         blocks,

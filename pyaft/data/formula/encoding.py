@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -36,7 +37,7 @@ class Coding:
     memory: Memory = field(default_factory=Memory)
 
     @classmethod
-    def plan(cls, terms: list[Term], frame: pd.DataFrame, **parts: Any) -> "Coding":
+    def plan(cls, terms: Sequence[Term], frame: pd.DataFrame, **parts: Any) -> "Coding":
         plain = {("name", name) for name in frame.columns[numeric_columns(frame)].tolist()}
         return cls([term[0][1] if len(term) == 1 and term[0] in plain else term for term in terms], **parts)
 
@@ -89,10 +90,8 @@ class Variables:
             missing = np.isnan(self.block)
             found = {self.plain[k]: missing[:, k] for k in np.flatnonzero(missing.any(axis=0))}
         for node, value in self.others.items():
-            missing = (
-                value.codes < 0 if isinstance(value, Factor) else np.isnan(value.reshape(len(value), -1)).any(axis=1)
-            )
-            found |= blame(missing, [node], self.scope)
+            missing = value.codes < 0 if isinstance(value, Factor) else np.atleast_2d(np.isnan(value).T).any(axis=0)
+            found |= blame(np.asarray(missing), [node], self.scope)
         return found
 
     def learn_levels(self, rows: Ints) -> None:

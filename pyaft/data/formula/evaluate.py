@@ -140,10 +140,10 @@ class Scope:
         ]
         return Factor(codes, levels)
 
-    def offset(self, nodes: list[Node]) -> np.ndarray | None:
+    def offset(self, nodes: list[Node]) -> np.ndarray:
         if any(len(_unnamed(node)) > 1 for node in nodes):
             raise ValueError("offset() takes one expression.")
-        return np.sum([numbers(self.vector(node[2][0])) for node in nodes], axis=0) if nodes else None
+        return sum((numbers(self.vector(node[2][0])).to_numpy() for node in nodes), np.zeros(len(self.frame)))
 
 
 def _unnamed(node: Node) -> tuple[Node, ...]:

@@ -169,7 +169,7 @@ R_NAMES = {
 POWERS = ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "cbrt", "square")
 OTHERS = ("abs", "sign", "floor", "trunc", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 UFUNCS = R_NAMES | {name: name for name in (*POWERS, *OTHERS, *R_NAMES.values())}
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Any] = {
     **{name: _elementwise(getattr(np, ufunc)) for name, ufunc in UFUNCS.items()},
     "I": lambda x: x,
     "c": lambda *values: [cell for value in values for cell in (value if isinstance(value, list) else [value])],
