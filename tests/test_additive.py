@@ -190,6 +190,18 @@ def test_curves_are_the_running_maximum_of_the_hazard(seed):
         assert np.isnan(median) or at <= 0.5 + 1e-9
 
 
+def test_many_rows_are_optimal_on_every_column():
+    study = pyaft.simulate.equicorrelated(6000, 250, random_state=1)
+    y = Surv(np.ceil(np.log1p(study.time) * 5), study.status)
+    fit, scale = pyaft.ahazpen(y, study.X, dfmax=40, keep=[9]), study.X.std(axis=0)
+    D, d, _ = definitions.additive(y, study.X, np.ones(6000))
+    for lam, coef in zip(fit.lambda_, fit.coef().to_numpy().T):
+        assert (
+            definitions.kkt_violation(coef * scale, (D @ coef - d) / 6000 / scale, lam, 1, np.arange(250) != 9)
+            <= 1e-3 * lam
+        )
+
+
 def test_a_collinear_column_is_named():
     frame = pyaft.datasets.load("veteran").eval("total = karno + age")
     with pytest.raises(ValueError, match="'total' is collinear"):

@@ -94,7 +94,9 @@ def test_a_working_set_beyond_memory_is_refused(model, monkeypatch):
     monkeypatch.setattr(resources, "ALWAYS_FITS", 0)
     monkeypatch.setattr(resources, "available_memory", lambda: 1e6)
     with pytest.raises(pyaft.TooLargeError, match=r"2,000 columns .* needs .* GB .* larger alpha"):
-        model.fit(x, y, **model.penalty(0))
+        model.fit(x, y, nlambda=2, **model.penalty(0))
+    with pytest.raises(pyaft.TooLargeError, match="100 solutions with 2,000 nonzeros"):
+        model.fit(sparse.csc_matrix(x), y, nlambda=100, **model.penalty(0))
 
 
 def test_offsets_beyond_32_bits(tmp_path):

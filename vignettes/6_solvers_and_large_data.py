@@ -51,7 +51,7 @@ print("True:    ", np.flatnonzero(study.beta))
 
 # %%
 rng = np.random.default_rng(1)
-genotypes = rng.binomial(2, 0.1, (1000, 10_000)).astype(np.int8)
+genotypes = rng.binomial(2, 0.1, (1000, 8000)).astype(np.int8)
 y = pyaft.Surv(rng.exponential(np.exp(-genotypes[:, :5].sum(axis=1))))
 
 in_memory = pyaft.glmnet(genotypes, y, dfmax=10)
@@ -66,5 +66,5 @@ print(f"Largest difference, sparse: {abs(as_sparse.beta - in_memory.beta).max():
 # %%
 cluster = LocalCluster(processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with cluster, Client(cluster):
-    on_cluster = pyaft.glmnet(da.from_array(genotypes, chunks=(500, 2500)).persist(), y, dfmax=10)
+    on_cluster = pyaft.glmnet(da.from_array(genotypes, chunks=(500, 2000)).persist(), y, dfmax=10)
 print(f"Largest difference, Dask: {abs(on_cluster.beta - in_memory.beta).max():.0e}")

@@ -22,11 +22,13 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def available_memory() -> float:
-    """Free bytes, within the container's limit if there is one."""
-    free = float(psutil.virtual_memory().available)
+    """Free bytes, within the container's and the process's own limits."""
+    free, process = float(psutil.virtual_memory().available), psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (ceiling := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        free = min(free, ceiling - process.memory_info().vms)
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
+            free = min(free, int(Path(limit).read_text()) - process.memory_info().rss)
     return free
 
 

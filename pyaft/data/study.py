@@ -113,7 +113,7 @@ def from_matrix(x: Any, surv: Surv, roles: dict[str, Any], na_action: str | None
         original = as_frame(x, name)
         check_length(surv, len(original), "The response", f"rows in {name}")
         frame = with_text_names(original)
-        named = _role_columns(roles, frame)
+        named = {role: given for role, given in roles.items() if isinstance(given, str)}
         terms = [(("name", column),) for column in frame.columns.tolist() if column not in named.values()]
         coding = Coding.plan(terms, frame)
         reader = _Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps)

@@ -59,7 +59,7 @@ cdef class DenseColumns(Columns):
 
     def __init__(self, Py_ssize_t rows, int threads):
         self.rows, self.threads, self.stride = rows, threads, (rows + 7) // 8 * 8
-        self.view = np.zeros((0, self.stride))
+        self.memory, self.view = np.zeros(0), np.zeros((0, self.stride))
 
     @property
     def padded(self):
@@ -71,13 +71,14 @@ cdef class DenseColumns(Columns):
         return self.padded[:, :self.rows]
 
     def reserve(self, Py_ssize_t slots):
-        """Grow in place, so that memory never holds two copies. Earlier views of `values` become invalid."""
+        """Grow, without ever holding two large copies. Earlier views of `values` become invalid."""
         cdef Py_ssize_t used = self.view.shape[0] * self.stride, size = slots * self.stride, before = self.offset
         self.view = None
-        if used:
+        if 3 * used > size:
             self.memory.resize(size + 8, refcheck=False)
-        else:
-            self.memory = np.empty(size + 8)
+        else:  # copying a little is cheaper than having the rest zeroed
+            earlier, self.memory = self.memory, np.empty(size + 8)
+            self.memory[:before + used] = earlier[:before + used]
         self.offset = -self.memory.ctypes.data % 64 // 8
         if self.offset != before:
             self.memory[self.offset:self.offset + used] = self.memory[before:before + used]

@@ -27,6 +27,7 @@ cdef class Newton(LiveSet):
     cdef double[:, ::1] curved
     cdef double last_lam, last_ratio, wasted_steps
     cdef bint fresh, evaluated
+    cdef Py_ssize_t size_at_rebuild
 
     def __init__(self, SmoothLoss loss, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
@@ -120,8 +121,11 @@ cdef class Newton(LiveSet):
         return steps
 
     cdef Py_ssize_t descend_exactly(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        cdef Py_ssize_t k, rounds, size = self.live.size
+        cdef Py_ssize_t k, rounds, size
+        if self.live.size < self.offered.size and self.live.size > 200 + 1.5 * self.size_at_rebuild:
+            self.rebuild(lam)  # only to shed the columns that never entered, or have left
         self.extend()
+        size = self.live.size
         copy(&self.beta[0], size, &self.trial[0])
         copy(&self.gradient[0], size, &self.model_gradient[0])
         rounds = self.model.minimize(lam, &self.beta[0], &self.gradient[0], 0.1 * target, min(limit, 10 * ROUNDS))
@@ -173,7 +177,8 @@ cdef class Newton(LiveSet):
 
     cdef void rebuild(self, double lam) noexcept nogil:
         if self.model.size:
-            self.retire(0.9 * lam)
+            self.retire(0.9 * lam if not self.loss.quadratic else 0.97 * lam)
+        self.size_at_rebuild = self.live.size
         self.model.clear()
         self.loss.freeze(&self.eta[0])
         fill(&self.drift[0], self.capacity, 0)

@@ -14,17 +14,28 @@ from pyaft.data.design import Design
 from pyaft.data.matrix import spans
 from pyaft.kernels.penalty import Blocks
 
-SLACK = 0.08  # of λ: how much the remainders may add to a gradient
+SLACK = 0.12  # of λ: how much the remainders may add to a gradient
 MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
 
 
 class Check:
-    """`penalties` has the blocks at each of `lambdas`, and `residuals` one row for each."""
+    """The gradients at `lambdas` are `mixes @ gradients`, give or take `remainders` times a column's spread.
 
-    def __init__(self, design: Design, residuals: Floats, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
-        self.design, self.residuals, self.lambdas, self.penalties = design, residuals, lambdas, penalties
-        anchors, self.mixes, self.remainders = _compress(design, residuals, lambdas, penalties[-1])
-        self.gradients = design.gradients([residuals[k] for k in anchors])
+    `penalties` has the blocks at each λ. Where there are remainders, `residuals` gives the exact gradients.
+    """
+
+    def __init__(self, design: Design, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
+        self.design, self.lambdas, self.penalties = design, lambdas, penalties
+        self.mixes, self.remainders = np.eye(len(lambdas)), np.zeros(len(lambdas))
+
+    def by_residuals(self, residuals: Floats) -> "Check":
+        anchors, self.mixes, self.remainders = _compress(self.design, residuals, self.lambdas, self.penalties[-1])
+        self.residuals, self.gradients = residuals, self.design.gradients([residuals[k] for k in anchors])
+        return self
+
+    def by_gradients(self, gradients: Floats) -> "Check":
+        self.gradients = gradients
+        return self
 
     def scores(self, k: int) -> Floats:
         """Every block's entry score at the k-th solution, near enough for a forecast."""
@@ -62,7 +73,7 @@ class Check:
             return self.mixes @ self.gradients[:, columns]
         if len(columns) > MOST_REREAD * len(self.design.scale) + 4:
             return np.ascontiguousarray(self.design.gradients(self.residuals)[:, columns])
-        parts = spans(len(columns), 4_000_000 // len(self.design.rows))
+        parts = spans(len(columns), 1_000_000 // len(self.design.rows))
         return np.hstack([self.residuals @ self.design.read(columns[part]).T for part in parts])
 
 

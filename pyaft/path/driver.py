@@ -8,9 +8,11 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.design import Design
 from pyaft.data.matrix import Pace
+from pyaft.data.resources import require_memory
 from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.penalty import Blocks
 from pyaft.path.checking import Check
+from pyaft.path.covariance import CovarianceRows
 from pyaft.path.forecast import Forecast
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
@@ -19,6 +21,7 @@ from pyaft.path.working_set import WorkingSet
 from pyaft.penalties.base import Penalty
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.registry import PUBLISHED, default_solver
+from pyaft.solvers.smooth import LARGEST_WHOLE, TALL
 
 LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
 NEGLIGIBLE = 1e-6  # of the largest gradient that the residuals could give
@@ -57,9 +60,12 @@ class Driver:
         self._fit_null()
 
     def _fit_null(self) -> None:
-        self.null_loss, residual = self.model.loss()(np.zeros(len(self.design.rows)))
+        loss = self.model.loss()
+        self.null_loss, residual = loss(np.zeros(loss.rows))
         self.null = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, self.null_loss, 0.0, 0, residual)
         self.null_gradient = self.design.gradients([residual])[0]
+        tall = loss.quadratic and loss.rows >= max(TALL * len(self.null_gradient), 5000) and not self.working.is_sparse
+        self.covariance = CovarianceRows(loss, self.working, self.null_gradient) if tall else None
         members, spread = self.blocks.members, self.design.spread
         negligible = NEGLIGIBLE * (np.abs(residual).sum() + 1e-3 * self.model.residual_size)  # at unit spread
         self.steepest = (
@@ -100,6 +106,12 @@ class Driver:
 
     def walk(self, lambdas: Floats, stops: Stops, penalty: Penalty) -> "Walk":
         """Solve from the null fit down."""
+        dense = int(np.isinf(self.null_scores).sum())
+        require_memory(
+            50.0 * dense * len(lambdas),  # as points, as a sparse matrix, and on the way between them
+            f"A path of {len(lambdas):,} solutions with {dense:,} nonzeros each",
+            "Use a larger alpha or fewer values of λ, or screen the columns first.",
+        )
         if self.published and self.blocks.size:
             self.solver = self.published(self.model, self.working.columns, self.settings, self.monitor.poll)
         walk = Walk(self, lambdas, stops, penalty, self.settings, self.monitor)
@@ -152,6 +164,9 @@ class Walk:
         forecast = Forecast(
             driver.null_scores, top, self.solver.caution, shape, max(blocks.size / max(blocks.count, 1), 1)
         )
+        if driver.covariance:
+            # A batch keeps no residuals, and a miss costs little beside a column that is held for nothing.
+            forecast.longest, forecast.room, forecast.least_caution = 12, 12, 0.1
         last, on_track, advanced = driver.null, False, False
         while len(lambdas) and not self.stop_reason:
             # Without progress the set may only grow, or it could cycle.
@@ -162,7 +177,9 @@ class Walk:
             )
             settled[self.working.blocks_in(np.flatnonzero(needed))] = True
             wanted_blocks, size = forecast.plan(lambdas, settled)
-            if not self.solver.screens or blocks.size <= min(self.solver.free_size, 4 * int(wanted_blocks.sum())):
+            # Once a good part of a few tall columns is needed, holding them all costs less than checking the rest.
+            rest_is_small = driver.covariance and blocks.size <= min(LARGEST_WHOLE, 7 * int(wanted_blocks.sum()))
+            if rest_is_small or not self.solver.screens:
                 wanted_blocks[:] = True
             driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
             if not on_track:
@@ -187,7 +204,7 @@ class Walk:
         driver, batch, explained, ever = self.driver, [], list(self.explained), self.ever.copy()
         before, may_stop = self._effort()[0], self.stops != NO_STOPS
         # A failed check wastes the solutions after it, so do not let them cost many times a pass.
-        worth_checking = np.inf if self.working.held.all() else max(self._pass_cost(), 3e7)
+        worth_checking = np.inf if self.working.held.all() or driver.covariance else max(self._pass_cost(), 3e7)
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             driver.monitor.poll()
             if self.varying:
@@ -224,7 +241,11 @@ class Walk:
         if self.working.held.all():
             return len(points)
         lambdas = np.array([point.lam for point in points])
-        check = Check(self.driver.design, self.solver.residuals(points), lambdas, [*map(self._blocks_at, lambdas)])
+        check = Check(self.driver.design, lambdas, [*map(self._blocks_at, lambdas)])
+        if self.driver.covariance:
+            check.by_gradients(self.driver.covariance.gradients(points))
+        else:
+            check.by_residuals(self.solver.residuals(points))
         passed, entering = check.verdict(self.working.held)
         if passed:
             forecast.observe(check.scores(passed - 1), lambdas[passed - 1])

@@ -63,19 +63,20 @@ def cross_validate(
         for problem in problems:
             driver, lambdas = _start(problem, kernel_threads(workers), monitor)
             tasks, fitted = [], None
-            if threaded and problem.stops == NO_STOPS:  # the grid is final, so the whole fit need not go first
+            if threaded and not problem.stops.expected:  # the folds need not wait to learn where the grid ends
                 driver.go_serial()
                 tasks.append(delayed(_whole)(driver, lambdas))
             else:
                 fitted = _whole(driver, lambdas)
-                lambdas = fitted.path.lambdas
+                lambdas = fitted.path.lambdas if problem.stops.expected else lambdas
             del driver
             monitor.expect(len(folds) * len(lambdas))
             tasks += [delayed(_fold)(problem, held, lambdas, scorer, own_grids, monitor) for held in folds]
             outputs = parallel(tasks)
             fitted = fitted or outputs.pop(0)
-            fitted.scores = [score for score, _ in outputs]
-            fitted.folds_converged = np.array([converged for _, converged in outputs])
+            size = len(fitted.path.lambdas)
+            fitted.scores = [score if size == len(lambdas) else score[..., :size] for score, _ in outputs]
+            fitted.folds_converged = np.array([converged[:size] for _, converged in outputs])
             results.append(fitted)
     _warn_if_unconverged(results)
     return results

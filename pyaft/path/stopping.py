@@ -21,6 +21,11 @@ class Stops:
     least_gain: float | None = None
     least_length: int = 1
 
+    @property
+    def expected(self) -> bool:
+        """Whether a rule is on that often ends a path. Saturation alone is rare."""
+        return any((self.dfmax is not None, self.pmax is not None, self.most_explained, self.least_gain))
+
     def refuses(self, ever_nonzero: int) -> str | None:
         if self.pmax is not None and ever_nonzero > self.pmax:
             return f"pmax: more than {self.pmax} variables would have entered"

@@ -98,7 +98,9 @@ class Predictor(Printed, ABC):
         link, new = chosen.link(newx, newoffset, newstrata)
         return chosen.shaped(link * (chosen.model.risk_sign if type == "risk" else 1), new.index, type)
 
-    @keywords(aliases=ALIASES)
+    @keywords(
+        dict.fromkeys(["x", "y", "weights", "offset"], "the fit keeps what it needs; new rows go in newx"), ALIASES
+    )
     def survfit(
         self, newx: Any = None, s: Any = None, *, newoffset: Any = None, newstrata: Any = None, gamma: Any = None
     ) -> Any:

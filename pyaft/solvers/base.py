@@ -73,7 +73,6 @@ class Solver(ABC):
     caution = 0.5  # how much faster than forecast a waiting column's gradient may grow
     null_share: ClassVar[float] = 1e-4  # of tol, for the null fit, on which the whole grid depends
     bridge_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
-    free_size = 0  # a working set up to this size costs next to nothing for each λ
     has_own_stop = False  # if so, `Point.converged` is the solver's word alone
 
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:

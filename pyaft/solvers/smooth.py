@@ -15,6 +15,7 @@ from pyaft.solvers.quasi_newton import QuasiNewton
 
 LARGEST_HESSIAN = 2500
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
+LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 
 
 class SmoothSolver(Solver):
@@ -27,8 +28,6 @@ class SmoothSolver(Solver):
         self.matrix_free: QuasiNewton | None = None
         self.last: Point | None = None
         self.dense = isinstance(columns, DenseColumns)
-        if self.loss.quadratic and self.dense:
-            self.free_size = min(columns.rows // TALL, 400)
         # A Hessian pays while it is not much larger than the columns that it stands for.
         self.most = int(np.clip(3.5 * columns.rows, 400, LARGEST_HESSIAN)) if self.dense or columns.rows < 2000 else 100
 
@@ -61,7 +60,7 @@ class SmoothSolver(Solver):
         if self.matrix_free:
             return self.matrix_free.solve(goal)
         newton = self.newton
-        if self.blocks.size <= self.free_size:
+        if self.loss.quadratic and self.dense and self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE):
             newton.admit_all()
         steps = newton.solve(goal.lam, goal.violation, goal.limit if self.loss.quadratic else min(goal.limit, 500))
         optimality = newton.optimality / goal.scale

@@ -1,0 +1,33 @@
+"""Every column's gradient for a quadratic loss, from the Hessian's rows for the columns that have entered."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyaft.data.arrays import Floats
+from pyaft.data.matrix import spans
+from pyaft.kernels.smooth import SmoothLoss
+from pyaft.path.working_set import WorkingSet
+from pyaft.solvers.base import Point
+
+VECTOR_ENTRIES = 6_000_000
+
+
+class CovarianceRows:
+    """With many more rows than columns, this spares the O(n) work of each λ's residual."""
+
+    def __init__(self, loss: SmoothLoss, working: WorkingSet, gradient_at_zero: Floats) -> None:
+        self.loss, self.working, self.gradient_at_zero = loss, working, gradient_at_zero
+        self.rows: dict[int, Floats] = {}
+
+    def gradients(self, points: Sequence[Point]) -> Floats:
+        working, zero = self.working, np.zeros(self.loss.rows)
+        beta = working.coefficients([(point.slots, point.values) for point in points])
+        used = np.unique(beta.indices).tolist()
+        new = [column for column in used if column not in self.rows]
+        for part in spans(len(new), VECTOR_ENTRIES // len(zero)):
+            values = (working.columns.predict(working.slot_of[[column]], np.ones(1)) for column in new[part])
+            curved = [self.loss.hessian_times(zero, column[None])[0] for column in values]
+            self.rows.update(zip(new[part], working.design.gradients(curved)))
+        rows = np.array([self.rows[column] for column in used]).reshape(len(used), len(self.gradient_at_zero))
+        return self.gradient_at_zero + beta[used].T @ rows
