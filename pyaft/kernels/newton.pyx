@@ -34,13 +34,13 @@ cdef class Newton(LiveSet):
         self.loss, self.model = loss, Quadratic(self.pacer)
         self.eta, self.trial_eta, self.trial_residual = np.zeros((3, self.rows))
         self.curved = aligned(max(4, min(32, 4000000 // self.rows)) // 4 * 4, (self.rows + 7) // 8 * 8, np.float64)
-        self.drift = np.zeros(1)
+        self.drift = np.zeros(0)
         self.loss_value, self.evaluated = loss.evaluate(&self.eta[0], &self.residual[0]), True
 
     def offer(self, Blocks offered):
         LiveSet.offer(self, offered)
         self.model.penalty = self.live
-        if self.drift.shape[0] < self.capacity or self.trial is None:
+        if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
             self.trial, self.model_gradient = np.zeros((2, self.capacity))
 

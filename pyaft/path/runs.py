@@ -12,12 +12,13 @@ from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.messages import ConvergenceWarning, warn
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.study import Study
-from pyaft.path.driver import NO_STOPS, Driver
+from pyaft.path.driver import Driver
 from pyaft.path.fitting import fit_path
 from pyaft.path.folds import Folds
 from pyaft.path.grid import lambda_grid
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Path, Problem
+from pyaft.path.stopping import NO_STOPS
 from pyaft.penalties.base import Penalty
 
 SMALL = 5000  # entries of X below which threads would only queue for the interpreter

@@ -46,3 +46,6 @@ class Stops:
         if self.least_gain and explained[-1] - explained[-self.least_length] < self.least_gain * explained[-1]:
             return "the deviance explained stopped growing"
         return None
+
+
+NO_STOPS = Stops()
