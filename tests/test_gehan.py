@@ -147,6 +147,12 @@ def test_least_squares_is_scikit_learns_elastic_net():
     assert cv.lambda_min == cv.lambda_[cv.cv_err_linPred.argmin()]
 
 
+def test_least_squares_with_many_small_groups_converges():
+    study = pyaft.simulate.logistic_aft(200, 500, 0.5 * (np.arange(500) // 5 == 2), random_state=0)
+    options = {"penalty": "SG", "alpha": 0, "groups": np.arange(500) // 10, "admm_max_iter": 150}
+    assert pyaft.penWLS(study.X, study.y, lambda_ratio_min=0.01, **options).converged.all()
+
+
 X, Y = random_study(0, 20, 3)
 LOG = np.log(Y.time)
 

@@ -14,6 +14,7 @@ from pyaft.solvers.base import Goal, Point, Settings, Solver, nonzeros
 from pyaft.solvers.woodbury import MOST_ROWS, Bend, Woodbury
 
 MEMORY = 8
+PROXIMAL_EVERY = 10
 
 
 class Evaluated(NamedTuple):
@@ -65,9 +66,10 @@ class QuasiNewton(Solver):
             self.slow_steps += steps > 2
             if self.slow_steps > 2 + self.columns.rows / 60:
                 self._precondition(at.beta, bend)
-            found = self._search(
-                at, slope, -self._inverse_hessian_times(slope, (at.beta != 0) | (slope != 0), bend), lam
-            )
+            found = self._proximal_step(at, gradient, lam) if steps % PROXIMAL_EVERY == 0 else None
+            if found is None:
+                direction = -self._inverse_hessian_times(slope, (at.beta != 0) | (slope != 0), bend)
+                found = self._search(at, slope, direction, lam)
             if found is not None:
                 before, gradient = gradient, self.columns.gradient(blocks.members, found.residual)
                 self.pairs.append((found.beta - at.beta, gradient - before))
@@ -122,6 +124,15 @@ class QuasiNewton(Solver):
                 found = self._evaluate(trial, lam)
                 if found.objective <= at.objective + 1e-4 * promised + 1e-14 * abs(at.objective):
                     return found
+        return None
+
+    def _proximal_step(self, at: Evaluated, gradient: Floats, lam: float) -> Evaluated | None:
+        """Newton-like steps can circle a small group for ever. This one zeroes it, and guarantees convergence."""
+        for length in 0.25 ** np.arange(12):
+            steps = length / self.diagonal
+            found = self._evaluate(self.blocks.proximal(at.beta - steps * gradient, steps, lam), lam)
+            if found.objective < at.objective:
+                return found
         return None
 
     def _lengths(self, beta: Floats, direction: Floats) -> Iterator[float]:
