@@ -10,6 +10,7 @@ from pyaft.api import common
 from pyaft.api.common import Arguments, Fields
 from pyaft.data.arrays import choice, flag
 from pyaft.data.design import Design
+from pyaft.data.reading import read_study
 from pyaft.data.study import Study
 from pyaft.models import additive_sums
 from pyaft.models.additive import Additive
@@ -54,7 +55,7 @@ def ahaz(
     >>> print(f"{17 * pyaft.ahaz(y, [1, 1, 0, 1, 1, 0]).coef()[0]:.6f}")
     4.000000
     """
-    study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
+    study = read_study(surv, X, common.rows(Arguments(**locals())), "X", response_first=True)
     model, design = prepared(study)
     univariate, robust = flag(univariate, "univariate"), flag(robust, "robust")
     eta = residuals = None
@@ -104,7 +105,7 @@ def ahaz_partial(
     na_action: str | None = None,
 ) -> Fields:
     """The rows `idx` of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`."""
-    study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
+    study = read_study(surv, X, common.rows(Arguments(**locals())), "X", response_first=True)
     chosen = _chosen(study, idx)
     D, d, B = additive_sums.partial_sums(*prepared(study), chosen)
     return Fields(idx=chosen, nobs=len(study.outcome), nvars=D.shape[1], D=D, d=d, B=B)
@@ -127,7 +128,7 @@ def ahaz_adjust(
 
     `method` is ``"coef"``, ``"z"``, or ``"crit"`` (the change in β'Dβ − 2β'd). Columns that `idx` explains get NaN.
     """
-    study = common.read_study(surv, X, Arguments(**locals()), "X", response_first=True)
+    study = read_study(surv, X, common.rows(Arguments(**locals())), "X", response_first=True)
     chosen, method = _chosen(study, idx), choice(method, "method", ("coef", "z", "crit"))
     values = additive_sums.adjusted(*prepared(study), chosen)[method]
     return Fields(idx=chosen, adj=pd.Series(values, study.schema.names, name=method))

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from pyaft.api import common
-from pyaft.api.common import Arguments, Groups
+from pyaft.api.common import Arguments
 from pyaft.api.controls import PenaltyControl, TuneControl, as_penalty, as_tune
 from pyaft.data.arrays import Floats, Ints, count, flag, number, per_column
+from pyaft.data.callbacks import call_back
 from pyaft.data.design import Design
+from pyaft.data.groups import Groups
 from pyaft.data.messages import warn
+from pyaft.data.reading import read_study
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.models.additive import Additive
@@ -98,7 +101,7 @@ def ahazpen(
     'dfmax: the model has more than 10 variables'
     """
     given = Arguments(**locals())
-    (problem,) = problems(common.read_study(surv, X, given, "X", response_first=True), given, several=False)
+    (problem,) = problems(read_study(surv, X, common.rows(given), "X", response_first=True), given, several=False)
     return AdditiveFit.of(runs.fit(problem, common.effort(given)))
 
 
@@ -140,7 +143,7 @@ def tune_ahazpen(
     """
     given = Arguments(**parameters(ahazpen) | options | locals())
     tune = merged_tune(given)
-    return tuned(common.read_study(surv, X, given, "X", response_first=True), given, tune)
+    return tuned(read_study(surv, X, common.rows(given), "X", response_first=True), given, tune)
 
 
 def merged_tune(given: Arguments) -> TuneControl:
@@ -231,7 +234,7 @@ class _Recipe:
 
     def _vector(self, given: Any, design: Design, name: str, finite: bool = True) -> Floats:
         if callable(given):
-            given = common.call_back(given, self.study, design.rows, ("surv", "X", "weights"))
+            given = call_back(given, self.study, design.rows, ("surv", "X", "weights"))
         return per_column(given, self.study.schema.names, name, finite=finite)
 
     def _scad(self, model: Additive, design: Design) -> Penalty:

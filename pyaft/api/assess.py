@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, as_floats, check_length, choice, flag
-from pyaft.data.design import as_matrix
 from pyaft.data.messages import refuse_rows
+from pyaft.data.storage import as_matrix
 from pyaft.data.study import Outcome
 from pyaft.data.surv import Surv
 from pyaft.models.cox import deviances

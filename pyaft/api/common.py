@@ -2,19 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints, as_floats, as_series, by_name, check_length, choice, count, flag, number
-from pyaft.data.factors import Factor, as_factor
-from pyaft.data.frames import is_frame
-from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.arrays import Floats, Ints, choice, count, flag, number
+from pyaft.data.groups import Groups
+from pyaft.data.reading import Rows
 from pyaft.data.schema import Schema
-from pyaft.data.study import Study, from_formula, from_matrix
-from pyaft.data.surv import as_surv
 from pyaft.path.problem import Grid
 from pyaft.path.runs import Effort
 from pyaft.penalties.base import Penalty
@@ -26,7 +23,6 @@ from pyaft.solvers.base import Settings
 from pyaft.solvers.registry import PUBLISHED
 
 Arguments = SimpleNamespace  # an entry point's arguments, by name
-ROLES = ("weights", "offset", "strata", "foldid", "id")
 
 
 class Fields(dict[str, Any]):
@@ -38,21 +34,8 @@ class Fields(dict[str, Any]):
         return self[name]
 
 
-def read_study(first: Any, second: Any, given: Arguments, matrix_name: str, response_first: bool = False) -> Study:
-    """From a formula and its frame, or from a matrix and its response."""
-    roles, data = {role: getattr(given, role, None) for role in ROLES}, given.data
-    if isinstance(first, str):
-        if data is None and (is_frame(second) or isinstance(second, dict)):
-            data, second = second, None
-        if second is not None:
-            raise TypeError("A formula holds the response and the columns. Pass only data= with it.")
-        return from_formula(first, data, roles, given.na_action)
-    if data is not None:
-        raise TypeError(f'data= goes with a formula such as "Surv(time, status) ~ .", not with {matrix_name}.')
-    if first is None or second is None:
-        raise TypeError(f"Pass {matrix_name} and the response, or a formula and data=.")
-    response, x = (first, second) if response_first else (second, first)
-    return from_matrix(x, as_surv(response, "surv" if response_first else "y"), roles, given.na_action, matrix_name)
+def rows(given: Arguments) -> Rows:
+    return Rows(**{field.name: getattr(given, field.name, None) for field in fields(Rows)})
 
 
 def alphas(alpha: Any, several: bool) -> list[float]:
@@ -125,43 +108,6 @@ def settings(
     )
 
 
-class Groups:
-    """The groups of a sparse group penalty, in the order of their sorted labels."""
-
-    def __init__(self, groups: Any, weights: Any, schema: Schema, weights_name: str) -> None:
-        if groups is None:
-            raise ValueError('penalty="SG" needs groups: a label for each column, or "terms" with a formula.')
-        if isinstance(groups, str):
-            choice(groups, "groups, as a word,", ["terms"])
-            if schema.coding is None:
-                raise ValueError('groups="terms" needs a formula or a DataFrame.')
-            groups = schema.terms.to_numpy()
-        groups = pd.Series(groups) if isinstance(groups, dict) else as_series(groups, "groups")
-        if not pd.api.types.is_integer_dtype(groups.index):
-            groups = _by_column_or_term(groups, schema)
-        check_length(groups, len(schema.names), "groups", "columns")
-        self.factor: Factor = as_factor(groups).compact()
-        refuse_rows(self.factor.codes < 0, "groups is missing", unit="position")
-        if isinstance(weights, dict | pd.Series) and not isinstance(getattr(weights, "index", None), pd.RangeIndex):
-            weights = by_name(pd.Series(weights), pd.Index(self.factor.levels), weights_name)
-        self.weights = np.ones(len(self.factor.levels)) if weights is None else as_floats(weights, weights_name)
-        check_length(self.weights, len(self.factor.levels), weights_name, "groups")
-        bad = ~(self.weights >= 0) | np.isinf(self.weights)
-        refuse_rows(bad, f"{weights_name} is negative or not finite", "It must be non-negative.", unit="position")
-
-
-def _by_column_or_term(groups: pd.Series, schema: Schema) -> pd.Series:
-    labels = pd.Series(None, schema.names, dtype=object)
-    if groups.index.isin(schema.names).all():
-        labels[groups.index] = groups
-    else:
-        for name, label in groups.items():
-            labels.iloc[schema.select(name, "groups")] = label
-    if labels.isna().any():
-        raise ValueError(f"groups has no label for column {listing(list(labels.index[labels.isna()]))}.")
-    return labels
-
-
 def named_groups(penalty: Any, groups: Any, weights: Any, schema: Schema, weights_name: str) -> Groups | None:
     if choice("EN" if penalty is None else penalty, "penalty", ("EN", "SG")) == "SG":
         return Groups(groups, weights, schema, weights_name)
@@ -192,19 +138,3 @@ def bound(function: Callable[..., Any], args: tuple[Any, ...], options: dict[str
     found = inspect.signature(function).bind(*args, **options)
     found.apply_defaults()
     return Arguments(**found.arguments.pop("options", {}), **found.arguments)
-
-
-def call_back(function: Callable[..., Any], study: Study, rows: Ints, names: tuple[str, str, str]) -> Any:
-    """Call a user's function on some rows, with as many of the arguments `names` as it takes."""
-    rows = np.sort(rows)
-    outcome, x = study.outcome[rows], study.for_callback(rows)
-    values = {name: {"x": x, "X": x, "weights": outcome.weights}.get(name, outcome.surv) for name in names}
-    taken = inspect.signature(function).parameters.values()
-    named = [p.name for p in taken if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
-    if any(p.kind == p.VAR_POSITIONAL for p in taken):
-        return function(*values.values())
-    if any(p.kind == p.VAR_KEYWORD for p in taken) and set(named) <= set(names):
-        return function(**values)
-    if set(named) <= set(names):
-        return function(**{name: values[name] for name in named})
-    return function(*list(values.values())[: len(named)])

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from pyaft.api import common
-from pyaft.api.common import Arguments, Groups
+from pyaft.api.common import Arguments
 from pyaft.data.arrays import Floats, Ints, choice, count, flag, number, per_column
+from pyaft.data.callbacks import call_back
 from pyaft.data.design import Design
+from pyaft.data.groups import Groups
 from pyaft.data.messages import refuse_rows
+from pyaft.data.reading import read_study
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.models.base import Model
@@ -216,7 +219,7 @@ def _problems(given: Arguments, several: bool) -> list[Problem]:
         if getattr(given, name) != parameters(glmnet)[name]:
             raise RefusedArgument(f"Give {name} as an argument or in control, not both.")
         setattr(given, name, control.pop(name))
-    alphas, study = common.alphas(given.alpha, several), common.read_study(given.x, given.y, given, "x")
+    alphas, study = common.alphas(given.alpha, several), read_study(given.x, given.y, common.rows(given), "x")
     rows, columns = study.matrix.shape
     grid = common.grid(
         given.lambda_, given.nlambda, given.lambda_min_ratio, "lambda_min_ratio", 0.01 if rows < columns else 1e-4
@@ -280,7 +283,7 @@ class _Recipe:
 
     def __call__(self, model: Model, design: Design) -> Penalty:
         assert callable(self.exclude)
-        picked = common.call_back(self.exclude, self.study, design.rows, ("x", "y", "weights"))
+        picked = call_back(self.exclude, self.study, design.rows, ("x", "y", "weights"))
         return self.without(self.study.schema.select(picked, "The result of exclude"))
 
     def without(self, columns: Ints) -> Penalty:

@@ -1,17 +1,12 @@
 """R's penAFT: the penalized Gehan estimator, and its weighted least squares rival."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from pyaft.api import common
 from pyaft.api.common import Arguments
-from pyaft.data.arrays import as_floats, check_length, count, flag, number, per_column
-from pyaft.data.messages import refuse_rows
-from pyaft.data.study import Study
-from pyaft.data.surv import Surv, event_codes
+from pyaft.data.arrays import count, flag, number, per_column
+from pyaft.data.reading import read_log_times
 from pyaft.models import ModelSpec
 from pyaft.path import folds, runs
 from pyaft.path.problem import Problem
@@ -198,7 +193,8 @@ def _tuned(kind: str, given: Arguments) -> AFTTuned:
 
 
 def _problems(kind: str, given: Arguments, several: bool) -> list[Problem]:
-    alphas, settings, study = common.alphas(given.alpha, several), _settings(kind, given), _study(given)
+    alphas, settings = common.alphas(given.alpha, several), _settings(kind, given)
+    study = read_log_times(given.X, given.logY, given.delta, common.rows(given))
     weight_set = {} if given.weight_set is None else given.weight_set
     if not isinstance(weight_set, Mapping):
         raise TypeError('weight_set must be a dict, as in {"w": ..., "v": ...}.')
@@ -243,36 +239,6 @@ def _settings(kind: str, given: Arguments) -> Settings:
         raise RefusedArgument('gamma is a setting of solver="admm" for the Gehan model.')
     tightening = min(admm["tol_abs"] / TOL_ABS, admm["tol_rel"] / TOL_REL)
     return common.settings(given, kind, 1e-4 if kind == "gehan" else 1e-3, tightening, control, "admm_max_iter")
-
-
-def _study(given: Arguments) -> Study:
-    response = given.logY
-    logged = not isinstance(given.X, str) and not isinstance(response, Surv)
-    if logged and given.data is None:
-        if response is None or given.delta is None:
-            raise TypeError("The matrix form needs X, logY and delta.")
-        times, status = as_floats(response, "logY"), event_codes(given.delta, "delta")
-        check_length(status, len(times), "delta", "values in logY")
-        if len(np.shape(given.X)):
-            check_length(times, np.shape(given.X)[0], "logY", "rows in X")
-        refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
-        if given.na_action != "omit":
-            refuse_rows(
-                np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive."
-            )
-            refuse_rows(np.isnan(status), "delta is missing (NaN)")
-        response = Surv.unchecked(times, status)
-    elif given.delta is not None:
-        raise TypeError("delta goes with logY; a formula or a Surv already holds the events.")
-    study = common.read_study(given.X, response, given, "X")
-    surv = study.outcome.surv
-    if surv.start is not None or surv.strata is not None:
-        found = "strata" if surv.start is None else "start-stop data"
-        raise ValueError(f"The AFT models take right-censored times only, not {found}. Use glmnet or ahazpen.")
-    if not logged:
-        advice = "The model takes the logarithm of time, so drop those rows or give them a small positive time."
-        refuse_rows(surv.time <= 0, "time is not positive", advice, rows=study.kept)
-    return replace(study, outcome=replace(study.outcome, logged=logged))
 
 
 def _aft(fit: Any) -> Any:

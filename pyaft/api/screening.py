@@ -11,7 +11,9 @@ from pyaft.api.ahaz import prepared
 from pyaft.api.common import Arguments
 from pyaft.api.controls import as_penalty
 from pyaft.data.arrays import Floats, Ints, choice, count, flag, per_column
+from pyaft.data.groups import Groups
 from pyaft.data.matrix import DenseMatrix
+from pyaft.data.reading import read_study
 from pyaft.data.schema import Schema
 from pyaft.data.study import Study
 from pyaft.models import additive_sums
@@ -109,7 +111,7 @@ def ahazisis(
     """
     given = Arguments(**parameters(ahazpen.ahazpen) | locals(), nfolds=None)
     tune, given.random_state = ahazpen.merged_tune(given), common.generator(random_state)
-    study = common.read_study(surv, X, given, "X", response_first=True)
+    study = read_study(surv, X, common.rows(given), "X", response_first=True)
     rows, columns = study.matrix.shape
     nsis = min(columns, max(1, int(rows / 1.5 / np.log(max(rows, 2)))) if nsis is None else count(nsis, "nsis"))
     rank = choice(rank, "rank", ("FAST", "coef", "z", "crit"))
@@ -147,7 +149,7 @@ def _select(study: Study, given: Arguments, tune: Any, recruits: Ints) -> Floats
         if (values := getattr(described, name)) is not None and not callable(values):
             described = replace(described, **{name: per_column(values, schema.names, name, finite=False)[recruits]})  # type: ignore[arg-type]
     if described.type == "sg":
-        groups = common.Groups(described.groups, described.group_weights, schema, "group_weights")
+        groups = Groups(described.groups, described.group_weights, schema, "group_weights")
         codes = groups.factor.codes[recruits]
         described = replace(described, groups=codes, group_weights=groups.weights[np.unique(codes)])
     matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), recruits).T)

@@ -3,38 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace, SparseMatrix
+from pyaft.data.matrix import SERIAL, Matrix, Pace
 from pyaft.data.messages import listing, refuse_rows
-
-
-def as_matrix(x: Any, name: str) -> Matrix:
-    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array. A Matrix is its own."""
-    if isinstance(x, Matrix):
-        return x
-    library = type(x).__module__.split(".")[0]
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.ma.filled(x.astype(float), np.nan)
-    if not sparse.issparse(x) and library not in ("dask", "zarr"):
-        x = np.asarray(x)
-        if x.dtype.kind == "O":
-            try:
-                x = x.astype(float)
-            except (TypeError, ValueError) as error:
-                raise TypeError(f"{name} must hold numbers ({error}). For text columns, pass a DataFrame.") from None
-    if not hasattr(x, "dtype") or x.dtype.kind not in "fiub":
-        raise TypeError(f"{name} must be a matrix of numbers, or a DataFrame; got {getattr(x, 'dtype', type(x))}.")
-    if len(x.shape) != 2:
-        raise ValueError(f"{name} must be a matrix of rows × columns (two dimensions); got shape {x.shape}.")
-    if library in ("dask", "zarr"):
-        import dask.array
-
-        from pyaft.data.chunked import DaskMatrix
-
-        return DaskMatrix(dask.array.from_zarr(x) if library == "zarr" else x)
-    return SparseMatrix(x) if sparse.issparse(x) else DenseMatrix(x)
 
 
 class NonFiniteError(ValueError):

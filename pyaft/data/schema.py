@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length
-from pyaft.data.design import as_matrix
 from pyaft.data.factors import as_factor
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
@@ -17,6 +16,7 @@ from pyaft.data.formula.syntax import written
 from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.matrix import DenseMatrix, Matrix
 from pyaft.data.messages import suggestion
+from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv
 
 

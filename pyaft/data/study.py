@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
-from pyaft.data.design import NonFiniteError, as_matrix
+from pyaft.data.design import NonFiniteError
 from pyaft.data.factors import Factor, as_factor, warn_of_twins
 from pyaft.data.formula.encoding import Coding, Variables, blame
 from pyaft.data.formula.evaluate import Scope
@@ -19,6 +19,7 @@ from pyaft.data.frames import as_frame, is_frame, positions, with_text_names
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import plural, refuse_rows, warn
 from pyaft.data.schema import Schema
+from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv, stratifySurv
 
 
@@ -65,13 +66,6 @@ class Study:
                 error.explain(self.matrix, self.schema.names, self.matrix_name, self.kept)
             except ValueError as explained:
                 raise explained from None
-
-    def for_callback(self, rows: Ints) -> Any:
-        """X[rows], for a user's function: a DataFrame if the columns have names."""
-        if isinstance(self.matrix, SparseMatrix):
-            return self.matrix.values[rows]
-        values = self.matrix.read(rows, np.arange(self.matrix.shape[1])).T
-        return values if self.schema.coding is None else pd.DataFrame(values, columns=self.schema.names)
 
 
 def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str | None) -> Study:

@@ -1,0 +1,77 @@
+"""An entry point's data arguments, in either form, as a `Study`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import as_floats, check_length
+from pyaft.data.frames import is_frame
+from pyaft.data.messages import refuse_rows
+from pyaft.data.study import Study, from_formula, from_matrix
+from pyaft.data.surv import Surv, as_surv, event_codes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """What a call says of its rows, beside X and the response. Each role is a vector, a column's name or None."""
+
+    data: Any = None
+    weights: Any = None
+    offset: Any = None
+    strata: Any = None
+    foldid: Any = None
+    id: Any = None
+    na_action: str | None = None
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        return {role: getattr(self, role) for role in ("weights", "offset", "strata", "foldid", "id")}
+
+
+def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool = False) -> Study:
+    """From a formula and its frame, or from a matrix and its response."""
+    data = rows.data
+    if isinstance(first, str):
+        if data is None and (is_frame(second) or isinstance(second, dict)):
+            data, second = second, None
+        if second is not None:
+            raise TypeError("A formula holds the response and the columns. Pass only data= with it.")
+        return from_formula(first, data, rows.roles, rows.na_action)
+    if data is not None:
+        raise TypeError(f'data= goes with a formula such as "Surv(time, status) ~ .", not with {matrix_name}.')
+    if first is None or second is None:
+        raise TypeError(f"Pass {matrix_name} and the response, or a formula and data=.")
+    response, x = (first, second) if response_first else (second, first)
+    return from_matrix(x, as_surv(response, "surv" if response_first else "y"), rows.roles, rows.na_action, matrix_name)
+
+
+def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
+    """For the AFT models, whose matrix form has log times and events in place of a `Surv`."""
+    response = logY
+    logged = not isinstance(X, str) and not isinstance(response, Surv)
+    if logged and rows.data is None:
+        if response is None or delta is None:
+            raise TypeError("The matrix form needs X, logY and delta.")
+        times, status = as_floats(response, "logY"), event_codes(delta, "delta")
+        check_length(status, len(times), "delta", "values in logY")
+        if len(np.shape(X)):
+            check_length(times, np.shape(X)[0], "logY", "rows in X")
+        refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
+        if rows.na_action != "omit":
+            refuse_rows(
+                np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive."
+            )
+            refuse_rows(np.isnan(status), "delta is missing (NaN)")
+        response = Surv.unchecked(times, status)
+    elif delta is not None:
+        raise TypeError("delta goes with logY; a formula or a Surv already holds the events.")
+    study = read_study(X, response, rows, "X")
+    surv = study.outcome.surv
+    if surv.start is not None or surv.strata is not None:
+        found = "strata" if surv.start is None else "start-stop data"
+        raise ValueError(f"The AFT models take right-censored times only, not {found}. Use glmnet or ahazpen.")
+    if not logged:
+        advice = "The model takes the logarithm of time, so drop those rows or give them a small positive time."
+        refuse_rows(surv.time <= 0, "time is not positive", advice, rows=study.kept)
+    return replace(study, outcome=replace(study.outcome, logged=logged))
