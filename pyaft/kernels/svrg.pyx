@@ -1,7 +1,7 @@
 """Achab et al.'s variance-reduced stochastic gradients for the Cox model, and their three samplers.
 
-The loss is total × E[f_i], over events i every_row by weight, and ∇f_i = E[x_j] − x_i over rows j at risk at i's time,
-every_row in proportion to w_j exp(η_j). Rows are sorted by time, so i's risk set is the rows from `first[i]` on.
+The loss is total × E[f_i], over events i drawn by weight, and ∇f_i = E[x_j] − x_i over rows j at risk at i's time,
+drawn in proportion to w_j exp(η_j). Rows are sorted by time, so i's risk set is the rows from `first[i]` on.
 """
 
 from libc.math cimport INFINITY, exp, log
@@ -16,6 +16,10 @@ import numpy as np
 SAMPLERS = ("imh-uniform", "imh-adaptive", "ais")
 cdef enum:
     UNIFORM, ADAPTIVE, IMPORTANCE
+
+# These only set how often Ctrl-C is heard.
+cdef double PASSES_PER_DRAW = 2  # over the drawn row: one for its predictor, and one for the mean
+cdef double DRAW_OVERHEAD = 20  # its logarithms and its search, counted as so many more columns
 
 
 cdef class Svrg:
@@ -101,7 +105,7 @@ cdef class Svrg:
                 penalty.prox(&beta[0], &self.steps[0], lam)
                 for k in range(self.size):
                     average[k] += beta[k] / length
-                self.pacer.spend(2.0 * (self.size + 20) * (draws or self.rows))
+                self.pacer.spend(PASSES_PER_DRAW * (self.size + DRAW_OVERHEAD) * (draws or self.rows))
         return average.base, beta.base
 
     cdef double predictor(self, Py_ssize_t row, const double* beta) noexcept nogil:
@@ -114,7 +118,8 @@ cdef class Svrg:
         cdef uint64_t bits = self.state
         bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
         bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL
-        return (((bits ^ (bits >> 31)) >> 12) + 0.5) / 4503599627370496.0
+        bits ^= bits >> 31
+        return ((bits >> 12) + 0.5) / (1ULL << 52)  # the middle of one of 2⁵² cells, so never 0 or 1
 
     cdef Py_ssize_t draw(self, const double* log_tails, Py_ssize_t low, Py_ssize_t high) noexcept nogil:
         """An index from `low` on, in proportion to the terms of the tail sums: O(log n), by bisection."""
