@@ -1,19 +1,16 @@
 """Builds the Cython kernels. Everything else is declared in pyproject.toml.
 
-PYAFT_BUILD chooses the build: "release" (the default), "serial" (no OpenMP),
-"checked" (bounds checks) or "asan" (AddressSanitizer).
+PYAFT_BUILD chooses the build: "release" (the default), "checked" (bounds checks) or "asan" (AddressSanitizer).
 """
 
 import os
-import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError, LinkError
 
-BUILDS = ("release", "serial", "checked", "asan")
+BUILDS = ("release", "checked", "asan")
 BUILD = os.environ.get("PYAFT_BUILD", "release")
 if BUILD not in BUILDS:
     raise SystemExit(f"PYAFT_BUILD is {BUILD!r}; it must be one of {BUILDS}")
@@ -26,29 +23,16 @@ SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
 
 
 class BuildKernels(build_ext):
-    """Adds flags for GCC and Clang, and OpenMP where it links."""
+    """Adds flags for GCC and Clang."""
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "unix":
             shared = SANITIZE if BUILD == "asan" else ["-g0"]
-            if BUILD == "release" and self.links_openmp():
-                shared = [*shared, "-fopenmp"]
             for extension in self.extensions:
                 extension.extra_compile_args += ["-O3", "-fno-math-errno", "-fvisibility=hidden", *REORDER, *shared]
                 extension.extra_link_args += shared
         self.parallel = os.cpu_count()
         super().build_extensions()
-
-    def links_openmp(self) -> bool:
-        with tempfile.TemporaryDirectory() as folder:
-            source = Path(folder, "probe.c")
-            source.write_text("#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n")
-            try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
-            except (CompileError, LinkError):
-                return False
-        return True
 
 
 checked = BUILD == "checked"

@@ -1,14 +1,18 @@
 """Each kernel against brute force from its definition."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy import optimize
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, sparse
 
 from pyaft import Surv
+from pyaft.data.matrix import SERIAL, DenseMatrix, Pace, SparseMatrix
+from pyaft.data.resources import serial_blas
 from pyaft.data.study import Outcome
 from pyaft.kernels.certificate import duality_gap
-from pyaft.kernels.columns import DenseColumns
+from pyaft.kernels.columns import DenseColumns, SparseColumns
 from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.svrg import SAMPLERS, Svrg
 from pyaft.models.additive import Additive
@@ -148,3 +152,107 @@ def test_samplers_approach_the_exact_gradient(sampler):
         errors.append(np.sqrt(np.mean((np.array(estimates) - exact) ** 2)))
     assert errors[0] > 2 * errors[1] > 4 * errors[2]
     assert errors[2] < 0.01
+
+
+def extremes(dtype, shape):
+    """Values over the whole range of an integer type, or of both signs for any other."""
+    rng, dtype = np.random.default_rng(0), np.dtype(dtype)
+    if dtype.kind in "iu":
+        return rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
+    return rng.random(shape) < 0.5 if dtype.kind == "b" else (100 * rng.standard_normal(shape)).astype(dtype)
+
+
+def unaligned(x):
+    out = np.zeros(x.nbytes + 1, np.uint8)[1:].view(x.dtype).reshape(x.shape)
+    out[:] = x
+    return out
+
+
+def in_records(x):
+    records = np.zeros(x.shape, [("flag", np.uint8), ("value", x.dtype)])
+    records["value"] = x
+    return records["value"]
+
+
+def assert_reads_as(matrix, want):
+    rng, (n, p) = np.random.default_rng(1), want.shape
+    rows, columns, vectors = rng.permutation(n)[: n - 3], rng.permutation(p)[: p - 3], rng.standard_normal((3, n))
+    center, factor, out = rng.standard_normal(p - 3), rng.random(p - 3), np.zeros((p - 3, n - 3))
+    matrix.read_into(out, np.arange(p - 3), rows, columns, center, factor, SERIAL)
+    assert_array_equal(out.T, (want[np.ix_(rows, columns)] - center) * factor)
+    assert_allclose(matrix.cross(vectors, SERIAL), vectors @ want, rtol=0, atol=1e-11 * np.nanmax(np.abs(want)))
+    assert_allclose(matrix.sums(np.ones(n), SERIAL)[1], n * want.var(axis=0), rtol=1e-11)
+
+
+@pytest.mark.parametrize("dtype", "?bBhHiIlLqQefdg")
+def test_every_number_type_in_every_layout(dtype):
+    x = extremes(dtype, (270, 260))
+    for typed in (x, x.astype(x.dtype.newbyteorder())):
+        for laid in (typed, unaligned(typed), in_records(typed)):
+            for view in (laid, laid.T, laid[::-2, ::3]):
+                matrix = DenseMatrix(view)
+                assert np.shares_memory(matrix.values, view)
+                assert_reads_as(matrix, view.astype(float))
+
+
+def test_every_float16():
+    halves = np.arange(2**16, dtype=np.uint16).view(np.float16)[None]
+    with np.errstate(invalid="ignore"):
+        want = halves.astype(float)
+    assert_array_equal(DenseMatrix(halves).cross(np.ones((1, 1)), SERIAL), want)
+    assert_array_equal(DenseMatrix(halves).read(np.array([0]), np.arange(2**16)).T, want)
+
+
+@pytest.mark.parametrize("dtype", "?bBhHiIqQfdg")
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_every_sparse_number_type(dtype, index):
+    dense = extremes(dtype, (40, 30))
+    dense[np.random.default_rng(2).random(dense.shape) < 0.6] = 0
+    x, want, coef = sparse.csc_matrix(dense), dense.astype(float), np.eye(30)[:, [3, 7]] - np.eye(30)[:, [5, 3]]
+    assert np.shares_memory(SparseMatrix(x).values.data, x.data)
+    assert_reads_as(SparseMatrix(x), want)
+    assert_allclose(SparseMatrix(x).times(sparse.csc_matrix(coef)), want @ coef)
+    x.indices = x.indices.astype(index)
+    columns, slots = SparseColumns(x, np.arange(40)), np.arange(30, dtype=np.intc)
+    assert_allclose(columns.predict(slots, coef[:, 0].copy()), want @ coef[:, 0])
+    assert_array_equal(columns.gradient(slots, np.eye(40)[4]), want[4])
+
+
+def test_sparse_duplicates_add_up_without_overflow():
+    x = sparse.csc_matrix((np.array([100, 1, 100], np.int8), [1, 0, 1], [0, 3]), (2, 1))
+    assert SparseMatrix(x).read(np.arange(2), np.arange(1)).tolist() == [[1, 200]]
+    assert x.indices.tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dtype", ["f8", ">i2"])
+def test_masks_and_chosen_rows(order, dtype, monkeypatch):
+    monkeypatch.setattr("pyaft.data.matrix.BLOCK_ENTRIES", 4000)
+    x, mask = extremes("i2", (1100, 70)).astype(dtype, order=order), np.zeros((1100, 70), bool)
+    mask[[0, 40, 1099], [69, 3, 3]] = True
+    matrix, want = DenseMatrix(np.ma.array(x, mask=mask)), np.where(mask, np.nan, x.astype(float))
+    assert_reads_as(matrix, want)
+    assert np.flatnonzero(matrix.rows_with_gaps()).tolist() == [0, 40, 1099]
+    complete = np.flatnonzero(~mask.any(axis=1))
+    assert_reads_as(matrix.take_rows(complete), want[complete])
+    assert_reads_as(matrix.take_rows(np.arange(1, 1100)).take_rows(np.arange(1098, 0, -2)), want[1099:1:-2])
+
+
+def large_products(x, threads):
+    rng, (n, p) = np.random.default_rng(0), x.shape
+    matrix, pace, vectors, slots = DenseMatrix(x), Pace(threads), rng.standard_normal((3, n)), rng.permutation(p)
+    columns, order = DenseColumns(n, threads), slots.astype(np.intc)
+    columns.reserve(p)
+    with serial_blas():
+        matrix.read_into(columns.padded, slots, rng.permutation(n), np.arange(p), np.zeros(p), np.ones(p), pace)
+        passes = [*matrix.sums(np.ones(n), pace), matrix.cross(vectors, pace).ravel()]
+    return np.concatenate([*passes, columns.predict(order, vectors[0, :p]), columns.gradient(order, vectors[1])])
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_products_have_the_same_bits_on_any_threads_and_when_they_overlap(order):
+    x = np.random.default_rng(0).standard_normal((2500, 1101), np.float32).copy(order)
+    want = large_products(x, 1)
+    with ThreadPoolExecutor(3) as callers:
+        for got in callers.map(lambda threads: large_products(x, threads), [2, 3, 7, 2, 5, 4]):
+            assert_array_equal(got, want)

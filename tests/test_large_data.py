@@ -2,11 +2,14 @@
 
 import os
 import signal
+import threading
 import tracemalloc
+import weakref
 
 import dask.array as da
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 from distributed import Client, LocalCluster
@@ -14,7 +17,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import pyaft
-from pyaft.data import chunked, matrix, resources
+from pyaft.data import callbacks, chunked, matrix, resources
+from pyaft.data.storage import as_matrix
 from tests.support import assert_same_path, every_model, random_study
 
 RNG = np.random.default_rng(0)
@@ -33,6 +37,7 @@ FORMS = {
     "fortran": lambda _: np.asfortranarray(GENOTYPES, float),
     "float32": lambda _: GENOTYPES.astype(np.float32),
     "int8": lambda _: np.asfortranarray(GENOTYPES),
+    "big-endian float16": lambda _: GENOTYPES.astype(">f2"),
     "strided": lambda _: np.repeat(GENOTYPES[::-1], 2, axis=1).astype(float)[::-1, ::2],
     "csc": lambda _: sparse.csc_matrix(GENOTYPES),
     "coo": lambda _: sparse.coo_array(GENOTYPES),
@@ -69,6 +74,43 @@ def test_a_nan_deep_inside_is_located(convert):
         pyaft.glmnet(convert(x), y)
 
 
+def masked_genotypes():
+    x = GENOTYPES.copy()
+    x[17, 55] = -9
+    return np.ma.masked_equal(x, -9)
+
+
+MASKED = {
+    "integers": masked_genotypes,
+    "objects": lambda: masked_genotypes().astype(object),
+    "list of rows": lambda: list(masked_genotypes()),
+    "dask": lambda: da.ma.masked_equal(da.from_array(masked_genotypes().data, (40, 100)), -9),
+    "dask chunks": lambda: da.from_array(masked_genotypes(), (40, 100), asarray=False),
+}
+
+
+@every_model
+@pytest.mark.parametrize("form", MASKED)
+def test_a_masked_entry_is_missing(model, form):
+    with pytest.raises(ValueError, match=r"missing value \(NaN\) in column 55 in row 17"):
+        model.fit(MASKED[form](), Y)
+
+
+@pytest.mark.parametrize("form", MASKED)
+def test_a_masked_entry_predicts_nothing(form):
+    fit = pyaft.glmnet(GENOTYPES, Y, alpha=0, lambda_=1)
+    assert np.flatnonzero(np.isnan(fit.predict(MASKED[form](), 1))).tolist() == [17]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_chosen_rows_of_every_form(form, tmp_path):
+    rows, weights = np.arange(1, 90, 3), np.arange(30.0)
+    chosen = as_matrix(FORMS[form](tmp_path), "X").take_rows(rows)
+    assert_array_equal(chosen.read(np.arange(30), np.arange(300)).T, GENOTYPES[rows])
+    assert_array_equal(chosen.cross(weights[None], matrix.SERIAL)[0], weights @ GENOTYPES[rows])
+    assert_allclose(chosen.sums(weights, matrix.SERIAL)[0], np.average(GENOTYPES[rows], 0, weights), atol=1e-14)
+
+
 def peak(function):
     tracemalloc.start()
     try:
@@ -86,6 +128,94 @@ def test_neither_a_fit_nor_its_folds_copy_x(model, kind):
     y = pyaft.Surv(np.exp(x[:, 0] + rng.standard_normal(1000)))
     given = sparse.csc_matrix(x * (x > 2.3), dtype=float) if kind == "sparse" else x
     assert peak(lambda: model.cv(given, y, nfolds=3, n_jobs=1, **model.short(4, 0.7))) < x.nbytes / 2
+
+
+UNCOPIED = {
+    "uint16": lambda x: x.astype(np.uint16),
+    "uint32": lambda x: x.astype(np.uint32),
+    "uint64": lambda x: x.astype(np.uint64),
+    "float16": lambda x: x.astype(np.float16),
+    "big-endian": lambda x: x.astype(">f4"),
+    "unaligned": lambda x: np.frombuffer(b"0" + x.astype(np.float32).tobytes(), np.float32, offset=1).reshape(x.shape),
+    "masked": lambda x: np.ma.masked_equal(x, 9),
+    "sparse float32": lambda x: sparse.csc_matrix(x, dtype=np.float32),
+    "sparse uint8": sparse.csc_matrix,
+}
+
+
+@pytest.mark.parametrize("form", UNCOPIED)
+def test_no_number_type_is_converted_whole(form):
+    rng = np.random.default_rng(1)
+    counts = rng.integers(0, 3, (2000, 4000), np.uint8)
+    x, y = UNCOPIED[form](counts), pyaft.Surv(np.exp(counts[:, 0] + rng.standard_normal(2000)))
+    assert peak(lambda: pyaft.glmnet(x, y, nlambda=2, lambda_min_ratio=0.9, n_jobs=1).predict(x)) < counts.size
+
+
+def given_to_exclude(x, **options):
+    seen = []
+    pyaft.glmnet(x, Y, exclude=lambda x: seen.append(x) or [0], nlambda=2, lambda_min_ratio=0.9, **options)
+    return seen[0]
+
+
+def test_a_callback_sees_float64_data_in_place():
+    x = GENOTYPES.astype(float)
+    seen = given_to_exclude(x)
+    assert np.shares_memory(seen, x)
+    assert (seen.flags.writeable, x.flags.writeable) == (False, True)
+    frame = pd.DataFrame(x).add_prefix("g")
+    assert given_to_exclude(frame).equals(frame.set_axis(frame.columns.astype(object), axis=1))
+    by_columns = sparse.csc_matrix(x)
+    assert np.shares_memory(given_to_exclude(by_columns).data, by_columns.data)
+    assert by_columns.data.flags.writeable
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_callback_gets_float64_whatever_the_form(form, tmp_path):
+    seen = given_to_exclude(FORMS[form](tmp_path))
+    assert seen.dtype == float
+    assert_array_equal(seen.toarray() if sparse.issparse(seen) else seen, GENOTYPES)
+
+
+@pytest.mark.parametrize("convert", [np.array, pd.DataFrame, sparse.csc_matrix])
+def test_a_callback_may_write_to_its_x(convert):
+    def first_column(x):
+        x *= 2
+        if isinstance(x, pd.DataFrame):
+            x.iloc[0, 0] = 9
+        return [0]
+
+    x, options = convert(GENOTYPES.astype(float)), {"nlambda": 3, "lambda_min_ratio": 0.5}
+    assert_same_path(pyaft.glmnet(x, Y, exclude=first_column, **options), pyaft.glmnet(x, Y, exclude=[0], **options), 0)
+    assert_array_equal(x.toarray() if sparse.issparse(x) else x, GENOTYPES)
+
+
+def test_a_callback_that_takes_no_x_costs_no_copy(monkeypatch):
+    monkeypatch.setattr(callbacks, "_copy", None)
+    fit = pyaft.cv_glmnet(GENOTYPES, Y, exclude=lambda y: [0], foldid=FOLDS, nlambda=3, lambda_min_ratio=0.5)
+    assert fit.glmnet_fit.beta[0].nnz == 0
+
+
+def test_folds_hold_one_copy_for_a_callback_at_a_time(monkeypatch):
+    copies, alive = [], []
+
+    def none(x):
+        copies.append(weakref.ref(x))
+        threading.Event().wait(0.02)  # time for another fold to arrive
+        alive.append(sum(copy() is not None for copy in copies))
+        return []
+
+    monkeypatch.setattr(callbacks, "SMALL_COPY", 0)
+    pyaft.cv_glmnet(GENOTYPES, Y, exclude=none, foldid=FOLDS, nlambda=2, lambda_min_ratio=0.9, n_jobs=3)
+    assert alive == [1] * 4
+
+
+def test_a_copy_beyond_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(resources, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(resources, "available_memory", lambda: 1e4)
+    with pytest.raises(pyaft.TooLargeError, match=r"copy of 90 rows of X for the function .* result in its place"):
+        given_to_exclude(GENOTYPES)
+    with pytest.raises(pyaft.TooLargeError, match=r"from CSR to CSC needs .* Pass it as CSC"):
+        pyaft.glmnet(sparse.csr_matrix(GENOTYPES), Y)
 
 
 @every_model
@@ -129,21 +259,34 @@ on_cluster = pytest.mark.xdist_group("cluster")
 
 @on_cluster
 @every_model
-def test_a_worker_killed_in_mid_fit_changes_nothing(model, client, monkeypatch):
+def test_a_worker_killed_during_a_pass_changes_nothing(model, client, monkeypatch, tmp_path):
     x = da.from_array(GENOTYPES, (45, 100))
     want, passes, cross = model.fit(x, Y, **model.short()), [], chunked.DaskMatrix.cross
+    product, victim, this_process = chunked._cross, tmp_path / "victim", os.getpid()
+
+    def die_once(chunk, vectors):
+        """The first task to get here kills its own worker, while the pass waits for its result."""
+        assert os.getpid() != this_process
+        try:
+            victim.touch(exist_ok=False)
+        except FileExistsError:
+            return product(chunk, vectors)
+        victim.write_text(str(os.getpid()))
+        os.kill(os.getpid(), signal.SIGKILL)
 
     def kill_during_second_pass(self, *arguments):
         passes.append(1)
-        if len(passes) == 2:
-            os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
-        return cross(self, *arguments)
+        with monkeypatch.context() as patch:
+            if len(passes) == 2:
+                patch.setattr(chunked, "_cross", die_once)
+            return cross(self, *arguments)
 
     client.wait_for_workers(2)
+    workers = set(client.run(os.getpid).values())
     monkeypatch.setattr(chunked.DaskMatrix, "cross", kill_during_second_pass)
     with client.as_current():
         assert_same_path(model.fit(x, Y, **model.short()), want, 0)
-    assert len(passes) >= 2
+    assert int(victim.read_text()) in workers - set(client.run(os.getpid).values())
 
 
 @on_cluster

@@ -11,6 +11,8 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace, centered_sums
 from pyaft.data.resources import serial_blas
 
+FAN_IN = 8  # partial sums that one task adds: few enough to hold at once, and enough to keep the graph small
+
 
 class DaskMatrix(Matrix):
     """Tasks are pure functions of a chunk, so the scheduler can redo those of a worker that dies."""
@@ -18,11 +20,15 @@ class DaskMatrix(Matrix):
     def __init__(self, values: Any) -> None:
         if np.isnan(values.shape).any():
             values = values.copy().compute_chunk_sizes()
+        self.values = values
         self.shape, self.chunks = (int(values.shape[0]), int(values.shape[1])), values.to_delayed()
         self.row_spans, self.column_spans = (
             {k: slice(end - size, end) for k, (size, end) in enumerate(zip(sizes, np.cumsum(sizes))) if size}
             for sizes in values.chunks
         )
+
+    def take_rows(self, rows: Ints) -> "DaskMatrix":
+        return DaskMatrix(self.values[rows])
 
     def _sum_down(self, task: Callable[..., Floats], by_row: Floats, by_column: Floats | None, pace: Pace) -> Floats:
         """Run `task` on every chunk, and add the results down each column of chunks."""
@@ -33,7 +39,7 @@ class DaskMatrix(Matrix):
             extra = () if by_column is None else (_shared(by_column[columns]),)
             parts = [dask.delayed(task)(self.chunks[i, j], share, *extra) for i, share in shares.items()]
             while len(parts) > 1:
-                parts = [dask.delayed(sum)(parts[k : k + 8]) for k in range(0, len(parts), 8)]
+                parts = [dask.delayed(sum)(parts[k : k + FAN_IN]) for k in range(0, len(parts), FAN_IN)]
             totals += parts
         return np.concatenate(dask.compute(*totals), axis=1)
 
@@ -83,5 +89,6 @@ def _cross(chunk: Any, vectors: Floats) -> Floats:
 
 
 def _read(chunk: Any, rows: Ints, columns: Ints) -> np.ndarray:
-    """In the chunk's own type, which for genotypes is an eighth of the bytes."""
-    return _dense(chunk).values[:, columns][rows].T
+    """In the chunk's own type, which for genotypes is an eighth of the bytes, unless a masked entry needs NaN."""
+    matrix = _dense(chunk)
+    return matrix.values[:, columns][rows].T if matrix.mask is None else matrix.read(rows, columns)

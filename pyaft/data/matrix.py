@@ -1,5 +1,6 @@
 """The design-matrix interface: the few things that every model asks of X, for X dense or sparse."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,12 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, distinct
+from pyaft.data.arrays import Floats, Ints, Mask, distinct
+from pyaft.data.resources import require_memory
 from pyaft.kernels import passes
 from pyaft.kernels.columns import SparseColumns
 
+# These set only the speed and the size of temporary arrays.
 BLOCK_ENTRIES = 1 << 25  # read at a time, so that a file is read in order and Ctrl-C is heard
-NATIVE = {np.dtype(kind) for kind in ("f8", "f4", "i1", "u1", "i2", "i4", "i8")}
+COPIED_ENTRIES = 1 << 23  # the same, where a block is copied as float64: 64 MB
+SPARSE_ENTRIES = 1 << 17  # the same, where each nonzero takes several temporary numbers, which should stay cached
+LEAST_COLUMNS = 64  # in a block of a very tall X, so that two threads each have a tile
+LEAST_ROWS = 32  # in a block of a very wide X: the height of a tile
 
 
 class Pace:
@@ -47,6 +53,19 @@ class Matrix(ABC):
     def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
         """A copy of X[rows, columns], with one column in each of its rows."""
 
+    @abstractmethod
+    def take_rows(self, rows: Ints) -> "Matrix":
+        """X[rows], which whatever the other rows hold cannot affect. Only a sparse X is copied."""
+
+    def rows_with_gaps(self) -> Mask:
+        """Which rows have a missing entry."""
+        rows = np.arange(self.shape[0])
+        suspects = np.flatnonzero(np.isnan(self.sums(np.ones(len(rows)), SERIAL)[1]))
+        gaps = np.zeros(len(rows), bool)
+        for part in spans(len(suspects), COPIED_ENTRIES // len(rows)):
+            gaps |= np.isnan(self.read(rows, suspects[part])).any(axis=0)
+        return gaps
+
     def read_into(
         self, out: Floats, slots: Ints, rows: Ints, columns: Ints, center: Floats, factor: Floats, pace: Pace
     ) -> None:
@@ -61,7 +80,7 @@ class Matrix(ABC):
         """(X[rows] − center) @ coef, reading only the columns with a coefficient. A gap in one of those gives NaN."""
         rows = np.arange(self.shape[0]) if rows is None else rows
         out, used, by_column = np.zeros((len(rows), coef.shape[1])), distinct(coef.indices), coef.tocsr()
-        for part in spans(len(used), BLOCK_ENTRIES // 4 // max(len(rows), 1)):
+        for part in spans(len(used), COPIED_ENTRIES // max(len(rows), 1)):
             block, values = self.read(rows, used[part]), by_column[used[part]].toarray()
             if center is not None:
                 block -= center[used[part], None]
@@ -85,24 +104,37 @@ def centered_sums(origin: Floats, shifted: Floats, total: float) -> tuple[Floats
 
 
 class DenseMatrix(Matrix):
-    """An array or memory map of any layout and numeric type."""
+    """An array or memory map of any layout and numeric type, read in place.
+
+    X is the rows `kept` of `values`, or all of them if that is None. An entry is missing where `mask` is true.
+    """
 
     def __init__(self, values: Any) -> None:
-        values = np.asarray(values)
-        if values.dtype == bool:
-            values = values.view(np.uint8)
-        if values.dtype not in NATIVE or not values.flags.aligned:
-            values = values.astype(np.float32 if values.dtype.itemsize <= 2 else float)
-        self.values, self.shape = values, values.shape
+        self.values, self.shape = np.asarray(values), np.shape(values)
+        if self.values.dtype.kind not in "fiub":
+            self.values = self.values.astype(float)
+        self.mask: Mask | None = values.mask if np.ma.is_masked(values) else None
+        self.kept: Ints | None = None
+
+    def take_rows(self, rows: Ints) -> "DenseMatrix":
+        view = copy.copy(self)
+        view.kept = (np.arange(self.shape[0]) if self.kept is None else self.kept)[rows]
+        view.shape = (len(view.kept), self.shape[1])
+        return view
+
+    def _source(self, rows: slice = slice(None), columns: slice = slice(None)) -> passes.Source:
+        stored = (rows if self.kept is None else slice(None), columns)
+        mask = None if self.mask is None else self.mask[stored]
+        return passes.Source(self.values[stored], mask, None if self.kept is None else self.kept[rows])
 
     def blocks(self, pace: Pace) -> Iterator[tuple[slice, slice]]:
         """Rows and columns of blocks that are contiguous in memory."""
         (rows, columns), everything = self.shape, slice(None)
         by_column = abs(self.values.strides[0]) <= abs(self.values.strides[1])
         for part in (
-            spans(columns, max(64, BLOCK_ENTRIES // rows))
+            spans(columns, max(LEAST_COLUMNS, BLOCK_ENTRIES // rows))
             if by_column
-            else spans(rows, max(32, BLOCK_ENTRIES // columns))
+            else spans(rows, max(LEAST_ROWS, BLOCK_ENTRIES // columns))
         ):
             pace.poll()
             yield (everything, part) if by_column else (part, everything)
@@ -110,17 +142,18 @@ class DenseMatrix(Matrix):
     def shifted_sums(self, weights: Floats, origin: Floats, pace: Pace) -> Floats:
         out = np.zeros((2, self.shape[1]))
         for rows, columns in self.blocks(pace):
-            passes.add_sums(self.values[rows, columns], weights[rows], origin[columns], out[:, columns], pace.threads)
+            passes.add_sums(self._source(rows, columns), weights[rows], origin[columns], out[:, columns], pace.threads)
         return out
 
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
-        origin = self.values[weights.argmax()].astype(float)
+        heaviest = weights.argmax()
+        origin = self.values[heaviest if self.kept is None else self.kept[heaviest]].astype(float)
         return centered_sums(origin, self.shifted_sums(weights, origin, pace), weights.sum())
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
         out = np.zeros((len(vectors), self.shape[1]))
         for rows, columns in self.blocks(pace):
-            passes.add_cross(self.values[rows, columns], vectors[:, rows], out[:, columns], pace.threads)
+            passes.add_cross(self._source(rows, columns), vectors[:, rows], out[:, columns], pace.threads)
         return out
 
     def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
@@ -133,20 +166,34 @@ class DenseMatrix(Matrix):
         self, out: Floats, slots: Ints, rows: Ints, columns: Ints, center: Floats, factor: Floats, pace: Pace
     ) -> None:
         rows, columns, slots = (np.ascontiguousarray(index, np.intp) for index in (rows, columns, slots))
+        source = self._source()
         for part in spans(len(columns), BLOCK_ENTRIES // max(len(rows), 1)):
             pace.poll()
-            passes.gather(self.values, rows, columns[part], center[part], factor[part], slots[part], out, pace.threads)
+            passes.gather(source, rows, columns[part], center[part], factor[part], slots[part], out, pace.threads)
 
 
 class SparseMatrix(Matrix):
-    """Any SciPy sparse matrix, held by columns."""
+    """Any SciPy sparse matrix, held by columns in its own numeric type. A canonical CSC matrix is read in place."""
 
     def __init__(self, values: Any) -> None:
-        values = sparse.csc_matrix(values, dtype=float)
+        if values.format != "csc":
+            _require_sparse_copy(values, f"Converting X from {values.format.upper()} to CSC", "Pass it as CSC.")
+        values = sparse.csc_matrix(values)
         if not values.has_canonical_format:
-            values = values.copy()
+            _require_sparse_copy(values, "Sorting the entries of X", "Call its sum_duplicates(), which works in place.")
+            values = values.sorted_indices()
+        if not values.has_canonical_format:
+            values.data = values.data.astype(float)  # a narrow type could overflow as the duplicates are added
             values.sum_duplicates()
         self.values, self.shape = values, values.shape
+
+    def take_rows(self, rows: Ints) -> "SparseMatrix":
+        _require_sparse_copy(self.values, "Leaving out rows of a sparse X", "Pass it without them.")
+        return SparseMatrix(self.values[rows])
+
+    def _spans(self, columns: int, entries: int) -> Iterator[slice]:
+        """Runs of columns with about so many nonzeros each."""
+        return spans(columns, entries * self.shape[1] // max(self.entries, 1))
 
     @property
     def entries(self) -> int:
@@ -154,9 +201,9 @@ class SparseMatrix(Matrix):
 
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
         x, total = self.values, weights.sum()
-        origin = np.asarray(x[[int(weights.argmax())]].toarray()).ravel()
+        origin = np.asarray(x[[int(weights.argmax())]].toarray(), float).ravel()
         shifted = np.zeros((2, self.shape[1]))
-        for part in spans(self.shape[1], BLOCK_ENTRIES // 256 * self.shape[1] // max(x.nnz, 1)):
+        for part in self._spans(self.shape[1], SPARSE_ENTRIES):
             pace.poll()
             entries, size = slice(x.indptr[part.start], x.indptr[part.stop]), part.stop - part.start
             column = np.repeat(np.arange(size), np.diff(x.indptr[part.start : part.stop + 1]))
@@ -164,7 +211,7 @@ class SparseMatrix(Matrix):
             full = np.bincount(column, weight > 0, size) == np.count_nonzero(weights)
             in_zeros = np.where(full, 0, total - np.bincount(column, weight, size))
             with np.errstate(invalid="ignore", over="ignore"):
-                values = x.data[entries] - base[column]
+                values = x.data[entries].astype(float, copy=False) - base[column]
                 shifted[0, part] = np.bincount(column, weight * values, size) - in_zeros * base
                 shifted[1, part] = np.bincount(column, weight * values**2, size) + in_zeros * base**2
         return centered_sums(origin, shifted, total)
@@ -178,9 +225,19 @@ class SparseMatrix(Matrix):
         return out
 
     def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        return self.values[:, columns][rows].T.toarray(order="C")
+        return self.values[:, columns][rows].T.astype(float, copy=False).toarray(order="C")
 
     def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
-        out = (self.values @ coef).toarray()[slice(None) if rows is None else rows]
+        if self.values.dtype == float:
+            out = (self.values @ coef).toarray()
+        else:  # SciPy would convert all of X first
+            out, used, by_column = np.zeros((self.shape[0], coef.shape[1])), distinct(coef.indices), coef.tocsr()
+            for part in self._spans(len(used), COPIED_ENTRIES):
+                out += (self.values[:, used[part]].astype(float) @ by_column[used[part]]).toarray()
+        out = out if rows is None else out[rows]
         out[~np.isfinite(out)] = np.nan
         return out if center is None else out - coef.T @ center
+
+
+def _require_sparse_copy(values: Any, purpose: str, way_out: str) -> None:
+    require_memory(float(values.nnz) * (values.dtype.itemsize + np.dtype(np.intc).itemsize), purpose, way_out)

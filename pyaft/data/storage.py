@@ -9,17 +9,20 @@ from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
 
 
 def as_matrix(x: Any, name: str) -> Matrix:
-    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array. A Matrix is its own."""
+    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array. A Matrix is its own.
+
+    A masked entry is missing.
+    """
     if isinstance(x, Matrix):
         return x
     library = type(x).__module__.split(".")[0]
-    if isinstance(x, np.ma.MaskedArray):
-        x = np.ma.filled(x.astype(float), np.nan)
+    if isinstance(x, list | tuple) and any(np.ma.is_masked(row) for row in x):
+        x = np.ma.array(x)
     if not sparse.issparse(x) and library not in ("dask", "zarr"):
-        x = np.asarray(x)
+        x = np.asanyarray(x)
         if x.dtype.kind == "O":
             try:
-                x = x.astype(float)
+                x = np.ma.filled(x, np.nan).astype(float)
             except (TypeError, ValueError) as error:
                 raise TypeError(f"{name} must hold numbers ({error}). For text columns, pass a DataFrame.") from None
     if not hasattr(x, "dtype") or x.dtype.kind not in "fiub":

@@ -1,14 +1,36 @@
 """The working set's copy of some columns of X, each in a numbered slot."""
 
-from cython.parallel cimport prange
+cimport cython
+from libc.stdint cimport int64_t
 
+from pyaft.kernels.cells cimport Format, address_of, format_of, read_run
+from pyaft.kernels.thread_pool cimport run_parts
 from pyaft.kernels.vectors cimport add_columns, add_dots, dot_columns, fill
 
 import numpy as np
 
+# These set the speed only, though the strips also fix the order of the sums, and so their last bits.
 cdef enum:
-    STRIP = 2048  # rows of a vector that stay in the first-level cache
-    PARALLEL_SIZE = 400000  # smaller products stay on one thread
+    STRIP = 2048  # rows of one vector that stay in the first-level cache
+    CROSS_STRIP = 512  # the same, for four vectors
+    DOT_STRIP = 16384  # rows of one vector that stay in the second-level cache
+    PARALLEL_SIZE = 400000  # multiply-adds: a smaller product is over before another thread would help
+    PARTS_PER_THREAD = 2  # so that the others can take over some of a late thread's share
+    LINE = 8  # entries in a cache line
+    COPY_GROWTH = 3  # on growing this many times over, copying the little there is beats having the rest zeroed
+
+cdef enum:
+    GROUP = 4  # the columns that `vectors` takes at once. Parts hold whole groups, so sums keep their order
+
+cdef struct Product:
+    # Of the columns in `slots` with `width` vectors. A part is a strip of rows, or else `share` of the slots.
+    const double* values
+    Py_ssize_t stride, rows
+    const int* slots
+    Py_ssize_t count, share
+    const double* vectors
+    double* out
+    Py_ssize_t width, vector_stride, out_stride
 
 
 cdef class Columns:
@@ -49,6 +71,7 @@ cdef class Columns:
         self.combine(&slot, 1, &one, out)
 
 
+@cython.final
 cdef class DenseColumns(Columns):
     """`values[slot]` is a column. Every sum runs in the same order on any number of threads."""
 
@@ -58,7 +81,7 @@ cdef class DenseColumns(Columns):
     cdef public int threads
 
     def __init__(self, Py_ssize_t rows, int threads):
-        self.rows, self.threads, self.stride = rows, threads, (rows + 7) // 8 * 8
+        self.rows, self.threads, self.stride = rows, threads, pieces(rows, LINE) * LINE
         self.memory, self.view = np.zeros(0), np.zeros((0, self.stride))
 
     @property
@@ -74,103 +97,133 @@ cdef class DenseColumns(Columns):
         """Grow, without ever holding two large copies. Earlier views of `values` become invalid."""
         cdef Py_ssize_t used = self.view.shape[0] * self.stride, size = slots * self.stride, before = self.offset
         self.view = None
-        if 3 * used > size:
-            self.memory.resize(size + 8, refcheck=False)
-        else:  # copying a little is cheaper than having the rest zeroed
-            earlier, self.memory = self.memory, np.empty(size + 8)
+        if COPY_GROWTH * used > size:
+            self.memory.resize(size + LINE, refcheck=False)
+        else:
+            earlier, self.memory = self.memory, np.empty(size + LINE)
             self.memory[:before + used] = earlier[:before + used]
-        self.offset = -self.memory.ctypes.data % 64 // 8
+        self.offset = -self.memory.ctypes.data // self.memory.itemsize % LINE
         if self.offset != before:
             self.memory[self.offset:self.offset + used] = self.memory[before:before + used]
         self.view = self.memory[self.offset:self.offset + size].reshape(slots, self.stride)
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
-        cdef Py_ssize_t strip
+        cdef Product product = self.product(slots, count, coef, out)
         self.work += <double>self.rows * count
-        if self.threads > 1 and self.rows * count > PARALLEL_SIZE:
-            for strip in prange((self.rows + STRIP - 1) // STRIP, num_threads=self.threads, schedule="static"):
-                self.combine_strip(strip * STRIP, slots, count, coef, out)
-        else:
-            for strip in range((self.rows + STRIP - 1) // STRIP):
-                self.combine_strip(strip * STRIP, slots, count, coef, out)
-
-    cdef void combine_strip(
-        self, Py_ssize_t first, const int* slots, Py_ssize_t count, const double* coef, double* out
-    ) noexcept nogil:
-        cdef Py_ssize_t rows = min(<Py_ssize_t>STRIP, self.rows - first)
-        fill(out + first, rows, 0)
-        add_columns(&self.view[0, first], self.stride, rows, slots, count, <double*>coef, out + first)
+        run_parts(combine_strip, &product, pieces(self.rows, STRIP), self.threads_for(count))
 
     cdef void correlate(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
-        cdef Py_ssize_t part, share = (count + 4 * self.threads - 1) // (4 * self.threads) * 4
+        cdef Product product = self.product(slots, count, v, out)
+        cdef int threads = self.threads_for(count)
         self.work += <double>self.rows * count
-        if self.threads > 1 and self.rows * count > PARALLEL_SIZE:
-            for part in prange(self.threads, num_threads=self.threads, schedule="static"):
-                self.correlate_part(slots + part * share, min(share, count - part * share), v, out + part * share)
-        else:
-            self.correlate_part(slots, count, v, out)
-
-    cdef void correlate_part(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
-        cdef Py_ssize_t first = 0, rows
-        fill(out, count, 0)
-        while first < self.rows:
-            rows = min(<Py_ssize_t>8 * STRIP, self.rows - first)
-            dot_columns(&self.view[0, first], self.stride, rows, slots, count, <double*>v + first, out)
-            first += rows
+        run_parts(correlate_part, &product, divide(&product, PARTS_PER_THREAD * threads if threads > 1 else 1), threads)
 
     cdef void cross(
         self, const int* slots, Py_ssize_t count, const double[:, ::1] vectors, double[:, ::1] out
     ) noexcept nogil:
-        cdef Py_ssize_t part, j, parts = self.threads if self.rows * count > PARALLEL_SIZE else 1
-        self.work += <double>self.rows * count * vectors.shape[0]
-        for j in range(vectors.shape[0]):
-            fill(&out[j, 0], count, 0)
-        if parts == 1:
-            self.cross_part(slots, 0, 4, count, vectors, out)
-        else:
-            for part in prange(parts, num_threads=parts, schedule="static"):
-                self.cross_part(slots, 4 * part, 4 * parts, count, vectors, out)
+        if not count or not vectors.shape[0]:
+            return
+        cdef Product product = self.product(slots, count, &vectors[0, 0], &out[0, 0])
+        cdef int threads = self.threads_for(count)
+        product.width = vectors.shape[0]
+        product.vector_stride = vectors.strides[0] // sizeof(double)
+        product.out_stride = out.strides[0] // sizeof(double)
+        self.work += <double>self.rows * count * product.width
+        run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
 
-    cdef void cross_part(
-        self, const int* slots, Py_ssize_t start, Py_ssize_t step, Py_ssize_t count,
-        const double[:, ::1] vectors, double[:, ::1] out,
-    ) noexcept nogil:
-        """Four slots by four vectors at a time, for the slots from `start` in steps of `step`."""
-        cdef const double* left[4]
-        cdef const double* right[4]
-        cdef double block[16]
-        cdef Py_ssize_t first = 0, i, j, k, width = vectors.shape[0]
-        while first < self.rows:
-            i = start
-            while i < count:
-                for j in range(0, width, 4):
-                    for k in range(4):
-                        left[k] = &self.view[slots[min(i + k, count - 1)], first]
-                        right[k] = &vectors[min(j + k, width - 1), first]
-                    fill(&block[0], 16, 0)
-                    add_dots(left, right, min(<Py_ssize_t>STRIP // 4, self.rows - first), block)
-                    for k in range(16):
-                        if i + k % 4 < count and j + k // 4 < width:
-                            out[j + k // 4, i + k % 4] += block[k]
-                i += step
-            first += STRIP // 4
+    cdef Product product(self, const int* slots, Py_ssize_t count, const double* vector, double* out) noexcept nogil:
+        cdef const double* values = &self.view[0, 0] if count else NULL
+        return Product(values, self.stride, self.rows, slots, count, count, vector, out, 1, 0, 0)
+
+    cdef int threads_for(self, Py_ssize_t count) noexcept nogil:
+        return self.threads if self.rows * count > PARALLEL_SIZE else 1
 
 
+cdef inline Py_ssize_t pieces(Py_ssize_t size, Py_ssize_t step) noexcept nogil:
+    return (size + step - 1) // step
+
+
+cdef Py_ssize_t divide(Product* product, Py_ssize_t most) noexcept nogil:
+    """Share the slots among at most `most` parts, and return their number."""
+    product.share = GROUP * pieces(product.count, GROUP * most)
+    return pieces(product.count, product.share) if product.count else 0
+
+
+cdef void combine_strip(void* context, Py_ssize_t strip, int _seat) noexcept nogil:
+    cdef Product* job = <Product*>context
+    cdef Py_ssize_t first = strip * STRIP, rows = min(<Py_ssize_t>STRIP, job.rows - first)
+    fill(job.out + first, rows, 0)
+    add_columns(
+        <double*>job.values + first, job.stride, rows, job.slots, job.count, <double*>job.vectors, job.out + first
+    )
+
+
+cdef void correlate_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
+    cdef Product* job = <Product*>context
+    cdef Py_ssize_t start = part * job.share, count = min(job.share, job.count - start), first = 0, rows
+    fill(job.out + start, count, 0)
+    while first < job.rows:
+        rows = min(<Py_ssize_t>DOT_STRIP, job.rows - first)
+        dot_columns(
+            <double*>job.values + first, job.stride, rows, job.slots + start, count, <double*>job.vectors + first,
+            job.out + start,
+        )
+        first += rows
+
+
+cdef void cross_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
+    cdef Product* job = <Product*>context
+    cdef Py_ssize_t start = part * job.share, stop = min(start + job.share, job.count), first = 0, i, j
+    for j in range(job.width):
+        fill(job.out + j * job.out_stride + start, stop - start, 0)
+    while first < job.rows:
+        for i in range(start // GROUP, pieces(stop, GROUP)):
+            for j in range(pieces(job.width, GROUP)):
+                cross_block(job, first, i * GROUP, j * GROUP)
+        first += CROSS_STRIP
+
+
+cdef inline void cross_block(Product* job, Py_ssize_t first, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """The group of slots from i by the group of vectors from j, on one strip. A short group repeats its last member."""
+    cdef const double* left[GROUP]
+    cdef const double* right[GROUP]
+    cdef double block[GROUP * GROUP]
+    cdef Py_ssize_t k
+    for k in range(GROUP):
+        left[k] = job.values + job.slots[min(i + k, job.count - 1)] * job.stride + first
+        right[k] = job.vectors + min(j + k, job.width - 1) * job.vector_stride + first
+    fill(&block[0], GROUP * GROUP, 0)
+    add_dots(left, right, min(<Py_ssize_t>CROSS_STRIP, job.rows - first), block)
+    for k in range(GROUP * GROUP):
+        if i + k % GROUP < job.count and j + k // GROUP < job.width:
+            job.out[(j + k // GROUP) * job.out_stride + i + k % GROUP] += block[k]
+
+
+@cython.final
 cdef class SparseColumns(Columns):
     """Slot k is `factors[k]` × X[order, column_of[k]], read in place from the compressed columns of X.
 
-    They are not centred, which no loss here can tell.
+    They are not centred, which no loss here can tell. X may hold any type of number, but no row twice in a column.
     """
 
-    cdef const double[::1] data
-    cdef const int[::1] row_of
+    cdef object data, indices  # kept alive for the two pointers
+    cdef const char* first_value
+    cdef const char* first_row
+    cdef Format format
+    cdef bint wide_rows
+    cdef double[::1] converted_values  # one column at a time, if X is not float64,
+    cdef int[::1] converted_rows  # or if its indices have 64 bits
     cdef const Py_ssize_t[::1] starts, order
     cdef public Py_ssize_t[::1] column_of
     cdef public double[::1] factors
     cdef double[::1] unordered
 
     def __init__(self, x, order):
-        self.data, self.row_of = np.ascontiguousarray(x.data), np.ascontiguousarray(x.indices, np.intc)
+        self.data, self.indices = np.ascontiguousarray(x.data), np.ascontiguousarray(x.indices)
+        self.first_value, self.first_row = address_of(self.data), address_of(self.indices)
+        self.format, self.wide_rows = format_of(self.data), self.indices.itemsize == sizeof(int64_t)
+        self.converted_values = np.empty(0 if self.format.plain else x.shape[0])
+        self.converted_rows = np.empty(x.shape[0] if self.wide_rows else 0, np.intc)
         self.starts, self.order = x.indptr.astype(np.intp), np.ascontiguousarray(order, np.intp)
         self.rows, self.unordered = len(order), np.zeros(x.shape[0])
         self.column_of, self.factors = np.arange(x.shape[1]), np.ones(x.shape[1])
@@ -185,7 +238,7 @@ cdef class SparseColumns(Columns):
             if size and coef[k] != 0:
                 self.work += size
                 weight = coef[k] * self.factors[slots[k]]
-                scatter(&self.data[first], &self.row_of[first], size, weight, &self.unordered[0])
+                scatter(self.values_at(first, size), self.rows_at(first, size), size, weight, &self.unordered[0])
         for k in range(self.rows):
             out[k] = self.unordered[self.order[k]]
 
@@ -198,8 +251,26 @@ cdef class SparseColumns(Columns):
             first = self.starts[self.column_of[slots[k]]]
             size = self.starts[self.column_of[slots[k]] + 1] - first
             self.work += size
-            out[k] = gathered_dot(&self.data[first], &self.row_of[first], size, &self.unordered[0]) if size else 0.0
-            out[k] *= self.factors[slots[k]]
+            out[k] = 0
+            if size:
+                out[k] = gathered_dot(self.values_at(first, size), self.rows_at(first, size), size, &self.unordered[0])
+                out[k] *= self.factors[slots[k]]
+
+    cdef inline const double* values_at(self, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
+        if self.format.plain:
+            return <const double*>self.first_value + first
+        cdef Py_ssize_t stride = self.format.size
+        read_run(&self.format, self.first_value + first * stride, stride, size, &self.converted_values[0])
+        return &self.converted_values[0]
+
+    cdef inline const int* rows_at(self, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
+        if not self.wide_rows:
+            return <const int*>self.first_row + first
+        cdef int* rows = &self.converted_rows[0]
+        cdef Py_ssize_t i
+        for i in range(size):
+            rows[i] = <int>(<const int64_t*>self.first_row)[first + i]
+        return rows
 
 
 cdef void scatter(const double* data, const int* rows, Py_ssize_t size, double weight, double* out) noexcept nogil:

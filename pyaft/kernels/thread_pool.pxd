@@ -1,0 +1,4 @@
+# Does one numbered part of a job. No two threads of one job have the same `seat`, which is below `threads`.
+ctypedef void (*Task)(void* context, Py_ssize_t part, int seat) noexcept nogil
+
+cdef void run_parts(Task task, void* context, Py_ssize_t parts, int threads) noexcept nogil
