@@ -1,9 +1,13 @@
 """scikit-learn estimators for the three models. They need the `sklearn` extra."""
 
+import inspect
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 try:
     from sklearn.base import BaseEstimator
@@ -12,14 +16,56 @@ except ImportError as error:
     raise ImportError('pyaft.estimators needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6".') from error
 
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
+from pyaft.api.common import generator
 from pyaft.api.controls import lasso_control, sg_control
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import penAFT, penAFT_cv
-from pyaft.data.arrays import choice, number
+from pyaft.data.arrays import Floats, choice, flag, number
+from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.messages import warn
 from pyaft.data.surv import as_surv
+from pyaft.results.curves import SurvivalCurves
 from pyaft.results.metrics import concordance
 
 __all__ = ["AdditiveHazards", "CoxPH", "GehanAFT"]
+
+DEFAULT_FOLDS, DEFAULT_RULE = 5, "min"
+
+
+@dataclass(frozen=True, eq=False)
+class StepFunction:
+    """One row's survival or cumulative hazard, with the interface of scikit-survival's step functions.
+
+    `y` holds its values at the training times `x`. A call reads the model's own curve, as `survfit` does: a Cox curve
+    is level between those times, but the other models' curves also move between them.
+    """
+
+    x: Floats
+    y: Floats
+    curve: SurvivalCurves
+    cumulative: bool
+
+    a: ClassVar[float] = 1.0  # scikit-survival's functions are a × y + b
+    b: ClassVar[float] = 0.0
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return 0.0, float(self.x[-1])
+
+    def __call__(self, x: ArrayLike) -> float | Floats:
+        times, (first, last) = np.asarray(x, float), self.domain
+        if not np.all((times >= first) & (times <= last)):
+            raise ValueError(f"x must be within [{first:g}; {last:g}], the training follow-up.")
+        return _values(self.curve, times.ravel(), self.cumulative).reshape(times.shape)[()]
+
+    def __repr__(self) -> str:
+        return f"StepFunction(x={self.x!r}, y={self.y!r})"
+
+
+def _values(curves: SurvivalCurves, times: Floats, cumulative: bool) -> Floats:
+    survival = np.asarray(curves.at(times))
+    with np.errstate(divide="ignore"):
+        return np.abs(np.log(survival)) if cumulative else survival
 
 
 class PenalizedSurvival(BaseEstimator):
@@ -34,9 +80,9 @@ class PenalizedSurvival(BaseEstimator):
     groups : array-like, optional
         A label for each column, which turns the penalty into the sparse group lasso (so `alpha` must be below 1).
     unpenalized, standardize, tol, nfolds, random_state, n_jobs
-        As in `penAFT` and `penAFT_cv`.
+        As in `penAFT` and `penAFT_cv`. `random_state` seeds the folds, and any stochastic solver.
     rule : {"min", "1se"}
-        Which λ cross-validation picks.
+        Which λ cross-validation picks. At a fixed λ, another `rule` or `nfolds` than the default draws a warning.
     options : dict, optional
         Any other arguments of the model's fitting function.
 
@@ -45,6 +91,10 @@ class PenalizedSurvival(BaseEstimator):
     coef_ : ndarray
     chosen_lambda_ : float
     result_ : PathFit or TunedFit
+    unique_times_ : ndarray
+        The distinct training times, censored ones included.
+    n_features_in_, feature_names_in_
+        As in scikit-learn. After a fit on a frame, a new frame's columns are found by name, in any order.
     """
 
     functions: ClassVar[tuple[Callable[..., Any], Callable[..., Any]]]
@@ -58,8 +108,8 @@ class PenalizedSurvival(BaseEstimator):
         unpenalized: Any = None,
         standardize: bool = True,
         tol: float | None = None,
-        nfolds: int = 5,
-        rule: str = "min",
+        nfolds: int = DEFAULT_FOLDS,
+        rule: str = DEFAULT_RULE,
         random_state: Any = None,
         n_jobs: int | None = None,
         options: dict[str, Any] | None = None,
@@ -80,28 +130,82 @@ class PenalizedSurvival(BaseEstimator):
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}
         options |= (self.options or {}) | ({} if sample_weight is None else {"weights": sample_weight})
         if self.lambda_ is None:
-            self.result_ = tuned(*data, nfolds=self.nfolds, random_state=self.random_state, **options)
+            self.result_ = tuned(*data, **{"nfolds": self.nfolds, "random_state": self.random_state} | options)
             self._s: Any = f"lambda.{rule}"
         else:
             self._s = number(self.lambda_, "lambda_", 0)
-            self.result_ = at_lambda(*data, lambda_=self._s, **options)
+            self.result_ = at_lambda(*data, lambda_=self._s, **self._at_fixed_lambda(at_lambda) | options)
         self.chosen_lambda_ = float(self.result_.choose(self._s).lambdas[0])
         self.coef_ = self.result_.coef(self._s).to_numpy()
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The risk: higher means earlier failure."""
-        check_is_fitted(self)
-        return np.asarray(self.result_.predict(X, self._s, type="risk"))
+    def _at_fixed_lambda(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """What is left of the cross-validation's settings. A model without a stochastic solver needs no seed."""
+        defaults = {"nfolds": DEFAULT_FOLDS, "rule": DEFAULT_RULE}
+        unused = [f"{name}={getattr(self, name)!r}" for name in defaults if getattr(self, name) != defaults[name]]
+        if unused:
+            warn(f"A fixed lambda_ makes no use of {' or '.join(unused)}. Leave lambda_ out to cross-validate.")
+        if "random_state" in inspect.signature(function).parameters:
+            return {"random_state": self.random_state}
+        generator(self.random_state)  # a bad seed is still an error
+        return {}
 
-    def survfit(self, X: Any) -> Any:
-        """The rows' `SurvivalCurves`."""
+    def _check_features(self, X: Any) -> None:
+        """scikit-learn's check of names and counts, except where the fit can find its columns by name."""
         check_is_fitted(self)
+        if is_frame(X) and self.result_.choose(self._s).fit.schema.coding is not None:
+            roles = [given for given in (self.options or {}).values() if isinstance(given, str)]
+            needed = set(getattr(self, "feature_names_in_", ())).difference(roles)
+            if needed.issubset(as_frame(X, "X").columns):
+                return
+        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and np.ndim(X) != 2):
+            return  # a single row or column, which the fit checks itself
+        validate_data(self, X, reset=False, skip_check_array=True)
+
+    def _risk(self, X: Any) -> pd.Series | Floats:
+        self._check_features(X)
+        return self.result_.predict(X, self._s, type="risk")
+
+    def predict(self, X: Any) -> Floats:
+        """The risk: higher means earlier failure."""
+        return np.asarray(self._risk(X))
+
+    def survfit(self, X: Any) -> SurvivalCurves:
+        """The rows' `SurvivalCurves`."""
+        self._check_features(X)
         return self.result_.survfit(X, self._s)
+
+    @property
+    def unique_times_(self) -> Floats:
+        check_is_fitted(self)
+        return np.unique(self.result_.choose(self._s).fit.outcome.surv.time)
+
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+        """As in scikit-survival: a function of time for each row, or with `return_array`, rows × `unique_times_`.
+
+        Each function has `.x` (`unique_times_`) and `.y`. Called on times from 0 to the last of them, it gives the
+        values of `survfit`.
+        """
+        return self._functions_of_time(X, return_array, cumulative=False)
+
+    def predict_cumulative_hazard_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+        """Minus the logarithm of `predict_survival_function`, in the same form. It is infinite where survival is 0."""
+        return self._functions_of_time(X, return_array, cumulative=True)
+
+    def _functions_of_time(self, X: Any, return_array: bool, cumulative: bool) -> np.ndarray:
+        curves, times = self.survfit(X), self.unique_times_
+        values = _values(curves, times, cumulative)
+        if flag(return_array, "return_array"):
+            return values
+        functions = np.empty(len(curves), object)
+        for row in range(len(curves)):
+            curve = replace(curves, eta=curves.eta[[row]], strata=curves.strata[[row]], index=None)
+            functions[row] = StepFunction(times, values[row], curve, cumulative)
+        return functions
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance."""
-        return concordance(self.predict(X), y, sample_weight)
+        return concordance(self._risk(X), y, sample_weight)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")  # by its name alone, lambda_ would pass for a fitted attribute
