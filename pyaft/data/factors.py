@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ import pandas as pd
 from pyaft.data.arrays import Ints
 from pyaft.data.messages import listing, suggestion, warn
 
+Level = str | int | float
+
 NUMBER_LIKE = re.compile(r"\s*[<>≤≥~]?=?\s*[-+−]?[$€£]?\s*[\d.,' \u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?\s*[%$€£]?\s*")
 DATE_LIKE = re.compile(
     r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/ ][A-Za-z]{3,9}\.?[-/ ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4})"
@@ -18,6 +21,13 @@ DATE_LIKE = re.compile(
 )
 FEW_LEVELS = 10  # up to here, "1", "2", "3+" is more likely a scale than a mistyped measurement
 GAP_WORDS = {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "nd", "#div/0!", "#value!", "missing"}
+# What registries write for a missing value, once its brackets and other marks are taken away.
+GAP_PHRASE = re.compile(
+    r"|n ?a|nan|null|n ?d|unk|div 0|value|(.* )?(missing|unknown|unavailable|undetermined|unspecified|unreported)"
+    r"|not (available|applicable|reported|evaluated|evaluable|assessed|done|known|recorded|stated|specified|tested"
+    r"|measured|collected|performed|determined|documented|provided|allowed to collect)"
+    r"|no (data|information)|cannot be (assessed|determined)|discrepancy|pending|refused"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +86,10 @@ def _sort_key(level: Any) -> tuple[Any, ...]:
 
 
 def check_text(factor: Factor, name: str, written: str) -> None:
-    """Refuse text that is really numbers, dates or an identifier. `written` is the column in a formula."""
+    """Refuse text that is really numbers, dates or an identifier, and question numbers mixed with words.
+
+    `written` is the column in a formula.
+    """
     levels = [str(level) for level in factor.levels]
     counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(levels))
     rows = counts.sum()
@@ -107,9 +120,35 @@ def check_text(factor: Factor, name: str, written: str) -> None:
             f"Column {name!r} looks like an identifier: it has {len(levels)} different values, such as {levels[0]!r}, "
             f"in {rows} rows. Convert it to a number, {way_out}"
         )
+    _warn_of_words_among_numbers(levels, stray, name, written)
 
 
-def _bare(level: str) -> str:
+def _warn_of_words_among_numbers(levels: list[str], stray: list[str], name: str, written: str) -> None:
+    """Cells such as "3+" and "4a" belong to a scale, so only those without a digit count as words."""
+    gaps, numeric = gap_words(stray), len(levels) - len(stray)
+    words = [level for level in stray if level not in gaps and not re.search(r"\d", level)]
+    if (gaps and numeric > len(words)) or (words and numeric >= max(len(words), 2)):
+        warn(
+            f"Column {name!r} mixes numbers with {listing(gaps + words, 3)}, so it became a factor of {len(levels)} "
+            f'levels. If the words mean missing, convert it with pd.to_numeric(..., errors="coerce"). If its values '
+            f"really are levels, write factor({written})."
+        )
+
+
+def gap_words(levels: Sequence[str]) -> list[str]:
+    """The levels that say that a value is missing. Beside "+", a dash is a test's result."""
+    signed = any(level.strip().startswith("+") for level in levels)
+    gaps = []
+    for level in levels:
+        phrase = " ".join(re.findall(r"[^\W_]+|[+<>]", level.casefold()))
+        is_result = signed and not phrase and "-" in level
+        if GAP_PHRASE.fullmatch(phrase) and not is_result:
+            gaps.append(level)
+    return gaps
+
+
+def bare(level: str) -> str:
+    """What the spellings of a word have in common."""
     return " ".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
 
 
@@ -118,7 +157,7 @@ def warn_of_twins(factor: Factor, name: str) -> None:
     spellings: dict[str, list[str]] = {}
     for level in factor.levels:
         if isinstance(level, str):
-            spellings.setdefault(_bare(level), []).append(level)
+            spellings.setdefault(bare(level), []).append(level)
     twins = [listing(found) for found in spellings.values() if len(found) > 1]
     if twins:
         warn(

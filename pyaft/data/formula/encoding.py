@@ -1,23 +1,25 @@
 """Turns terms and a table into a matrix, the same way in training and in prediction."""
 
 import datetime
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import Floats, Ints, Mask, as_floats
-from pyaft.data.factors import Factor, as_factor, check_text, label, warn_of_twins
+from pyaft.data.factors import Factor, Level, as_factor, check_text, label, warn_of_twins
 from pyaft.data.formula.evaluate import Memory, Scope
-from pyaft.data.formula.functions import is_text
+from pyaft.data.formula.limits import MOST_COLUMNS, check_size
 from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.terms import Term
+from pyaft.data.formula.values import is_logical, is_ordered, is_text
 from pyaft.data.frames import numeric_block, numeric_columns, positions
-from pyaft.data.messages import listing
+from pyaft.data.messages import listing, warn
 from pyaft.data.resources import require_memory
 
 
@@ -33,7 +35,7 @@ class Coding:
     response: Node | None = None
     strata: list[Node] = field(default_factory=list)
     offsets: list[Node] = field(default_factory=list)
-    levels: dict[str, list[Any]] = field(default_factory=dict)
+    levels: dict[str, list[Level]] = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
 
     @classmethod
@@ -56,7 +58,7 @@ class Variables:
         nodes = dict.fromkeys(node for term in coding.terms if not isinstance(term, str) for node in term)
         self.others = {node: self._classify(node, scope.vector(node)) for node in nodes}
 
-    def _classify(self, node: Node, value: Any) -> Factor | Floats:
+    def _classify(self, node: Node, value: pd.Series | Floats) -> Factor | Floats:
         name = title(node)
         if isinstance(value, np.ndarray):
             return value
@@ -66,14 +68,17 @@ class Variables:
                 return as_floats(value, f"Column {name!r}")
             if not _is_logical(levels) or is_text(value):
                 return Factor(as_factor(value).recode(levels, f"Column {name!r}"), levels)
-            return Factor(as_factor(value.astype(float)).recode([0, 1], f"Column {name!r}"), levels)
+            truths = pd.Series(as_floats(value, f"Column {name!r}"))
+            return Factor(as_factor(truths).recode([0, 1], f"Column {name!r}"), levels)
+        if value.dtype.kind in "fiu":
+            return as_floats(value, f"Column {name!r}")
         cell = value.dropna().iloc[0] if value.notna().any() else None
         if isinstance(cell, datetime.date | datetime.time | pd.Period):
             raise ValueError(
                 f"Column {name!r} holds dates such as {str(cell)!r}. Convert it to a number (subtract a starting "
                 f"date), drop it (`- {written(node)}` in a formula), or write factor({written(node)})."
             )
-        if pd.api.types.infer_dtype(value) == "boolean":
+        if is_logical(value):
             return Factor(value.astype("boolean").astype("Int8").to_numpy(np.intp, na_value=-1), [False, True])
         if not is_text(value):
             return as_floats(value, f"Column {name!r}")
@@ -81,7 +86,13 @@ class Variables:
         if cell is not None and not isinstance(value.dtype, pd.CategoricalDtype):
             check_text(factor, name, written(node))
         warn_of_twins(factor.compact(), f"Column {name!r}")
+        if is_ordered(value) and not self._reads_ordered_column(node):
+            warn(f"{name} gets treatment contrasts, where R would give an ordered factor polynomial ones.")
         return factor
+
+    def _reads_ordered_column(self, node: Node) -> bool:
+        frame = self.scope.frame
+        return any(is_ordered(frame[name]) for name in names_in(node) if name in frame.columns)
 
     def gaps(self) -> dict[str, Mask]:
         """The missing rows of each column that has some. A gap made by an expression goes under the expression."""
@@ -91,7 +102,8 @@ class Variables:
             found = {self.plain[k]: missing[:, k] for k in np.flatnonzero(missing.any(axis=0))}
         for node, value in self.others.items():
             missing = value.codes < 0 if isinstance(value, Factor) else np.atleast_2d(np.isnan(value).T).any(axis=0)
-            found |= blame(np.asarray(missing), [node], self.scope)
+            for name, rows in blame(np.asarray(missing), [node], self.scope).items():
+                found[name] = rows | found.get(name, False)
         return found
 
     def learn_levels(self, rows: Ints) -> None:
@@ -106,65 +118,102 @@ class Variables:
 
     def matrix(self, rows: Ints | None = None) -> tuple[np.ndarray, list[str], list[str]]:
         """The design matrix on the given rows, its column names, and each column's term."""
-        keep: Any = slice(None) if rows is None or len(rows) == len(self.block) else rows
+        keep: Ints | slice = slice(None) if rows is None or len(rows) == len(self.block) else rows
         if not self.others:
             return self.block[keep], self.plain, self.plain
+        block = self.block[keep]
+        contrasts = self._contrasts()
+        columns = {key: self._columns(*key) for key in {key for keys in contrasts for key in keys}}
+        made = sum(prod(len(columns[key]) for key in keys) for keys in contrasts if keys)
+        check_size(made, MOST_COLUMNS, "columns made from terms", "Merge rare levels, or cross fewer factors.")
+        width = made + len(self.plain)
+        require_memory(8.0 * len(block) * width, "The formula's matrix", "Pass a sparse matrix, or drop terms.")
+        out = np.empty((len(block), width), order="F")
+        titles = {node: title(node) for node in self.others}
         names: list[str] = []
         owners: list[str] = []
-        plain_places, built = [], []
-        margins: set[frozenset[Node]] = {frozenset()}
-        for term in self.coding.terms:
-            if isinstance(term, str):
-                plain_places.append(len(names))
-                names.append(term)
-                owners.append(term)
-                margins.add(frozenset([("name", term)]))
-                continue
-            parts = [self._columns(node, _has_margin(term, node, margins, self.others[node])) for node in term]
-            margins.add(frozenset(term))
-            for reverse in product(*parts[::-1]):  # the first variable varies fastest
-                built.append((len(names), reverse))
-                names.append(":".join(name for name, _, _ in reverse[::-1]))
-            owners += [":".join(map(title, term))] * (len(names) - len(owners))
+        plain_places = []
+        with np.errstate(invalid="ignore", over="ignore"):
+            for term, keys in zip(self.coding.terms, contrasts):
+                if isinstance(term, str):
+                    plain_places.append(len(names))
+                    names.append(term)
+                    owners.append(term)
+                    continue
+                owner = ":".join([titles[node] for node in term])
+                for reverse in product(*[columns[key] for key in keys[::-1]]):  # the first variable varies fastest
+                    _multiply(reverse, keep, out[:, len(names)])
+                    names.append(":".join([part.name for part in reverse[::-1]]))
+                    owners.append(owner)
         repeated = [name for name, times in Counter(names).items() if times > 1]
         if repeated:
             raise ValueError(f"The formula makes duplicate column names: {listing(repeated)}. Rename a column.")
-        block = self.block[keep]
-        require_memory(8.0 * len(block) * len(names), "The formula's matrix", "Pass a sparse matrix, or drop terms.")
-        out = np.empty((len(block), len(names)), order="F")
         out[:, plain_places] = block
-        for place, factors in built:
-            out[:, place] = 1
-            for _, values, level in factors:
-                with np.errstate(invalid="ignore"):
-                    out[:, place] *= (
-                        values[keep] if level is None else np.where(values[keep] < 0, np.nan, values[keep] == level)
-                    )
         return out, names, owners
 
-    def _columns(self, node: Node, contrasts: bool) -> list[tuple[str, Any, int | None]]:
-        """A variable's columns, each as a name, values, and the level that it marks if the values are codes."""
+    def _contrasts(self) -> list[list[tuple[Node, bool]]]:
+        """Each term's variables, and whether each loses its first level. A plain column's list is empty."""
+        factors = {node for node, value in self.others.items() if isinstance(value, Factor)}
+        margins, found = _Margins(), []
+        for term in self.coding.terms:
+            nodes = () if isinstance(term, str) else term
+            found.append([(node, node in factors and margins.cover(term, node)) for node in nodes])
+            if factors:
+                margins.add(nodes or (("name", term),))
+        return found
+
+    def _columns(self, node: Node, contrasts: bool) -> list["_Column"]:
         value, name = self.others[node], title(node)
         if not isinstance(value, Factor):
             if value.ndim == 1:
-                return [(name, value, None)]
-            return [(f"{name}[{k + 1}]", column, None) for k, column in enumerate(value.T)]
+                return [_Column(name, value)]
+            return [_Column(f"{name}[{k + 1}]", column) for k, column in enumerate(value.T)]
         if contrasts and _is_logical(value.levels):
-            return [(name, value.codes, 1)]
+            return [_Column(name, value.codes, 1)]
         # A factor of one level keeps its constant column, which gets a zero coefficient like any other.
-        first = int(contrasts and len(value.levels) > 1)
-        marks = list(enumerate(value.levels))[first:]
-        return [(f"{name}[{'T.' * first}{label(level)}]", value.codes, k) for k, level in marks]
+        if contrasts and len(value.levels) > 1:
+            return [_Column(f"{name}[T.{label(level)}]", value.codes, k) for k, level in enumerate(value.levels) if k]
+        return [_Column(f"{name}[{label(level)}]", value.codes, k) for k, level in enumerate(value.levels)]
 
 
-def _is_logical(levels: list[Any]) -> bool:
+class _Column(NamedTuple):
+    """One column of a variable. With a `level`, the values are a factor's codes, and it marks that one."""
+
+    name: str
+    values: Floats | Ints
+    level: int | None = None
+
+
+def _multiply(parts: Sequence[_Column], rows: Ints | slice, out: Floats) -> None:
+    out.fill(1)
+    for part in parts:
+        values = part.values[rows]
+        out *= values if part.level is None else np.where(values < 0, np.nan, values == part.level)
+
+
+class _Margins:
+    """The terms so far. R's rule: a factor loses its first level if the rest of its term lies within one of them."""
+
+    def __init__(self) -> None:
+        self.terms: set[frozenset[Node]] = {frozenset()}
+        self.holding: defaultdict[Node, list[frozenset[Node]]] = defaultdict(list)
+
+    def add(self, term: Term) -> None:
+        variables = frozenset(term)
+        self.terms.add(variables)
+        for node in term:
+            self.holding[node].append(variables)
+
+    def cover(self, term: Term, factor: Node) -> bool:
+        rest = frozenset(term) - {factor}
+        if rest in self.terms:
+            return True
+        fewest = min((self.holding[node] for node in rest), key=len)
+        return any(rest <= earlier for earlier in fewest)
+
+
+def _is_logical(levels: list[Level]) -> bool:
     return len(levels) == 2 and levels[0] is False and levels[1] is True
-
-
-def _has_margin(term: Term, node: Node, earlier: set[frozenset[Node]], value: Any) -> bool:
-    """R's rule: a factor loses its first level if the rest of its term lies within an earlier term."""
-    rest = frozenset(term) - {node}
-    return isinstance(value, Factor) and (rest in earlier or any(rest <= margin for margin in earlier))
 
 
 def blame(missing: Mask, nodes: list[Node], scope: Scope) -> dict[str, Mask]:

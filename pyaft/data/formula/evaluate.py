@@ -1,29 +1,43 @@
 """Evaluates a parsed expression on a table."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyaft.data.arrays import Floats
 from pyaft.data.factors import Factor, as_factor, label
-from pyaft.data.formula.bases import BASES
-from pyaft.data.formula.functions import FUNCTIONS, STATEFUL, binary, logical, numbers
-from pyaft.data.formula.syntax import Node, title, written
+from pyaft.data.formula.arguments import signature_of
+from pyaft.data.formula.bases import BASES, on_finite_rows
+from pyaft.data.formula.comparisons import COMPARISONS, compare, within
+from pyaft.data.formula.functions import FUNCTIONS, binary
+from pyaft.data.formula.levels import FACTORS, first_cut
+from pyaft.data.formula.response import coded_as_trained, learn_event_codes, surv_arguments
+from pyaft.data.formula.statistics import STATISTICS
+from pyaft.data.formula.syntax import Node, names_in, title, written
+from pyaft.data.formula.values import Constant, State, Value, logical, numbers, plain
+from pyaft.data.formula.words import Words
 from pyaft.data.frames import positions
 from pyaft.data.messages import suggestion, users_frame
+from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv
 
-SURV_NAMES = {"start": "time", "stop": "time2", "status": "event"}
+CALLABLE: dict[str, Callable[..., Value]] = FUNCTIONS | FACTORS | STATISTICS | BASES
+R_CONSTANTS = {"pi": np.pi, "T": True, "F": False, "NULL": [], "None": []}
+R_CONSTANTS |= dict.fromkeys(["NaN", "NA_real_", "NA_integer_"], np.nan)
 
 
 @dataclass
 class Memory:
-    """What expressions learned in training: each call's state, and the caller's constants that they used."""
+    """What expressions learned in training: each one's state, and the caller's constants that they used.
 
-    states: dict[str, dict[str, Any]] = field(default_factory=dict)
-    constants: dict[str, Any] = field(default_factory=dict)
+    A fit saved by an earlier release lacks some states. Those expressions then read new data by themselves.
+    """
+
+    states: dict[str, State] = field(default_factory=dict)
+    constants: dict[str, Constant | list[Constant]] = field(default_factory=dict)
 
 
 class Scope:
@@ -31,103 +45,125 @@ class Scope:
 
     def __init__(self, frame: pd.DataFrame, memory: Memory, training: bool) -> None:
         self.frame, self.memory, self.training = frame, memory, training
+        self._words = Words()
 
     def column(self, name: str) -> pd.Series:
-        place = positions(self.frame, [name], "The data" if self.training else "The new data")[0]
-        return self.frame.iloc[:, place].reset_index(drop=True)
+        if name not in self.frame.columns:
+            positions(self.frame, [name], "The data" if self.training else "The new data")
+        return self.frame[name].reset_index(drop=True)
 
-    def vector(self, node: Node) -> Any:
+    def vector(self, node: Node) -> pd.Series | Floats:
         """The node's value, which must have one entry, or one row, for each row of the table."""
         if node[0] == "name":
             return self.column(node[1])
+        self._words = Words()
         with np.errstate(all="ignore"):
             value = self.value(node)
+        self._words.judge(written(node), self.memory.states, self.training)
+        if isinstance(value, float) and any(name not in self.memory.constants for name in names_in(node)):
+            value = pd.Series(np.full(len(self.frame), value))  # a summary of a column
         if isinstance(value, pd.Series):
             return value.rename(title(node))
         if np.ndim(value) != 2:
             raise ValueError(f"{written(node)} uses no column of the data.")
         return value
 
-    def value(self, node: Node) -> Any:
+    def _series(self, node: Node) -> pd.Series:
+        value = self.vector(node)
+        if isinstance(value, np.ndarray):
+            raise ValueError(f"{written(node)} makes several columns, where one is needed.")
+        return value
+
+    def value(self, node: Node) -> Value:
         match node:
             case ("name", name):
-                return self._named(name)
+                return plain(self._named(name))
             case ("value", constant):
                 return constant
             case ("unary", "(" | "+", inner):
                 return self.value(inner)
-            case ("unary", "-", inner):
-                return -numbers(self.value(inner))
-            case ("unary", "!", inner):
-                return logical(self.value(inner)) ^ True
+            case ("unary", symbol, inner):
+                operand = self.value(inner)
+                with _naming(node):
+                    result = -numbers(operand) if symbol == "-" else logical(operand) ^ True
             case ("binary", symbol, left, right):
-                return binary(symbol, self.value(left), self.value(right))
-            case ("sum", parts):
-                return reduce(
-                    lambda total, part: binary(part[0], total, self.value(part[1])), parts[1:], self.value(parts[0][1])
-                )
-        return self._call(node)
+                result = self._binary(node, symbol, self.value(left), self.value(right))
+            case ("sum" | "chain", ((_, first), *rest)):
+                result = self.value(first)
+                for symbol, operand in rest:
+                    result = plain(self._binary(node, symbol, result, self.value(operand)))
+            case _:
+                result = self._call(node)
+        if isinstance(result, pd.Series) and result.name is None:
+            return result.rename(written(node))
+        return plain(result)
 
-    def _named(self, name: str) -> Any:
+    def _binary(self, node: Node, symbol: str, left: Value, right: Value) -> Value:
+        with _naming(node):
+            if symbol in COMPARISONS:
+                return compare(self._state(node), self._words, symbol, left, right)
+            if symbol == "%in%":
+                return within(self._state(node), self._words, left, right)
+            return binary(symbol, left, right)
+
+    def _state(self, node: Node) -> State:
+        """New data teach the fit nothing."""
+        states, key = self.memory.states, written(node)
+        return states.setdefault(key, {}) if self.training else dict(states.get(key, {}))
+
+    def _named(self, name: str) -> Value:
         """A column; failing that, as in R, a constant of the caller's."""
         if self.training and name not in self.frame.columns:
             caller = users_frame()[0]
-            found = {"pi": np.pi, "T": True, "F": False, **caller.f_globals, **caller.f_locals}.get(name)
+            found = {**R_CONSTANTS, **caller.f_globals, **caller.f_locals}.get(name)
+            found = float(str(found)) if isinstance(found, np.float32) else found  # as `numbers` reads a column
             found = found.tolist() if isinstance(found, np.generic | np.ndarray) else found
             if isinstance(found, list | tuple) and len(found) != len(self.frame):
-                if all(isinstance(cell, str | int | float) for cell in found):
-                    self.memory.constants[name] = list(found)
+                cells = [plain(cell) for cell in found]
+                if all(isinstance(cell, str | int | float) for cell in cells):
+                    self.memory.constants[name] = cells
             elif isinstance(found, str | int | float):
                 self.memory.constants[name] = found
         return self.memory.constants[name] if name in self.memory.constants else self.column(name)
 
-    def _call(self, node: Node) -> Any:
+    def _call(self, node: Node) -> Value:
         name = node[1].removeprefix("np.").removeprefix("numpy.")
-        if name not in FUNCTIONS | STATEFUL | BASES:
-            hint = suggestion(name, [*FUNCTIONS, *STATEFUL, *BASES, "strata", "offset"])
+        if name not in CALLABLE:
+            hint = suggestion(name, [*CALLABLE, "strata", "offset"])
             raise ValueError(
                 f"Formulas have no function {node[1]}() here; add its result to the data as a column.{hint}"
             )
-        arguments = [self.value(argument) for argument in node[2]]
-        keywords = {key.replace(".", "_"): self.value(value) for key, value in node[3]}
-        try:
-            if name in FUNCTIONS:
-                return FUNCTIONS[name](*arguments, **keywords)
-            state = self.memory.states.setdefault(written(node), {})
-            if not arguments or not isinstance(arguments[0], pd.Series):
-                raise ValueError("its first argument must be a column")
-            if name in STATEFUL:
-                return STATEFUL[name](state, *arguments, **keywords)
-            x = numbers(arguments[0]).to_numpy()
-            known = np.isfinite(x)
-            values = BASES[name](state, x[known], *arguments[1:], **keywords)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"In {written(node)}: {error}") from None
-        out = np.empty((len(x), *values.shape[1:]))
-        out.T[...] = x
-        out[known] = values
-        return pd.Series(out) if out.ndim == 1 else out
+        function = CALLABLE[name]
+        if name == "cut" and not self.training and not self._state(node):
+            function = first_cut
+        signature = signature_of(function)
+        with _naming(node):
+            unnamed, named = signature.match(node[2], node[3])
+        arguments = [self.value(argument) for argument in unnamed]
+        keywords = {key: self.value(argument) for key, argument in named.items()}
+        supplied = [self._state(node) if wanted == "state" else self._words for wanted in signature.supplied]
+        with _naming(node):
+            if name in BASES:
+                return on_finite_rows(function, self._state(node), **keywords)
+            return function(*supplied, *arguments, **keywords)
 
     def response(self, node: Node) -> Surv:
-        if node[:2] != ("call", "Surv") or not 1 <= len(node[2]) + len(node[3]) <= 4:
-            raise ValueError(f"The left side of the formula must be Surv(time, status); got {written(node)}.")
-        keywords = {}
-        for key, value in node[3]:
-            key = SURV_NAMES.get(key, key)
-            if key not in ("time", "time2", "event", "type"):
-                raise ValueError(
-                    f"Surv() has no argument {key!r}.{suggestion(key, ['time', 'time2', 'event', 'type'])}"
-                )
-            keywords[key] = self.value(value) if key == "type" else self.vector(value)
-        unnamed = [key for key in ("time", "time2", "event", "type") if key not in keywords]
-        for key, value in zip(unnamed, node[2]):
-            keywords[key] = self.value(value) if key == "type" else self.vector(value)
-        return Surv(**keywords)
+        given = {
+            key: self.value(argument) if key == "type" else self._series(argument)
+            for key, argument in surv_arguments(node).items()
+        }
+        if "event" in given:
+            state = self._state(node)
+            if self.training:
+                state |= learn_event_codes(given["event"])
+            elif state:
+                given["event"] = coded_as_trained(given["event"], state)
+        return Surv(**given)
 
     def strata(self, nodes: list[Node]) -> Factor | None:
         """One level for each combination of the variables in all the strata() terms."""
         variables = [argument for node in nodes for argument in _unnamed(node)]
-        factors = [as_factor(self.vector(variable)) for variable in variables]
+        factors = [as_factor(self._series(variable)) for variable in variables]
         if len(factors) < 2:
             return factors[0] if factors else None
         table = np.column_stack([factor.codes for factor in factors])
@@ -140,10 +176,21 @@ class Scope:
         ]
         return Factor(codes, levels)
 
-    def offset(self, nodes: list[Node]) -> np.ndarray:
+    def offset(self, nodes: list[Node]) -> Floats:
         if any(len(_unnamed(node)) > 1 for node in nodes):
             raise ValueError("offset() takes one expression.")
-        return sum((numbers(self.vector(node[2][0])).to_numpy() for node in nodes), np.zeros(len(self.frame)))
+        return sum((numbers(self._series(node[2][0])).to_numpy() for node in nodes), np.zeros(len(self.frame)))
+
+
+@contextmanager
+def _naming(node: Node) -> Iterator[None]:
+    """Say which part of the formula an error came from."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"In {written(node)}: {error}") from None
 
 
 def _unnamed(node: Node) -> tuple[Node, ...]:

@@ -1,23 +1,29 @@
-"""The operators and the stateless functions that a formula may use, with R's rules for missing values.
+"""Arithmetic, logic, and the functions that work row by row. Their parameters have R's names and positions."""
 
-A value is a constant, a list of constants, a Series, or a matrix from a basis. A logical is a Series of pandas's
-nullable booleans.
-"""
-
-import operator
 from collections.abc import Callable
 from functools import reduce
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import as_floats
-from pyaft.data.factors import as_factor, label
-from pyaft.data.messages import listing, suggestion
+from pyaft.data.arrays import flag, number
+from pyaft.data.factors import as_factor, gap_words, label
+from pyaft.data.formula.limits import MOST_CONSTANTS, check_size
+from pyaft.data.formula.values import (
+    Constant,
+    Value,
+    check_lengths,
+    column,
+    constants,
+    is_categorical,
+    is_logical,
+    is_text,
+    logical,
+    numbers,
+)
+from pyaft.data.messages import listing, warn
 
-ARITHMETIC = {
+ARITHMETIC: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -26,138 +32,128 @@ ARITHMETIC = {
     "%%": np.mod,
     "%/%": np.floor_divide,
 }
-COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    ">": operator.gt,
-    "<=": operator.le,
-    ">=": operator.ge,
-}
+TRUTH_WORDS = dict.fromkeys(["T", "TRUE", "True", "true"], 1) | dict.fromkeys(["F", "FALSE", "False", "false"], 0)
+RANGE_FUZZ = 1e-10  # R's allowance for rounding at the end of a:b
+WHOLE_FROM = 2.0**52  # a float this large has no fraction
 
 
-def is_text(value: Any) -> bool:
-    if isinstance(value, pd.Series):
-        if isinstance(value.dtype, pd.CategoricalDtype):
-            return True
-        return pd.api.types.infer_dtype(value) in ("string", "mixed", "mixed-integer", "bytes")
-    return isinstance(value, str)
-
-
-def numbers(value: Any) -> Any:
-    if isinstance(value, pd.Series):
-        return pd.Series(as_floats(value, f"Column {value.name!r}"))
-    return np.nan if value is None else np.asarray(value, float) if isinstance(value, list) else value
-
-
-def logical(value: Any) -> Any:
-    if not isinstance(value, pd.Series):
-        return pd.NA if value is None else bool(value)
-    values = numbers(value)
-    return (values != 0).astype("boolean").mask(values.isna())
-
-
-def binary(symbol: str, left: Any, right: Any) -> Any:
-    if symbol in ARITHMETIC:
-        if symbol == "-" and all(isinstance(side, pd.Series) and side.dtype.kind == "M" for side in (left, right)):
-            return left - right
-        return ARITHMETIC[symbol](numbers(left), numbers(right))
-    if symbol in COMPARISONS:
-        return _compare(COMPARISONS[symbol], left, right)
-    if symbol == "%in%":
-        wanted = {label(level) for level in (right if isinstance(right, list) else [right])}
-        found = as_factor(left)
-        return pd.Series(
-            np.array([label(level) in wanted for level in found.levels] + [False])[found.codes], dtype="boolean"
-        )
+def binary(symbol: str, left: Value, right: Value) -> Value:
     if symbol == ":":
-        return list(range(int(left), int(right) + 1) if left <= right else range(int(left), int(right) - 1, -1))
-    return logical(left) & logical(right) if symbol == "&" else logical(left) | logical(right)
+        return _sequence(left, right)
+    check_lengths(left, right)
+    if symbol == "&":
+        return logical(left) & logical(right)
+    if symbol == "|":
+        return logical(left) | logical(right)
+    if symbol == "-" and all(isinstance(side, pd.Series) and side.dtype.kind == "M" for side in (left, right)):
+        return left - right
+    return _paired(ARITHMETIC[symbol], left, right)
 
 
-def _compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    gaps = pd.isna(left) | pd.isna(right)
-    if not (is_text(left) or is_text(right)):
-        result = test(numbers(left), numbers(right))
-    elif test in (operator.eq, operator.ne):
-        result = test(
-            *(side.astype(object).map(label) if isinstance(side, pd.Series) else label(side) for side in (left, right))
+def _paired(function: np.ufunc, left: Value, right: Value) -> Value:
+    """A column goes with each column of a matrix."""
+    check_lengths(left, right)
+    left, right = numbers(left), numbers(right)
+    if np.ndim(left) == 2 or np.ndim(right) == 2:
+        return function(np.asarray(left).T, np.asarray(right).T).T
+    return function(left, right)
+
+
+def _sequence(first: Value, last: Value) -> list[Constant]:
+    if np.ndim(first) or np.ndim(last):
+        raise ValueError("inside a function, a:b counts from one number to another. For a product, write a * b")
+    span = number(numbers(last), "The end") - number(numbers(first), "The start")
+    _check_constants(abs(span) + 1)
+    cells = float(first) + np.sign(span) * np.arange(int(abs(span) + RANGE_FUZZ) + 1)
+    return [int(cell) if cell.is_integer() else cell for cell in cells.tolist()]
+
+
+def _check_constants(size: float) -> None:
+    check_size(size, MOST_CONSTANTS, "values in a list", "To test for a range, write x >= a & x <= b.")
+
+
+def combine(*values: Value) -> list[Constant]:
+    parts = [constants(value, "its arguments") for value in values]
+    _check_constants(sum(map(len, parts)))
+    return [cell for part in parts for cell in part]
+
+
+def log(x: Value, base: Value = np.e) -> Value:
+    """The usual bases have their own functions, which are exact at whole powers."""
+    if np.ndim(base) == 0 and base in (2, 10):
+        return np.log2(numbers(x)) if base == 2 else np.log10(numbers(x))
+    return _paired(np.true_divide, np.log(numbers(x)), np.log(numbers(base)))
+
+
+def round_(x: Value, digits: Value = 0) -> Value:
+    """The nearer of the two candidates as floats, or the even one: 0.15 gives 0.1, where NumPy gives 0.2."""
+    values = numbers(x)
+    unit = np.float_power(10, np.floor(number(digits, "digits") + 0.5))
+    size = np.abs(np.asarray(values))
+    steps = np.floor(size * unit)
+    below, above = steps / unit, np.ceil(size * unit) / unit
+    down, up = size - below, above - size
+    nearest = np.where((down < up) | ((down == up) & (steps % 2 == 0)), below, above)
+    return np.sign(values) * np.where(steps < WHOLE_FROM, nearest, size)
+
+
+def _parallel(keeping_gaps: np.ufunc, skipping_gaps: np.ufunc) -> Callable[..., Value]:
+    def extreme(*values: Value, na_rm: bool = False) -> Value:
+        if not values:
+            raise ValueError("it needs at least one argument")
+        function = skipping_gaps if flag(na_rm, "na.rm") else keeping_gaps
+        return reduce(lambda left, right: _paired(function, left, right), values)
+
+    return extreme
+
+
+def ifelse(test: Value, yes: Value, no: Value) -> Value:
+    check_lengths(test, yes, no)
+    branches, test = (yes, no), logical(test)
+    if any(np.ndim(branch) == 2 for branch in branches):
+        raise ValueError("yes and no must each be a single column or value")
+    if not isinstance(test, pd.Series):
+        return None if test is pd.NA else yes if test else no
+    if any(map(is_categorical, branches)) and not any(is_text(side) and not is_categorical(side) for side in branches):
+        warn(
+            "ifelse() kept a factor's labels, where R would give their positions as numbers. "
+            "To keep the labels without this warning, convert the column with .astype(object)."
         )
-    elif any(getattr(getattr(side, "dtype", None), "ordered", False) for side in (left, right)):
-        result = test(left, right)
-    else:  # R would compare the text alphabetically, which is never what was meant
-        result = test(*(float(side) if isinstance(side, str) else numbers(side) for side in (left, right)))
-    return result.astype("boolean").mask(gaps) if isinstance(result, pd.Series) else bool(result)
+    convert = (lambda side: np.asarray(side, object)) if any(map(is_text, branches)) else numbers
+    chosen = pd.Series(np.where(test.fillna(False).to_numpy(bool), convert(yes), convert(no))).mask(test.isna())
+    return logical(chosen) if all(side is None or is_logical(side) for side in branches) else chosen
 
 
-def _categorical(codes: Any, levels: list[Any]) -> pd.Series:
-    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object)))
-
-
-def factor(state: dict[str, Any], x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:
-    """Values outside the given `levels` become missing, as in R."""
-    found = as_factor(x)
-    if levels is None and labels is None:
-        return _categorical(found.codes, found.levels)
-    if levels is None:
-        levels = state.setdefault("levels", found.compact().levels)
-        found.recode(levels, str(x.name))
-    if labels is not None and len(labels) != len(levels):
-        raise ValueError(f"there are {len(labels)} labels for {len(levels)} levels")
-    names = list(dict.fromkeys(levels if labels is None else labels))
-    position = {label(level): names.index(name) for level, name in zip(levels, levels if labels is None else labels)}
-    return _categorical(np.array([position.get(label(level), -1) for level in found.levels] + [-1])[found.codes], names)
-
-
-def relevel(state: dict[str, Any], x: pd.Series, ref: Any) -> pd.Series:
-    """As in R, text names a level, and a number is a position counted from 1."""
-    found = as_factor(x)
-    if state:  # new data are coded by the training levels, whatever their order here
-        return _categorical(found.codes, found.levels)
-    labels = [label(level) for level in found.levels]
-    if not isinstance(ref, str) and 1 <= ref <= len(labels):
-        ref = labels[int(ref) - 1]
-    if not isinstance(ref, str) or ref not in labels:
-        raise ValueError(f"ref={ref!r} is not among the levels {listing(labels, 8)}.{suggestion(ref, labels)}")
-    state["ref"] = ref
-    return factor({}, x, sorted(found.levels, key=lambda level: label(level) != ref))
-
-
-def cut(x: pd.Series, breaks: Any, labels: Any = None, right: bool = True, include_lowest: bool = False) -> pd.Series:
-    if not isinstance(breaks, list):
-        raise ValueError("give the breaks themselves, as in cut(age, c(0, 60, Inf))")
-    values, edges = numbers(x).to_numpy(), sorted(breaks)
-    codes = np.searchsorted(edges, values, "left" if right else "right") - 1
-    if include_lowest:
-        codes[values == edges[0 if right else -1]] = 0 if right else len(edges) - 2
-    codes[codes >= len(edges) - 1] = -1
-    shape = "({:g},{:g}]" if right else "[{:g},{:g})"
-    return _categorical(codes, labels or [shape.format(*pair) for pair in pairwise(edges)])
-
-
-def ifelse(test: Any, yes: Any, no: Any) -> pd.Series:
-    test = logical(test)
-    options = [np.asarray(side, object) if is_text(yes) or is_text(no) else numbers(side) for side in (yes, no)]
-    return pd.Series(np.where(test.fillna(False).to_numpy(bool), *options)).mask(test.isna())
-
-
-def as_numeric(x: Any) -> Any:
+def as_numeric(x: Value) -> Value:
     """Text that is not a number becomes missing, as in R."""
-    if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):
+    if is_categorical(x):
         raise ValueError("a factor has no numbers of its own; make a numeric column in the data instead")
     return numbers(pd.to_numeric(x, errors="coerce") if is_text(x) else x)
 
 
-def _elementwise(function: Callable[..., Any], arity: int = 1) -> Callable[..., Any]:
-    def apply(*values: Any) -> Any:
-        if len(values) != arity:
-            raise ValueError(f"it takes {arity} argument(s)")
-        return function(*map(numbers, values))
-
-    return apply
+def as_logical(x: Value) -> Value:
+    if isinstance(x, str):
+        return logical(TRUTH_WORDS.get(x, x))
+    return logical(x.astype(object).map(lambda cell: TRUTH_WORDS.get(cell, cell)) if is_text(x) else x)
 
 
-STATEFUL: dict[str, Callable[..., Any]] = {"factor": factor, "as.factor": factor, "C": factor, "relevel": relevel}
+def is_na(x: Value) -> pd.Series:
+    if is_text(column(x)) and (gaps := gap_words([label(level) for level in as_factor(x).compact().levels])):
+        warn(
+            f"Column {x.name!r} has {listing(gaps)}, which is.na() counts as a known value. "
+            f"If it means missing, read the table with na_values={gaps[:5]}."
+        )
+    return x.isna().astype("boolean")
+
+
+def _of_one(function: np.ufunc) -> Callable[[Value], Value]:
+    return lambda x: function(numbers(x))
+
+
+def _of_two(function: np.ufunc) -> Callable[[Value, Value], Value]:
+    return lambda x1, x2: _paired(function, x1, x2)
+
+
 R_NAMES = {
     "ceiling": "ceil",
     "asin": "arcsin",
@@ -169,22 +165,21 @@ R_NAMES = {
 POWERS = ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "cbrt", "square")
 OTHERS = ("abs", "sign", "floor", "trunc", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 UFUNCS = R_NAMES | {name: name for name in (*POWERS, *OTHERS, *R_NAMES.values())}
-FUNCTIONS: dict[str, Any] = {
-    **{name: _elementwise(getattr(np, ufunc)) for name, ufunc in UFUNCS.items()},
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{name: _of_one(getattr(np, ufunc)) for name, ufunc in UFUNCS.items()},
     "I": lambda x: x,
-    "c": lambda *values: [cell for value in values for cell in (value if isinstance(value, list) else [value])],
-    "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(base),
-    "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
-    "power": _elementwise(np.float_power, 2),
-    "maximum": _elementwise(np.maximum, 2),
-    "minimum": _elementwise(np.minimum, 2),
-    "pmax": lambda *values: reduce(np.maximum, map(numbers, values)),
-    "pmin": lambda *values: reduce(np.minimum, map(numbers, values)),
+    "c": combine,
+    "log": log,
+    "round": round_,
+    "power": _of_two(np.float_power),
+    "maximum": _of_two(np.maximum),
+    "minimum": _of_two(np.minimum),
+    "pmax": _parallel(np.maximum, np.fmax),
+    "pmin": _parallel(np.minimum, np.fmin),
     "as.numeric": as_numeric,
     "as.integer": lambda x: np.trunc(as_numeric(x)),
-    "as.logical": logical,
-    "is.na": lambda x: x.isna().astype("boolean"),
+    "as.logical": as_logical,
+    "is.na": is_na,
     "ifelse": ifelse,
     "where": ifelse,
-    "cut": cut,
 }

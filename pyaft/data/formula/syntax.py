@@ -1,12 +1,15 @@
 """Parses R's expression syntax, with R's precedence, into nested tuples that can be saved.
 
 A node is ("name", text), ("value", constant), ("call", function, arguments, keywords), ("unary", operator, a),
-("binary", operator, a, b) or ("sum", ((sign, a), ...)). Sums are flat, so 25,000 terms need no recursion.
+("binary", operator, a, b), ("sum", ((sign, a), ...)) or ("chain", ((operator, a), ...)). Sums and chains such as
+a | b | c are flat, so 25,000 operands need no recursion. The first operator in them means nothing.
 """
 
 import re
 from collections.abc import Iterator
 from typing import Any
+
+from pyaft.data.formula.limits import MOST_NESTING, check_size
 
 Node = tuple[Any, ...]
 
@@ -17,9 +20,10 @@ TOKEN = re.compile(
 )
 CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "NA": None, "Inf": float("inf")}
 SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
-SUM, SIGN, NOT = 5, 9, 3
+SUM, SIGN, NOT, COMPARISON = 5, 9, 3, 4
+CHAINED = ("|", "&", "*", "/", ":")
 BINDING = {"|": 1, "&": 2, "+": SUM, "-": SUM, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10}
-BINDING |= dict.fromkeys(["==", "!=", "<", ">", "<=", ">="], 4)
+BINDING |= dict.fromkeys(["==", "!=", "<", ">", "<=", ">="], COMPARISON)
 
 
 def parse_formula(text: str) -> tuple[Node, Node]:
@@ -31,13 +35,22 @@ def parse_formula(text: str) -> tuple[Node, Node]:
     parser.expect("~")
     terms = parser.expression()
     parser.expect("the end")
+    level, depth = [response, terms], 0
+    while level := [child for node in level for child in children(node)]:
+        depth += 1
+        _check_nesting(depth)
     return response, terms
+
+
+def _check_nesting(depth: int) -> None:
+    check_size(depth, MOST_NESTING, "levels of nesting", "Add the inner part to the data as a column.")
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
         self.tokens = [*map(_token, TOKEN.findall(text)), ("mark", "the end")]
         self.position = 0
+        self.depth = 0
 
     def peek(self, ahead: int = 0) -> str | None:
         kind, text = self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
@@ -58,18 +71,29 @@ class _Parser:
 
     def expression(self, floor: int = 0) -> Node:
         """Read operators that bind more tightly than `floor`."""
+        _check_nesting(self.depth)
+        self.depth += 1
         left = self.operand()
         while BINDING.get(mark := self.peek() or "", 0) > floor:
             if BINDING[mark] == SUM:
-                parts = [("+", left)]
-                while (sign := self.peek()) in ("+", "-"):
-                    self.position += 1
-                    parts.append((sign, self.expression(SUM)))
-                left = ("sum", tuple(parts))
+                left = ("sum", self.run(left, SUM))
+            elif mark in CHAINED:
+                parts = self.run(left, BINDING[mark])
+                left = ("chain", parts) if len(parts) > 2 else ("binary", mark, left, parts[1][1])
             else:
                 self.position += 1
                 left = ("binary", mark, left, self.expression(BINDING[mark] - (mark == "^")))
+                _refuse_double_comparison(left)
+        self.depth -= 1
         return left
+
+    def run(self, first: Node, binding: int) -> tuple[tuple[str, Node], ...]:
+        """The operands of successive operators that bind equally."""
+        parts = [("+", first)]
+        while BINDING.get(mark := self.peek() or "") == binding:
+            self.position += 1
+            parts.append((mark, self.expression(binding)))
+        return tuple(parts)
 
     def operand(self) -> Node:
         kind, text = token = self.tokens[self.position]
@@ -105,6 +129,13 @@ class _Parser:
         return ("call", function, tuple(arguments), tuple(keywords))
 
 
+def _refuse_double_comparison(node: Node) -> None:
+    """R cannot read 1 < x < 5, and (1 < x) < 5 is always true. Only x > 1 == TRUE has a plain meaning."""
+    _, operator, left, right = node
+    if left[0] == "binary" and BINDING[operator] == BINDING[left[1]] == COMPARISON and not isinstance(right[1], bool):
+        raise ValueError("Comparisons cannot be chained in a formula. Write a < x & x < b for a < x < b.")
+
+
 def _token(match: tuple[str, ...]) -> Node:
     name, quoted, number, text, mark = match
     if mark:
@@ -120,7 +151,7 @@ def children(node: Node) -> tuple[Node, ...]:
     match node[0]:
         case "call":
             return (*node[2], *(value for _, value in node[3]))
-        case "sum":
+        case "sum" | "chain":
             return tuple(part for _, part in node[1])
         case "unary" | "binary":
             return node[2:]
@@ -147,8 +178,13 @@ def written(node: Node) -> str:
         case ("unary", operator, inner):
             return f"({written(inner)})" if operator == "(" else operator + written(inner)
         case ("binary", operator, left, right):
-            return (operator if operator in "^:" else f" {operator} ").join([written(left), written(right)])
-    return " ".join(f"{sign} {written(part)}" for sign, part in node[1])[2:]
+            return written(left) + _spaced(operator) + written(right)
+    (_, first), *rest = node[1]
+    return written(first) + "".join(_spaced(operator) + written(part) for operator, part in rest)
+
+
+def _spaced(operator: str) -> str:
+    return operator if operator in ("^", ":") else f" {operator} "
 
 
 def title(node: Node) -> str:
