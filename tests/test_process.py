@@ -332,6 +332,6 @@ def test_memory_left_by_control_groups(name, tmp_path):
 
 def test_a_control_group_limits_a_fit(monkeypatch):
     monkeypatch.setattr(cgroups, "headroom", lambda own_use: 3e7)
-    x, y = np.broadcast_to(np.arange(3000.0)[:, None], (3000, 3000)), pyaft.Surv(np.arange(1.0, 3001))
+    x, y = np.broadcast_to(np.arange(3000.0)[:, None] % 7, (3000, 3000)), pyaft.Surv(np.arange(1.0, 3001))
     with pytest.raises(pyaft.TooLargeError, match=r"needs 0\.07 GB of memory, but 0\.03 GB is free"):
         pyaft.glmnet(x, y, alpha=0, nlambda=2)

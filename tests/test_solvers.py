@@ -105,7 +105,7 @@ def test_admm(alpha, groups):
 def test_admm_refuses_pairs_that_would_not_fit():
     times = np.arange(1.0, 2_000_001)
     with pytest.raises(pyaft.TooLargeError, match=r'GB of memory.*solver="auto"'):
-        pyaft.penAFT(times, times, np.ones(len(times)), solver="admm")
+        pyaft.penAFT(times % 7, np.log(times), np.ones(len(times)), solver="admm")
 
 
 @pytest.mark.parametrize(

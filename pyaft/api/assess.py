@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, as_floats, check_length, choice, flag
+from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
+from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.keys import as_text, by_name
+from pyaft.data.labels import align, is_default
 from pyaft.data.messages import refuse_rows
+from pyaft.data.outcome import Outcome
 from pyaft.data.storage import as_matrix
-from pyaft.data.study import Outcome
-from pyaft.data.surv import Surv
+from pyaft.data.surv import Surv, as_surv, coded_like
 from pyaft.models.cox import deviances
 from pyaft.results import metrics
 from pyaft.results.arguments import RefusedArgument, keywords
@@ -28,9 +32,8 @@ def Cindex(pred: Any, y: Any, weights: Any = None) -> Any:
     >>> pyaft.Cindex([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
     0.8
     """
-    y = metrics.complete(y)
-    y = Surv.unchecked(y.time, y.status, y.start)
-    return _as_given(pred, [metrics.concordance(column, y, weights) for column in _columns(pred, len(y)).T])
+    pred, y, weights = align({"pred": pred, "y": metrics.complete(y), "weights": weights}).values()
+    return _concordances(pred, y, metrics.case_weights(weights, len(y)))
 
 
 @keywords()
@@ -48,11 +51,12 @@ def coxnet_deviance(
 
     With `std_weights`, as in R, the weights are first rescaled to a mean of 1.
     """
-    y = metrics.complete(y)
     if (x is None) != (beta is None) or (pred is not None and x is not None):
         raise RefusedArgument("Give pred, or both x and beta.")
+    given = align({"pred": pred, "x": x, "y": metrics.complete(y), "weights": weights, "offset": offset})
+    pred, x, y, weights, offset = given.values()
     if x is not None:
-        matrix, coef = as_matrix(x, "x"), beta.toarray() if sparse.issparse(beta) else np.asarray(beta, float)
+        matrix, coef = as_matrix(x, "x"), _coefficients(beta, x)
         check_length(coef, matrix.shape[1], "beta", "columns in x")
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
     pred = np.zeros(len(y)) if pred is None else pred
@@ -83,18 +87,37 @@ def assess_glmnet(
             raise TypeError("assess_glmnet scores Cox fits. For the other models, see pyaft.metrics.")
         fit = object.fit if isinstance(object, CoxTuned) else object
         pred, ties = object.predict(newx, type="link", **options), fit.model.options["ties"]
-        newy = fit.schema.response(newx) if newy is None else newy
+        if newy is None:
+            newy = fit.schema.response(newx)
+        else:
+            newy = coded_like(as_surv(newy, "newy"), fit.outcome.censored_code, "newy")
     elif newx is not None or options:
         raise RefusedArgument("Predictions are already made, so they take only newy and weights.")
-    return {"deviance": coxnet_deviance(pred, newy, weights=weights, cox_ties=ties), "C": Cindex(pred, newy, weights)}
+    leader = "the predictions" if newx is None else "newx"
+    pred, y, weights = align({leader: pred, "newy": metrics.complete(newy), "weights": weights}).values()
+    pred, y, weights = as_table(pred), y.replace(index=None), metrics.case_weights(weights, len(y))
+    return {"deviance": coxnet_deviance(pred, y, weights=weights, cox_ties=ties), "C": _concordances(pred, y, weights)}
+
+
+def _concordances(pred: Any, y: Surv, weights: Floats) -> float | Floats:
+    return _as_given(pred, [metrics.pooled_concordance(column, y, weights) for column in _columns(pred, len(y)).T])
+
+
+def _coefficients(beta: Any, x: object) -> Floats:
+    """`beta` in the order of the columns of `x`, if both have the same names."""
+    if is_frame(x) and isinstance(beta, pd.Series | pd.DataFrame):
+        names = as_frame(x, "x").columns
+        if not is_default(beta.index) and set(as_text(names)) == set(as_text(beta.index)):
+            beta = by_name(beta, names, "beta")
+    return beta.toarray() if sparse.issparse(beta) else as_table(beta)
 
 
 def _columns(pred: Any, size: int) -> Floats:
-    values = as_floats(pred, "pred")[:, None] if np.ndim(pred) < 2 else np.asarray(pred, float)
+    values = as_floats(pred, "pred")[:, None] if np.ndim(pred) < 2 else as_table(pred)
     check_length(values, size, "pred")
     refuse_rows(~np.isfinite(values).all(axis=1), "pred is missing (NaN) or infinite", "Drop those rows first.")
     return values
 
 
-def _as_given(pred: Any, scores: Any) -> Any:
+def _as_given(pred: Any, scores: Any) -> float | Floats:
     return float(scores[0]) if np.ndim(pred) < 2 else np.asarray(scores)

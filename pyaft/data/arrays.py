@@ -1,13 +1,15 @@
 """Array type names, and the checks that turn users' vectors and settings into plain values."""
 
 import numbers
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Mapping, Sized
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pyaft.data.foreign import foreign_series, from_dictionary, is_dictionary, library_of
+from pyaft.data.keys import in_column_order
 from pyaft.data.messages import refuse_rows, suggestion
 
 Floats = NDArray[np.float64]
@@ -17,12 +19,18 @@ Mask = NDArray[np.bool_]
 
 def as_series(values: Any, name: str) -> pd.Series:
     """Any one-dimensional input as a Series. A single column of a table counts."""
-    if isinstance(values, pd.Series):
-        return values
+    if library_of(values) == "dask":
+        values = values.compute()  # np.asarray would drop its mask
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
     if isinstance(values, pd.Categorical | pd.Index | pd.api.extensions.ExtensionArray):
-        return pd.Series(values)
+        values = pd.Series(values)
+    if isinstance(values, pd.Series):
+        return from_dictionary(values) if is_dictionary(values.dtype) else values
     if isinstance(values, np.ma.MaskedArray):
-        return pd.Series(values.ravel())
+        return pd.Series(values.data.ravel()).mask(np.ma.getmaskarray(values).ravel())
+    if (series := foreign_series(values)) is not None:
+        return series
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -30,6 +38,17 @@ def as_series(values: Any, name: str) -> pd.Series:
         got = f"the single value {values!r}" if array.ndim == 0 else f"shape {array.shape}"
         raise ValueError(f"{name} must be a vector; got {got}.")
     return pd.Series(array).infer_objects()
+
+
+def as_table(values: Any) -> Floats:
+    """A small matrix as floats, with NaN for masked and missing values."""
+    if library_of(values) == "dask":
+        values = values.compute()
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return values.to_numpy(float, na_value=np.nan)
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(float), np.nan)
+    return np.asarray(values, float)
 
 
 def as_floats(values: Any, name: str) -> Floats:
@@ -72,26 +91,15 @@ def check_length(values: Sized, size: int, name: str, unit: str = "rows") -> Non
 
 
 def per_column(values: Any, names: pd.Index, name: str, lowest: float = -np.inf, finite: bool = True) -> Floats:
-    """One number for each column, from a vector, a single number, or a Series that names every column."""
-    if isinstance(values, dict):
-        values = pd.Series(values)
-    if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
-        values = by_name(values, names, name)
+    """One number for each column, from a vector, a single number, or a dict or Series with every column."""
+    if isinstance(values, Mapping | pd.Series):
+        values = in_column_order(values, names, name)
     vector = np.full(len(names), float(values)) if np.ndim(values) == 0 else as_floats(values, name)
     check_length(vector, len(names), name, "columns")
     refuse_rows(np.isnan(vector), f"{name} is missing (NaN)", unit="position")
     refuse_rows(vector < lowest, f"{name} is negative", "It must be non-negative.", unit="position")
     refuse_rows(finite & np.isinf(vector), f"{name} is infinite", unit="position")
     return vector
-
-
-def by_name(values: pd.Series, names: pd.Index, name: str) -> pd.Series:
-    """`values` in the order of `names`, which its index must match exactly."""
-    for label in values.index.difference(names, sort=False)[:1]:
-        raise ValueError(f"{name} names {label!r}, which is not a column.{suggestion(label, names)}")
-    for label in names.difference(values.index, sort=False)[:1]:
-        raise ValueError(f"{name} has no value for column {label!r}.")
-    return values.reindex(names)
 
 
 def number(value: Any, name: str, low: float = -np.inf, high: float = np.inf, ends: str = "[]") -> float:

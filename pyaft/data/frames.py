@@ -1,40 +1,59 @@
-"""Users' tables, from pandas or Polars, as a pandas DataFrame with unique column names."""
+"""Users' tables, from any library, as a pandas DataFrame with unique column names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from pyaft.data.foreign import foreign_frame, foreign_series, from_dictionary, is_dictionary, is_foreign_frame
 from pyaft.data.messages import listing, suggestion
 
 
-def is_frame(table: Any) -> bool:
-    return isinstance(table, pd.DataFrame) or (hasattr(table, "get_columns") and hasattr(table, "schema"))
+def is_frame(table: object) -> bool:
+    return isinstance(table, pd.DataFrame) or is_foreign_frame(table) or _is_lazy(table)
+
+
+def _is_lazy(table: object) -> bool:
+    """The lazy frames of Polars, Dask, DuckDB and Spark can all explain their plan."""
+    return hasattr(type(table), "explain")
 
 
 def as_frame(table: Any, name: str) -> pd.DataFrame:
     if isinstance(table, Mapping):
-        table = pd.DataFrame([table] if all(np.ndim(cell) == 0 for cell in table.values()) else table)
+        if all(np.ndim(cell) == 0 for cell in table.values()):
+            table = pd.DataFrame([table])
+        else:
+            table = pd.DataFrame({key: _column(cells) for key, cells in table.items()})
+    if _is_lazy(table):
+        raise TypeError(f"{name} is a lazy frame. Call its .collect() or .compute() first.")
     if not is_frame(table):
-        raise TypeError(f"{name} must be a pandas or Polars DataFrame; got {type(table).__name__}.")
-    frame = table if isinstance(table, pd.DataFrame) else _from_polars(table)
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise TypeError(f"{name} must be a pandas, Polars or Arrow DataFrame; got {type(table).__name__}.")
+    if not isinstance(table, pd.DataFrame):
+        return foreign_frame(table)
+    if not table.columns.is_unique:
+        repeated = table.columns[table.columns.duplicated()].unique()
         raise ValueError(f"{name} has duplicate column names: {listing(list(repeated))}. Rename or drop them.")
+    return _with_categoricals(table)
+
+
+def _column(cells: object) -> object:
+    series = foreign_series(cells)
+    return cells if series is None else series.array
+
+
+def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
+    dtypes = frame.dtypes.tolist()
+    if pd.ArrowDtype in set(map(type, dtypes)):
+        frame = frame.copy(deep=False)
+        for place in [k for k, dtype in enumerate(dtypes) if is_dictionary(dtype)]:
+            frame.isetitem(place, from_dictionary(frame.iloc[:, place]).array)
     return frame
 
 
-def _from_polars(table: Any) -> pd.DataFrame:
-    """Column by column, as Polars's own conversion needs PyArrow."""
-    columns = {}
-    for column in table.get_columns():
-        kind = type(column.dtype).__name__
-        if kind == "Enum":
-            columns[column.name] = pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-        else:
-            columns[column.name] = column.to_numpy()
-    return pd.DataFrame(columns)
+def has_integer_names(frame: pd.DataFrame) -> bool:
+    return frame.columns.inferred_type in ("integer", "mixed-integer")
 
 
 def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +85,35 @@ def numeric_columns(frame: pd.DataFrame) -> np.ndarray:
 
 
 def numeric_block(frame: pd.DataFrame) -> np.ndarray:
-    """A frame of numbers as a matrix, without a copy where pandas can avoid one."""
-    if all(isinstance(dtype, np.dtype) for dtype in frame.dtypes.tolist()) and len(set(frame.dtypes.tolist())) == 1:
-        return frame.to_numpy()
+    """A frame of numbers as a matrix of the narrowest type that holds them, without a copy if pandas can avoid one."""
+    dtypes = set(frame.dtypes.tolist())
+    if dtypes and all(isinstance(dtype, np.dtype) for dtype in dtypes):
+        return frame.to_numpy() if len(dtypes) == 1 else frame.to_numpy(np.result_type(*dtypes))
     return frame.to_numpy(float, na_value=np.nan)
+
+
+def sparse_columns(frame: pd.DataFrame) -> set[Hashable]:
+    """The names of the sparse columns of numbers whose unstored cells are zeros."""
+    dtypes = frame.dtypes.tolist()
+    if pd.SparseDtype not in set(map(type, dtypes)):
+        return set()
+    return {name for name, dtype in zip(frame.columns.tolist(), dtypes) if _omits_zeros(dtype)}
+
+
+def _omits_zeros(dtype: object) -> bool:
+    if not isinstance(dtype, pd.SparseDtype) or dtype.kind not in "fiub":
+        return False
+    return pd.notna(dtype.fill_value) and dtype.fill_value == 0
+
+
+def sparse_block(frame: pd.DataFrame, names: Sequence[Hashable]) -> sparse.csc_matrix:
+    """Some of the `sparse_columns`, as a matrix."""
+    values, rows = [], []
+    for name in names:
+        column = frame[name].array
+        stored = column.sp_values != 0
+        values.append(column.sp_values[stored])
+        rows.append(column.sp_index.to_int_index().indices[stored])
+    ends = np.cumsum([0, *map(len, rows)])
+    parts = (np.concatenate(values, dtype=float), np.concatenate(rows), ends)
+    return sparse.csc_matrix(parts, (len(frame), len(names)))

@@ -1,15 +1,19 @@
 """An entry point's data arguments, in either form, as a `Study`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyaft.data.arrays import as_floats, check_length
+from pyaft.data.events import read_events
 from pyaft.data.frames import is_frame
+from pyaft.data.labels import align, shared_labels
+from pyaft.data.leaks import check_logged
 from pyaft.data.messages import refuse_rows
+from pyaft.data.outcome import Outcome
 from pyaft.data.study import Study, from_formula, from_matrix
-from pyaft.data.surv import Surv, as_surv, event_codes
+from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,25 +52,14 @@ def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_f
 
 def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
     """For the AFT models, whose matrix form has log times and events in place of a `Surv`."""
-    response = logY
-    logged = not isinstance(X, str) and not isinstance(response, Surv)
+    logged = not isinstance(X, str) and not isinstance(logY, Surv)
     if logged and rows.data is None:
-        if response is None or delta is None:
-            raise TypeError("The matrix form needs X, logY and delta.")
-        times, status = as_floats(response, "logY"), event_codes(delta, "delta")
-        check_length(status, len(times), "delta", "values in logY")
-        if len(np.shape(X)):
-            check_length(times, np.shape(X)[0], "logY", "rows in X")
-        refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
-        if rows.na_action != "omit":
-            refuse_rows(
-                np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive."
-            )
-            refuse_rows(np.isnan(status), "delta is missing (NaN)")
-        response = Surv.unchecked(times, status)
+        study = from_matrix(X, _log_times(X, logY, delta, rows), rows.roles, rows.na_action, "X", logged=True)
+        check_logged(study.outcome.surv.time)
     elif delta is not None:
         raise TypeError("delta goes with logY; a formula or a Surv already holds the events.")
-    study = read_study(X, response, rows, "X")
+    else:
+        study = read_study(X, logY, rows, "X")
     surv = study.outcome.surv
     if surv.start is not None or surv.strata is not None:
         found = "strata" if surv.start is None else "start-stop data"
@@ -74,4 +67,25 @@ def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
     if not logged:
         advice = "The model takes the logarithm of time, so drop those rows or give them a small positive time."
         refuse_rows(surv.time <= 0, "time is not positive", advice, rows=study.kept)
-    return replace(study, outcome=replace(study.outcome, logged=logged))
+    return study
+
+
+def _log_times(X: Any, logY: object, delta: object, rows: Rows) -> Surv:
+    if X is None or logY is None or delta is None:
+        raise TypeError("The matrix form needs X, logY and delta.")
+    logY, delta = align({"logY": logY, "delta": delta}).values()
+    times, (status, censored_code) = as_floats(logY, "logY"), read_events(delta, "delta")
+    check_length(status, len(times), "delta", "values in logY")
+    if len(np.shape(X)):
+        check_length(times, np.shape(X)[0], "logY", "rows in X")
+    refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
+    if rows.na_action != "omit":
+        refuse_rows(np.isnan(times), "logY is missing (NaN)", "It is the logarithm of a time, which must be positive.")
+        refuse_rows(np.isnan(status), "delta is missing (NaN)")
+    return Surv.unchecked(times, status).replace(index=shared_labels([logY, delta]), censored_code=censored_code)
+
+
+def read_new_response(y: object, newx: object, trained: Outcome) -> Surv:
+    """The response of new rows, in the order of `newx` and by the event codes of the training data."""
+    surv = coded_like(as_surv(y), trained.censored_code)
+    return with_ties(align({"newx": newx, "y": surv})["y"])

@@ -1,21 +1,34 @@
 """What a fit remembers about its columns, and how it reads new data by them."""
 
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length
+from pyaft.data.encoded import Encoded
 from pyaft.data.factors import as_factor
-from pyaft.data.formula.encoding import Coding, Variables
+from pyaft.data.foreign import foreign_series
+from pyaft.data.formula.encoding import Coding
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import written
-from pyaft.data.frames import as_frame, is_frame, with_text_names
-from pyaft.data.matrix import DenseMatrix, Matrix
-from pyaft.data.messages import suggestion
+from pyaft.data.frames import (
+    as_frame,
+    is_frame,
+    numeric_block,
+    numeric_columns,
+    sparse_block,
+    sparse_columns,
+    with_text_names,
+)
+from pyaft.data.keys import as_text, in_column_order
+from pyaft.data.labels import align, is_default
+from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.messages import listing, suggestion, warn
 from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv
 
@@ -31,7 +44,10 @@ class NewData:
 
 @dataclass(eq=False)
 class Schema:
-    """`names` and `terms` give each column's name and term. `coding` is None if X was a bare matrix."""
+    """`names` and `terms` give each column's name and term. `coding` is None if X was a bare matrix.
+
+    `integer_names` says that the frame named columns by integers, which `names` may hold as text.
+    """
 
     names: pd.Index
     terms: pd.Index
@@ -39,31 +55,61 @@ class Schema:
     strata_levels: list[Any] | None = None
     has_offset: bool = False
     role_columns: dict[str, str] = field(default_factory=dict)
+    integer_names: bool = False
 
     def select(self, wanted: Any, argument: str) -> Ints:
         """Positions, from positions, a boolean mask, column names or term names."""
         if wanted is None:
             return np.zeros(0, np.intp)
-        items = [wanted] if np.ndim(wanted) == 0 and not isinstance(wanted, set) else list(wanted)
+        if isinstance(wanted, pd.Series) and wanted.dtype.kind == "b" and self._has_all(wanted.index):
+            wanted = in_column_order(wanted, self.names, argument)
+        if (series := foreign_series(wanted)) is not None:
+            wanted = series
+        items = list(wanted) if isinstance(wanted, Iterable) and not _is_single(wanted) else [wanted]
         if items and all(isinstance(item, bool | np.bool_) for item in items):
             check_length(items, len(self.names), f"{argument}, as a mask,", "columns")
             return np.flatnonzero(items)
+        if self.integer_names and self._means_names(items, isinstance(wanted, pd.Index), argument):
+            items = [str(int(item)) if _is_whole(item) else item for item in items]
         found: list[int] = []
         for item in items:
             if isinstance(item, str):
                 found += self._named(item, argument)
-            elif isinstance(item, numbers.Real) and float(item).is_integer() and 0 <= float(item) < len(self.names):
-                found.append(int(float(item)))
+            elif _is_whole(item) and 0 <= item < len(self.names):
+                found.append(int(item))
             else:
+                hint = f" For the column of that name, write {str(item)!r}." if str(item) in self.names else ""
                 raise ValueError(
-                    f"{argument} has {item!r}, but the positions of the {len(self.names)} columns run from 0 to "
-                    f"{len(self.names) - 1}."
+                    f"{argument} has {listing([item])}, but the positions of the {len(self.names)} columns run from 0 "
+                    f"to {len(self.names) - 1}.{hint}"
                 )
         return np.array(list(dict.fromkeys(found)), np.intp)
+
+    def _has_all(self, labels: pd.Index) -> bool:
+        return bool(as_text(labels).isin(as_text(self.names)).all())
+
+    def _means_names(self, items: list[object], from_index: bool, argument: str) -> bool:
+        """Whether integers are names. They are positions wherever they can be, unless they come as a pandas Index."""
+        integers = [int(item) for item in items if _is_whole(item)]
+        terms = as_text(self.terms)
+        known = set(terms)
+        named = [integer for integer in integers if str(integer) in known]
+        if from_index and named == integers:
+            return True
+        if not all(0 <= integer < len(terms) for integer in integers):
+            return bool(named)
+        for integer in [integer for integer in named if terms[integer] != str(integer)][:1]:
+            warn(
+                f"{argument} has {integer}, which was read as a position (the column {listing(self.names[[integer]])})"
+                f", but is also a column's name. Write {str(integer)!r} for the name, or a boolean mask for positions."
+            )
+        return False
 
     def _named(self, name: str, argument: str) -> list[int]:
         if name in self.names:
             return [self.names.get_loc(name)]
+        if name.isdecimal() and int(name) in self.names:
+            return [self.names.get_loc(int(name))]
         bare = name.replace(" ", "").replace("`", "")
         terms = [str(term).replace(" ", "").replace("`", "") for term in self.terms.tolist()]
         found = [k for k, term in enumerate(terms) if term == bare]
@@ -81,9 +127,10 @@ class Schema:
     def read(self, newx: Any) -> NewData:
         if newx is None:
             raise TypeError('Predictions need newx, the rows to predict for. For coefficients, use type="coef".')
+        if (series := foreign_series(newx)) is not None:
+            newx = as_floats(series, "newx")
         if isinstance(newx, pd.Series):
-            one_column = len(self.names) == 1 and self.names[0] not in newx.index
-            newx = newx.to_frame() if one_column else newx.to_frame().T.infer_objects()
+            newx = newx.to_frame() if self._is_column(newx) else newx.to_frame().T.infer_objects()
         if is_frame(newx) or isinstance(newx, dict):
             return self._read_frame(as_frame(newx, "newx"))
         if self.coding is not None and (self.coding.response or self.coding.levels):
@@ -92,12 +139,20 @@ class Schema:
             newx = np.reshape(newx, (-1, 1) if len(self.names) == 1 else (1, -1))
         return self._checked(NewData(as_matrix(newx, "newx"), None, None))
 
+    def _is_column(self, values: pd.Series) -> bool:
+        """Whether a Series is the model's only column, rather than one row. A column's name may also be a row's."""
+        if len(self.names) > 1:
+            return False
+        name = self.names[0]
+        if name not in values.index:
+            return True
+        return values.index.inferred_type == "integer" and (self.coding is None or values.name in (None, name))
+
     def _read_frame(self, frame: pd.DataFrame) -> NewData:
         if self.coding is None:
-            block = np.column_stack([as_floats(column, f"Column {name!r}") for name, column in frame.items()])
-            return self._checked(NewData(DenseMatrix(block), frame.index, None))
+            return self._checked(NewData(_by_position(frame), frame.index, None))
         scope = Scope(with_text_names(frame), self.coding.memory, training=False)
-        return NewData(DenseMatrix(Variables(self.coding, scope).matrix()[0]), frame.index, scope)
+        return NewData(Encoded(self.coding, scope).matrix()[0], frame.index, scope)
 
     def _checked(self, new: NewData) -> NewData:
         if new.matrix.shape[1] != len(self.names):
@@ -111,6 +166,8 @@ class Schema:
             return new.scope.column(given)
         if given is None:
             return None
+        if new.index is not None:
+            given = align({"newx": pd.DataFrame(index=new.index), f"new{role}": given})[f"new{role}"]
         values = as_series([given] * new.matrix.shape[0] if np.ndim(given) == 0 else given, f"new{role}")
         check_length(values, new.matrix.shape[0], f"new{role}")
         return values
@@ -148,4 +205,28 @@ class Schema:
         if self.coding is None or self.coding.response is None or not is_frame(data):
             raise TypeError("The response is needed too: pass it as a Surv.")
         frame = with_text_names(as_frame(data, "newx"))
-        return Scope(frame, self.coding.memory, training=False).response(self.coding.response)
+        surv = Scope(frame, self.coding.memory, training=False).response(self.coding.response)
+        return surv.replace(index=frame.index)
+
+
+def _is_single(wanted: object) -> bool:
+    return isinstance(wanted, str) or getattr(wanted, "ndim", 1) == 0
+
+
+def _is_whole(item: object) -> TypeGuard[float]:
+    return isinstance(item, numbers.Real) and float(item).is_integer()
+
+
+def _by_position(frame: pd.DataFrame) -> Matrix:
+    """A frame's columns as they stand, for a model that knows no names."""
+    names = frame.columns
+    if names.inferred_type == "integer" and not is_default(names) and is_default(names.sort_values()):
+        warn(
+            f"newx has the columns {listing(names)}, which were read by position, as the model was fitted on a matrix. "
+            "Sort them with .sort_index(axis=1), or pass .to_numpy() if the positions are right."
+        )
+    if 0 < len(names) == len(sparse_columns(frame)):
+        return SparseMatrix(sparse_block(frame, names.tolist()))
+    if numeric_columns(frame).all():
+        return DenseMatrix(numeric_block(frame))
+    return DenseMatrix(np.column_stack([as_floats(column, f"Column {name!r}") for name, column in frame.items()]))

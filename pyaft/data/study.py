@@ -10,33 +10,22 @@ import pandas as pd
 
 from pyaft.data.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
 from pyaft.data.design import NonFiniteError
+from pyaft.data.encoded import Encoded
 from pyaft.data.factors import Factor, as_factor, warn_of_twins
-from pyaft.data.formula.encoding import Coding, Variables, blame
+from pyaft.data.foreign import SAVED_INDEX, foreign_series
+from pyaft.data.formula.encoding import Coding, blame
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
-from pyaft.data.frames import as_frame, is_frame, positions, with_text_names
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.frames import as_frame, has_integer_names, is_frame, positions, with_text_names
+from pyaft.data.labels import align, identify_rows, is_default
+from pyaft.data.leaks import check_columns, check_terms
+from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, refuse_rows, warn
+from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
 from pyaft.data.storage import as_matrix
-from pyaft.data.surv import Surv, stratifySurv
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """All that a model knows of its rows but X. If `logged`, the times are logarithms."""
-
-    surv: Surv
-    weights: Floats
-    offset: Floats
-    logged: bool = False
-
-    def __getitem__(self, rows: Ints) -> "Outcome":
-        return Outcome(self.surv[rows], self.weights[rows], self.offset[rows], self.logged)
-
-    def __len__(self) -> int:
-        return len(self.weights)
+from pyaft.data.surv import Surv, stratifySurv, with_ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +61,11 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     """`roles` holds weights, offset, strata, foldid and id, each a vector, a column name or None."""
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
-    frame = with_text_names(as_frame(data, "data"))
+    original = as_frame(data, "data")
+    frame = with_text_names(original)
     if not len(frame):
         raise ValueError("There is nothing to fit: data has no rows.")
+    roles = _aligned(data, "data", None, roles)[1]
     named = _role_columns(roles, frame)
     response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
@@ -87,14 +78,25 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
     gaps = blame(_incomplete(surv), [response], scope)
     if strata is not None:
-        surv = Surv.unchecked(surv.time, surv.status, surv.start, strata)
+        surv = surv.replace(strata=strata)
         gaps = _merged(gaps, blame(strata.codes < 0, side.strata, scope))
     gaps = _merged(gaps, blame(np.isnan(offset), side.offsets, scope))
-    return _Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
+    study = _Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
+    study.schema.integer_names = has_integer_names(original)
+    if not check_terms(response, [*terms, tuple(side.strata), tuple(side.offsets)]):
+        check_columns(study.matrix, study.outcome, study.schema.names)
+    return study
 
 
-def from_matrix(x: Any, surv: Surv, roles: dict[str, Any], na_action: str | None, name: str) -> Study:
-    """A gap in the matrix form is an error unless `na_action` is "omit"."""
+def from_matrix(
+    x: Any, surv: Surv, roles: dict[str, Any], na_action: str | None, name: str, logged: bool = False
+) -> Study:
+    """A gap in the matrix form is an error unless `na_action` is "omit". If `logged`, the times are logarithms."""
+    if isinstance(x, Surv):
+        raise TypeError(f"{name} is a Surv, but must hold the predictors. Are the arguments in the right order?")
+    if (series := foreign_series(x)) is not None:
+        x = series
+    surv, roles = _aligned(x, name, surv, roles)
     gaps = {"time": np.isnan(surv.time), "the event status": np.isnan(surv.status)}
     if surv.start is not None:
         gaps["start"] = np.isnan(surv.start)
@@ -110,25 +112,30 @@ def from_matrix(x: Any, surv: Surv, roles: dict[str, Any], na_action: str | None
         named = {role: given for role, given in roles.items() if isinstance(given, str)}
         terms = [(("name", column),) for column in frame.columns.tolist() if column not in named.values()]
         coding = Coding.plan(terms, frame)
-        reader = _Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps)
+        reader = _Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps, logged=logged)
         study = reader.encode(coding, na_action or "raise", name)
+        study.schema.integer_names = has_integer_names(original)
         if len(study.schema.names) == frame.shape[1] and not coding.levels:
             study.schema.names = original.columns
-        return study
-    if np.ndim(x) == 1:
-        x = np.reshape(x, (-1, 1))
-    matrix = as_matrix(x, name)
-    check_length(surv, matrix.shape[0], "The response", f"rows in {name}")
-    if na_action == "omit":
-        gaps[name] = _rows_with_gaps(matrix)
-    reader = _Reader(surv, roles, None, {}, gaps)
-    kept = reader.complete_rows(na_action or "raise")
-    if len(kept) < len(surv):
-        if not isinstance(matrix, DenseMatrix | SparseMatrix):
-            raise ValueError(f"Rows with missing values cannot be dropped from a chunked {name}; drop them first.")
-        matrix = type(matrix)(matrix.values[kept])
-    names = pd.RangeIndex(matrix.shape[1])
-    return reader.study(matrix, Schema(names, names), kept, name)
+    else:
+        matrix = as_matrix(np.reshape(x, (-1, 1)) if np.ndim(x) == 1 else x, name)
+        check_length(surv, matrix.shape[0], "The response", f"rows in {name}")
+        if na_action == "omit":
+            gaps[name] = matrix.rows_with_gaps()
+        study = _Reader(surv, roles, None, {}, gaps, logged=logged).keep(matrix, na_action or "raise", name)
+    check_columns(study.matrix, study.outcome, study.schema.names)
+    return study
+
+
+def _aligned(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The response and the roles, in the order of the rows of `x`."""
+    if SAVED_INDEX in getattr(x, "column_names", ()):
+        x = as_frame(x, name)
+    for role, given in roles.items():
+        if isinstance(x, pd.DataFrame) and isinstance(given, pd.Series) and _shuffled(given.index, x.index):
+            raise ValueError(f"{role} has the data's index in another order. Reindex it, or pass its values.")
+    aligned = align({name: x, "the response": surv, **roles}, any_order=["foldid"])
+    return aligned["the response"], {role: aligned[role] for role in roles}
 
 
 class _Reader:
@@ -142,8 +149,10 @@ class _Reader:
         named: dict[str, str],
         gaps: dict[str, Mask],
         formula_offset: Floats | float = 0.0,
+        logged: bool = False,
     ) -> None:
-        self.surv, self.scope, self.named, self.gaps = surv, scope, named, gaps
+        self.surv, self.scope, self.named, self.gaps = surv.replace(index=None), scope, named, gaps
+        self.logged = logged
         self.roles = {role: self._vector(role, given) for role, given in roles.items() if given is not None}
         self.weights = self._numbers("weights", 1)
         self.offset = self._numbers("offset", 0) + formula_offset
@@ -151,15 +160,13 @@ class _Reader:
         refuse_rows(np.isinf(self.weights), "weights is infinite")
         refuse_rows(np.isinf(self.offset), "offset is infinite")
         if "strata" in self.roles:
-            self.surv = stratifySurv(surv, self.roles["strata"])
+            self.surv = stratifySurv(self.surv, self.roles["strata"]).replace(index=None)
 
     def _vector(self, role: str, given: Any) -> pd.Series:
         if isinstance(given, str):
             if self.scope is None:
                 raise TypeError(f"{role}={given!r} names a column, which needs a formula or a DataFrame.")
             given = self.scope.column(given)
-        elif self.scope and isinstance(given, pd.Series) and _shuffled(given.index, self.scope.frame.index):
-            raise ValueError(f"{role} has the data's index in another order. Reindex it, or pass its values.")
         values = as_series(given, role)
         check_length(values, len(self.surv), role)
         self.gaps = _merged(self.gaps, {self.named.get(role, role): values.isna().to_numpy()})
@@ -187,18 +194,26 @@ class _Reader:
 
     def encode(self, coding: Coding, na_action: str, name: str) -> Study:
         assert self.scope is not None
-        variables = Variables(coding, self.scope)
-        self.gaps = _merged(self.gaps, variables.gaps())
+        encoded = Encoded(coding, self.scope)
+        self.gaps = _merged(self.gaps, encoded.gaps())
         kept = self.complete_rows(na_action)
-        variables.learn_levels(kept)
-        values, names, terms = variables.matrix(kept)
+        encoded.variables.learn_levels(kept)
+        matrix, names, terms = encoded.matrix(kept)
         schema = Schema(pd.Index(names, dtype=object), pd.Index(terms, dtype=object), coding)
-        return replace(self.study(DenseMatrix(values), schema, kept, name), index=self.scope.frame.index[kept])
+        return replace(self.study(matrix, schema, kept, name), index=self.scope.frame.index[kept])
+
+    def keep(self, matrix: Matrix, na_action: str, name: str) -> Study:
+        kept = self.complete_rows(na_action)
+        if len(kept) < len(self.surv):
+            matrix = matrix.take_rows(kept)
+        names = pd.RangeIndex(matrix.shape[1])
+        return self.study(matrix, Schema(names, names), kept, name)
 
     def study(self, matrix: Matrix, schema: Schema, kept: Ints, name: str) -> Study:
         if 0 in matrix.shape:
             raise ValueError(f"There is nothing to fit: the design matrix has no {'columns' if len(kept) else 'rows'}.")
-        outcome = Outcome(self.surv, self.weights, self.offset)[kept]
+        surv = with_ties(self.surv.take(kept), self.logged)
+        outcome = Outcome(surv, self.weights[kept], self.offset[kept], self.logged, surv.censored_code or 0)
         if outcome.surv.strata is not None:
             outcome.surv.strata = outcome.surv.strata.compact()
             schema.strata_levels = outcome.surv.strata.levels
@@ -232,7 +247,7 @@ def _role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
     named = {}
     for role, given in roles.items():
         name = given if isinstance(given, str) else getattr(given, "name", None)
-        if isinstance(given, str) or (isinstance(name, str) and name in frame and _same(frame[name], given)):
+        if isinstance(given, str) or (name is not None and str(name) in frame and _same(frame[str(name)], given)):
             named[role] = str(name)
     return named
 
@@ -242,8 +257,10 @@ def _same(column: pd.Series, values: Any) -> bool:
 
 
 def _shuffled(index: pd.Index, other: pd.Index) -> bool:
-    plain = isinstance(index, pd.RangeIndex) and index.step == 1
-    return not plain and len(index) == len(other) and not index.equals(other) and bool(index.isin(other).all())
+    """Whether `index` is `other` in another order, and its labels cannot be trusted to restore the order."""
+    if len(index) != len(other) or index.nlevels != other.nlevels or index.equals(other):
+        return False
+    return not is_default(index) and not identify_rows(index) and bool(index.isin(other).all())
 
 
 def _incomplete(surv: Surv) -> Mask:
@@ -252,10 +269,3 @@ def _incomplete(surv: Surv) -> Mask:
 
 def _merged(gaps: dict[str, Mask], more: dict[str, Mask]) -> dict[str, Mask]:
     return gaps | {name: rows | gaps.get(name, False) for name, rows in more.items()}
-
-
-def _rows_with_gaps(matrix: Matrix) -> Mask:
-    gaps, rows = np.zeros(matrix.shape[0], bool), np.arange(matrix.shape[0])
-    for column in np.flatnonzero(np.isnan(matrix.sums(np.ones(len(rows)), SERIAL)[1])):
-        gaps |= np.isnan(matrix.read(rows, np.array([column]))[0])
-    return gaps

@@ -1,19 +1,36 @@
 """The survival response."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length, choice
+from pyaft.data.events import read_events
 from pyaft.data.factors import Factor, as_factor
-from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.labels import align, labels_of, shared_labels
+from pyaft.data.messages import listing, refuse_rows, warn
+from pyaft.data.ties import tie
+
+TABLES = (
+    ["start", "time", "status"],
+    ["start", "stop", "status"],
+    ["start", "stop", "event"],
+    ["time", "status"],
+    ["time", "event"],
+)
 
 
 class Surv:
     """Right-censored times, ``Surv(time, event)``, or intervals at risk, ``Surv(start, stop, event)``.
 
     A row is at risk on (start, stop], and a row censored at an event time is still at risk then.
+
+    As in R, it is indexed like a matrix: ``y[rows]`` and ``y[rows, :]`` are a Surv, while ``y[:, 0]`` and
+    ``y[:, "time"]`` are numbers. ``np.asarray(y)`` is the matrix.
 
     Parameters
     ----------
@@ -29,6 +46,8 @@ class Surv:
         The stop times, and the events as 0/1. Missing values are NaN.
     strata : Factor or None
         Set by `stratifySurv`.
+    index : Index or None
+        The row labels, if it was made from pandas.
 
     Examples
     --------
@@ -38,6 +57,9 @@ class Surv:
 
     start: Floats | None = None
     strata: Factor | None = None
+    index: pd.Index | None = None
+    censored_code: int | None = 0  # as in `Events`
+    ndim = 2
 
     def __init__(self, time: Any, time2: Any = None, event: Any = None, type: str | None = None) -> None:
         if event is None:
@@ -45,8 +67,14 @@ class Surv:
         found = "right" if time2 is None else "counting"
         if type is not None and choice(type, "type", ("right", "counting")) != found:
             raise ValueError(f'type="{type}" does not match the times given, which make "{found}" data.')
+        first = "time" if time2 is None else "start"
+        given = align({first: time, "stop": time2, "event": event})
+        time, time2, event = given.values()
+        self.index = shared_labels(given.values())
         self.time = _times(time, "time") if time2 is None else _times(time2, "stop")
-        self.status = np.ones(len(self.time)) if event is None else event_codes(event, _label(event, "event"))
+        self.status = np.ones(len(self.time))
+        if event is not None:
+            self.status, self.censored_code = read_events(event, _label(event, "event"))
         check_length(self.status, len(self.time), _label(event, "event"), "times")
         if time2 is not None:
             self.start = _times(time, "start")
@@ -61,6 +89,16 @@ class Surv:
         surv.time, surv.status, surv.start, surv.strata = time, status, start, strata
         return surv
 
+    def replace(self, **changes: object) -> "Surv":
+        """A copy with other attributes, which are not checked."""
+        surv = copy.copy(self)
+        vars(surv).update(changes)
+        return surv
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), len(self._columns())
+
     @property
     def stratum_codes(self) -> Ints:
         return np.zeros(len(self), np.intp) if self.strata is None else self.strata.codes
@@ -68,11 +106,58 @@ class Surv:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: Any) -> "Surv":
-        rows = rows if isinstance(rows, slice) else np.atleast_1d(rows)
-        start = None if self.start is None else self.start[rows]
-        strata = None if self.strata is None else self.strata.take(rows)
-        return Surv.unchecked(self.time[rows], self.status[rows], start, strata)
+    def _columns(self) -> dict[str, Floats]:
+        if self.start is None:
+            return {"time": self.time, "status": self.status}
+        return {"start": self.start, "stop": self.time, "status": self.status}
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        if copy is False:
+            raise ValueError("A Surv keeps its columns apart, so it cannot become a matrix without a copy.")
+        return np.asarray(np.column_stack(list(self._columns().values())), dtype)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns `time` and `status`, or `start`, `stop` and `status`, and any `strata`."""
+        frame = pd.DataFrame(self._columns(), self.index)
+        if self.strata is not None:
+            frame["strata"] = pd.Categorical.from_codes(self.strata.codes, self.strata.levels)
+        return frame
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            key = (slice(None), key)
+        if not isinstance(key, tuple) or len(key) > 2:
+            return self.take(key)
+        if len(key) == 1 or key[1] is Ellipsis or (isinstance(key[1], slice) and key[1] == slice(None)):
+            return self.take(key[0])
+        rows, columns = key
+        if isinstance(columns, str):
+            columns = self._place(columns)
+        elif np.ndim(columns) == 1:
+            columns = [self._place(column) if isinstance(column, str) else column for column in columns]
+        cells = np.asarray(self.take(rows))[:, columns]
+        return cells[0] if isinstance(rows, int | np.integer) else cells
+
+    def _place(self, column: str) -> int:
+        names = list(self._columns())
+        if column not in names:
+            raise KeyError(f"This Surv has no column {column!r}; its columns are {listing(names)}.")
+        return names.index(column)
+
+    def take(self, rows: Any) -> "Surv":
+        """Some rows, from positions, a slice or a mask."""
+        if isinstance(rows, pd.Series) and rows.dtype.kind == "b":
+            rows = align({"the Surv": self, "the mask": rows})["the mask"].to_numpy(bool)
+        if rows is Ellipsis:
+            rows = slice(None)
+        elif not isinstance(rows, slice):
+            rows = np.atleast_1d(rows) if np.size(rows) else np.zeros(0, np.intp)
+        taken = Surv.unchecked(self.time[rows], self.status[rows])
+        taken.start = None if self.start is None else self.start[rows]
+        taken.strata = None if self.strata is None else self.strata.take(rows)
+        taken.index = None if self.index is None else self.index[rows]
+        taken.censored_code = self.censored_code
+        return taken
 
     def __repr__(self) -> str:
         cells = [f"{t:g}{'+' if s == 0 else ''}" for t, s in zip(self.time[:6], self.status)]
@@ -91,9 +176,10 @@ def stratifySurv(y: Any, strata: Any) -> Surv:
     >>> pyaft.stratifySurv(pyaft.Surv([5, 8, 9], [1, 0, 1]), ["a", "b", "a"])
     Surv(5, 8+, 9; 3 rows, 2 events, 2 strata)
     """
-    y, factor = as_surv(y), as_factor(as_series(strata, "strata"))
+    y, strata = align({"y": as_surv(y), "strata": strata}).values()
+    factor = as_factor(as_series(strata, "strata"))
     check_length(factor.codes, len(y), "strata")
-    return Surv.unchecked(y.time, y.status, y.start, factor)
+    return y.replace(strata=factor, index=shared_labels([y, strata]))
 
 
 def as_surv(y: Any, name: str = "y") -> Surv:
@@ -104,37 +190,38 @@ def as_surv(y: Any, name: str = "y") -> Surv:
     if fields and len(fields) == 2:
         event, time = fields[::-1] if y.dtype[1].kind == "b" or fields[0] == "time" else fields
         return Surv(y[time], y[event])
-    if hasattr(y, "columns"):
-        for names in (["start", "time", "status"], ["start", "stop", "status"], ["time", "status"], ["time", "event"]):
-            if set(y.columns) == set(names):
-                return Surv(*(y[column] for column in names))
-    if np.ndim(y) == 2 and np.shape(y)[1] in (2, 3):
-        return Surv(*np.asarray(y).T)
+    if is_frame(y):
+        frame = as_frame(y, name)
+        for names in TABLES:
+            if set(frame.columns) - {"strata"} == set(names):
+                surv = Surv(*(frame[column] for column in names))
+                surv = stratifySurv(surv, frame["strata"]) if "strata" in frame else surv
+                return surv.replace(index=labels_of(y))
+        if frame.shape[1] in (2, 3):
+            return Surv(*(column for _, column in frame.items())).replace(index=labels_of(y))
+    elif np.ndim(y) == 2 and np.shape(y)[1] in (2, 3):
+        table = y if hasattr(y, "compute") or isinstance(y, np.ma.MaskedArray) else np.asarray(y)
+        return Surv(*table.T)
     raise TypeError(f"{name} must be a Surv(time, event), or a table of time and status; got {type(y).__name__}.")
 
 
-def event_codes(event: Any, name: str) -> Floats:
-    """Events as 0/1, from 0/1, booleans or R's 1/2."""
-    series = as_series(event, name)
-    try:
-        status = as_floats(series, name)
-    except ValueError:
-        words = [str(word) for word in series.dropna().unique()]
-        likely = [word for word in words if word.casefold().startswith(("dea", "die", "dec", "yes", "event", "true"))]
-        raise ValueError(
-            f"{name} holds words ({listing(words)}), not event codes. "
-            f'Say which is the event, as in Surv(time, {name} == "{(likely or words)[0]}").'
-        ) from None
-    codes = pd.unique(status[~np.isnan(status)])
-    if 2 in codes and set(codes) <= {1, 2}:
-        return status - 1
-    if not set(codes) <= {0, 1}:
-        advice = (
-            f"Its codes are {listing([int(c) if c.is_integer() else c for c in np.sort(codes)])}; "
-            f"say which is the event, as in Surv(time, {name} == {codes.max():g})."
-        )
-        refuse_rows((status != 0) & (status != 1) & ~np.isnan(status), f"{name} is not 0/1, boolean or 1/2", advice)
-    return status
+def with_ties(y: Surv, logged: bool = False) -> Surv:
+    """`y`, with times that differ only by rounding error made equal."""
+    if y.start is None:
+        return y.replace(time=tie(y.time, logged=logged)[0])
+    start, stop = tie(y.start, y.time)
+    return y.replace(start=start, time=np.where(start < stop, stop, y.time))  # no interval may vanish
+
+
+def coded_like(y: Surv, censored_code: int | None, name: str = "y", source: str = "the training data") -> Surv:
+    """`y`, whose codes mean censoring if they were all 1 and come from a study that is coded 1/2."""
+    if y.censored_code is not None or censored_code != 1:
+        return y
+    warn(
+        f"Every event code in {name} is 1, which in {source} (coded 1/2) means censored, so it does here too. "
+        "To leave no doubt, give the events as booleans, as in Surv(time, status == 2)."
+    )
+    return y.replace(status=y.status - 1, censored_code=1)
 
 
 def _times(values: Any, role: str) -> Floats:

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, as_floats, check_length, number
+from pyaft.data.arrays import Floats, as_floats, as_table, check_length, number
+from pyaft.data.labels import align
 from pyaft.data.messages import listing, refuse_rows
-from pyaft.data.surv import Surv, as_surv
+from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
+from pyaft.data.ties import tie
 from pyaft.kernels.concordance import count_pairs
 from pyaft.models.gehan import gehan_losses
 from pyaft.models.kaplan_meier import KaplanMeier
@@ -23,8 +25,13 @@ def concordance(risk: Any, y: Any, weights: Any = None) -> float:
     >>> pyaft.metrics.concordance([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
     0.8
     """
-    y = complete(y)
+    risk, y, weights = align({"risk": risk, "y": complete(y), "weights": weights}).values()
     return _ratio(*_pairs(_vector(risk, y, "risk"), y, case_weights(weights, len(y))))
+
+
+def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
+    """As glmnet's Cindex: across strata."""
+    return _ratio(*_pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights))
 
 
 def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
@@ -35,8 +42,9 @@ def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
 
 def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = None) -> float:
     """Uno's concordance over the events before `tau`, which weighs each by 1 / G(t)², G being the censoring curve."""
-    y = _right_censored(y)
-    counted = y.time < (np.inf if tau is None else number(tau, "tau", 0, ends="(]"))
+    limit = np.inf if tau is None else number(tau, "tau", 0, ends="(]")
+    risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
+    counted = y.time < limits[0]
     weights = _inverse_censoring(y, train, counted, "Set tau to a time within the follow-up.")
     return _ratio(*_pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
 
@@ -46,8 +54,11 @@ def time_dependent_auc(risk: Any, y: Any, times: Any, train: Any = None) -> Floa
 
     `risk` is a vector, or rows × times.
     """
-    y = _right_censored(y)
-    times = _within_follow_up(times, y)
+    return _auc(*_read(risk, "risk", y, train, as_times(times)))
+
+
+def _auc(risk: Any, y: Surv, train: Surv, times: Floats) -> Floats:
+    _check_follow_up(times, y)
     weights = _inverse_censoring(y, train, y.time <= times.max())
     refuse_rows(times < y.time[y.status == 1].min(initial=np.inf), "times is before the first event", unit="position")
     by_time = _matrix(risk, y, times, "risk").T if np.ndim(risk) == 2 else None
@@ -62,18 +73,18 @@ def time_dependent_auc(risk: Any, y: Any, times: Any, train: Any = None) -> Floa
 
 def integrated_auc(risk: Any, y: Any, times: Any, train: Any = None) -> float:
     """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time."""
-    y, times = _right_censored(y), _increasing(times, 1)
-    auc = time_dependent_auc(risk, y, times, train)
+    risk, y, train, times = _read(risk, "risk", y, train, _increasing(times, 1))
+    auc = _auc(risk, y, train, times)
     return float(np.average(auc, weights=-np.diff(KaplanMeier.fit(y.time, y.status).at(times), prepend=1)))
 
 
 def brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> Floats:
     """The Brier score at each time, for `survival` probabilities that are rows × times."""
-    y = _right_censored(y)
-    times = _within_follow_up(times, y)
+    survival, y, train, times = _read(survival, "survival", y, train, as_times(times))
+    _check_follow_up(times, y)
     survival = _matrix(survival, y, times, "survival")
     refuse_rows(((survival < 0) | (survival > 1)).any(axis=1), "survival is not a probability")
-    weights, uncensored = _inverse_censoring(y, train, y.time <= times.max()), _censoring_at(y, train, times)
+    weights, uncensored = _inverse_censoring(y, train, y.time <= times.max()), _censoring_at(train, times)
     failed = y.time[:, None] <= times
     return np.mean(np.where(failed, weights[:, None] * survival**2, (1 - survival) ** 2 / uncensored), axis=0)
 
@@ -87,16 +98,17 @@ def integrated_brier_score(survival: Any, y: Any, times: Any, train: Any = None)
 
 def gehan_loss(link: Any, y: Any) -> float:
     """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor."""
-    y = _right_censored(y)
+    link, y = align({"link": link, "y": _right_censored(y)}).values()
     refuse_rows(y.time <= 0, "time is not positive", "The loss takes its logarithm.")
     return float(gehan_losses((np.log(y.time) - _vector(link, y, "link"))[:, None], y.status)[0])
 
 
 def complete(y: Any, name: str = "y") -> Surv:
+    """`y` as a Surv without gaps, and with its ties restored."""
     y = as_surv(y, name)
     gaps = np.isnan(y.time + y.status + (0 if y.start is None else y.start)) | (y.stratum_codes < 0)
     refuse_rows(gaps, f"{name} is missing (NaN)", "Drop those rows first.")
-    return y
+    return with_ties(y)
 
 
 def case_weights(weights: Any, size: int) -> Floats:
@@ -113,6 +125,16 @@ def _right_censored(y: Any, name: str = "y") -> Surv:
     return y
 
 
+def _read(scores: object, name: str, y: object, train: object, times: Floats) -> tuple[Any, Surv, Surv, Floats]:
+    """The scores, `y` in their order, `train` and `times`, all with the same event codes and the same ties."""
+    scores, tested = align({name: scores, "y": _right_censored(y)}).values()
+    trained = tested if train is None else _right_censored(train, "train")
+    tested = coded_like(tested, trained.censored_code, "y", "train")
+    trained = coded_like(trained, tested.censored_code, "train", "y")
+    test_times, train_times, times = tie(tested.time, trained.time, times)
+    return scores, tested.replace(time=test_times), trained.replace(time=train_times), times
+
+
 def _vector(values: Any, y: Surv, name: str) -> Floats:
     values = as_floats(values, name)
     check_length(values, len(y), name)
@@ -121,7 +143,7 @@ def _vector(values: Any, y: Surv, name: str) -> Floats:
 
 
 def _matrix(values: Any, y: Surv, times: Floats, name: str) -> Floats:
-    values = np.asarray(values, float)
+    values = as_table(values)
     values = values[:, None] if values.ndim == 1 else values
     if values.shape != (len(y), len(times)):
         raise ValueError(f"{name} must be rows × times, {len(y)} × {len(times)}; got shape {values.shape}.")
@@ -163,15 +185,13 @@ def _increasing(times: Any, least: int) -> Floats:
     return times
 
 
-def _within_follow_up(times: Any, y: Surv) -> Floats:
-    times, last = as_times(times), y.time.max()
+def _check_follow_up(times: Floats, y: Surv) -> None:
+    last = y.time.max()
     if (times >= last).any():
         raise ValueError(f"times {listing(times[times >= last])} are beyond the follow-up: all must be below {last:g}.")
-    return times
 
 
-def _censoring_at(y: Surv, train: Any, times: Floats, advice: str = "Use earlier times.") -> Floats:
-    train = y if train is None else _right_censored(train, "train")
+def _censoring_at(train: Surv, times: Floats, advice: str = "Use earlier times.") -> Floats:
     uncensored = KaplanMeier.fit(train.time, train.status, of_censoring=True).at(times)
     if not uncensored.all():
         raise ValueError(
@@ -181,8 +201,8 @@ def _censoring_at(y: Surv, train: Any, times: Floats, advice: str = "Use earlier
     return uncensored
 
 
-def _inverse_censoring(y: Surv, train: Any, counted: np.ndarray, advice: str = "Use earlier times.") -> Floats:
+def _inverse_censoring(y: Surv, train: Surv, counted: np.ndarray, advice: str = "Use earlier times.") -> Floats:
     """1 / G(t) at each counted event, and 0 elsewhere."""
     weights, counted = np.zeros(len(y)), counted & (y.status == 1)
-    weights[counted] = 1 / _censoring_at(y, train, y.time[counted], advice)
+    weights[counted] = 1 / _censoring_at(train, y.time[counted], advice)
     return weights

@@ -1,0 +1,54 @@
+"""Reads event codes, and says what to write when they cannot be read."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Floats, as_floats, as_series
+from pyaft.data.messages import listing, refuse_rows
+
+DEATH = re.compile(r"(\d\W+)?(dead|death|died|deceased)", re.IGNORECASE)
+LIFE = re.compile(r"(\d\W+)?(alive|living|censor|censored)", re.IGNORECASE)
+MOST_CHOICES = 6
+
+
+class Events(NamedTuple):
+    """`status` is 0/1. `censored_code` is the number that marked censoring, or None if every code was 1."""
+
+    status: Floats
+    censored_code: int | None
+
+
+def read_events(event: object, name: str) -> Events:
+    """From 0/1, booleans or R's 1/2."""
+    series = as_series(event, name)
+    try:
+        status = as_floats(series, name)
+    except ValueError:
+        words = [str(word) for word in series.dropna().unique()]
+        raise ValueError(f"{name} holds words ({listing(words)}), not event codes. {_on_words(words, name)}") from None
+    codes = set(pd.unique(status[~np.isnan(status)]).tolist())
+    if 2 in codes and codes <= {1, 2}:
+        return Events(status - 1, 1)
+    if not codes <= {0, 1}:
+        found = [int(code) if code.is_integer() else code for code in sorted(codes)]
+        advice = f"Its codes are {listing(found)}. {_choices([str(code) for code in found], name)}"
+        refuse_rows((status != 0) & (status != 1) & ~np.isnan(status), f"{name} is not 0/1, boolean or 1/2", advice)
+    undecided = codes == {1} and pd.api.types.infer_dtype(series) != "boolean"
+    return Events(status, None if undecided else 0)
+
+
+def _on_words(words: list[str], name: str) -> str:
+    """Only death beside life is beyond doubt: "yes" may answer "censored?", and "event-free" starts like "event"."""
+    others = [word for word in words if not LIFE.fullmatch(word.strip())]
+    if len(others) == 1 and DEATH.fullmatch(others[0].strip()):
+        return _choices([f'"{others[0]}"'], name)
+    return _choices([f'"{word}"' for word in sorted(words, key=lambda word: word not in others)], name)
+
+
+def _choices(codes: list[str], name: str) -> str:
+    if len(codes) > MOST_CHOICES:
+        return f"Is it the right column? If so, say which is the event, as in {name} == ..."
+    return f"Say which is the event, by writing {' or '.join(f'{name} == {code}' for code in codes)} in its place."

@@ -1,0 +1,58 @@
+"""Puts a dict or a Series of one value for each column in the columns' order."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from pyaft.data.labels import is_default
+from pyaft.data.messages import listing, suggestion, warn
+
+WAY_OUT = "Pass a list to go by order, or a dict to go by key."
+
+
+def in_column_order(given: Mapping[object, object] | pd.Series, names: pd.Index, name: str) -> pd.Series:
+    """Keys are column names. Integers that are not may be positions, or just the row numbers of a Series."""
+    is_dict = isinstance(given, Mapping)
+    values = pd.Series(dict(given)) if isinstance(given, Mapping) else given
+    keys = values.index
+    if keys.inferred_type != "integer":
+        return by_name(values, names, name)
+    named = as_text(keys).isin(as_text(names))
+    are_names = named.all() and keys.is_unique and len(keys) == len(names)
+    are_positions = keys.sort_values().equals(pd.RangeIndex(len(names)))
+    if not is_dict and is_default(keys):
+        if are_names and not as_text(keys).equals(as_text(names)):
+            warn(f"{name} was read by position, but its index has the columns' names in another order. {WAY_OUT}")
+        return values
+    if are_names:
+        if not is_dict and is_default(names):
+            warn(f"{name} was put in the order of its integer index, as the columns have no names. {WAY_OUT}")
+        return by_name(values, names, name)
+    if is_dict and are_positions:
+        return values.sort_index()
+    if len(keys) != len(names):
+        return by_name(values, names, name) if is_dict else values
+    if is_dict or are_positions or (named.any() and not is_default(names)):
+        warn(
+            f"{name} was read in the order given, as its keys ({listing(keys[~named], 3)}) are not column names. "
+            "Pass a list to go by order, or use the columns' names as keys."
+        )
+    return values
+
+
+def by_name(values: pd.Series, names: pd.Index, name: str, noun: str = "column") -> pd.Series:
+    """`values` in the order of `names`, which its index must match exactly. 7 and "7" are one name."""
+    keys, wanted = values.index, names
+    if not keys.isin(wanted).all():
+        keys, wanted = as_text(keys), as_text(wanted)
+    for label in values.index[~keys.isin(wanted)][:1].tolist():
+        raise ValueError(f"{name} names {label!r}, which is not a {noun}.{suggestion(label, names)}")
+    for label in names[~wanted.isin(keys)][:1].tolist():
+        raise ValueError(f"{name} has no value for {noun} {label!r}.")
+    for label in values.index[keys.duplicated()][:1].tolist():
+        raise ValueError(f"{name} names {label!r} twice.")
+    return values.iloc[keys.get_indexer(wanted)].set_axis(names)
+
+
+def as_text(labels: pd.Index) -> pd.Index:
+    return pd.Index([str(label) for label in labels.tolist()], dtype=object)

@@ -1,0 +1,126 @@
+"""Notices an outcome that stands among the predictors, and log times that were never logged."""
+
+from collections.abc import Iterator
+from math import lgamma, log
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.formula.syntax import Node, names_in
+from pyaft.data.formula.terms import Term
+from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix, spans
+from pyaft.data.messages import listing, warn
+from pyaft.data.outcome import Outcome
+
+PROBES = (1, 32)  # rows read from each end of the outcome's range, before a column is read whole
+BLOCK_ENTRIES = 1 << 16
+PRECISION = 1e-5  # lets a float32 copy pass for equal
+SHARE_OF_RANGE = 1e-4
+CHANCE = 1e-3  # in a tiny study, a column may equal the status by luck
+CONSEQUENCE = "A model that sees the outcome predicts nothing."
+
+LONGEST_LOG = 45.0  # a millennium in nanoseconds
+WIDEST_LOGS = 16.0  # from a minute to 17 years
+LONG_LOG = 4.0
+NEAR_ZERO = 0.1  # as a share of the largest value
+FEWEST_ROWS = 20
+
+
+def check_terms(response: Node, terms: list[Term]) -> bool:
+    """Warn if a term uses the time or the status, and say whether one does. A time of entry is a fair predictor."""
+    arguments = [*response[2], *(value for key, value in response[3] if key != "type")]
+    starts = [value for key, value in response[3] if key in ("start", "time")] or arguments[:1]
+    arguments = [argument for argument in arguments if argument[0] != "value"]
+    known_at_entry = set(names_in(starts[0])) if len(arguments) > 2 else set()
+    outcome = {name for argument in arguments for name in _not_subtracted(argument)} - known_at_entry
+    nodes = [node for term in terms for node in term if node[0] != "name" or node[1] in outcome]
+    used = dict.fromkeys(name for node in nodes for name in names_in(node) if name in outcome)
+    if used:
+        warn(f"The formula has {listing(list(used))} on both sides. {CONSEQUENCE} Remove it from the right.")
+    return bool(used)
+
+
+def _not_subtracted(node: Node) -> Iterator[str]:
+    """The names in an expression, but for the origin in `exit - entry`."""
+    if node[0] == "sum":
+        yield from (name for sign, part in node[1] if sign != "-" for name in _not_subtracted(part))
+    elif node[0] == "unary":
+        yield from _not_subtracted(node[2])
+    elif node[0] == "binary":
+        yield from (name for side in node[2:] for name in _not_subtracted(side))
+    elif node[0] == "call":
+        yield from (name for argument in node[2] for name in _not_subtracted(argument))
+    else:
+        yield from names_in(node)
+
+
+def check_columns(matrix: Matrix, outcome: Outcome, names: pd.Index) -> None:
+    """Warn of columns that are the time, its logarithm or the status, in any unit."""
+    if not isinstance(matrix, DenseMatrix | SparseMatrix):
+        return  # a few rows of a chunked matrix can cost a whole pass
+    surv = outcome.response()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = outcome.surv.time if outcome.logged else np.log(surv.time)
+    found: dict[int, str] = {}
+    for meaning, target in (("the event status", surv.status), ("the time", surv.time), ("the log time", logs)):
+        columns = _copies(matrix, target)
+        if len(columns) and surv.start is not None:  # with intervals of one length, the start follows the stop
+            columns = np.setdiff1d(columns, _copies(matrix, surv.start))
+        found = dict.fromkeys(columns.tolist(), meaning) | found
+    if found:
+        copies = [f"column {listing(names[[column]])} is {found[column]}" for column in sorted(found)[:3]]
+        warn(f"The outcome is among the predictors: {', and '.join(copies)}. {CONSEQUENCE} Drop it.")
+
+
+def _copies(matrix: Matrix, target: Floats) -> Ints:
+    """The columns that are a + b × target, with b > 0. Nearly all others are ruled out by a few rows."""
+    size, width = matrix.shape
+    low, high = target.argmin(), target.argmax()
+    if not -np.inf < target[low] < target[high] < np.inf:
+        return np.zeros(0, np.intp)
+    columns = np.arange(width)
+    if isinstance(matrix, SparseMatrix):  # its rows are dear, but its columns' sizes are free
+        zeros = [int(np.sum(target == value)) for value in (0, target[low])]
+        columns = columns[np.isin(size - np.diff(matrix.values.indptr), [0, *zeros])]
+    above = target > target.mean()
+    upper, lower = np.flatnonzero(above), np.flatnonzero(~above)
+    for probes in (*PROBES, size):
+        rows = np.concatenate([[low, high], upper[:probes], lower[:probes]])
+        share = (target[rows] - target[low]) / (target[high] - target[low])
+        blocks = (columns[part] for part in spans(len(columns), BLOCK_ENTRIES // len(rows)))
+        columns = np.concatenate([columns[:0], *(each[_on_line(matrix.read(rows, each), share)] for each in blocks)])
+        if not len(columns):
+            return columns
+    counts = np.unique(target, return_counts=True)[1]
+    log_arrangements = lgamma(size + 1) - sum(lgamma(count + 1) for count in counts[counts > 1])
+    return columns if log_arrangements > log(width / CHANCE) else columns[:0]
+
+
+def _on_line(values: Floats, share: Floats) -> np.ndarray:
+    """Whether each row of `values` rises from its first entry to its second as `share` goes from 0 to 1."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = np.ascontiguousarray(values.T)  # NumPy is slow along short rows
+        first, rise = values[0], values[1] - values[0]
+        others = values[2:]
+        allowed = np.minimum(PRECISION * (np.abs(others) + np.abs(first)), SHARE_OF_RANGE * rise)
+        return (np.abs(others - first - rise * share[2:, None]) <= allowed).all(axis=0) & (rise > 0)
+
+
+def check_logged(logs: Floats) -> None:
+    """Warn if `logY` looks like times: never negative, and too large, whole, or crowded against zero."""
+    logs = logs[~np.isnan(logs)]
+    if not len(logs) or logs.min() < 0:
+        return
+    low, high = logs.min(), logs.max()
+    suspect = high > LONGEST_LOG or high - low > WIDEST_LOGS
+    if not suspect and len(logs) >= FEWEST_ROWS and high > LONG_LOG:
+        times = np.exp(logs)
+        logs_of_days = np.allclose(times, times.round(), rtol=1e-3)
+        crowded = np.quantile(logs[logs > 0], 0.05) < NEAR_ZERO * high
+        suspect = not (logs % 1).any() or (crowded and not logs_of_days)
+    if suspect:
+        warn(
+            f"logY runs from {low:.4g} to {high:.4g}, which looks like times rather than their logarithms. "
+            "Pass np.log(time), or pass Surv(time, status) in place of logY and delta."
+        )
