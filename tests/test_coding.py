@@ -33,7 +33,7 @@ def warns(message):
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
-@pytest.mark.parametrize("other", ["dead", "Dead ", "DEAD."])
+@pytest.mark.parametrize("other", ["dead", "Dead ", "DEAD.", "Dead\u200b"])
 @pytest.mark.parametrize(
     "term", ["I(w == 'Dead')", "I('Dead' != w)", "I(w %in% c('Dead'))", "ifelse(w == 'Dead', 2, 3)"]
 )
@@ -69,6 +69,7 @@ def test_another_spelling_in_another_column():
         ("ifelse(w == 'a', 1, ifelse(w == 'z', 2, 3))", ["a", "b"], "is never 'z'"),
         ("I(w %in% c('lung', 'brest'))", ["lung", "breast", "skin"], "Did you mean 'breast'?"),
         ("I(w == 'Dead')", ["Dead", "Alive", "Not Reported"], "has 'Not Reported', which counts as a known value"),
+        ("I(w == 'not white')", ["not white", "white", "Not_White"], "has 'Not_White', which does not match"),
         ("is.na(w)", ["7", None, "Unknown"], "has 'Unknown', which is.na() counts as a known value"),
         ("I(w == 7)", ["7", "8", "[Not Available]"], "read the table with na_values=['[Not Available]']"),
     ],
@@ -87,6 +88,7 @@ def test_a_word_that_does_not_fit_the_column(term, cells, message):
         ("I(w %in% c('Stage III', 'Stage IV'))", ["Stage I", "Stage II", "Stage III"], [0, 0, 1]),
         ("I(w == 'Unknown')", ["yes", "no", "Unknown"], [0, 0, 1]),
         ("I(w == '+')", ["+", "-"], [1, 0, 1]),
+        ("I(w == 'HER2+')", ["HER2+", "HER2-"], [1, 0, 1]),
         ("I(w == 'chemo')", ["chemo", "none"], [1, 0, 1]),
     ],
 )
@@ -97,9 +99,10 @@ def test_a_sound_comparison_is_silent(term, cells, want):
 
 
 @pytest.mark.parametrize(
-    "word", ["[Not Available]", "not reported", "'--", "Unknown", "[Not Evaluated]", "#N/A", "X", "unbekannt"]
+    "word",
+    ["[Not Available]", "not reported", "'--", "Unknown", "[Not Evaluated]", "#N/A", "X", "unbekannt", "unknown (99)"],
 )
-@pytest.mark.parametrize("scores", [["6", "7", "8", "9"], [0, 1]])
+@pytest.mark.parametrize("scores", [["6", "7", "8", "9"], [0, 1], ["1,5", "2,5"]])
 def test_numbers_mixed_with_a_word(scores, word):
     frame = having([*scores, word])
     with warns(f"Column 'w' mixes numbers with {word!r}, so it became a factor of {len(scores) + 1} levels"):

@@ -125,6 +125,7 @@ def check_text(factor: Factor, name: str, written: str) -> None:
 
 def _warn_of_words_among_numbers(levels: list[str], stray: list[str], name: str, written: str) -> None:
     """Cells such as "3+" and "4a" belong to a scale, so only those without a digit count as words."""
+    stray = [level for level in stray if not re.fullmatch(r"\s*-?\d+,\d+\s*", level)]  # decimal commas
     gaps, numeric = gap_words(stray), len(levels) - len(stray)
     words = [level for level in stray if level not in gaps and not re.search(r"\d", level)]
     if (gaps and numeric > len(words)) or (words and numeric >= max(len(words), 2)):
@@ -142,6 +143,8 @@ def gap_words(levels: Sequence[str]) -> list[str]:
     for level in levels:
         phrase = " ".join(re.findall(r"[^\W_]+|[+<>]", level.casefold()))
         is_result = signed and not phrase and "-" in level
+        if re.search(r"[a-z]{4}", phrase):
+            phrase = phrase.strip(" 0123456789")  # a code beside its meaning, as in "99: unknown"
         if GAP_PHRASE.fullmatch(phrase) and not is_result:
             gaps.append(level)
     return gaps

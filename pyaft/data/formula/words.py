@@ -1,5 +1,6 @@
 """Notices when the words in an expression do not fit the column that they are compared with."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
@@ -15,6 +16,8 @@ from pyaft.data.messages import listing, suggestion, warn
 MOST_REMEMBERED = 20  # a column with more values may be an identifier, which a fit should not keep
 SHORTEST_TYPO = 4  # shorter words that look alike are codes, such as II and III
 LIKENESS = 0.8
+INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+JOINER = re.compile(r"(?<=[^\W\d])[-_](?=[^\W\d])")  # between letters only, as HER2- and -1 need their signs
 
 
 @dataclass
@@ -61,6 +64,10 @@ class Words:
                 warn(f"In {expression}, column {name!r} {doubt}")
 
 
+def _spelling(word: str) -> str:
+    return bare(JOINER.sub(" ", INVISIBLE.sub("", word)))
+
+
 def _unmatched(search: _Search) -> list[str]:
     return [label(level) for level in search.levels if level not in search.matched]
 
@@ -70,21 +77,21 @@ def _words(search: _Search) -> list[str]:
 
 
 def _other_spellings(search: _Search) -> str | None:
-    by_bare = {bare(word): word for word in _words(search)}
-    missed = [level for level in _unmatched(search) if bare(level) in by_bare]
+    by_spelling = {_spelling(word): word for word in _words(search)}
+    missed = [level for level in _unmatched(search) if _spelling(level) in by_spelling]
     if not missed:
         return None
     return (
-        f"has {listing(missed)}, which does not match {by_bare[bare(missed[0])]!r}. "
+        f"has {listing(missed)}, which does not match {by_spelling[_spelling(missed[0])]!r}. "
         "Name every spelling, or tidy the column with .str.strip().str.lower()."
     )
 
 
 def _absent_words(search: _Search) -> str | None:
     """A list may name more than this table has, so one absent word in it counts only if it looks mistyped."""
-    unmatched, present = _unmatched(search), {bare(label(level)) for level in search.levels}
+    unmatched, present = _unmatched(search), {_spelling(label(level)) for level in search.levels}
     for words, any_matched in search.tests:
-        absent = [word for word in words if bare(word) not in present]
+        absent = [word for word in words if _spelling(word) not in present]
         if any_matched:
             absent = [word for word in absent if any(_is_typo(word, level) for level in unmatched[:MOST_REMEMBERED])]
         elif len(absent) < len(words):
@@ -96,7 +103,7 @@ def _absent_words(search: _Search) -> str | None:
 
 
 def _is_typo(word: str, level: str) -> bool:
-    ours, theirs = bare(word).split(), bare(level).split()
+    ours, theirs = _spelling(word).split(), _spelling(level).split()
     return len(ours) == len(theirs) and all(
         one == other
         or (
