@@ -23,7 +23,7 @@ from pyaft.data.resources import serial_blas, worker_count
 from tests.support import random_study
 
 PRELUDE = """
-import multiprocessing, os, signal, threading, time
+import contextlib, multiprocessing, threading, time
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 import pyaft
@@ -40,6 +40,20 @@ def fit(**options):
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+@contextlib.contextmanager
+def repeating(function):
+    done = threading.Event()
+    def repeat():
+        while not done.is_set():
+            function()
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 def in_child(function):
     child = multiprocessing.get_context("fork").Process(target=function)
@@ -71,16 +85,13 @@ def test_a_child_forked_in_mid_fit_has_its_own_threads_and_blas_back():
     run("""
         threadpool_limits(2, "blas")
         want, before = fit(), blas_threads()
-        def keep_fitting():
-            while True:
-                fit()
         def check():
             assert (thread_pool.size(), blas_threads()) == (0, before)
             assert np.array_equal(fit(), want)
             assert (thread_pool.size() > 0, blas_threads()) == (True, before)
-        threading.Thread(target=keep_fitting, daemon=True).start()
-        for _ in range(10):
-            in_child(check)
+        with repeating(fit):
+            for _ in range(10):
+                in_child(check)
     """)
 
 
@@ -95,6 +106,21 @@ def test_a_fork_waits_for_the_blas_lock():
         threading.Thread(target=hold).start()
         held.wait()
         in_child(lambda: pyaft.cv_glmnet(x[:, :50], y, nlambda=3, nfolds=3))
+    """)
+
+
+@forks
+def test_a_fork_waits_until_a_pass_is_out_of_blas():
+    run("""
+        from pyaft.kernels import passes
+        ones, totals = np.broadcast_to(1.0, (20, 200_000)), np.zeros((1, 200_000))
+        def add():
+            passes.add_cross(passes.Source(ones), np.ones((1, 20)), totals, 2)
+        def check():
+            assert totals.min() == totals.max()
+        with resources.serial_blas(), repeating(add):
+            for _ in range(10):
+                in_child(check)
     """)
 
 

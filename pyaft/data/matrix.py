@@ -59,9 +59,10 @@ class Matrix(ABC):
 
     def rows_with_gaps(self) -> Mask:
         """Which rows have a missing entry."""
-        rows = np.arange(self.shape[0])
+        rows, gaps = np.arange(self.shape[0]), np.zeros(self.shape[0], bool)
+        if 0 in self.shape:
+            return gaps
         suspects = np.flatnonzero(np.isnan(self.sums(np.ones(len(rows)), SERIAL)[1]))
-        gaps = np.zeros(len(rows), bool)
         for part in spans(len(suspects), COPIED_ENTRIES // len(rows)):
             gaps |= np.isnan(self.read(rows, suspects[part])).any(axis=0)
         return gaps

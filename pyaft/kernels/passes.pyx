@@ -5,6 +5,7 @@ from libc.math cimport NAN
 from scipy.linalg.cython_blas cimport dgemm
 
 from pyaft.kernels.cells cimport Format, address_of, format_of, read_picked, read_run
+from pyaft.kernels.forks cimport allow_forks, delay_forks
 from pyaft.kernels.thread_pool cimport run_parts
 from pyaft.kernels.vectors cimport vectorized
 
@@ -178,7 +179,9 @@ cdef int sweep(const Layout* x, Job job, int threads) except -1:
     with nogil:
         while band.top < x.rows:
             band.bottom = min(band.top + BAND * height, x.rows)
+            delay_forks()
             run_parts(sweep_panel, &band, pieces(x.columns, width), threads)
+            allow_forks()
             band.top = band.bottom
     return 0
 

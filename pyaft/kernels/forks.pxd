@@ -1,0 +1,2 @@
+cdef void delay_forks() noexcept nogil
+cdef void allow_forks() noexcept nogil
