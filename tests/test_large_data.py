@@ -97,6 +97,25 @@ def test_a_masked_entry_is_missing(model, form):
 
 
 @pytest.mark.parametrize("form", MASKED)
+def test_a_row_with_a_masked_entry_can_be_omitted(form):
+    complete, options = np.delete(np.arange(90), 17), {"nlambda": 4, "lambda_min_ratio": 0.4, "tol": 1e-9}
+    with pytest.warns(pyaft.DataWarning, match="Dropped 1 row of 90"):
+        got = pyaft.glmnet(MASKED[form](), Y, na_action="omit", **options)
+    want = pyaft.glmnet(GENOTYPES[complete], Y[complete], **options)
+    assert_same_path(got, want, 1e-6)
+    s = want.lambda_[-1] * 0.9
+    assert_same_path(got.coef(s, exact=True), want.coef(s, exact=True), 1e-6)
+
+
+def test_omitting_a_row_does_not_copy_x():
+    x, y = random_study(3, 1000, 3000)
+    x[5, 7] = np.nan
+    with pytest.warns(pyaft.DataWarning, match="Dropped 1 row"):
+        used = peak(lambda: pyaft.glmnet(x, y, na_action="omit", nlambda=2, lambda_min_ratio=0.9, n_jobs=1))
+    assert used < x.nbytes / 4
+
+
+@pytest.mark.parametrize("form", MASKED)
 def test_a_masked_entry_predicts_nothing(form):
     fit = pyaft.glmnet(GENOTYPES, Y, alpha=0, lambda_=1)
     assert np.flatnonzero(np.isnan(fit.predict(MASKED[form](), 1))).tolist() == [17]
