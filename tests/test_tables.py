@@ -1,5 +1,7 @@
 """Tables and vectors from Arrow and Polars, masks, and frames that are sparse or narrow."""
 
+import io
+import re
 import subprocess
 import sys
 from decimal import Decimal
@@ -165,3 +167,21 @@ def test_narrow_frames_are_not_widened(types, want):
     block = numeric_block(frame)
     assert block.dtype == want
     assert_array_equal(block, frame.astype(float))
+
+
+CSV = VETERAN[["time", "status", "karno"]].to_csv(index=False, lineterminator="\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CSV.replace(",", ", "), "Did you mean ' status'? To drop stray spaces, use read_csv(..., skipinitialspace"),
+        ("sep=,\n" + CSV, "read the file with skiprows=1"),
+        ("Lung cancer trial\n" + CSV, "is there a title above the header"),
+        (CSV.replace("\n411,", '\n"1,411",'), """'1,411'; read the file with decimal="," or with thousands=","."""),
+    ],
+    ids=["spaces", "sep line", "title", "thousands"],
+)
+def test_a_misread_file_gets_its_way_out(text, message):
+    with pytest.raises(ValueError, match=re.escape(message)):
+        pyaft.glmnet(ALL, pd.read_csv(io.StringIO(text)))

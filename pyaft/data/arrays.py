@@ -1,6 +1,7 @@
 """Array type names, and the checks that turn users' vectors and settings into plain values."""
 
 import numbers
+import re
 from collections.abc import Collection, Mapping, Sized
 from typing import Any
 
@@ -15,6 +16,8 @@ from pyaft.data.messages import refuse_rows, suggestion
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+NUMBER_WITH_COMMA = re.compile(r"\s*-?[\d.]+(,[\d.]+)+\s*")
 
 
 def as_series(values: Any, name: str) -> pd.Series:
@@ -76,6 +79,8 @@ def as_floats(values: Any, name: str) -> Floats:
         if stray.any():
             cell = cells[stray].iloc[0]
             advice = f'It holds text such as {cell!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
+            if NUMBER_WITH_COMMA.fullmatch(str(cell)):  # coercing would drop these rows, which are no random ones
+                advice = f'It holds text such as {cell!r}; read the file with decimal="," or with thousands=",".'
             refuse_rows(stray, f"{name} is not a number", advice)
     return np.array(series.to_numpy(float, na_value=np.nan))
 

@@ -68,15 +68,26 @@ def positions(frame: pd.DataFrame, names: Sequence[Any], table: str = "The data"
     found = frame.columns.get_indexer(names) if len(names) else np.zeros(0, np.intp)
     if (found < 0).any():
         absent = [name for name, place in zip(names, found) if place < 0]
-        hint = suggestion(absent[0], frame.columns.difference(names, sort=False))
-        first = str(frame.columns[0]) if frame.shape[1] else ""
-        if frame.shape[1] == 1 and any(mark in first for mark in ";\t|"):
-            hint = f" Its only column is {first[:40]!r}: was the file read with the right sep=?"
-        elif sum(str(name).startswith("Unnamed:") for name in frame.columns) > frame.shape[1] / 2:
-            hint += " Most columns are unnamed: is there a title above the header (read_csv's skiprows=)?"
+        hint = _misread(frame) or suggestion(absent[0], frame.columns.difference(names, sort=False))
+        if any(str(name).strip() == absent[0] for name in frame.columns):
+            hint += " To drop stray spaces, use read_csv(..., skipinitialspace=True) and .rename(columns=str.strip)."
         hint = hint or f" Its columns are {listing(frame.columns.tolist())}."
         raise ValueError(f"{table} is missing a column: there is no column {listing(absent)}.{hint}")
     return found
+
+
+def _misread(frame: pd.DataFrame) -> str:
+    """A question, if the header shows that the file was read wrongly."""
+    first = str(frame.columns[0]) if frame.shape[1] else ""
+    if first.startswith("sep="):
+        return " Its header is Excel's sep= line: read the file with skiprows=1."
+    if frame.shape[1] == 1 and any(mark in first for mark in ";\t|,"):
+        return f" Its only column is {first[:40]!r}: was the file read with the right sep=?"
+    if sum(str(name).startswith("Unnamed:") for name in frame.columns) > frame.shape[1] / 2:
+        return " Most columns are unnamed: is there a title above the header (read_csv's skiprows=)?"
+    if frame.shape[1] == 1 and frame.index.nlevels > 1:
+        return f" Its only column is {first[:40]!r}: is there a title above the header (read_csv's skiprows=)?"
+    return ""
 
 
 def numeric_columns(frame: pd.DataFrame) -> np.ndarray:

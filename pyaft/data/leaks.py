@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.formula.syntax import Node, names_in
+from pyaft.data.formula.response import surv_arguments
+from pyaft.data.formula.syntax import Node, children, names_in
 from pyaft.data.formula.terms import Term
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix, spans
 from pyaft.data.messages import listing, warn
@@ -29,11 +30,10 @@ FEWEST_ROWS = 20
 
 def check_terms(response: Node, terms: list[Term]) -> bool:
     """Warn if a term uses the time or the status, and say whether one does. A time of entry is a fair predictor."""
-    arguments = [*response[2], *(value for key, value in response[3] if key != "type")]
-    starts = [value for key, value in response[3] if key in ("start", "time")] or arguments[:1]
-    arguments = [argument for argument in arguments if argument[0] != "value"]
-    known_at_entry = set(names_in(starts[0])) if len(arguments) > 2 else set()
-    outcome = {name for argument in arguments for name in _not_subtracted(argument)} - known_at_entry
+    arguments = surv_arguments(response)
+    outcome = {name for argument in arguments.values() for name in _not_subtracted(argument)}
+    if "time2" in arguments and "event" in arguments:
+        outcome -= set(names_in(arguments["time"]))
     nodes = [node for term in terms for node in term if node[0] != "name" or node[1] in outcome]
     used = dict.fromkeys(name for node in nodes for name in names_in(node) if name in outcome)
     if used:
@@ -43,16 +43,11 @@ def check_terms(response: Node, terms: list[Term]) -> bool:
 
 def _not_subtracted(node: Node) -> Iterator[str]:
     """The names in an expression, but for the origin in `exit - entry`."""
-    if node[0] == "sum":
-        yield from (name for sign, part in node[1] if sign != "-" for name in _not_subtracted(part))
-    elif node[0] == "unary":
-        yield from _not_subtracted(node[2])
-    elif node[0] == "binary":
-        yield from (name for side in node[2:] for name in _not_subtracted(side))
-    elif node[0] == "call":
-        yield from (name for argument in node[2] for name in _not_subtracted(argument))
-    else:
-        yield from names_in(node)
+    if node[0] == "name":
+        yield node[1]
+    parts = [part for sign, part in node[1] if sign != "-"] if node[0] == "sum" else children(node)
+    for part in parts:
+        yield from _not_subtracted(part)
 
 
 def check_columns(matrix: Matrix, outcome: Outcome, names: pd.Index) -> None:

@@ -14,7 +14,7 @@ from pyaft.data.encoded import Encoded
 from pyaft.data.factors import Factor, as_factor, warn_of_twins
 from pyaft.data.foreign import SAVED_INDEX, foreign_series
 from pyaft.data.formula.encoding import Coding, blame
-from pyaft.data.formula.evaluate import Scope
+from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
 from pyaft.data.frames import as_frame, has_integer_names, is_frame, positions, with_text_names
@@ -70,12 +70,12 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
     positions(frame, side.removed)
-    terms = _without_blank_columns(side.terms, frame)
     if side.strata and roles.get("strata") is not None:
         raise ValueError("Give strata either in the formula or as strata=, not both.")
-    coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets)
-    scope = Scope(frame, coding.memory, training=True)
+    scope = Scope(frame, Memory(), training=True)
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
+    terms = _without_blank_columns(side.terms, frame)
+    coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets, memory=scope.memory)
     gaps = blame(_incomplete(surv), [response], scope)
     if strata is not None:
         surv = surv.replace(strata=strata)
