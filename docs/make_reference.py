@@ -9,8 +9,8 @@ from typing import Any
 
 import pyaft
 from pyaft import estimators
-from pyaft.api.screening import Screening
 from pyaft.results import additive, aft, ahaz, comparison, cox, curves, fit, predictor, tuned
+from pyaft.results.screening import Screening
 
 SECTIONS = {
     "Responses": "Surv stratifySurv",

@@ -8,7 +8,7 @@ if find_spec("pyaft.kernels.splitting") is None:
         "Build it with `pip install -e .` in its top folder, or import an installed pyaft from another folder."
     )
 
-from pyaft import datasets, metrics, simulate
+from pyaft import datasets, metrics, penalties, simulate
 from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
@@ -23,9 +23,8 @@ from pyaft.api.penaft import (
     penAFT_plot,
     penAFT_predict,
     penAFT_trace,
-    penWLS,
-    penWLS_cv,
 )
+from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
@@ -65,6 +64,7 @@ __all__ = [
     "penAFT_trace",
     "penWLS",
     "penWLS_cv",
+    "penalties",
     "plot",
     "plot_convergence",
     "predict",

@@ -16,13 +16,13 @@ except ImportError as error:
     raise ImportError('pyaft.estimators needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6".') from error
 
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
-from pyaft.api.common import generator
 from pyaft.api.controls import lasso_control, sg_control
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import penAFT, penAFT_cv
 from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
+from pyaft.data.seeds import generator
 from pyaft.data.surv import as_surv
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.metrics import concordance
@@ -153,7 +153,7 @@ class PenalizedSurvival(BaseEstimator):
     def _check_features(self, X: Any) -> None:
         """scikit-learn's check of names and counts, except where the fit can find its columns by name."""
         check_is_fitted(self)
-        if is_frame(X) and self.result_.choose(self._s).fit.schema.coding is not None:
+        if is_frame(X) and self.result_.choose(self._s).schema.coding is not None:
             roles = [given for given in (self.options or {}).values() if isinstance(given, str)]
             needed = set(getattr(self, "feature_names_in_", ())).difference(roles)
             if needed.issubset(as_frame(X, "X").columns):
@@ -178,7 +178,7 @@ class PenalizedSurvival(BaseEstimator):
     @property
     def unique_times_(self) -> Floats:
         check_is_fitted(self)
-        return np.unique(self.result_.choose(self._s).fit.outcome.surv.time)
+        return np.unique(self.result_.choose(self._s).outcome.surv.time)
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
         """As in scikit-survival: a function of time for each row, or with `return_array`, rows × `unique_times_`.

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from pyaft.api.common import Fields, generator
+from pyaft.data.aliases import Seed, Vector
 from pyaft.data.arrays import Floats, Ints, as_floats, check_length, choice, count, number
+from pyaft.data.keywords import keywords
+from pyaft.data.seeds import generator
 from pyaft.data.surv import Surv
-from pyaft.results.arguments import keywords
+from pyaft.results.fields import Fields
 
 __all__ = ["Simulation", "equicorrelated", "genSurvData", "logistic_aft", "weibull_cox"]
 
@@ -39,12 +41,12 @@ class Simulation:
 def logistic_aft(
     n: int,
     p: int,
-    beta: Any = None,
+    beta: Vector | None = None,
     rho: float = 0.5,
     scale: float = 2,
-    errors: str = "logistic",
+    errors: Literal["logistic", "normal"] = "logistic",
     cens_quant: float = 0.6,
-    random_state: Any = None,
+    random_state: Seed | None = None,
 ) -> Simulation:
     """Suder and Molstad's model: log T = Xβ + error, with columns j and k correlated ``rho ** abs(j - k)``.
 
@@ -69,7 +71,7 @@ def logistic_aft(
 
 @keywords()
 def equicorrelated(
-    n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Any = None
+    n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Seed | None = None
 ) -> Simulation:
     """The timing model of Simon et al., and of Gorst-Rasmussen and Scheike: every two columns are correlated `rho`.
 
@@ -90,11 +92,11 @@ def equicorrelated(
 def weibull_cox(
     n: int,
     p: int,
-    beta: Any = None,
+    beta: Vector | None = None,
     rho: float = 0.5,
     shape: float = 1.5,
     cens_quant: float = 0.8,
-    random_state: Any = None,
+    random_state: Seed | None = None,
 ) -> Simulation:
     """Achab et al.'s model: a Cox model with the cumulative baseline hazard ``t ** shape``.
 
@@ -110,7 +112,9 @@ def weibull_cox(
 
 
 @keywords()
-def genSurvData(n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, random_state: Any = None) -> Fields:
+def genSurvData(
+    n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, random_state: Seed | None = None
+) -> Fields:
     """penAFT's example data: `logistic_aft` with ``rho=0.7``, and `s` coefficients of ±`mag`.
 
     The result has `X` (also as `Xn`), `logY`, `status` and `beta`, as keys and as attributes.
@@ -131,7 +135,7 @@ def _autoregressive(rng: np.random.Generator, n: int, p: int, rho: float) -> Flo
     return columns.T
 
 
-def _coefficients(beta: Any, x: Floats) -> Floats:
+def _coefficients(beta: Vector, x: Floats) -> Floats:
     beta = as_floats(beta, "beta")
     check_length(beta, x.shape[1], "beta", "columns")
     return beta

@@ -7,6 +7,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -15,23 +16,39 @@ import pyaft
 
 TOP = Path(__file__).parent.parent
 SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd")]
-LAYERS = ["kernels", "data", "penalties", "models", "solvers", "path", "results", "api"]
+LAYERS = ["kernels", "data", "models", "penalties", "solvers", "path", "tuning", "results", "api"]
 
 
-def layer(name):
+def module_name(path):
+    return ".".join(path.relative_to(TOP).with_suffix("").parts).removesuffix(".__init__")
+
+
+def import_graph():
+    """Each module's imports from the package, wherever they stand: in a function, or under TYPE_CHECKING."""
+    graph = {module_name(path): set() for path in SOURCES}
+    statement = re.compile(r"^ *(?:from (pyaft[\w.]*) c?import (\([^)]*\)|.*)|c?import (pyaft[\w.]*))", re.MULTILINE)
+    for path in SOURCES:
+        for package, names, module in statement.findall(path.read_text(encoding="utf-8")):
+            inner = {f"{package}.{name}" for name in re.findall(r"\w+", names)}
+            used = {name if name in graph else package for name in inner} or {module}
+            graph[module_name(path)] |= used - {module_name(path)}
+    return graph
+
+
+def layer(module):
+    name = module.removeprefix("pyaft.").split(".")[0]
     return LAYERS.index(name) if name in LAYERS else len(LAYERS)
 
 
 def test_imports_point_down_the_layers():
-    edges = {
-        (path.relative_to(TOP / "pyaft").parts[0], imported)
-        for path in SOURCES
-        for imported in re.findall(
-            r"^\s*(?:from|import) pyaft\b\.?(\w*)", path.read_text(encoding="utf-8"), re.MULTILINE
-        )
-    }
-    assert ("api", "results") in edges
+    edges = {(user, used) for user, imports in import_graph().items() for used in imports}
+    assert {("pyaft.api.glmnet", "pyaft.api.cox"), ("pyaft.kernels.newton", "pyaft.kernels.live_set")} <= edges
     assert not {(user, used) for user, used in edges if layer(used) > layer(user)}
+
+
+def test_imports_form_no_circle():
+    graph = import_graph()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)  # a circle raises, naming its members
 
 
 def test_importing_loads_no_optional_library():
@@ -65,7 +82,7 @@ def test_datasets(name, shape, events):
     "path", [path for path in SOURCES if ">>>" in path.read_text(encoding="utf-8")], ids=lambda path: path.stem
 )
 def test_docstring_examples(path):
-    module = importlib.import_module(".".join(path.relative_to(TOP).with_suffix("").parts))
+    module = importlib.import_module(module_name(path))
     result = doctest.testmod(module, extraglobs={"pyaft": pyaft})
     assert result.attempted
     assert not result.failed

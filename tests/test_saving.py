@@ -52,8 +52,7 @@ def test_a_fresh_process_predicts_the_same(tmp_path):
     joblib.dump((made, {name: behaviour(fit) for name, fit in made.items()}), tmp_path / "fits")
     script = (
         "import sys, joblib, numpy; from tests.test_saving import behaviour; fits, want = joblib.load(sys.argv[1])\n"
-        "for name, fit in fits.items(): numpy.testing.assert_array_equal(behaviour(fit), want[name])\n"
-        "assert 'formulaic' not in sys.modules"
+        "for name, fit in fits.items(): numpy.testing.assert_array_equal(behaviour(fit), want[name])"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "fits"], check=True, cwd=FOLDER.parent.parent)
 

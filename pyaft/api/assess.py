@@ -9,6 +9,7 @@ from scipy import sparse
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.keys import as_text, by_name
+from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.labels import align, is_default
 from pyaft.data.messages import refuse_rows
 from pyaft.data.outcome import Outcome
@@ -16,7 +17,6 @@ from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv, as_surv, coded_like
 from pyaft.models.cox import deviances
 from pyaft.results import metrics
-from pyaft.results.arguments import RefusedArgument, keywords
 from pyaft.results.cox import CoxFit, CoxTuned
 from pyaft.results.predictor import Predictor
 

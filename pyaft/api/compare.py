@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.api import common
 from pyaft.api.ahazpen import tune_ahazpen
 from pyaft.api.glmnet import cv_glmnet
-from pyaft.api.penaft import penAFT_cv, penWLS_cv
+from pyaft.api.penaft import penAFT_cv
+from pyaft.api.penwls import penWLS_cv
 from pyaft.data.arrays import Floats, Ints, choice, count, number
 from pyaft.data.factors import Factor
 from pyaft.data.formula.encoding import Variables
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.frames import as_frame, with_text_names
+from pyaft.data.keywords import keywords
 from pyaft.data.messages import DataWarning
+from pyaft.data.seeds import generator
 from pyaft.data.study import Study, from_formula
 from pyaft.data.surv import Surv
 from pyaft.results import metrics
-from pyaft.results.arguments import keywords
 from pyaft.results.comparison import Comparison
 from pyaft.results.curves import as_times
 
@@ -69,7 +70,7 @@ def compare(
     >>> list(pyaft.compare("Surv(time, status) ~ .", veteran, splits=2, random_state=1).index)
     ['gehan', 'cox', 'additive']
     """
-    frame, rng = with_text_names(as_frame(data, "data")), common.generator(random_state)
+    frame, rng = with_text_names(as_frame(data, "data")), generator(random_state)
     study = from_formula(formula, frame, {}, "omit")
     surv, frame = study.outcome.surv, frame.iloc[study.kept]
     tuners = _tuners(models, plain=surv.start is None and surv.strata is None)

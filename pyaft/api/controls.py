@@ -1,52 +1,66 @@
 """ahaz's descriptions of a penalty and of a tuning method."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pyaft.api import common
+from pyaft.api.penalizing import PenaltyName, alphas
+from pyaft.data.aliases import ColumnValues, GroupLabels, Numbers, RowValues
 from pyaft.data.arrays import choice, count, flag, number
-from pyaft.results.arguments import keywords
+from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.penalties import NAMED, ElasticNet, Recipe, SparseGroup
+from pyaft.penalties.recipe import Learned
+from pyaft.penalties.scad import ScadSteps
+
+NFOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class PenaltyControl:
     type: str
-    alpha: Any = 1
-    ada_wgt: Any = None
+    alpha: Numbers = 1
+    ada_wgt: Learned | None = None
     a: float = 3.7
     nsteps: int = 1
-    init_sol: Any = None
+    init_sol: Learned | None = None
     c: float | None = None
-    groups: Any = None
-    group_weights: Any = None
+    groups: GroupLabels | None = None
+    group_weights: ColumnValues | None = None
+
+    @property
+    def recipe(self) -> Recipe:
+        if self.type == "sscad":
+            return ScadSteps(self.a, self.nsteps, self.init_sol, self.c)
+        return SparseGroup() if self.type == "sg" else ElasticNet(self.ada_wgt)
 
 
 @dataclass(frozen=True, eq=False)
 class TuneControl:
     type: str
-    nfolds: int = 5
+    nfolds: int = NFOLDS
     reps: int = 1
-    foldid: Any = None
+    foldid: RowValues | None = None
     trace: bool = False
     factor: Callable[[float], float] = np.log
 
 
 @keywords()
-def lasso_control(alpha: Any = 1, ada_wgt: Any = None) -> PenaltyControl:
+def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> PenaltyControl:
     """The lasso, the elastic net or the adaptive lasso.
 
     `ada_wgt` is a weight for each column, or a function of ``(surv, X, weights)`` that gives them anew in each fold.
     When tuning, `alpha` may be a list.
     """
-    common.alphas(alpha, several=True)
+    alphas(alpha, several=True)
     return PenaltyControl("lasso", alpha, ada_wgt)
 
 
 @keywords()
-def sscad_control(a: float = 3.7, nsteps: int = 1, init_sol: Any = None, c: float | None = None) -> PenaltyControl:
+def sscad_control(
+    a: float = 3.7, nsteps: int = 1, init_sol: Learned | None = None, c: float | None = None
+) -> PenaltyControl:
     """Stepwise SCAD: equation (10).
 
     `init_sol` is the first estimate, on the original scale, or a function like `ada_wgt`; by default it is the
@@ -59,14 +73,16 @@ def sscad_control(a: float = 3.7, nsteps: int = 1, init_sol: Any = None, c: floa
 
 
 @keywords()
-def sg_control(groups: Any, alpha: Any = 0, group_weights: Any = None) -> PenaltyControl:
+def sg_control(groups: GroupLabels, alpha: Numbers = 0, group_weights: ColumnValues | None = None) -> PenaltyControl:
     """The sparse group lasso. `groups` is a label for each column, or ``"terms"``; α = 0 is the group lasso."""
-    common.alphas(alpha, several=True)
+    alphas(alpha, several=True)
     return PenaltyControl("sg", alpha, groups=groups, group_weights=group_weights)
 
 
 @keywords(aliases={"rep": "reps"})
-def cv_control(nfolds: int = 5, reps: int = 1, foldid: Any = None, trace: bool = False) -> TuneControl:
+def cv_control(
+    nfolds: int = NFOLDS, reps: int = 1, foldid: RowValues | None = None, trace: bool = False
+) -> TuneControl:
     """Cross-validation, repeated `reps` times on new random folds, or once on `foldid`. `trace` shows progress."""
     return TuneControl("cv", count(nfolds, "nfolds", 2), count(reps, "reps"), foldid, flag(trace, "trace"))
 
@@ -79,17 +95,35 @@ def bic_control(factor: Callable[[float], float] = np.log) -> TuneControl:
     return TuneControl("bic", factor=factor)
 
 
-def as_penalty(penalty: Any) -> PenaltyControl:
-    penalty = penalty() if penalty in (lasso_control, sscad_control) else penalty
-    if isinstance(penalty, PenaltyControl):
+PenaltyChoice: TypeAlias = (
+    Literal["lasso", "sscad"] | PenaltyName | PenaltyControl | Recipe | Callable[[], PenaltyControl]
+)
+TuneChoice: TypeAlias = Literal["cv", "bic"] | TuneControl | Callable[[], TuneControl]
+
+
+def as_control(penalty: PenaltyChoice) -> PenaltyControl | Recipe | str:
+    """R's ways of giving a control as that control. The other models' penalties stay as they are."""
+    if callable(penalty) and penalty in (lasso_control, sscad_control):
+        return penalty()
+    if isinstance(penalty, PenaltyControl | Recipe):
         return penalty
-    if penalty == "SG":
-        raise ValueError("For the sparse group lasso, pass penalty=sg_control(groups).")
-    return PenaltyControl(choice(penalty, "penalty, unless it comes from a *_control function,", ("lasso", "sscad")))
+    name = choice(penalty, "penalty, unless it comes from a *_control function,", ("lasso", "sscad", *NAMED))
+    if name == "sscad":
+        return sscad_control()
+    return "EN" if name == "lasso" else name
 
 
-def as_tune(tune: Any) -> TuneControl:
-    tune = tune() if tune in (cv_control, bic_control) else tune
-    if isinstance(tune, TuneControl):
-        return tune
-    return TuneControl(choice(tune, "tune, unless it comes from a *_control function,", ("cv", "bic")))
+def merged_tune(tune: TuneChoice, nfolds: int | None, foldid: RowValues | None) -> TuneControl:
+    """The tuning method, with `nfolds` and `foldid` wherever they were given."""
+    if callable(tune) and tune in (cv_control, bic_control):
+        tune = tune()
+    if not isinstance(tune, TuneControl):
+        tune = TuneControl(choice(tune, "tune, unless it comes from a *_control function,", ("cv", "bic")))
+    if tune.type == "bic" and (nfolds is not None or foldid is not None):
+        raise RefusedArgument("BIC uses no folds, so it takes no nfolds or foldid.")
+    if (foldid is not None and tune.foldid is not None) or (nfolds is not None and tune.nfolds != NFOLDS):
+        raise RefusedArgument("Give nfolds and foldid directly or in cv_control, not both.")
+    foldid = tune.foldid if foldid is None else foldid
+    if foldid is not None and tune.reps > 1:
+        raise RefusedArgument("foldid fixes the folds, so reps must be 1.")
+    return replace(tune, nfolds=tune.nfolds if nfolds is None else nfolds, foldid=foldid)

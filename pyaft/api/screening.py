@@ -1,90 +1,39 @@
 """R's ahazisis: sure independence screening for the additive hazards model."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from itertools import islice
 
-import numpy as np
-import pandas as pd
-
-from pyaft.api import ahazpen, common
-from pyaft.api.ahaz import prepared
-from pyaft.api.common import Arguments
-from pyaft.api.controls import as_penalty
-from pyaft.data.arrays import Floats, Ints, choice, count, flag, per_column
-from pyaft.data.groups import Groups
-from pyaft.data.matrix import DenseMatrix
-from pyaft.data.reading import read_study
-from pyaft.data.schema import Schema
-from pyaft.data.study import Study
-from pyaft.models import additive_sums
-from pyaft.results.arguments import keywords, parameters
-from pyaft.results.state import Saved
-from pyaft.results.tables import Printed
-
-
-@dataclass(eq=False, repr=False)
-class Screening(Printed, Saved):
-    """The columns that screening kept, as positions in `names`.
-
-    Attributes
-    ----------
-    initRANKorder, SISind : ndarray
-        All the columns, best first; the first `nsis` of them.
-    ISISind, ISIScoef : ndarray or None
-        The iterated method's final columns, and their penalized coefficients.
-    detail_pickind, detail_ISISind, detail_ISIScoef : list of ndarray
-        For each round: the columns recruited, those then selected, and their coefficients.
-    """
-
-    names: pd.Index
-    initRANKorder: Ints
-    nsis: int
-    do_isis: bool
-    maxloop: int
-    detail_pickind: list[Ints]
-    detail_ISISind: list[Ints]
-    detail_ISIScoef: list[Floats]
-
-    @property
-    def SISind(self) -> Ints:
-        return self.initRANKorder[: self.nsis]
-
-    @property
-    def ISISind(self) -> Ints | None:
-        return self.detail_ISISind[-1] if self.do_isis else None
-
-    @property
-    def ISIScoef(self) -> Floats | None:
-        return self.detail_ISIScoef[-1] if self.do_isis else None
-
-    def __repr__(self) -> str:
-        text = f"Sure independence screening: {self.nsis} of {len(self.names)} variables recruited at first"
-        if self.ISISind is None:
-            return text
-        table = pd.Series(self.ISIScoef, self.names[self.ISISind]).to_string() if len(self.ISISind) else ""
-        return f"{text}\n{len(self.ISISind)} selected after {len(self.detail_ISISind)} round(s)\n{table}".strip()
+from pyaft.api import additive, common
+from pyaft.api.common import Solving
+from pyaft.api.controls import PenaltyChoice, TuneChoice, merged_tune
+from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Seed, Table
+from pyaft.data.arrays import choice, count, flag
+from pyaft.data.keywords import keywords
+from pyaft.data.reading import Rows, read_study
+from pyaft.data.seeds import generator
+from pyaft.results.screening import Screening
+from pyaft.tuning.screening import Rank, Screen
 
 
 @keywords()
 def ahazisis(
-    surv: Any,
-    X: Any = None,
-    weights: Any = None,
+    surv: Formula | Response,
+    X: Predictors | None = None,
+    weights: RowValues | None = None,
     standardize: bool = True,
     nsis: int | None = None,
     do_isis: bool = True,
     maxloop: int = 5,
-    penalty: Any = "sscad",
-    tune: Any = "cv",
-    rank: str = "FAST",
+    penalty: PenaltyChoice = "sscad",
+    tune: TuneChoice = "cv",
+    rank: Rank = "FAST",
     *,
-    data: Any = None,
-    strata: Any = None,
-    offset: Any = None,
-    foldid: Any = None,
-    id: Any = None,
-    na_action: str | None = None,
-    random_state: Any = None,
+    data: Table | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    foldid: RowValues | None = None,
+    id: RowValues | None = None,
+    na_action: NaAction | None = None,
+    random_state: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Screening:
@@ -109,49 +58,31 @@ def ahazisis(
     >>> len(screen.SISind)
     16
     """
-    given = Arguments(**parameters(ahazpen.ahazpen) | locals(), nfolds=None)
-    tune, given.random_state = ahazpen.merged_tune(given), common.generator(random_state)
-    study = read_study(surv, X, common.rows(given), "X", response_first=True)
-    rows, columns = study.matrix.shape
-    nsis = min(columns, max(1, int(rows / 1.5 / np.log(max(rows, 2)))) if nsis is None else count(nsis, "nsis"))
-    rank = choice(rank, "rank", ("FAST", "coef", "z", "crit"))
-    model, design = prepared(study)  # as in R, the rankings use the columns as they are
-    if rank == "FAST":
-        order = _best_first(design.gradients([model.target])[0])
-    else:
-        order = _best_first(additive_sums.adjusted(model, design, np.zeros(0, np.intp))[rank])
-    recruits = np.sort(order[: max(1, 2 * nsis // 3)])
-    result = Screening(
-        study.schema.names, order, nsis, flag(do_isis, "do_isis"), count(maxloop, "maxloop"), [recruits], [], []
+    method, rng = merged_tune(tune, None, foldid), generator(random_state)
+    do_isis, maxloop = flag(do_isis, "do_isis"), count(maxloop, "maxloop")
+    choice(rank, "rank", ("FAST", "coef", "z", "crit"))
+    rows = Rows(
+        data=data, weights=weights, offset=offset, strata=strata, foldid=method.foldid, id=id, na_action=na_action
     )
-    while do_isis:
-        coef = _select(study, given, tune, recruits)
-        selected = recruits[coef != 0]
-        repeated = any(np.array_equal(selected, earlier) for earlier in result.detail_ISISind[-1:])
-        result.detail_ISISind.append(selected)
-        result.detail_ISIScoef.append(coef[coef != 0])
-        if repeated or len(selected) >= nsis or len(result.detail_ISISind) == maxloop:
-            break
-        order = _best_first(additive_sums.adjusted(model, design, selected)["z" if rank == "FAST" else rank])
-        recruits = np.union1d(selected, order[~np.isin(order, selected)][: nsis - len(selected)])
-        result.detail_pickind.append(recruits)
-    return result
-
-
-def _best_first(scores: Floats) -> Ints:
-    return np.argsort(-np.nan_to_num(np.abs(scores), nan=-1), kind="stable")
-
-
-def _select(study: Study, given: Arguments, tune: Any, recruits: Ints) -> Floats:
-    """The tuned coefficients on the recruits alone."""
-    schema, described = study.schema, as_penalty(given.penalty)
-    for name in ("ada_wgt", "init_sol"):
-        if (values := getattr(described, name)) is not None and not callable(values):
-            described = replace(described, **{name: per_column(values, schema.names, name, finite=False)[recruits]})  # type: ignore[arg-type]
-    if described.type == "sg":
-        groups = Groups(described.groups, described.group_weights, schema, "group_weights")
-        codes = groups.factor.codes[recruits]
-        described = replace(described, groups=codes, group_weights=groups.weights[np.unique(codes)])
-    matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), recruits).T)
-    few = replace(study, matrix=matrix, schema=Schema(schema.names[recruits], schema.terms[recruits], schema.coding))
-    return ahazpen.tuned(few, Arguments(**vars(given) | {"penalty": described}), tune).coef().to_numpy()
+    study = read_study(surv, X, rows, "X", response_first=True)
+    screen, rounds = Screen(study, rank, None if nsis is None else count(nsis, "nsis")), []
+    if do_isis:
+        learner = additive.learner(
+            study,
+            penalizing=additive.penalizing(penalty),
+            grid=additive.grid(),
+            solving=Solving(tol=None, solver="auto", control=None),
+            standardize=standardize,
+            tuning=additive.tuning(method),
+        )
+        rounds = list(islice(screen.rounds(learner, common.effort(n_jobs, progress, method.trace), rng), maxloop))
+    return Screening(
+        names=study.schema.names,
+        initRANKorder=screen.order,
+        nsis=screen.nsis,
+        do_isis=do_isis,
+        maxloop=maxloop,
+        detail_pickind=[each.recruits for each in rounds] or [screen.first_recruits],
+        detail_ISISind=[each.selected for each in rounds],
+        detail_ISIScoef=[each.coef for each in rounds],
+    )

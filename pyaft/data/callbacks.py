@@ -40,6 +40,8 @@ def call_back(
     def call(x: Any) -> Any:
         if isinstance(x, np.ndarray) and study.schema.coding is not None:
             x = pd.DataFrame(x, columns=study.schema.names, copy=False)
+        elif sparse.issparse(x) and study.schema.coding is not None:
+            x = _sparse_frame(x, study.schema.names)
         outcome = study.outcome[rows]
         values = {name: {"x": x, "X": x, "weights": outcome.weights}.get(name, outcome.surv) for name in taken}
         return function(**values) if by_name else function(*values.values())
@@ -63,6 +65,12 @@ def call_back(
         )
         result = call(_copy(matrix, rows, pace))
         return result.copy() if isinstance(result, np.ndarray | pd.Series) else result  # a view would keep X alive
+
+
+def _sparse_frame(x: sparse.csc_matrix, names: pd.Index) -> pd.DataFrame:
+    """Some versions of pandas take an absent entry for NaN."""
+    frame = pd.DataFrame.sparse.from_spmatrix(x, columns=names)
+    return frame if frame.dtypes.iloc[0].fill_value == 0 else frame.fillna(0).astype(pd.SparseDtype(float, 0))
 
 
 def _taken(function: Callable[..., Any], names: tuple[str, ...]) -> tuple[tuple[str, ...], bool]:

@@ -1,5 +1,7 @@
 """X as a model sees it: chosen rows in the model's order, centred and scaled, without a copy."""
 
+from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ class Design:
     def __init__(
         self, matrix: Matrix, rows: Ints, weights: Floats, standardize: bool, ddof: int = 0, pace: Pace = SERIAL
     ) -> None:
-        self.matrix, self.rows, self.pace = matrix, rows, pace
+        self.matrix, self.rows, self.pace, self.started = matrix, rows, pace, perf_counter()
         self.weights, self.unweighted = weights, bool((weights == 1).all())
         self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
         self.center, squares = matrix.sums(self._on_all_rows(weights[None])[0], pace)
@@ -48,7 +50,7 @@ class Design:
         self.spread = self.deviation / self.scale
         self.typical_spread = float(self.spread.mean())
 
-    def _on_all_rows(self, vectors: Any) -> Floats:
+    def _on_all_rows(self, vectors: Sequence[Floats] | Floats) -> Floats:
         """With zeros for the rows left out. The result is overwritten by the next call."""
         if len(vectors) > len(self._padded):
             self._padded = np.zeros((len(vectors), self.matrix.shape[0]))
@@ -56,10 +58,10 @@ class Design:
             padded[self.rows] = vector
         return self._padded[: len(vectors)]
 
-    def gradients(self, residuals: Any) -> Floats:
-        """One pass: each of `residuals` times every column. They sum to zero, so centring changes nothing."""
-        self.passes += len(residuals)
-        out = self.matrix.cross(self._on_all_rows(residuals), self.pace)
+    def gradients(self, row_gradients: Sequence[Floats] | Floats) -> Floats:
+        """One pass: each of `row_gradients` times every column. They sum to zero, so centring changes nothing."""
+        self.passes += len(row_gradients)
+        out = self.matrix.cross(self._on_all_rows(row_gradients), self.pace)
         out *= (self.spread > 0) / self.scale
         return out
 

@@ -3,13 +3,21 @@
 from libc.math cimport sqrt
 
 from pyaft.kernels.columns cimport Columns
-from pyaft.kernels.pacing cimport Pacer
+from pyaft.kernels.polling cimport Poller
 from pyaft.kernels.penalty cimport Blocks
 from pyaft.kernels.vectors cimport copy, dot, fill, vectorized
 
 import numpy as np
 
 cdef const double RELAXATION = 1.5  # the paper's τ, below the golden ratio
+cdef double TINY = 1e-300  # keeps a tolerance of zero from dividing
+
+# These set the speed only. The first three are the paper's schedule for ρ.
+cdef double IMBALANCE = 10  # the ratio of the two residuals at which ρ changes,
+cdef double RHO_FACTOR = 2  # by this factor,
+cdef double UPDATE_GROWTH = 1.1  # at iterations that grow by this one
+cdef enum:
+    DUAL_EVERY = 4  # iterations between tests of the dual residual, which costs two products
 
 
 cdef class Admm:
@@ -20,7 +28,7 @@ cdef class Admm:
     """
 
     cdef Columns columns
-    cdef Pacer pacer
+    cdef Poller poller
     cdef Py_ssize_t rows, events
     cdef const double[::1] y
     cdef double[::1] multipliers, residuals, summed_theta, summed_multipliers, earlier_theta, vector
@@ -28,7 +36,7 @@ cdef class Admm:
     cdef readonly bint stopped
 
     def __init__(self, y, Py_ssize_t events, Columns columns, double rho, poll):
-        self.y, self.events, self.columns, self.rows, self.pacer = y - y.mean(), events, columns, len(y), Pacer(poll)
+        self.y, self.events, self.columns, self.rows, self.poller = y - y.mean(), events, columns, len(y), Poller(poll)
         self.rho, self.multipliers = rho, np.zeros(pair_count(self.rows, events) + 1)
         self.residuals, self.summed_multipliers, self.vector = np.zeros((3, self.rows))
         self.summed_theta, self.earlier_theta = np.zeros((2, self.rows))
@@ -54,7 +62,7 @@ cdef class Admm:
         self.laplacian(&values[0], &out[0])
         return out.base
 
-    def residual(self):
+    def row_gradient(self):
         """−u for a true subgradient u: P'Γ, with each Γ clipped to its interval."""
         cdef double[::1] out = np.zeros(self.rows)
         cdef double unit = 1.0 / self.rows / self.rows, total
@@ -121,7 +129,7 @@ cdef class Admm:
         with nogil:
             while iteration < limit and not self.stopped:
                 iteration += 1
-                self.pacer.spend(4 * pairs + 2.0 * self.rows * size)
+                self.poller.spend(4 * pairs + 2.0 * self.rows * size)
                 self.laplacian(&self.residuals[0], &self.vector[0])
                 for i in range(self.rows):
                     self.vector[i] -= self.summed_theta[i] + self.summed_multipliers[i] / self.rho
@@ -136,14 +144,16 @@ cdef class Admm:
                 self.sweep(squares)
 
                 primal = max(max(self.pair_norm(&fitted[0]), sqrt(squares[1])), self.y_norm)
-                primal = sqrt(squares[0]) / (tol_abs * sqrt(pairs) + tol_rel * primal + 1e-300)
-                if (primal < 1 and iteration % 4 == 0) or iteration >= <Py_ssize_t>next_update:
+                primal = sqrt(squares[0]) / (tol_abs * sqrt(pairs) + tol_rel * primal + TINY)
+                if (primal < 1 and iteration % DUAL_EVERY == 0) or iteration >= <Py_ssize_t>next_update:
                     dual = self.dual_residual(penalty, &gradient[0], tol_abs, tol_rel)
                     self.stopped = primal < 1 and dual < 1
                     if iteration >= <Py_ssize_t>next_update:
-                        next_update = 1.1 * (next_update + 1)
-                        if not self.stopped:
-                            self.rho *= 2 if primal > 10 * dual else 0.5 if dual > 10 * primal else 1
+                        next_update = UPDATE_GROWTH * (next_update + 1)
+                        if not self.stopped and primal > IMBALANCE * dual:
+                            self.rho *= RHO_FACTOR
+                        elif not self.stopped and dual > IMBALANCE * primal:
+                            self.rho /= RHO_FACTOR
         return iteration
 
     cdef double dual_residual(self, Blocks penalty, double* scratch, double tol_abs, double tol_rel) noexcept nogil:
@@ -156,7 +166,7 @@ cdef class Admm:
         change = self.rho * sqrt(dot(scratch, scratch, penalty.size))
         self.columns.correlate(&penalty.index[0], penalty.size, &self.summed_multipliers[0], scratch)
         allowed = tol_abs * sqrt(<double>penalty.size) + tol_rel * sqrt(dot(scratch, scratch, penalty.size))
-        return change / (allowed + 1e-300)
+        return change / (allowed + TINY)
 
 
 def pair_count(rows, events):

@@ -7,10 +7,11 @@ def duality_gap(
     penalty: Blocks,
     columns: Columns,
     beta: ndarray,
-    residual: ndarray,
+    row_gradient: ndarray,
     y: ndarray,
     events: int,
     loss: float,
     lam: float,
     least_lam: float,
+    floor_spread: float = 1,
 ) -> float: ...

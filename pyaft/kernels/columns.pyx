@@ -44,12 +44,12 @@ cdef class Columns:
                 self.combine(&slots[0], slots.shape[0], &coef[0], &out[0])
         return out.base
 
-    def gradient(self, const int[::1] slots, const double[::1] residual):
-        """X[:, slots].T @ residual"""
+    def gradient(self, const int[::1] slots, const double[::1] row_gradient):
+        """X[:, slots].T @ row_gradient"""
         cdef double[::1] out = np.empty(slots.shape[0])
         if slots.shape[0]:
             with nogil:
-                self.correlate(&slots[0], slots.shape[0], &residual[0], &out[0])
+                self.correlate(&slots[0], slots.shape[0], &row_gradient[0], &out[0])
         return out.base
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:

@@ -13,7 +13,7 @@ cdef class Hazards:
     cdef void update(self, const double* eta, const double* offset) noexcept nogil
     cdef double shift(self, Py_ssize_t t) noexcept nogil
     cdef void gather(self, const double* values) noexcept nogil
-    cdef void spread(self, double* out) noexcept nogil
+    cdef void scatter(self, double* out) noexcept nogil
 
 
 cdef class CoxLoss(SmoothLoss):

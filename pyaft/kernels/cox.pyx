@@ -9,6 +9,7 @@ import numpy as np
 # The running sums give way to the tree when a risk set's total nears underflow, or has lost seven digits.
 cdef double SMALLEST_TOTAL = 1e-130
 cdef double SMALLEST_SHARE = 1e-7
+cdef double LEAST_DIAGONAL = 1e-8  # of its upper bound, so that rounding leaves it positive
 
 
 cdef class Hazards:
@@ -56,14 +57,14 @@ cdef class Hazards:
         else:
             self.sets.gather(&self.risk[0], values, &self.sums[0])
 
-    cdef void spread(self, double* out) noexcept nogil:
+    cdef void scatter(self, double* out) noexcept nogil:
         """out[i] = Σ sums[t] × row i's hazard, over its bins."""
         cdef const double* factor = &self.weights[0] if self.careful else &self.risk[0]
         cdef Py_ssize_t i
         if self.careful:
-            self.tree.spread(&self.sums[0], out)
+            self.tree.scatter(&self.sums[0], out)
         else:
-            self.sets.spread(&self.sums[0], out)
+            self.sets.scatter(&self.sums[0], out)
         for i in range(self.sets.rows):
             out[i] *= factor[i]
 
@@ -116,7 +117,7 @@ cdef class CoxLoss(SmoothLoss):
         fill(&at.sums[0], self.sets.bins, 0)
         for k in range(terms):
             at.sums[self.term_bin[k]] += self.term_weight[k] / at.denominators[k]
-        at.spread(&at.expected[0])
+        at.scatter(&at.expected[0])
         if tied:
             fill(&at.tied_sums[0], self.sets.bins, 0)
             for k in range(terms):
@@ -125,12 +126,12 @@ cdef class CoxLoss(SmoothLoss):
                 row = self.tied_rows[k]
                 at.expected[row] -= at.own[k] * at.tied_sums[self.sets.leave[row]]
 
-    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+    cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         cdef Py_ssize_t k, terms = self.term_bin.shape[0]
         cdef double total = 0
         self.expect(self.current, eta)
         for k in range(self.rows):
-            residual[k] = self.current.expected[k] - self.observed[k]
+            row_gradient[k] = self.current.expected[k] - self.observed[k]
         logarithm(&self.current.denominators[0], terms, &self.logs[0])
         if self.current.careful:
             for k in range(terms):
@@ -167,7 +168,7 @@ cdef class CoxLoss(SmoothLoss):
         else:
             for t in range(self.sets.bins):
                 whole[t] *= self.moments[t, 0]
-        self.frozen.spread(out)
+        self.frozen.scatter(out)
         for k in range(self.rows):
             out[k] = self.frozen.expected[k] * direction[k] - out[k]
         for k in range(self.tied_rows.shape[0]):
@@ -183,6 +184,7 @@ cdef class CoxLoss(SmoothLoss):
             return
         for k in range(self.sets.bins):
             self.frozen.sums[k] = self.moments[k, 0]
-        self.frozen.spread(out)
+        self.frozen.scatter(out)
         for k in range(self.rows):
-            out[k] = max(self.frozen.expected[k] - self.frozen.risk[k] * out[k], 1e-8 * self.frozen.expected[k])
+            out[k] = self.frozen.expected[k] - self.frozen.risk[k] * out[k]
+            out[k] = max(out[k], LEAST_DIAGONAL * self.frozen.expected[k])

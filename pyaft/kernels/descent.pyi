@@ -12,7 +12,7 @@ class Descent:
     violation: float
     step: float
     beta: ndarray
-    residual: ndarray
+    row_gradient: ndarray
     def __init__(
         self,
         loss: CoxLoss,

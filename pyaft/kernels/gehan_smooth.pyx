@@ -6,8 +6,11 @@ from pyaft.kernels.vectors cimport dot, fill
 
 import numpy as np
 
+# These shape the Hessian's estimate, and so set the speed only.
 cdef enum:
     BINS = 64
+    QUANTILE_ROWS = 50000  # a sample that places the bins' edges well enough
+    NARROWEST = 4 * BINS  # a bin counts as at least the residuals' deviation over this, as ties would leave no width
 
 
 cdef class NearlySmoothGehan(SmoothLoss):
@@ -31,24 +34,24 @@ cdef class NearlySmoothGehan(SmoothLoss):
         for i in range(self.rows):
             self.residuals[i] = self.y[i] - eta[i]
 
-    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+    cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         cdef Py_ssize_t i
         self.subtract(eta)
-        self.loss.slopes(&self.residuals[0], residual)
+        self.loss.slopes(&self.residuals[0], row_gradient)
         for i in range(self.rows):
-            residual[i] = -residual[i]
-        return -dot(residual, &self.residuals[0], self.rows)
+            row_gradient[i] = -row_gradient[i]
+        return -dot(row_gradient, &self.residuals[0], self.rows)
 
     cdef void freeze(self, const double* eta) noexcept nogil:
         self.subtract(eta)
         with gil:
             residuals = np.asarray(self.residuals)
-            edges = np.quantile(residuals[::1 + self.rows // 50000], np.linspace(0, 1, BINS + 1))
+            edges = np.quantile(residuals[::1 + self.rows // QUANTILE_ROWS], np.linspace(0, 1, BINS + 1))
             bins = np.searchsorted(edges[1:BINS], residuals)
             self.bin_of = bins.astype(np.uint8)
             self.sizes = np.bincount(bins, minlength=BINS).astype(float)
             self.events = np.bincount(bins[:self.loss.events], minlength=BINS).astype(float)
-            widths = np.maximum(np.diff(edges), (residuals.std() or 1.0) / (4 * BINS))
+            widths = np.maximum(np.diff(edges), (residuals.std() or 1.0) / NARROWEST)
             self.strength = 1 / widths / self.rows / self.rows
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:

@@ -1,19 +1,20 @@
 from pyaft.kernels.columns cimport Columns
-from pyaft.kernels.pacing cimport Pacer
+from pyaft.kernels.polling cimport Poller
 from pyaft.kernels.penalty cimport Blocks
 
 
 cdef class LiveSet:
     cdef Columns columns
     cdef Blocks offered, live
-    cdef Pacer pacer
+    cdef Poller poller
     cdef Py_ssize_t rows, capacity
-    cdef bint scored
+    cdef bint scored, bent
     cdef readonly double loss_value, optimality
     cdef unsigned char[::1] is_live, kept
     cdef int[::1] waiting
-    cdef double[::1] beta, gradient, residual, offered_gradient, scores, spare
+    cdef double[::1] beta, gradient, row_gradient, offered_gradient, scores, spare
 
+    cdef void take_weights(self) noexcept nogil
     cdef void score(self) noexcept nogil
     cdef void take(self, Py_ssize_t block) noexcept nogil
     cdef Py_ssize_t admit(self, double threshold) noexcept nogil

@@ -10,14 +10,14 @@ from pyaft.kernels.vectors import lengthened
 cdef class LiveSet:
     """`offered` is the penalty on the whole working set and `live` on the live part; both index slots of `columns`.
 
-    `beta` and `gradient` are in live order, and `residual` is the loss's gradient in the linear predictor.
+    `beta` and `gradient` are in live order, and `row_gradient` is the loss's gradient in the linear predictor.
     """
 
     def __init__(self, Columns columns, poll):
-        self.columns, self.rows, self.pacer = columns, columns.rows, Pacer(poll)
+        self.columns, self.rows, self.poller = columns, columns.rows, Poller(poll)
         self.live = Blocks.empty(0)
         self.beta, self.gradient = np.zeros((2, 1))
-        self.residual = np.zeros(self.rows)
+        self.row_gradient = np.zeros(self.rows)
 
     def offer(self, Blocks offered):
         """Take a new working set, or new weights on it. Live columns must have kept their slots."""
@@ -30,12 +30,27 @@ cdef class LiveSet:
             self.offered_gradient, self.scores, self.spare = np.zeros((3, slots))
             self.waiting = np.zeros(slots, np.intc)
             self.is_live, self.kept = np.zeros((2, slots), np.uint8)
-        cdef Py_ssize_t k
-        for k in range(offered.size):
-            self.spare[offered.index[k]] = offered.l1[k]
+        self.take_weights()
+
+    cdef void take_weights(self) noexcept nogil:
+        """Copy every weight of the live blocks from `offered`. `bent` tells whether the penalty's curvature changed."""
+        cdef Py_ssize_t block, k, first
+        self.bent = False
+        cdef int* position = &self.waiting[0]  # of each live slot, in `live`
         for k in range(self.live.size):
-            self.is_live[self.live.index[k]] = True
-            self.live.l1[k] = self.spare[self.live.index[k]]
+            self.is_live[self.live.index[k]], position[self.live.index[k]] = True, k
+        for block in range(self.offered.count):
+            first = self.offered.starts[block]
+            if self.is_live[self.offered.index[first]]:
+                self.spare[self.offered.index[first]] = self.offered.weight[block]
+                for k in range(first, self.offered.starts[block + 1]):
+                    self.live.l1[position[self.offered.index[k]]] = self.offered.l1[k]
+                    self.bent |= self.live.l2[position[self.offered.index[k]]] != self.offered.l2[k]
+                    self.live.l2[position[self.offered.index[k]]] = self.offered.l2[k]
+        for block in range(self.live.count):
+            first = self.live.index[self.live.starts[block]]
+            self.bent |= self.live.weight[block] != self.spare[first]
+            self.live.weight[block] = self.spare[first]
 
     def place(self, slots, values):
         """Set the coefficients, making live those that are not zero."""
@@ -62,18 +77,18 @@ cdef class LiveSet:
             count += self.beta[k] != 0
         return self.waiting.base[:count].copy(), self.spare.base[:count].copy(), self.live.value(&self.beta[0])
 
-    def residuals(self):
-        return self.residual.base.copy()
+    def last_row_gradient(self):
+        return self.row_gradient.base.copy()
 
     cdef void score(self) noexcept nogil:
-        """Find the λ at which each waiting block would enter, at the current residual."""
+        """Find the λ at which each waiting block would enter, at the current `row_gradient`."""
         cdef Py_ssize_t k, count = 0
         if self.scored:
             return
         for k in range(self.offered.size):
             self.waiting[count] = self.offered.index[k]
             count += not self.is_live[self.offered.index[k]]
-        self.columns.correlate(&self.waiting[0], count, &self.residual[0], &self.spare[0])
+        self.columns.correlate(&self.waiting[0], count, &self.row_gradient[0], &self.spare[0])
         count = 0
         for k in range(self.offered.size):
             self.offered_gradient[k] = self.spare[count]

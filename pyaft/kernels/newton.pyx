@@ -13,9 +13,34 @@ import numpy as np
 
 from pyaft.kernels.vectors import aligned, lengthened
 
+# These decide when to give up, and so whether a hard λ is flagged.
+cdef double PROGRESS = 0.9  # a violation above this share of the best so far is a stall,
+cdef double NOTABLE_FALL = 1e-12  # unless the objective fell by this share
+cdef double SUFFICIENT = 1e-4  # Armijo's share of the promised fall
+cdef double ROUNDING = 1e-14  # of the objective: a rise that counts as none
+cdef double LEAST_CURVATURE = 1e-24  # of the typical one, which keeps a step finite
 cdef enum:
     STALLS = 6  # steps with a fresh Hessian that may fail to help before giving up
-    ROUNDS = 300  # for one quadratic
+    HALVINGS = 70  # enough to undo the longest step that the least curvature allows
+
+# These set the speed only.
+cdef double LOOKAHEAD = 0.3  # of the last fall in λ: how far below λ an entry score makes a column live,
+cdef double LONGEST_FALL = 0.2  # where the fall counts as at most this share of λ
+cdef double RETIRE = 0.9, RETIRE_QUADRATIC = 0.97  # of λ: the entry score below which a zero column waits again
+cdef double NEAR = 0.7  # the drift carries over if λ falls to no less than this share,
+cdef double EVEN = 0.1  # and by the same share as before, give or take this much
+cdef double SLOW = 0.7  # a step that leaves this share of the violation calls for a new Hessian
+cdef double COLUMNS_A_STEP = 16  # a new Hessian costs a step for each so many columns, plus FEW_STEPS
+cdef double INNER_SHARE = 0.3  # a step's quadratic is solved to this share of the target,
+cdef double FORCING = 0.003  # or to this share of the present violation, if that is more
+cdef double EXACT_SHARE = 0.1  # the same for a loss that is itself quadratic
+cdef double SHED_GROWTH = 1.5  # whose Hessian sheds idle columns after growing by this factor, plus SHED_SIZE
+cdef enum:
+    FEW_STEPS = 4
+    SHED_SIZE = 200
+    ROUNDS = 300  # for one step's quadratic
+    MOST_CURVED = 32, CURVED_ENTRIES = 4000000  # columns, and numbers, that go through the Hessian at a time
+    ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
 
 
 cdef class Newton(LiveSet):
@@ -23,7 +48,7 @@ cdef class Newton(LiveSet):
 
     cdef SmoothLoss loss
     cdef Quadratic model
-    cdef double[::1] eta, trial_eta, trial_residual, trial, model_gradient, drift
+    cdef double[::1] eta, trial_eta, trial_row_gradient, trial, model_gradient, drift
     cdef double[:, ::1] curved
     cdef double last_lam, last_ratio, wasted_steps
     cdef bint fresh, evaluated
@@ -31,15 +56,18 @@ cdef class Newton(LiveSet):
 
     def __init__(self, SmoothLoss loss, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
-        self.loss, self.model = loss, Quadratic(self.pacer)
-        self.eta, self.trial_eta, self.trial_residual = np.zeros((3, self.rows))
-        self.curved = aligned(max(4, min(32, 4000000 // self.rows)) // 4 * 4, (self.rows + 7) // 8 * 8, np.float64)
+        self.loss, self.model = loss, Quadratic(self.poller)
+        self.eta, self.trial_eta, self.trial_row_gradient = np.zeros((3, self.rows))
+        at_a_time = max(4, min(MOST_CURVED, CURVED_ENTRIES // self.rows)) // 4 * 4  # `cross` takes four by four
+        self.curved = aligned(at_a_time, (self.rows + 7) // 8 * 8, np.float64)
         self.drift = np.zeros(0)
-        self.loss_value, self.evaluated = loss.evaluate(&self.eta[0], &self.residual[0]), True
+        self.loss_value, self.evaluated = loss.evaluate(&self.eta[0], &self.row_gradient[0]), True
 
     def offer(self, Blocks offered):
         LiveSet.offer(self, offered)
         self.model.penalty = self.live
+        if self.bent:
+            self.model.clear_face()
         if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
             self.trial, self.model_gradient = np.zeros((2, self.capacity))
@@ -59,9 +87,9 @@ cdef class Newton(LiveSet):
                 self.evaluate()
                 self.admit(-1)
 
-    def residuals(self):
+    def last_row_gradient(self):
         """None if no step needed them."""
-        return LiveSet.residuals(self) if self.evaluated else None
+        return LiveSet.last_row_gradient(self) if self.evaluated else None
 
     def solve(self, double lam, double target, Py_ssize_t limit):
         """Step until the KKT violation, left in `optimality`, is at most `target`. Returns the steps taken."""
@@ -69,7 +97,7 @@ cdef class Newton(LiveSet):
         with nogil:
             if self.live.size < self.offered.size:
                 self.evaluate()
-            self.admit(lam - 0.3 * min(max(self.last_lam - lam, 0.0), 0.2 * lam))
+            self.admit(lam - LOOKAHEAD * min(max(self.last_lam - lam, 0.0), LONGEST_FALL * lam))
             self.expect_drift(lam)
             while True:
                 steps += self.descend(lam, target, limit - steps)
@@ -82,14 +110,14 @@ cdef class Newton(LiveSet):
     cdef void evaluate(self) noexcept nogil:
         if not self.evaluated:
             self.predict(&self.beta[0], &self.eta[0])
-            self.loss_value = self.loss.evaluate(&self.eta[0], &self.residual[0])
+            self.loss_value = self.loss.evaluate(&self.eta[0], &self.row_gradient[0])
             if not (self.loss.quadratic and self.last_lam):  # the model's own gradient is exact
-                self.columns.correlate(&self.live.index[0], self.live.size, &self.residual[0], &self.gradient[0])
+                self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
             self.evaluated = True
 
     cdef void expect_drift(self, double lam) noexcept nogil:
         cdef double ratio = lam / self.last_lam if self.last_lam > 0 else 0.0
-        if not (0.7 < ratio < 1 and fabs(ratio - self.last_ratio) < 0.1 * (1 - ratio)):
+        if not (NEAR < ratio < 1 and fabs(ratio - self.last_ratio) < EVEN * (1 - ratio)):
             fill(&self.drift[0], self.capacity, 0)
         self.last_lam, self.last_ratio = lam, ratio
 
@@ -101,34 +129,35 @@ cdef class Newton(LiveSet):
         """Solve on the live set."""
         cdef double previous = INFINITY, best = INFINITY, before
         cdef Py_ssize_t steps = 0, stalls = 0
+        cdef bint slow, paid_for
         if self.loss.quadratic:
             return self.descend_exactly(lam, target, limit)
         while self.violation(lam) > target and steps < limit and stalls < STALLS:
             # Rebuild once the stale Hessian has cost as much as a new one would.
             self.wasted_steps += steps > 0
-            if not self.model.size or (not self.fresh and (
-                self.optimality > 0.7 * previous or (steps and self.wasted_steps > 4 + self.live.size / 16.0)
-            )):
+            slow = self.optimality > SLOW * previous
+            paid_for = steps and self.wasted_steps > FEW_STEPS + self.live.size / COLUMNS_A_STEP
+            if not self.model.size or (not self.fresh and (slow or paid_for)):
                 self.rebuild(lam)
             self.extend()
-            stalls += self.fresh and self.optimality > 0.9 * best
+            stalls += self.fresh and self.optimality > PROGRESS * best
             previous, best = self.optimality, min(best, self.optimality)
             before = self.loss_value + lam * self.live.value(&self.beta[0])
-            self.step(lam, max(0.3 * target, 0.003 * self.optimality), steps == 0)
-            if self.loss_value + lam * self.live.value(&self.beta[0]) < before - 1e-12 * fabs(before):
+            self.step(lam, max(INNER_SHARE * target, FORCING * self.optimality), steps == 0)
+            if self.loss_value + lam * self.live.value(&self.beta[0]) < before - NOTABLE_FALL * fabs(before):
                 stalls = 0
             steps += 1
         return steps
 
     cdef Py_ssize_t descend_exactly(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t k, rounds, size
-        if self.live.size < self.offered.size and self.live.size > 200 + 1.5 * self.size_at_rebuild:
+        if self.live.size < self.offered.size and self.live.size > SHED_SIZE + SHED_GROWTH * self.size_at_rebuild:
             self.rebuild(lam)  # only to shed the columns that never entered, or have left
         self.extend()
         size = self.live.size
         copy(&self.beta[0], size, &self.trial[0])
         copy(&self.gradient[0], size, &self.model_gradient[0])
-        rounds = self.model.minimize(lam, &self.beta[0], &self.gradient[0], 0.1 * target, min(limit, 10 * ROUNDS))
+        rounds = self.model.minimize(lam, &self.beta[0], &self.gradient[0], EXACT_SHARE * target, limit)
         for k in range(size):
             self.loss_value += (self.beta[k] - self.trial[k]) * (self.gradient[k] + self.model_gradient[k]) / 2
         if rounds:
@@ -140,7 +169,7 @@ cdef class Newton(LiveSet):
         """Minimize the model, then backtrack until the objective falls."""
         cdef Py_ssize_t k, _, size = self.live.size
         cdef double value, length = 1, penalty = lam * self.live.value(&self.beta[0]), promised, change
-        cdef double slack = 1e-14 * (fabs(self.loss_value) + penalty)
+        cdef double slack = ROUNDING * (fabs(self.loss_value) + penalty)
         cdef bint drifting = first and dot(&self.drift[0], &self.drift[0], size) > 0
         for k in range(size):
             self.trial[k] = self.beta[k]
@@ -150,11 +179,11 @@ cdef class Newton(LiveSet):
         for k in range(size):
             promised += self.gradient[k] * (self.trial[k] - self.beta[k])
         self.predict(&self.trial[0], &self.trial_eta[0])
-        for _ in range(1 if drifting else 70):
-            self.pacer.spend(self.rows * (2.0 * size + 30))
-            value = self.loss.evaluate(&self.trial_eta[0], &self.trial_residual[0])
+        for _ in range(1 if drifting else HALVINGS):
+            self.poller.spend(self.rows * (2.0 * size + ROW_WORK))
+            value = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
             change = value + lam * self.live.value(&self.trial[0]) - self.loss_value - penalty
-            if change <= 1e-4 * length * min(promised, 0.0) + slack:
+            if change <= SUFFICIENT * length * min(promised, 0.0) + slack:
                 self.move(value, length == 1)
                 return 0
             length /= 2
@@ -169,15 +198,15 @@ cdef class Newton(LiveSet):
         cdef Py_ssize_t k
         copy(&self.trial[0], self.live.size, &self.beta[0])
         copy(&self.trial_eta[0], self.rows, &self.eta[0])
-        copy(&self.trial_residual[0], self.rows, &self.residual[0])
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.residual[0], &self.gradient[0])
+        copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         for k in range(self.live.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
         self.loss_value, self.scored, self.fresh = value, False, False
 
     cdef void rebuild(self, double lam) noexcept nogil:
         if self.model.size:
-            self.retire(0.9 * lam if not self.loss.quadratic else 0.97 * lam)
+            self.retire(lam * (RETIRE_QUADRATIC if self.loss.quadratic else RETIRE))
         self.size_at_rebuild = self.live.size
         self.model.clear()
         self.loss.freeze(&self.eta[0])
@@ -187,7 +216,7 @@ cdef class Newton(LiveSet):
     cdef int extend(self) except -1 nogil:
         """Add the Hessian's rows for the columns that became live, at O(n) and one product each."""
         cdef Py_ssize_t first, last, j, k
-        cdef double floor = 1e-24 * self.loss.typical_curvature
+        cdef double floor = LEAST_CURVATURE * self.loss.typical_curvature
         if self.live.size > self.model.capacity:
             with gil:
                 self.model.reserve(self.live.size)
@@ -203,5 +232,5 @@ cdef class Newton(LiveSet):
                 self.model.hessian[k, k] = max(self.model.hessian[k, k], 0.0)
                 self.model.floors[k] = floor * self.columns.spread[self.live.index[k]] ** 2
             self.model.size = last
-            self.pacer.spend(<double>self.rows * last * (last - first))
+            self.poller.spend(<double>self.rows * last * (last - first))
         return 0

@@ -18,7 +18,6 @@ cdef class Blocks:
     cdef double shrunken_norm(
         self, Py_ssize_t block, const double* point, const double* steps, double lam
     ) noexcept nogil
-    cdef double lower_bound(self, const double* gradient, double linear, double lam) noexcept nogil
 
 
 cdef inline double soft(double value, double threshold) noexcept nogil:

@@ -7,13 +7,19 @@ import numpy as np
 
 from pyaft.kernels.vectors import lengthened
 
+# Both roots below are found to rounding, in a few steps. The limits only guard against NaN.
+cdef double ROOT_PRECISION = 1e-14
+cdef enum:
+    ROOT_STEPS = 200
+    WEIGHT_SAMPLE = 16  # blocks that `typical_weight` looks at, which sets the speed only
+
 
 @cython.final
 cdef class Blocks:
     """g(β) = Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_b weight_b ‖β_b‖, with lower ≤ β ≤ upper.
 
     Block b has the members starts[b] to starts[b + 1], and member k stands for column `index[k]`. A block of
-    several members has a positive weight and no l2; a block of one has no weight. Vectors are in member order.
+    one member has no weight. Vectors are in member order.
     """
 
     def __init__(self, index, starts, l1, l2, lower, upper, weight):
@@ -50,9 +56,16 @@ cdef class Blocks:
         return np.asarray(self.index)[:self.size]
 
     @property
-    def lasso_weights(self):
-        """A writable view of `l1`."""
-        return np.asarray(self.l1)[:self.size]
+    def weights(self):
+        """Views of `l1`, `l2` and `weight`."""
+        return np.asarray(self.l1)[:self.size], np.asarray(self.l2)[:self.size], np.asarray(self.weight)[:self.count]
+
+    def with_weights(self, l1, l2, weight):
+        """The same blocks and limits, with other weights."""
+        cdef Blocks other = self.with_room(self.size)
+        for view, values in zip(other.weights, (l1, l2, weight)):
+            view[:] = values
+        return other
 
     @property
     def limits(self):
@@ -91,7 +104,7 @@ cdef class Blocks:
     @property
     def typical_weight(self):
         """The rough size of the gradient that one member withstands at λ = 1."""
-        cdef Py_ssize_t block, step = 1 + self.count // 16
+        cdef Py_ssize_t block, step = 1 + self.count // WEIGHT_SAMPLE
         sample = [
             self.l1[self.starts[block]] + self.weight[block] / sqrt(self.starts[block + 1] - self.starts[block])
             for block in range(0, self.count, step)
@@ -115,12 +128,13 @@ cdef class Blocks:
     def curvature(self, const double[::1] beta):
         """A bound on the diagonal of g's Hessian, where it has one."""
         cdef double[::1] out = np.array(self.l2[:self.size])
-        cdef Py_ssize_t block
+        cdef Py_ssize_t block, k
         cdef double size
         for block in range(self.count):
             size = self.norm(block, &beta[0]) if self.weight[block] > 0 else 0.0
             if size > 0:
-                out[self.starts[block]:self.starts[block + 1]] = self.weight[block] / size
+                for k in range(self.starts[block], self.starts[block + 1]):
+                    out[k] += self.weight[block] / size
         return out.base
 
     def confine(self, double[::1] trial, const double[::1] beta, const double[::1] slope):
@@ -163,11 +177,13 @@ cdef class Blocks:
 
     cdef double entry(self, Py_ssize_t block, const double* gradient) noexcept nogil:
         """The dual norm: the root of ‖(pull − λ l1)₊‖ − λ weight, which Newton's method climbs to from 0."""
-        cdef Py_ssize_t k = self.starts[block], _
+        cdef Py_ssize_t k, _
         cdef double lam = 0, excess, square, rate, step
         if self.weight[block] == 0:
-            return fabs(self.pull(k, gradient[k])) / self.l1[k] if self.l1[k] > 0 else INFINITY
-        for _ in range(100):
+            for k in range(self.starts[block], self.starts[block + 1]):
+                lam = max(lam, fabs(self.pull(k, gradient[k])) / self.l1[k] if self.l1[k] > 0 else INFINITY)
+            return lam
+        for _ in range(ROOT_STEPS):
             square = rate = 0
             for k in range(self.starts[block], self.starts[block + 1]):
                 excess = max(self.pull(k, gradient[k]) - lam * self.l1[k], 0.0)
@@ -177,7 +193,7 @@ cdef class Blocks:
                 break
             step = (sqrt(square) - lam * self.weight[block]) / (rate / sqrt(square) + self.weight[block])
             lam += step
-            if step <= 1e-14 * lam:
+            if step <= ROOT_PRECISION * lam:
                 break
         return lam
 
@@ -208,7 +224,7 @@ cdef class Blocks:
                 if (beta[k] >= self.upper[k] and smooth < 0) or (beta[k] <= self.lower[k] and smooth > 0):
                     smooth = 0
                 out[k] = smooth
-            length = self.norm(block, out) if self.weight[block] > 0 else fabs(smooth)
+            length = self.norm(block, out) if self.starts[block + 1] - self.starts[block] > 1 else fabs(smooth)
             if self.weight[block] > 0 and size == 0 and length > 0:
                 kept = max(1 - lam * self.weight[block] / length, 0.0)
                 length *= kept
@@ -243,53 +259,31 @@ cdef class Blocks:
         self, Py_ssize_t block, const double* point, const double* steps, double lam
     ) noexcept nogil:
         """The root of 1 / ‖β(N) / N‖ = 1. It is linear in N for equal steps and no limits, so one step does."""
-        cdef double size = 0, low = 0, high = self.norm(block, point), square, rate, base, ratio, limit, step
-        cdef Py_ssize_t k, _
+        cdef double size = 0, low = 0, high = self.norm(block, point), square, rate, base, ratio, limit, step, ridge
+        cdef Py_ssize_t k, _, first = self.starts[block]
         cdef bint linear = True
         for k in range(self.starts[block], self.starts[block + 1]):
-            linear &= fabs(steps[k] - steps[self.starts[block]]) <= 1e-14 * steps[k]
+            linear &= fabs(steps[k] - steps[first]) <= ROOT_PRECISION * steps[k] and self.l2[k] == self.l2[first]
             linear &= self.upper[k] == INFINITY and self.lower[k] == -INFINITY
-        for _ in range(200):
+        for _ in range(ROOT_STEPS):
             square = rate = 0
             for k in range(self.starts[block], self.starts[block + 1]):
                 limit = self.upper[k] if point[k] > 0 else -self.lower[k]
-                base = size + lam * steps[k] * self.weight[block]
+                ridge = 1 + lam * steps[k] * self.l2[k]
+                base = size * ridge + lam * steps[k] * self.weight[block]
                 ratio = fabs(point[k]) / base if limit > 0 else 0.0
                 if ratio * size > limit:
-                    base, ratio = size, limit / size
+                    base, ratio, ridge = size, limit / size, 1
                 square += ratio * ratio
-                rate += ratio * ratio / base
+                rate += ratio * ratio * ridge / base
             if square > 1:
                 low = size
             else:
                 high = size
-            if high == 0 or fabs(square - 1) < 1e-14 or high - low < 1e-15 * high:
+            if high == 0 or fabs(square - 1) < ROOT_PRECISION or high - low < ROOT_PRECISION / 10 * high:
                 break
             step = size + (sqrt(square) - 1) * square / rate
             if size == 0 and linear:
                 return step
             size = step if low < step < high else (low + high) / 2
         return size
-
-    cdef double lower_bound(self, const double* gradient, double linear, double lam) noexcept nogil:
-        """s × linear − (λg)*(s × gradient), at the better of two feasible shrinkages s: equation (2).
-
-        Members with no penalty at all are left to the caller.
-        """
-        cdef double needed = lam, possible = lam, entry, excess, conjugate = 0
-        cdef Py_ssize_t block, k
-        cdef bint pure_ridge = False
-        for block in range(self.count):
-            k = self.starts[block]
-            if self.weight[block] > 0 or self.l1[k] > 0:
-                entry = self.entry(block, gradient)
-                possible = max(possible, entry)
-                if self.l2[k] == 0:
-                    needed = max(needed, entry)
-            elif self.l2[k] > 0:
-                pure_ridge = True
-        for k in range(self.size):
-            if self.l2[k] > 0:
-                excess = max(fabs(gradient[k]) * lam / needed - lam * self.l1[k], 0.0)
-                conjugate += excess * excess / (2 * lam * self.l2[k])
-        return max(linear * lam / needed - conjugate, 0.0 if pure_ridge else linear * lam / possible, 0.0)

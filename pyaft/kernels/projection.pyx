@@ -13,8 +13,16 @@ from scipy.linalg import lapack
 
 from pyaft.kernels.vectors import aligned
 
+# These set the speed only.
+cdef enum:
+    UPDATES_AN_INVERSE = 3  # inverting afresh costs about side / 3 updates, plus FEW_UPDATES
+    FEW_UPDATES = 8
+    MOST_UPDATES = 200, MORE_UPDATES = 4  # and so many more for each row: then their rounding errors are cleared
+    GRAM_LINES = 4096  # converted to float64 at a time
+
 
 cdef inline int padded(int size) noexcept nogil:
+    """A whole number of cache lines."""
     return (size + 15) // 16 * 16
 
 
@@ -86,10 +94,9 @@ cdef class Projection:
         cdef float* column
         cdef double pivot
         cdef int i, k
-        # Inverting afresh costs about as much as side / 3 updates, and clears their rounding errors.
-        if (size > self.rows and not self.wide) or size - self.size > 8 + self.side // 3 or (
-            self.updates > 200 + 4 * self.side
-        ):
+        cdef bint many_new = size - self.size > FEW_UPDATES + self.side // UPDATES_AN_INVERSE
+        cdef bint worn = self.updates > MOST_UPDATES + MORE_UPDATES * self.side
+        if many_new or worn or (size > self.rows and not self.wide):
             self.size = size
             with gil:
                 return self.invert()
@@ -151,8 +158,8 @@ cdef class Projection:
         self.side = self.rows if self.wide else self.size
         a = np.asarray(self.matrix)[:self.size, :self.rows]
         lines, gram = (a if self.wide else a.T), np.eye(self.side)
-        for start in range(0, len(lines), 4096):
-            part = lines[start:start + 4096].astype(float)
+        for start in range(0, len(lines), GRAM_LINES):
+            part = lines[start:start + GRAM_LINES].astype(float)
             gram += part.T @ part
         inverse = np.asarray(self.inverse)
         inverse[:] = 0

@@ -1,5 +1,5 @@
 from pyaft.kernels.cholesky cimport Cholesky
-from pyaft.kernels.pacing cimport Pacer
+from pyaft.kernels.polling cimport Poller
 from pyaft.kernels.penalty cimport Blocks
 
 
@@ -9,7 +9,7 @@ cdef class Quadratic:
     cdef Cholesky cholesky
     cdef double factored_at, damping, lam
     cdef Blocks penalty
-    cdef Pacer pacer
+    cdef Poller poller
     cdef int[::1] face, moved, block_of
     cdef unsigned char[::1] in_face
     cdef double[::1] floors, slope, pull, direction, trial, change, steps, norms

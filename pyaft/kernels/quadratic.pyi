@@ -1,4 +1,4 @@
-from pyaft.kernels.pacing import Pacer
+from pyaft.kernels.polling import Poller
 
 class Quadratic:
-    def __init__(self, pacer: Pacer) -> None: ...
+    def __init__(self, poller: Poller) -> None: ...

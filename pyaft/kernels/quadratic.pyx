@@ -12,7 +12,22 @@ import numpy as np
 
 from pyaft.kernels.vectors import lengthened
 
-cdef double LEAST_DAMPING = 1e-10
+# These decide when to give up, and so whether a hard λ is flagged.
+cdef double LEAST_DAMPING = 1e-10  # enough for a Cholesky factor of dependent columns to exist
+cdef double DAMPING_GROWTH = 100, MOST_DAMPING = 1e6  # after a factorization fails
+cdef double DIVERGED = 1e8  # times the best violation so far: the quadratic has no minimum
+cdef double ROUNDING = 1e-14  # of the penalty: a rise that counts as none
+cdef enum:
+    STALLS = 50  # rounds that may fail to lower the violation
+    HALVINGS = 30
+
+# These set the speed only.
+cdef double SWEEP_SHARE = 0.1  # of the target: a sweep skips the blocks that violate by less
+cdef double SLOW = 0.2  # with groups, a round that leaves this share of the violation calls for a new factor
+cdef double STALE_RIDGE = 0.8  # of the λ in the factor: below it, the penalty's curvature is renewed
+cdef enum:
+    PATIENCE = 8  # rounds after which the sweeps take the face's coefficients too
+    FEW_CHANGES = 8  # a factor follows this many changes by updates, plus one for each so many of its rows
 
 
 cdef class Quadratic:
@@ -24,8 +39,8 @@ cdef class Quadratic:
     `damping`, so that dependent columns give a long step, which ends where one of them reaches zero.
     """
 
-    def __init__(self, Pacer pacer):
-        self.pacer, self.damping = pacer, LEAST_DAMPING
+    def __init__(self, Poller poller):
+        self.poller, self.damping = poller, LEAST_DAMPING
         self.face, self.in_face, self.hessian = np.zeros(1, np.intc), np.zeros(1, np.uint8), np.zeros((1, 1))
         self.floors = np.zeros(1)
         self.reserve(1)
@@ -65,13 +80,13 @@ cdef class Quadratic:
             violation = self.penalty.slope(beta, gradient, lam, &self.slope[0])
             stalls += violation >= previous
             best = min(best, violation)
-            if violation <= target or stalls > 50 or violation > 1e8 * best:
+            if violation <= target or stalls > STALLS or violation > DIVERGED * best:
                 return rounds
             # After a change of λ, only a step on the old face shows which columns really enter.
             if rounds or not self.face_size:
-                self.sweep(0.1 * target, grouped or rounds > 8)
+                self.sweep(SWEEP_SHARE * target, grouped or rounds > PATIENCE)
                 self.penalty.slope(beta, gradient, lam, &self.slope[0])
-            self.match_face(grouped and violation > 0.2 * previous)
+            self.match_face(grouped and violation > SLOW * previous)
             self.walk_face()
             self.accept_walk()
             previous = violation
@@ -140,8 +155,8 @@ cdef class Quadratic:
                 changes += self.in_face[k] != self.is_free(k)
                 ridged |= self.penalty.l2[k] > 0
         # A ridge that is a little too large only damps the step.
-        refactor |= (ridged or grouped) and not 0.8 * self.factored_at <= self.lam <= self.factored_at
-        refactor |= changes > (0 if grouped else 8 + self.face_size // 8)
+        refactor |= (ridged or grouped) and not STALE_RIDGE * self.factored_at <= self.lam <= self.factored_at
+        refactor |= changes > (0 if grouped else FEW_CHANGES + self.face_size // FEW_CHANGES)
         if refactor:
             self.clear_face()
             self.factored_at = self.lam
@@ -156,15 +171,15 @@ cdef class Quadratic:
             k = self.cholesky.size
             self.face_column(k, 0, k + 1, &self.direction[0])
             refactor = not self.cholesky.append(&self.direction[0], self.damping / 2)
-            self.pacer.spend(k * k)
+            self.poller.spend(k * k)
         while refactor:
             for k in range(self.face_size):
                 self.face_column(k, k, self.face_size, &self.cholesky.lower[0, k])
             refactor = not self.cholesky.factor(self.face_size)
-            self.pacer.spend(<double>self.face_size ** 3 / 6)
-            if refactor and self.damping > 1e6:  # rounding has left nothing to factor, so only the sweeps go on
+            self.poller.spend(<double>self.face_size ** 3 / 6)
+            if refactor and self.damping > MOST_DAMPING:  # rounding has left nothing to factor; the sweeps go on
                 self.clear_face()
-            self.damping *= 100 if refactor else 1
+            self.damping *= DAMPING_GROWTH if refactor else 1
         return 0
 
     cdef int walk_face(self) except -1 nogil:
@@ -175,7 +190,7 @@ cdef class Quadratic:
         for i in range(self.face_size):
             self.pull[i] = -self.slope[self.face[i]]
         while self.face_size:
-            self.pacer.spend(4 * self.face_size * self.face_size)
+            self.poller.spend(4 * self.face_size * self.face_size)
             copy(&self.pull[0], self.face_size, &self.direction[0])
             self.cholesky.solve(&self.direction[0])
             length, blocking = 1, -1
@@ -212,9 +227,9 @@ cdef class Quadratic:
         for i in range(count):
             linear += self.direction[i] * self.gradient[self.moved[i]]
             square += self.direction[i] * self.change[self.moved[i]]
-        for _ in range(30):
+        for _ in range(HALVINGS):
             after = self.penalty.value(&self.trial[0])
-            if length * (linear + length * square / 2) + self.lam * (after - before) <= 1e-14 * self.lam * before:
+            if length * (linear + length * square / 2) + self.lam * (after - before) <= ROUNDING * self.lam * before:
                 for k in range(self.size):
                     self.beta[k] = self.trial[k]
                     self.gradient[k] += length * self.change[k]

@@ -6,7 +6,7 @@ cdef class RiskSets:
 
     cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil
     cdef double least_share(self, const double* weights, const double* totals) noexcept nogil
-    cdef void spread(self, double* amounts, double* out) noexcept nogil
+    cdef void scatter(self, double* amounts, double* out) noexcept nogil
 
 
 cdef class RiskTree:
@@ -16,5 +16,5 @@ cdef class RiskTree:
 
     cdef void rescale(self, const double* scores) noexcept nogil
     cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil
-    cdef void spread(self, const double* amounts, double* out) noexcept nogil
+    cdef void scatter(self, const double* amounts, double* out) noexcept nogil
     cdef int cover(self, Py_ssize_t row, Py_ssize_t* nodes) noexcept nogil

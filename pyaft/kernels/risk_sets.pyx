@@ -6,6 +6,9 @@ from pyaft.kernels.vectors cimport fill
 
 import numpy as np
 
+cdef enum:
+    MOST_NODES = 66  # that cover an interval: two on each level of a tree with 2³² leaves
+
 
 cdef class RiskSets:
     """Row i is at risk in the bins enter[i] < t ≤ leave[i].
@@ -40,7 +43,7 @@ cdef class RiskSets:
     def exposures(self, amounts):
         """For each row, the sum of `amounts` over the bins where it is at risk."""
         cdef double[::1] scratch = np.array(amounts, float), out = np.empty(self.rows)
-        self.spread(&scratch[0], &out[0])
+        self.scatter(&scratch[0], &out[0])
         return out.base
 
     cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil:
@@ -79,7 +82,7 @@ cdef class RiskSets:
                         least = totals[self.leave[i]] / added
         return least
 
-    cdef void spread(self, double* amounts, double* out) noexcept nogil:
+    cdef void scatter(self, double* amounts, double* out) noexcept nogil:
         """out[i] = Σ amounts over row i's bins: the transpose of `gather`. It overwrites `amounts`."""
         cdef Py_ssize_t i, s, t
         cdef double total
@@ -120,7 +123,7 @@ cdef class RiskTree:
         return count
 
     cdef void rescale(self, const double* scores) noexcept nogil:
-        cdef Py_ssize_t nodes[66]
+        cdef Py_ssize_t nodes[MOST_NODES]
         cdef Py_ssize_t i, k
         cdef double above
         self.scores = scores
@@ -134,7 +137,7 @@ cdef class RiskTree:
             self.decay[k] = exp(above - self.shift[k]) if above > -INFINITY else 0.0
 
     cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil:
-        cdef Py_ssize_t nodes[66]
+        cdef Py_ssize_t nodes[MOST_NODES]
         cdef Py_ssize_t i, k, bins = self.sets.bins
         cdef double amount
         fill(&self.totals[0], 2 * bins, 0)
@@ -147,8 +150,8 @@ cdef class RiskTree:
         for k in range(bins):
             out[k] = self.totals[bins + k]
 
-    cdef void spread(self, const double* amounts, double* out) noexcept nogil:
-        cdef Py_ssize_t nodes[66]
+    cdef void scatter(self, const double* amounts, double* out) noexcept nogil:
+        cdef Py_ssize_t nodes[MOST_NODES]
         cdef Py_ssize_t i, k, bins = self.sets.bins
         for k in range(bins):
             self.totals[k], self.totals[bins + k] = 0, amounts[k]

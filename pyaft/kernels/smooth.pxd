@@ -3,6 +3,6 @@ cdef class SmoothLoss:
     cdef readonly bint quadratic
     cdef readonly double typical_curvature
 
-    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil
+    cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil
     cdef void freeze(self, const double* eta) noexcept nogil
     cdef void curve(self, const double* direction, double* out) noexcept nogil

@@ -14,11 +14,11 @@ cdef class SmoothLoss:
 
     def __call__(self, const double[::1] eta):
         """The loss, and its gradient in η."""
-        cdef double[::1] residual = np.empty(self.rows)
+        cdef double[::1] row_gradient = np.empty(self.rows)
         cdef double value
         with nogil:
-            value = self.evaluate(&eta[0], &residual[0])
-        return value, residual.base
+            value = self.evaluate(&eta[0], &row_gradient[0])
+        return value, row_gradient.base
 
     def hessian_times(self, const double[::1] eta, const double[:, ::1] directions):
         """The Hessian at η times each row of `directions`."""
@@ -30,7 +30,7 @@ cdef class SmoothLoss:
                 self.curve(&directions[k, 0], &out[k, 0])
         return out.base
 
-    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+    cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         """Return the loss, and write its gradient in η."""
 
     cdef void freeze(self, const double* eta) noexcept nogil:
@@ -55,18 +55,18 @@ cdef class QuadraticLoss(SmoothLoss):
         self.rows, self.quadratic, self.typical_curvature = sets.rows, True, weights @ exposure or 1.0
         self.sums = np.empty(sets.bins)
 
-    cdef double evaluate(self, const double* eta, double* residual) noexcept nogil:
+    cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         cdef Py_ssize_t i
-        self.curve(eta, residual)
+        self.curve(eta, row_gradient)
         for i in range(self.rows):
-            residual[i] -= self.target[i]
-        return (dot(eta, residual, self.rows) - dot(eta, &self.target[0], self.rows)) / 2
+            row_gradient[i] -= self.target[i]
+        return (dot(eta, row_gradient, self.rows) - dot(eta, &self.target[0], self.rows)) / 2
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
         cdef Py_ssize_t i
         self.sets.gather(&self.weights[0], direction, &self.sums[0])
         for i in range(self.sets.bins):
             self.sums[i] *= self.rate[i]
-        self.sets.spread(&self.sums[0], out)
+        self.sets.scatter(&self.sums[0], out)
         for i in range(self.rows):
             out[i] = self.weights[i] * (self.exposure[i] * direction[i] - out[i])

@@ -4,9 +4,11 @@ from libc.math cimport INFINITY
 
 import numpy as np
 
+# These set the speed only.
 cdef enum:
     SMALL_BUCKET = 24  # left to the insertion sort
     MOVES_PER_ROW = 6  # beyond this, distributing first is faster
+    HEAD_START = 64  # rows' worth of moves allowed before that average means anything
 
 
 cdef class Ranking:
@@ -48,7 +50,7 @@ cdef class Ranking:
                     j -= 1
                 values[j], order[j] = value, row
                 moves += i - j
-                if moves > budget * (i + 64):
+                if moves > budget * (i + HEAD_START):
                     return False
         return True
 

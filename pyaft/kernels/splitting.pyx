@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, pow, sqrt
 
-from pyaft.kernels.certificate cimport dual_bound, least_objective, relative_gap
+from pyaft.kernels.certificate cimport Bound, Floor, dual_bound, optimality
 from pyaft.kernels.columns cimport Columns
 from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.live_set cimport LiveSet
@@ -23,7 +23,24 @@ cdef double CARRY = 0.6  # of the last change along the path, added to the warm 
 cdef double ENOUGH = 0.22  # restart once the distance falls to this share of the anchor's,
 cdef double SOME = 0.8  # or is under this share and rising,
 cdef double LONG = 0.36  # or the run is this share of all the iterations
-cdef double NUDGE = 0.04  # the exponent by which the step follows the balance
+cdef double NUDGE = 0.04  # the exponent by which the step follows the balance,
+cdef double BALANCE = 1.1  # which is the primal's movement over the dual's, times this,
+cdef double BALANCE_POWER = 0.85  # and times this power of the rows for each live column
+cdef double MOST_IMBALANCE = 100  # that one restart acts on
+cdef double FIRST_STEP = 1.6  # times the residuals' length over the subgradient's
+cdef double LEAST_STEP = 1e-6, MOST_STEP = 1e3  # of the first
+cdef double NEAR = 0.8  # the least ratio of two values of λ across which the change is carried
+cdef double GAP_POWER = 0.35  # the gap is next computed once the distance has fallen by this power of what is missing,
+cdef double LEAST_FALL = 0.9  # and at least to this share,
+cdef double CHECK_GROWTH = 0.25  # or else after this share of the iterations so far, plus SHORT_RUN
+cdef double FIRST_SCREEN = 100  # times tol: the gap at which the waiting columns are first scored,
+cdef double SCREEN_FALL = 8  # and the factor by which it must fall before they are again
+cdef double FLOAT32_FALL = 1e-2  # a fall in the distance after which float32's drift is undone
+cdef enum:
+    FIRST_CHECK = 4  # iterations, which are often enough near the top of a path
+    SHORT_RUN = 6
+    LONGEST_DRIFT = 100  # a run after which the drift is undone anyway
+    ROW_WORK = 200  # the multiply-adds that the prox of one row is worth
 
 
 cdef class Splitting(LiveSet):
@@ -37,9 +54,11 @@ cdef class Splitting(LiveSet):
     cdef Projection projection
     cdef const double[::1] y
     cdef Py_ssize_t split
-    cdef double step, first_step, y_size, lam, least_lam, best_objective, best_bound, best_infeasibility
+    cdef double step, first_step, y_size, lam, best_objective
+    cdef Floor floor
+    cdef Bound best_bound
     cdef double[::1] primal, dual, primal_anchor, dual_anchor, reflected, proximal, scale, steps
-    cdef double[::1] trial, trial_gradient, trial_residual, earlier_beta, earlier_residual
+    cdef double[::1] trial, trial_gradient, trial_row_gradient, earlier_beta, earlier_row_gradient
     cdef float[::1] difference, projected
 
     def __init__(self, y, Py_ssize_t events, Columns columns, poll):
@@ -49,11 +68,12 @@ cdef class Splitting(LiveSet):
         self.projection = Projection(self.rows)
         self.split = self.projection.stride
         self.y_size, self.loss_value = y.std() * events / self.rows, self.judge(self.y)
-        self.residual = -self.judge.subgradient(self.y)
-        self.trial_residual, self.earlier_residual = np.array([self.residual, self.residual])
+        self.row_gradient = -self.judge.subgradient(self.y)
+        self.trial_row_gradient, self.earlier_row_gradient = np.array([self.row_gradient, self.row_gradient])
         self.earlier_beta, self.scale = np.zeros((2, 1))
         # The step converts subgradients into residuals, so it starts from the ratio of their sizes.
-        self.step = self.first_step = 1.6 * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.residual) or 1)
+        self.first_step = FIRST_STEP * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.row_gradient) or 1)
+        self.step = self.first_step
 
     def offer(self, Blocks offered):
         cdef Py_ssize_t before = self.capacity
@@ -66,19 +86,19 @@ cdef class Splitting(LiveSet):
             self.steps, self.trial, self.trial_gradient = np.zeros((3, self.capacity))
             self.earlier_beta = lengthened(self.earlier_beta, self.capacity)
 
-    def place(self, slots, values, residual):
+    def place(self, slots, values, row_gradient):
         LiveSet.place(self, slots, values)
-        self.residual.base[:] = self.earlier_residual.base[:] = residual
+        self.row_gradient.base[:] = self.earlier_row_gradient.base[:] = row_gradient
         self.earlier_beta.base[slots] = values
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.residual[0], &self.gradient[0])
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         self.lam = 0
 
-    def solve(self, double lam, double least_lam, double tol, Py_ssize_t limit):
+    def solve(self, double lam, double least_lam, double floor_spread, double tol, Py_ssize_t limit):
         """Iterate until the gap, left in `optimality`, is at most `tol`. Returns the iterations taken."""
         cdef Py_ssize_t iterations
-        cdef double carry = CARRY if 0.8 * self.lam < lam < self.lam else 0.0
+        cdef double carry = CARRY if NEAR * self.lam < lam < self.lam else 0.0
         with nogil:
-            self.lam, self.least_lam = lam, least_lam
+            self.lam, self.floor = lam, Floor(least_lam, floor_spread)
             self.admit(ADMIT * lam)
             self.match_columns()
             if self.retire(RETIRE * lam):
@@ -120,8 +140,9 @@ cdef class Splitting(LiveSet):
             self.primal[self.split + k] = guess / self.scale[k] if guess * self.beta[k] > 0 else 0.0
             self.earlier_beta[slot] = self.beta[k]
         for k in range(self.rows):
-            self.dual[k] = self.step * (self.residual[k] + carry * (self.residual[k] - self.earlier_residual[k]))
-            self.earlier_residual[k] = self.residual[k]
+            guess = self.row_gradient[k] + carry * (self.row_gradient[k] - self.earlier_row_gradient[k])
+            self.dual[k] = self.step * guess
+            self.earlier_row_gradient[k] = self.row_gradient[k]
 
     cdef void find_residuals(self, const double* beta, double* out) noexcept nogil:
         cdef Py_ssize_t i
@@ -149,7 +170,7 @@ cdef class Splitting(LiveSet):
             self.steps[k] = self.step * self.scale[k] * self.scale[k]
 
     cdef double take_proxes(self) noexcept nogil:
-        """Fill `proximal`, `trial` (its β) and `difference`, and return the fixed-point residual."""
+        """Fill `proximal`, `trial` (its β) and `difference`, and return the fixed-point distance."""
         cdef Py_ssize_t size = self.live.size
         cdef double square
         subtract(&self.primal[0], &self.dual[0], self.split + size, &self.reflected[0])
@@ -175,9 +196,9 @@ cdef class Splitting(LiveSet):
             primal += (self.primal[k] - self.primal_anchor[k]) ** 2
             dual += (self.dual[k] - self.dual_anchor[k]) ** 2
         if primal > 0 and dual > 0:
-            primal *= 1.1 * pow(max(self.rows / (self.live.size + 1.0), 1.0), 0.85)
-            step = self.step * pow(clip(primal / dual, 1e-2, 1e2), NUDGE)
-            step = clip(step, 1e-6 * self.first_step, 1e3 * self.first_step)
+            primal *= BALANCE * pow(max(self.rows / (self.live.size + 1.0), 1.0), BALANCE_POWER)
+            step = self.step * pow(clip(primal / dual, 1 / MOST_IMBALANCE, MOST_IMBALANCE), NUDGE)
+            step = clip(step, LEAST_STEP * self.first_step, MOST_STEP * self.first_step)
             for k in range(self.split + self.live.size):
                 self.dual[k] *= step / self.step
             self.step = step
@@ -185,27 +206,26 @@ cdef class Splitting(LiveSet):
     cdef void certify(self) noexcept nogil:
         """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
         cdef Py_ssize_t i, size = self.live.size
-        cdef double loss, objective, bound, infeasibility
-        cdef double least = least_objective(self.y_size, self.lam, self.least_lam)
+        cdef double loss, objective, gap
+        cdef Bound bound
         for i in range(self.rows):
-            self.trial_residual[i] = (self.proximal[i] - self.reflected[i]) / self.step
+            self.trial_row_gradient[i] = (self.proximal[i] - self.reflected[i]) / self.step
         self.find_residuals(&self.trial[0], &self.reflected[0])
         loss = self.judge.value(&self.reflected[0])
         objective = loss + self.lam * self.live.value(&self.trial[0])
         if objective < self.best_objective:
             self.best_objective, self.loss_value = objective, loss
             copy(&self.trial[0], size, &self.beta[0])
-        self.columns.correlate(&self.live.index[0], size, &self.trial_residual[0], &self.trial_gradient[0])
+        self.columns.correlate(&self.live.index[0], size, &self.trial_row_gradient[0], &self.trial_gradient[0])
         bound = dual_bound(
             self.live, self.columns, &self.trial[0], &self.trial_gradient[0],
-            -dot(&self.trial_residual[0], &self.y[0], self.rows), self.lam, self.least_lam, &self.spare[0],
-            &infeasibility,
+            -dot(&self.trial_row_gradient[0], &self.y[0], self.rows), self.lam, self.floor, &self.spare[0],
         )
-        self.optimality = max(relative_gap(self.best_objective, self.best_bound, least), self.best_infeasibility)
-        if max(relative_gap(self.best_objective, bound, least), infeasibility) <= self.optimality:
-            self.optimality = max(relative_gap(self.best_objective, bound, least), infeasibility)
-            self.best_bound, self.best_infeasibility, self.scored = bound, infeasibility, False
-            copy(&self.trial_residual[0], self.rows, &self.residual[0])
+        self.optimality = optimality(self.best_objective, self.best_bound, self.y_size, self.lam, self.floor)
+        gap = optimality(self.best_objective, bound, self.y_size, self.lam, self.floor)
+        if gap <= self.optimality:
+            self.optimality, self.best_bound, self.scored = gap, bound, False
+            copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
             copy(&self.trial_gradient[0], size, &self.gradient[0])
 
     cdef bint admit_violators(self) except -1 nogil:
@@ -221,9 +241,10 @@ cdef class Splitting(LiveSet):
 
     cdef Py_ssize_t iterate(self, double tol, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t iterations = 0, run = 0, last_check = 0
-        cdef double distance, previous = 0, at_anchor = 0, at_restore = 0, check_below = 0, screen_below = 100 * tol
-        cdef bint restore = True
-        self.best_objective = self.best_infeasibility = INFINITY
+        cdef double distance, previous = 0, at_anchor = 0, at_restore = 0, check_below = 0
+        cdef double screen_below = FIRST_SCREEN * tol
+        cdef bint restore = True, overdue, converging, stalling
+        self.best_objective = self.best_bound.infeasibility = INFINITY
         while True:
             if restore:
                 self.restore_feasibility()
@@ -231,7 +252,7 @@ cdef class Splitting(LiveSet):
                 self.anchor()
             distance = self.take_proxes()
             iterations += 1
-            self.pacer.spend(self.rows * (3.0 * self.live.size + 200))
+            self.poller.spend(self.rows * (3.0 * self.live.size + ROW_WORK))
             self.columns.work += 2.0 * self.rows * self.live.size
             if run == 0:
                 at_anchor = previous = distance
@@ -239,25 +260,23 @@ cdef class Splitting(LiveSet):
                 at_restore, restore = distance, False
 
             # The gap falls roughly as the distance does, which tells when it is worth computing again.
-            if distance <= check_below or iterations >= limit or iterations - last_check >= 6 + last_check / 4 or (
-                iterations == 4
-            ):
+            overdue = iterations - last_check >= SHORT_RUN + CHECK_GROWTH * last_check or iterations == FIRST_CHECK
+            if distance <= check_below or iterations >= limit or overdue:
                 self.certify()
-                last_check, check_below = iterations, distance * min(pow(tol / self.optimality, 0.35), 0.9)
+                last_check, check_below = iterations, distance * min(pow(tol / self.optimality, GAP_POWER), LEAST_FALL)
                 if self.optimality <= screen_below or iterations >= limit:
-                    screen_below = max(tol, self.optimality / 8)
+                    screen_below = max(tol, self.optimality / SCREEN_FALL)
                     if self.admit_violators():
-                        self.best_infeasibility, restore, run = INFINITY, True, 0
+                        self.best_bound.infeasibility, restore, run = INFINITY, True, 0
                         continue
                     if self.optimality <= tol or iterations >= limit:
                         return iterations
 
-            if run and (
-                distance < ENOUGH * at_anchor or SOME * at_anchor > distance > previous or run > 6 + LONG * iterations
-            ):
+            converging, stalling = distance < ENOUGH * at_anchor, SOME * at_anchor > distance > previous
+            if run and (converging or stalling or run > SHORT_RUN + LONG * iterations):
                 self.advance(1, 0)
                 self.rebalance()
-                restore, run = distance < 1e-2 * at_restore or run > 100, 0
+                restore, run = distance < FLOAT32_FALL * at_restore or run > LONGEST_DRIFT, 0
             else:
                 self.advance(2, 1.0 / (run + 2))
                 previous = distance

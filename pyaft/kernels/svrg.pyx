@@ -7,7 +7,7 @@ drawn in proportion to w_j exp(η_j). Rows are sorted by time, so i's risk set i
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport uint64_t
 
-from pyaft.kernels.pacing cimport Pacer
+from pyaft.kernels.polling cimport Poller
 from pyaft.kernels.penalty cimport Blocks
 from pyaft.kernels.vectors cimport add_columns, copy, dot, fill
 
@@ -28,7 +28,7 @@ cdef class Svrg:
     cdef const double[:, ::1] x
     cdef const double[::1] base, weights, event_tails
     cdef const Py_ssize_t[::1] event_rows, first
-    cdef Pacer pacer
+    cdef Poller poller
     cdef Py_ssize_t rows, size, events
     cdef int sampler
     cdef uint64_t state
@@ -40,7 +40,7 @@ cdef class Svrg:
 
     def __init__(self, x, time, status, weights, offset, str sampler, uint64_t seed, poll):
         """`weights` sum to 1."""
-        self.x, self.base, self.state, self.pacer = x, np.log(weights) + offset, seed, Pacer(poll)
+        self.x, self.base, self.state, self.poller = x, np.log(weights) + offset, seed, Poller(poll)
         self.rows, self.size, self.sampler = x.shape[0], x.shape[1], SAMPLERS.index(sampler)
         event_rows = np.flatnonzero(status)
         self.event_rows, self.first, self.events = event_rows, np.searchsorted(time, time[event_rows]), len(event_rows)
@@ -105,7 +105,7 @@ cdef class Svrg:
                 penalty.prox(&beta[0], &self.steps[0], lam)
                 for k in range(self.size):
                     average[k] += beta[k] / length
-                self.pacer.spend(PASSES_PER_DRAW * (self.size + DRAW_OVERHEAD) * (draws or self.rows))
+                self.poller.spend(PASSES_PER_DRAW * (self.size + DRAW_OVERHEAD) * (draws or self.rows))
         return average.base, beta.base
 
     cdef double predictor(self, Py_ssize_t row, const double* beta) noexcept nogil:

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.study import Outcome
-from pyaft.models.base import Baseline, Model
+from pyaft.models.base import Baseline, Model, PathStart
 from pyaft.models.kaplan_meier import KaplanMeier
 
 ROUNDING = 1e-12  # in log time: exp and log must not move a time to the wrong side of its own step
+NEARLY_NULL = 0.01  # the spread of a ridge path's first Xβ, as a share of the spread of log time
 
 
 class Accelerated(Model):
@@ -27,6 +29,15 @@ class Accelerated(Model):
 
     def arrange(self, outcome: Outcome) -> Ints:
         return np.argsort(outcome.surv.status == 0, kind="stable")
+
+    def largest_lambda(self, start: PathStart) -> float | None:
+        """For ridge and large λ, β is near −gradient / (λ l2). Choose the λ that makes Xβ nearly null."""
+        if not start.ridge:
+            return None
+        design, l2 = start.design, start.l2
+        direction = np.divide(start.gradient, l2 * design.scale, out=np.zeros(len(l2)), where=l2 > 0)
+        predictor = design.matrix.times(sparse.csc_matrix(direction[:, None]), design.rows)
+        return float(predictor.std() / (NEARLY_NULL * (self.y.std() or 1)))
 
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         return {0: ResidualCurve(KaplanMeier.fit(self.y - eta, self.status))}

@@ -9,10 +9,18 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
 from pyaft.data.matrix import spans
 from pyaft.data.resources import require_memory
+from pyaft.data.study import Study
 from pyaft.models.additive import Additive
 
 BLOCK_ENTRIES = 1 << 20
 COLLINEAR = 1e-10  # the share of a column's D that must be its own
+
+
+def prepared(study: Study) -> tuple[Additive, Design]:
+    """The model, and X as it is: ahaz's sums are unscaled."""
+    model = Additive(study.outcome)
+    with study.naming_bad_values():
+        return model, Design(study.matrix, model.order, model.weights, standardize=False)
 
 
 def column_blocks(design: Design) -> Iterator[tuple[slice, Floats]]:
@@ -58,7 +66,7 @@ def joint_estimate(model: Additive, design: Design) -> Floats:
 
 def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
     """The first column that the earlier ones, or the risk sets alone, explain."""
-    unit = 1 / np.sqrt(np.maximum(columns**2 @ (model.weights * model.exposure), 1e-300))
+    unit = 1 / np.sqrt(np.maximum(columns**2 @ (model.weights * model.exposure), np.finfo(float).tiny))
     factor, failed = lapack.dpotrf(unit[:, None] * D * unit)
     weak = np.flatnonzero(np.diag(factor)[: failed - 1 if failed else None] ** 2 <= COLLINEAR)
     return int(weak[0]) if len(weak) else failed - 1 if failed else None

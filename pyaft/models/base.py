@@ -1,11 +1,13 @@
 """What the path driver and the results ask of a model."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
 from pyaft.data.study import Outcome
 from pyaft.kernels.smooth import SmoothLoss
 
@@ -23,6 +25,21 @@ class Baseline(Protocol):
         """The times at which one curve jumps or bends."""
 
 
+@dataclass(frozen=True, eq=False)
+class PathStart:
+    """What λmax depends on: by column, the `gradient` at the null fit and the penalty's weights.
+
+    `ridge` says that some column never reaches zero. `plain` says that there are no groups or unpenalized columns.
+    """
+
+    design: Design
+    gradient: Floats
+    l1: Floats
+    l2: Floats
+    ridge: bool
+    plain: bool
+
+
 class Model(ABC):
     """A loss on some rows. `order` lists them as its kernels want them, and every η here is in that order."""
 
@@ -31,6 +48,8 @@ class Model(ABC):
     exponentiate: ClassVar[bool] = True
     risk_sign: ClassVar[int] = 1  # times η, higher means earlier failure
     ddof: ClassVar[int] = 0  # columns are scaled by a variance that divides by Σ weights − ddof
+    default_tol: ClassVar[float] = 1e-3
+    smooth: ClassVar[bool] = True
 
     order: Ints
     outcome: Outcome
@@ -40,7 +59,7 @@ class Model(ABC):
         self.outcome = outcome[self.order]
 
     @property
-    def residual_size(self) -> float:
+    def gradient_size(self) -> float:
         """The rough size of Σ |∂loss / ∂η| on ordinary data, which tells a small gradient from rounding."""
         return float(np.average(self.outcome.surv.status, weights=self.outcome.weights))
 
@@ -55,6 +74,16 @@ class Model(ABC):
     @abstractmethod
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         """By stratum code, given the training rows' Xβ."""
+
+    def largest_lambda(self, start: PathStart) -> float | None:
+        """Where the path starts, if the model has a rule of its own. None means where the first column enters."""
+        return None
+
+    def gradient_slack(self, fitted: int) -> float:
+        """How far another subgradient could be from the one at hand, in a column of unit spread, at a null fit of
+        `fitted` coefficients. A smooth loss has no other.
+        """
+        return 0.0
 
     def explained(self, loss: Any, null_loss: float) -> Any:
         """How far a loss is below the null model's: as a share of the deviance, for a model that has one."""

@@ -12,6 +12,8 @@ from pyaft.models.base import Baseline, Model
 from pyaft.models.kaplan_meier import HALF
 from pyaft.models.timeline import Timeline, by_stratum_and_time
 
+LEAST_ROOM = 1e-12  # between the null and the saturated loss, below which there is nothing to explain
+
 
 class Cox(Model):
     """The loss is −loglik / Σ weights, a sum of terms as in `CoxLoss`."""
@@ -49,7 +51,7 @@ class Cox(Model):
 
     def explained(self, loss: Any, null_loss: float) -> Any:
         room = null_loss - self.saturated
-        return (null_loss - loss) / (room if room > 1e-12 else np.inf)
+        return (null_loss - loss) / (room if room > LEAST_ROOM else np.inf)
 
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         steps, curves = self.loss().log_hazard_steps(eta), {}

@@ -7,10 +7,16 @@ from pyaft.data.design import Design
 from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.gehan_smooth import NearlySmoothGehan
 from pyaft.models.accelerated import Accelerated
+from pyaft.models.base import PathStart
+
+ABOVE_THE_BOUND = 1e-4  # what penAFT adds to its λmax
+SORTED_ENTRIES = 200_000  # of the tied rows, sorted at a time; it sets the speed only
 
 
 class Gehan(Accelerated):
     title = "Gehan accelerated failure time"
+    default_tol = 1e-4
+    smooth = False
 
     def loss(self) -> NearlySmoothGehan:
         return NearlySmoothGehan(self.y, self.events)
@@ -23,6 +29,20 @@ class Gehan(Accelerated):
         tied = (sizes > 1) & (np.add.reduceat(self.status[order], starts) > 0)
         return order[np.repeat(tied, sizes)], sizes[tied]
 
+    def tied_pairs(self) -> float:
+        rows, sizes = self.ties()
+        return float(self.status[rows] @ (np.repeat(sizes, sizes) - 1.0))
+
+    def gradient_slack(self, fitted: int) -> float:
+        """Each fitted coefficient ties one more pair of residuals."""
+        return 2 * (self.tied_pairs() + fitted) / len(self.y) ** 2
+
+    def largest_lambda(self, start: PathStart) -> float | None:
+        """penAFT's rule for the elastic net."""
+        if start.ridge or not start.plain:
+            return super().largest_lambda(start)
+        return self.tie_bound(start.design, start.gradient, start.l1) + ABOVE_THE_BOUND
+
     def tie_bound(self, design: Design, gradient: Floats, weights: Floats) -> float:
         """max_k (|S_k| + T_k) / weights_k, with S the `gradient` and T_k = Σ δ_i |x_ik − x_jk| / n² over tied pairs."""
         n, (rows, sizes) = len(self.y), self.ties()
@@ -30,15 +50,15 @@ class Gehan(Accelerated):
         if not len(rows):
             return best
         # Cauchy–Schwarz bounds T_k, which spares all but a few columns the sorting.
-        pairs = self.status[rows] @ (np.repeat(sizes, sizes) - 1.0)
+        pairs = self.tied_pairs()
         ceiling = (np.abs(gradient) + design.spread * np.sqrt(pairs * 2 * sizes.max() * n) / n**2) / weights
         suspects = np.flatnonzero(ceiling > best)
-        suspects, step = suspects[np.argsort(-ceiling[suspects])], max(1, 200_000 // len(rows))
+        suspects, step = suspects[np.argsort(-ceiling[suspects])], max(1, SORTED_ENTRIES // len(rows))
         while len(suspects):
             columns, suspects = suspects[:step], suspects[step:]
             values = design.matrix.read(design.rows[rows], columns, design.pace) - design.center[columns, None]
-            spread = _tied_distances(values, self.status[rows], sizes) / design.scale[columns] / n**2
-            best = max(best, float(np.max((np.abs(gradient[columns]) + spread) / weights[columns])))
+            distances = _tied_distances(values, self.status[rows], sizes) / design.scale[columns] / n**2
+            best = max(best, float(np.max((np.abs(gradient[columns]) + distances) / weights[columns])))
             suspects = suspects[ceiling[suspects] > best]
         return best
 

@@ -13,7 +13,7 @@ class LeastSquares(Accelerated):
     title = "Weighted least squares accelerated failure time"
 
     @property
-    def residual_size(self) -> float:
+    def gradient_size(self) -> float:
         return float(np.abs(self.y).mean() / len(self.y))
 
     def jumps(self) -> Floats:

@@ -1,8 +1,8 @@
 """Checks a batch of solutions against every column outside the working set, in one narrow pass over X.
 
-Residuals along a path are nearly collinear. So the pass takes only a few of them, the anchors. The others are mixes
-of those plus a remainder, whose product with a column Cauchy–Schwarz bounds. Only the columns that the bound cannot
-clear are read again, and so the verdict is exact.
+Row gradients along a path are nearly collinear. So the pass takes only a few of them, the anchors. The others are
+mixes of those plus a remainder, whose product with a column Cauchy–Schwarz bounds. Only the columns that the bound
+cannot clear are read again, and so the verdict is exact.
 """
 
 from collections.abc import Sequence
@@ -14,23 +14,30 @@ from pyaft.data.design import Design
 from pyaft.data.matrix import spans
 from pyaft.kernels.penalty import Blocks
 
+ROUNDING = 1e-12  # of a row gradient's squared length, which the remainders' bound allows for
+TINY = 1e-100  # keeps a λ or a spread of zero from dividing
+
+# These set the speed only.
 SLACK = 0.12  # of λ: how much the remainders may add to a gradient
 MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
+FEW_COLUMNS = 4  # that are always read again instead
+LEAST_PIVOT = 100 * ROUNDING  # below it, another anchor would add only noise
+COLUMNS_AT_A_TIME, ENTRIES_AT_A_TIME = 2048, 1_000_000  # which stay in the cache
 
 
 class Check:
     """The gradients at `lambdas` are `mixes @ gradients`, give or take `remainders` times a column's spread.
 
-    `penalties` has the blocks at each λ. Where there are remainders, `residuals` gives the exact gradients.
+    `penalties` has the blocks at each λ. Where there are remainders, `row_gradients` gives the exact gradients.
     """
 
     def __init__(self, design: Design, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
         self.design, self.lambdas, self.penalties = design, lambdas, penalties
         self.mixes, self.remainders = np.eye(len(lambdas)), np.zeros(len(lambdas))
 
-    def by_residuals(self, residuals: Floats) -> "Check":
-        anchors, self.mixes, self.remainders = _compress(self.design, residuals, self.lambdas, self.penalties[-1])
-        self.residuals, self.gradients = residuals, self.design.gradients([residuals[k] for k in anchors])
+    def by_row_gradients(self, row_gradients: Floats) -> "Check":
+        anchors, self.mixes, self.remainders = _compress(self.design, row_gradients, self.lambdas, self.penalties[-1])
+        self.row_gradients, self.gradients = row_gradients, self.design.gradients([row_gradients[k] for k in anchors])
         return self
 
     def by_gradients(self, gradients: Floats) -> "Check":
@@ -56,10 +63,10 @@ class Check:
 
     def _could_enter(self) -> Mask:
         """From the range of each column's gradient over λ, taken across the batch."""
-        divisors = np.maximum(self.lambdas, 1e-100)
+        divisors = np.maximum(self.lambdas, TINY)
         shares, slack = self.mixes / divisors[:, None], np.max(self.remainders / divisors) * self.design.spread
         high, low = np.empty((2, len(slack)))
-        for part in spans(len(slack), 2048):
+        for part in spans(len(slack), COLUMNS_AT_A_TIME):
             block = shares @ self.gradients[:, part]
             block.max(axis=0, out=high[part])
             block.min(axis=0, out=low[part])
@@ -71,23 +78,25 @@ class Check:
     def _exact(self, columns: Ints) -> Floats:
         if not self.remainders.any():
             return self.mixes @ self.gradients[:, columns]
-        if len(columns) > MOST_REREAD * len(self.design.scale) + 4:
-            return np.ascontiguousarray(self.design.gradients(self.residuals)[:, columns])
-        parts = spans(len(columns), 1_000_000 // len(self.design.rows))
-        return np.hstack([self.residuals @ self.design.read(columns[part]).T for part in parts])
+        if len(columns) > MOST_REREAD * len(self.design.scale) + FEW_COLUMNS:
+            return np.ascontiguousarray(self.design.gradients(self.row_gradients)[:, columns])
+        parts = spans(len(columns), ENTRIES_AT_A_TIME // len(self.design.rows))
+        return np.hstack([self.row_gradients @ self.design.read(columns[part]).T for part in parts])
 
 
-def _compress(design: Design, residuals: Floats, lambdas: Floats, penalty: Blocks) -> tuple[list[int], Floats, Floats]:
-    """The anchors, each residual's mix of them, and bounds on |x'remainder| for a column x of unit spread."""
+def _compress(
+    design: Design, row_gradients: Floats, lambdas: Floats, penalty: Blocks
+) -> tuple[list[int], Floats, Floats]:
+    """The anchors, each row gradient's mix of them, and bounds on |x'remainder| for a column x of unit spread."""
     size = len(lambdas)
     if size > 2:
-        weighted = residuals if design.unweighted else residuals / np.sqrt(design.weights)
+        weighted = row_gradients if design.unweighted else row_gradients / np.sqrt(design.weights)
         gram = design.weights.sum() * (weighted @ weighted.T)
         anchors: list[int] = []
-        left, rounding = gram.copy(), 1e-12 * np.diag(gram)
-        allowed = (SLACK * lambdas * penalty.typical_weight / max(design.typical_spread, 1e-100)) ** 2
+        left, rounding = gram.copy(), ROUNDING * np.diag(gram)
+        allowed = (SLACK * lambdas * penalty.typical_weight / max(design.typical_spread, TINY)) ** 2
         pivot = size - 1
-        while left[pivot, pivot] > 100 * rounding[pivot] and len(anchors) < size - 1:  # pivoted Cholesky
+        while left[pivot, pivot] > LEAST_PIVOT * gram[pivot, pivot] and len(anchors) < size - 1:  # pivoted Cholesky
             anchors.append(pivot)
             left -= np.outer(left[pivot], left[pivot] / left[pivot, pivot])
             pivot = int(np.argmax(excess := np.diag(left) - allowed))

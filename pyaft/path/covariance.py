@@ -7,18 +7,29 @@ import numpy as np
 from pyaft.data.arrays import Floats
 from pyaft.data.matrix import spans
 from pyaft.kernels.smooth import SmoothLoss
+from pyaft.models.base import Model
 from pyaft.path.working_set import WorkingSet
 from pyaft.solvers.base import Point
+from pyaft.solvers.smooth import TALL
 
+# These set the speed only.
 VECTOR_ENTRIES = 6_000_000
+LEAST_ROWS = 5000
 
 
 class CovarianceRows:
-    """With many more rows than columns, this spares the O(n) work of each λ's residual."""
+    """With many more rows than columns, this spares the O(n) work of each λ's row gradient."""
 
     def __init__(self, loss: SmoothLoss, working: WorkingSet, gradient_at_zero: Floats) -> None:
         self.loss, self.working, self.gradient_at_zero = loss, working, gradient_at_zero
         self.rows: dict[int, Floats] = {}
+
+    @classmethod
+    def if_tall(cls, model: Model, working: WorkingSet, gradient_at_zero: Floats) -> "CovarianceRows | None":
+        if working.is_sparse or working.columns.rows < max(TALL * len(gradient_at_zero), LEAST_ROWS):
+            return None
+        loss = model.loss()
+        return cls(loss, working, gradient_at_zero) if loss.quadratic else None
 
     def gradients(self, points: Sequence[Point]) -> Floats:
         working, zero = self.working, np.zeros(self.loss.rows)

@@ -1,121 +1,83 @@
-"""The path driver: a problem bound to its rows, from which walks start."""
-
-from time import perf_counter
+"""The path driver: one problem on some rows, from its null fit down a grid that may grow."""
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.design import Design
+from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import Pace
 from pyaft.data.resources import require_memory
-from pyaft.kernels.columns import DenseColumns
-from pyaft.kernels.penalty import Blocks
-from pyaft.path.covariance import CovarianceRows
+from pyaft.data.study import Study
+from pyaft.path.grid import largest_lambda
 from pyaft.path.monitor import Monitor
+from pyaft.path.null_fit import fit_null
+from pyaft.path.packing import keep_predictors, packed
 from pyaft.path.problem import Problem
-from pyaft.path.stopping import NO_STOPS, Stops
+from pyaft.path.relaxing import relaxed
+from pyaft.path.solutions import Path
+from pyaft.path.stopping import COMPLETE, NO_STOPS
+from pyaft.path.task import Task
 from pyaft.path.walk import Walk
-from pyaft.path.working_set import WorkingSet
-from pyaft.penalties.base import Penalty
-from pyaft.solvers.base import Goal, Point, Settings, Solver
-from pyaft.solvers.registry import PUBLISHED, default_solver
-from pyaft.solvers.smooth import TALL
+from pyaft.path.workspace import Workspace
 
-LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
-NEGLIGIBLE = 1e-6  # of the largest gradient that the residuals could give
+NONZERO_BYTES = 50.0  # as a point, in a sparse matrix, and on the way between them
 
 
 class Driver:
-    """A problem on some of its rows, with its null fit: the unpenalized columns alone.
+    """With `rows` it fits a fold, which no stop ends: it goes as far as it is asked."""
 
-    Every λ of at least `null_lambda` has the null fit as its solution.
-    """
+    def __init__(self, problem: Problem, study: Study, rows: Ints | None, threads: int, monitor: Monitor) -> None:
+        self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
+        self.task = Task.of(problem, study, rows, Pace(threads, monitor.poll))
+        self.workspace = Workspace(self.task, monitor.poll)
+        self.null = fit_null(self.task, self.workspace)
+        self.walk: Walk | None = None
+        self.asked = 0
 
-    def __init__(self, problem: Problem, rows: Ints | None, threads: int, monitor: Monitor) -> None:
-        self.problem, self.settings, self.monitor, self.started = problem, problem.settings, monitor, perf_counter()
-        study = problem.study
-        self.model = model = problem.model(study.outcome if rows is None else study.outcome[rows])
-        self.published = PUBLISHED.get(problem.model.kind, {}).get(self.settings.solver)
-        if self.published:
-            self.published.check_size(model)
-        with study.naming_bad_values():
-            self.design = design = Design(
-                study.matrix,
-                model.order if rows is None else rows[model.order],
-                model.outcome.weights,
-                problem.standardize,
-                model.ddof,
-                Pace(threads, monitor.poll),
-            )
-        self.penalty = problem.penalty if isinstance(problem.penalty, Penalty) else problem.penalty(model, design)
-        self.blocks = self.penalty.blocks(design.spread > 0, design.scale)
-        self.leaders = self.blocks.members[self.blocks.bounds[:-1]]
-        self.free = self.penalty.free[self.leaders]
-        self.working = WorkingSet(design, self.blocks)
-        self.solver: Solver = default_solver(model)(model, self.working.columns, self.settings, monitor.poll)
-        self._fit_null()
+    def grid(self) -> Floats:
+        """The user's grid, or the automatic one."""
+        grid = self.problem.grid
+        if grid.given is not None:
+            return grid.given
+        first, self.null = largest_lambda(self.task, self.null, self.workspace)
+        return first * grid.shares(self.study)
 
-    def _fit_null(self) -> None:
-        loss = self.model.loss()
-        self.null_loss, residual = loss(np.zeros(loss.rows))
-        self.null = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, self.null_loss, 0.0, 0, residual)
-        self.null_gradient = self.design.gradients([residual])[0]
-        tall = loss.quadratic and loss.rows >= max(TALL * len(self.null_gradient), 5000) and not self.working.is_sparse
-        self.covariance = CovarianceRows(loss, self.working, self.null_gradient) if tall else None
-        members, spread = self.blocks.members, self.design.spread
-        negligible = NEGLIGIBLE * (np.abs(residual).sum() + 1e-3 * self.model.residual_size)  # at unit spread
-        self.steepest = (
-            max(np.abs(self.null_gradient[members]).max(initial=0), negligible * spread[members].max(initial=0)) or 1.0
-        )
-        if self.free.any():
-            self.null, self.null_gradient = self.fit_alone(self.free.copy(), self.steepest)
-        self.null_scores = self.blocks.entries(self.null_gradient)
-        self.null_lambda = float(self.null_scores[~self.free].max(initial=0))
-        penalized = members[~self.penalty.free[members]]
-        # With nothing left for the penalized columns to explain, their gradients are rounding, and set no scale.
-        self.explained_already = bool(np.all(np.abs(self.null_gradient[penalized]) <= negligible * spread[penalized]))
-        self.least_lam = LEAST_SHARE * min(
-            np.inf if self.explained_already else self._lasso_lambda(penalized), self.steepest
-        )
+    @property
+    def solved(self) -> int:
+        return len(self.walk.points) if self.walk else 0
 
-    def fit_alone(self, wanted: Mask, lam: float) -> tuple[Point, Floats]:
-        """A tight fit on just the wanted blocks, and every column's gradient there."""
-        self.hold(wanted, self.blocks)
-        tol = max(self.settings.tol * self.solver.null_share, 1e-13)
-        point = self.solver.solve(Goal(lam, tol, LEAST_SHARE * self.steepest, self.steepest, self.solver.default_limit))
-        return point, self.design.gradients(self.solver.residuals([point]))[0]
+    @property
+    def stop_reason(self) -> str | None:
+        """The rule that has ended the path, if any has."""
+        return self.walk.stop_reason if self.walk else None
 
-    def _lasso_lambda(self, penalized: Ints) -> float:
-        if self.penalty.group is not None:
-            return self.null_lambda or np.inf
-        return float(np.max(np.abs(self.null_gradient[penalized]) / (self.penalty.l1 + self.penalty.l2)[penalized]))
-
-    def go_serial(self) -> None:
-        """Leave the other cores to the folds."""
-        self.design.pace.threads = 1
-        if isinstance(self.working.columns, DenseColumns):
-            self.working.columns.threads = 1
-
-    def hold(self, wanted: Mask, blocks: Blocks) -> None:
-        self.working.hold(wanted)
-        self.solver.offer(self.working.penalty(blocks))
-
-    def walk(self, lambdas: Floats, stops: Stops, penalty: Penalty) -> Walk:
-        """Solve from the null fit down."""
-        dense = int(np.isinf(self.null_scores).sum())
+    def extend(self, lambdas: Floats) -> None:
+        """Solve these values too. They must be below those before."""
+        self.asked += len(lambdas)
+        dense = int(np.isinf(self.null.scores).sum())
         require_memory(
-            50.0 * dense * len(lambdas),  # as points, as a sparse matrix, and on the way between them
-            f"A path of {len(lambdas):,} solutions with {dense:,} nonzeros each",
+            NONZERO_BYTES * dense * len(lambdas),
+            f"A path of {self.asked:,} solutions with {dense:,} nonzeros each",
             "Use a larger alpha or fewer values of λ, or screen the columns first.",
         )
-        if self.published and self.blocks.size:
-            self.solver = self.published(self.model, self.working.columns, self.settings, self.monitor.poll)
-        walk = Walk(self, lambdas, stops, penalty, self.settings, self.monitor)
-        walk.run()
-        return walk
+        if self.walk is None:
+            if self.task.published and self.task.blocks.size:
+                self.workspace.use(self.task.published)
+            stops = NO_STOPS if self.is_fold else self.problem.stops_on(self.study)
+            self.walk = Walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
+        self.walk.extend(lambdas)
+        if not self.solved:
+            raise ValueError(f"The path ended before its first λ ({self.stop_reason}). Raise pmax, or λ.")
 
-    def probe(self, lam: float) -> Point:
-        """One λ near the null fit, solved tightly enough to tell whether anything enters."""
-        walk = Walk(self, np.array([lam]), NO_STOPS, self.penalty, Settings(1e-8, max_iter=3000), Monitor())
-        walk.run()
-        return walk.points[0]
+    def path(self, first: int = 0) -> Path:
+        """The solutions from the `first` on. A fold's have no training predictors."""
+        assert self.walk is not None
+        working, points = self.workspace.working, self.walk.points[first:]
+        reason = COMPLETE if self.solved == self.asked else str(self.stop_reason)
+        path = packed(working, self.null, points, reason, np.array(self.walk.history.rows))
+        if not self.is_fold:
+            keep_predictors(working, path, points)
+        if self.problem.relax is not None:
+            points = relaxed(self.task, self.null, self.workspace, points, self.problem.relax.limit(self.study))
+            path.relaxed = packed(working, self.null, points, reason, np.zeros((0, 4)))
+            if not self.is_fold:
+                keep_predictors(working, path.relaxed, points)
+        return path

@@ -4,9 +4,23 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
 
-CANDIDATE_BYTES = 96e6
-VECTOR_BYTES = 24e6
-LONGEST_BATCH = 24
+# These set the speed only.
+CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
+VECTOR_BYTES = 24e6  # for a batch's row gradients
+SHORTEST_BATCH, LONGEST_BATCH = 4, 24
+# A waiting column costs a product at every λ, and a pass costs one for each column. This share of them balances that,
+BALANCED_SHARE = 1 / 20
+LEAST_BALANCED = 64
+MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
+LEAST_WAITING = 12
+FIRST_CAUTION = 0.7  # of the solver's own
+CALMER, WARIER, MOST_CAUTION = (
+    0.9,
+    1.7,
+    2.0,
+)  # the caution's change after a batch that passed, and after one that failed
+STEEPEST_RISE, STEEPEST_FALL = 4, 0.5  # of a score, for each unit that λ falls
+CHEAP_BATCH, CHEAP_CAUTION = 12, 0.1
 
 
 class Forecast:
@@ -18,14 +32,17 @@ class Forecast:
 
     def __init__(self, scores: Floats, lam: float, caution: float, shape: tuple[int, int], block_size: float) -> None:
         self.scores, self.lam = scores, lam
-        self.caution = self.least_caution = 0.7 * caution
+        self.caution = self.least_caution = FIRST_CAUTION * caution
         self.slopes: Floats | float = 0.0
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
-        # A waiting column costs a product at every λ, and a pass costs one for each column: p / 20 balances them.
-        room = min(max(64, columns / 20) * 2 * caution, max(columns / 25, 2000), CANDIDATE_BYTES / 8 / rows)
-        self.room = max(12, room) / block_size
-        self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), 4, LONGEST_BATCH))
+        balanced, most = max(LEAST_BALANCED, BALANCED_SHARE * columns), max(MOST_SHARE * columns, MOST_WAITING)
+        self.room = max(LEAST_WAITING, min(2 * caution * balanced, most, CANDIDATE_BYTES / 8 / rows)) / block_size
+        self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), SHORTEST_BATCH, LONGEST_BATCH))
+
+    def expect_cheap_checks(self) -> None:
+        """Where a check needs no pass, a miss costs little beside a column that is held for nothing."""
+        self.longest, self.room, self.least_caution = CHEAP_BATCH, LEAST_WAITING, CHEAP_CAUTION
 
     def observe(self, scores: Floats, lam: float) -> None:
         """The scores at a solution that passed the check."""
@@ -34,16 +51,16 @@ class Forecast:
                 self.slopes = np.nan_to_num((self.scores - scores) / (self.lam - lam), posinf=0, neginf=0)
         self.scores, self.lam = scores, lam
         self.suspects[:] = False
-        self.caution = max(0.9 * self.caution, self.least_caution)
+        self.caution = max(CALMER * self.caution, self.least_caution)
 
     def suspect(self, entering: Ints, scores: Floats) -> None:
         """The blocks that made a check fail, and the scores at the first solution that failed it."""
-        self.caution = min(1.7 * self.caution, 2.0)
+        self.caution = min(WARIER * self.caution, MOST_CAUTION)
         self.suspects[entering[np.argsort(-scores[entering])[: int(self.room) + 1]]] = True
 
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
-        slopes = np.clip(self.slopes - self.caution, -4, 0.5)
+        slopes = np.clip(self.slopes - self.caution, -STEEPEST_RISE, STEEPEST_FALL)
         reach = (self.scores - slopes * self.lam) / (1 - slopes)
         wanted = settled | self.suspects | np.isinf(reach)
         size = min(len(lambdas), self.longest)

@@ -1,94 +1,86 @@
-"""The automatic grid of λ values."""
+"""Where the automatic grid starts."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from pyaft.data.arrays import Floats
-from pyaft.models.accelerated import Accelerated
-from pyaft.models.gehan import Gehan
-from pyaft.path.driver import Driver
+from pyaft.models.base import PathStart
+from pyaft.path.null_fit import NullFit
+from pyaft.path.task import Task
+from pyaft.path.walk import Walk
+from pyaft.path.workspace import Workspace
+from pyaft.solvers.base import Settings
 
 PRECISION = 1e-3  # of a λmax that takes a search
-NEARLY_NULL = 0.01  # the spread of a ridge path's first Xβ, as a share of the spread of log time
+PROBE = Settings(1e-8, max_iter=3000)  # tight enough to tell whether anything enters so near λmax
+PROBES = 30
+STRIDE = 6  # each probe goes this many times as far as the one before, until bisection takes over
+FIXED_POINT_STEPS, FIXED_POINT_PRECISION = 50, 1e-7
+JUST_ABOVE = 1 + 1e-6  # a fixed point that was only approached
 
 
-def lambda_grid(driver: Driver) -> Floats:
-    grid = driver.problem.grid
-    if grid.given is not None:
-        return grid.given
-    return largest_lambda(driver) * np.geomspace(1, grid.ratio, grid.size)
+def largest_lambda(task: Task, null: NullFit, workspace: Workspace) -> tuple[float, NullFit]:
+    """The first λ, and the null fit, which a search may have shown to hold further down.
 
-
-def largest_lambda(driver: Driver) -> float:
-    """Where the path starts. If no penalized column has any gradient, any λ serves."""
-    model, penalty = driver.model, driver.penalty
-    columns = driver.leaders[~driver.free]
-    if driver.explained_already and not (isinstance(model, Gehan) and len(model.ties()[0]) and len(columns)):
-        return driver.steepest
-    if isinstance(model, Accelerated) and np.isinf(driver.null_lambda):
-        return max(_ridge_start(driver, model), driver.least_lam)
-    if isinstance(model, Gehan) and len(columns):
-        if penalty.group is not None or driver.free.any():
-            largest = _sharpened(driver, model)
-            return largest if largest > driver.least_lam else driver.steepest
-        weights = np.full(len(penalty.l1), np.inf)
-        weights[columns] = penalty.l1[columns]
-        return model.tie_bound(driver.design, driver.null_gradient, weights) + 1e-4
-    entries = driver.null_scores[~driver.free]
-    if np.isinf(entries).any() and np.isfinite(entries).any() and not penalty.least_l1:
-        return _beside_ridge(driver)
-    if penalty.lower is not None or penalty.upper is not None or np.isinf(driver.null_lambda) or penalty.least_l1:
-        # As in glmnet, the limits play no part, and α counts as at least `least_l1`.
-        plain = replace(
-            penalty, l1=np.maximum(penalty.l1, penalty.least_l1 * (penalty.l1 + penalty.l2)), lower=None, upper=None
-        )
-        entries = plain.blocks(driver.design.spread > 0, driver.design.scale).entries(driver.null_gradient)[
-            ~driver.free
-        ]
-    return float(penalty.zeroing_lambda(columns, entries)[np.isfinite(entries)].max(initial=0)) or driver.steepest
-
-
-def _beside_ridge(driver: Driver) -> float:
-    """ahaz's `keep` leaves a column its ridge, so the fit on such columns moves with λ. Iterate to a fixed point."""
-    lasso = np.isfinite(driver.null_scores)
-    lam = float(driver.null_scores[lasso].max())
-    for _ in range(50):
-        gradient = driver.fit_alone(~lasso, lam)[1]
-        before, lam = lam, float(driver.blocks.entries(gradient)[lasso].max())
-        if abs(lam - before) <= 1e-7 * lam:
-            break
-    return lam * (1 + 1e-6) or driver.steepest
-
-
-def _ridge_start(driver: Driver, model: Accelerated) -> float:
-    """For large λ, β is near −gradient / (λ l2). Choose the λ that makes Xβ nearly null."""
-    design, l2 = driver.design, driver.penalty.l2
-    direction = np.divide(driver.null_gradient, l2 * design.scale, out=np.zeros(len(l2)), where=l2 > 0)
-    predictor = design.matrix.times(sparse.csc_matrix(direction[:, None]), design.rows)
-    return float(predictor.std() / (NEARLY_NULL * (model.y.std() or 1)))
-
-
-def _sharpened(driver: Driver, model: Gehan) -> float:
-    """The least λ that zeroes every penalized coefficient.
-
-    Tied residuals give the null fit many subgradients, and the one at hand only bounds that λ from above. So search.
+    If no penalized column has any gradient, any λ serves.
     """
-    rows, sizes = model.ties()
-    tied_pairs = model.status[rows] @ (np.repeat(sizes, sizes) - 1.0) + len(driver.null.slots)
-    slack = 2 * tied_pairs * driver.design.spread.max() / len(model.y) ** 2
-    low, step, free = 0.0, PRECISION, driver.penalty.free
-    if slack < PRECISION * np.abs(driver.null_gradient[~free]).max():
-        return driver.null_lambda
-    for _ in range(30):
-        high = driver.null_lambda
-        if high <= max(low * (1 + 1.5 * PRECISION), driver.least_lam):
+    model, penalty, units = task.model, task.penalty, null.units
+    columns = task.leaders[~task.free]
+    if not len(columns) or (null.explains_all and not model.gradient_slack(0)):
+        return units.steepest, null
+    l1 = np.full(len(penalty.l1), np.inf)
+    l1[columns] = penalty.l1[columns]
+    plain = penalty.group is None and not task.free.any()
+    own = model.largest_lambda(PathStart(task.design, null.gradient, l1, penalty.l2, bool(np.isinf(null.lam)), plain))
+    if own is not None:
+        return max(own, units.least_lam), null
+    if not model.smooth:
+        null = _sharpened(task, null, workspace)
+        return (null.lam if null.lam > units.least_lam else units.steepest), null
+    return _first_entry(task, null, workspace) or units.steepest, null
+
+
+def _first_entry(task: Task, null: NullFit, workspace: Workspace) -> float:
+    penalty, entries = task.penalty, null.scores[~task.free]
+    if np.isinf(entries).any() and np.isfinite(entries).any() and not penalty.least_l1:
+        return _beside_ridge(task, null, workspace)
+    if penalty.lower is not None or penalty.upper is not None or np.isinf(null.lam) or penalty.least_l1:
+        # As in glmnet, the limits play no part, and α counts as at least `least_l1`.
+        l1 = np.maximum(penalty.l1, penalty.least_l1 * (penalty.l1 + penalty.l2))
+        plain = replace(task, penalty=replace(penalty, l1=l1, lower=None, upper=None))
+        entries = plain.blocks.entries(null.gradient)[~task.free]
+    return float(penalty.zeroing_lambda(task.leaders[~task.free], entries)[np.isfinite(entries)].max(initial=0))
+
+
+def _beside_ridge(task: Task, null: NullFit, workspace: Workspace) -> float:
+    """ahaz's `keep` leaves a column its ridge, so the fit on such columns moves with λ. Iterate to a fixed point."""
+    lasso = np.isfinite(null.scores)
+    lam = float(null.scores[lasso].max())
+    for _ in range(FIXED_POINT_STEPS):
+        gradient = workspace.solve_alone(~lasso, lam, null.units)[1]
+        before, lam = lam, float(task.blocks.entries(gradient)[lasso].max())
+        if abs(lam - before) <= FIXED_POINT_PRECISION * lam:
             break
-        lam, step = max(high * (1 - step), (low + high) / 2), 6 * step
-        point = driver.probe(lam)
-        if free[driver.working.column_of[point.slots]].all() and point.optimality <= driver.settings.tol:
-            driver.null, driver.null_lambda = replace(point, lam=np.inf), lam
+    return lam * JUST_ABOVE
+
+
+def _sharpened(task: Task, null: NullFit, workspace: Workspace) -> NullFit:
+    """The null fit with the least λ that zeroes every penalized coefficient.
+
+    A loss with corners has many subgradients, and the one at hand only bounds that λ from above. So search.
+    """
+    free = task.penalty.free
+    slack = task.model.gradient_slack(len(null.point.slots)) * task.design.spread.max()
+    if slack < PRECISION * np.abs(null.gradient[~free]).max():
+        return null
+    low, step, probing = 0.0, PRECISION, replace(task, settings=PROBE)
+    for _ in range(PROBES):
+        if null.lam <= max(low * (1 + 1.5 * PRECISION), null.units.least_lam):
+            break
+        lam, step = max(null.lam * (1 - step), (low + null.lam) / 2), STRIDE * step
+        (point,) = Walk(probing, null, workspace).extend(np.array([lam]))
+        if free[workspace.working.column_of[point.slots]].all() and point.optimality <= task.settings.tol:
+            null = replace(null, point=replace(point, lam=np.inf), lam=lam)
         else:
             low = lam
-    return driver.null_lambda
+    return null

@@ -1,88 +1,68 @@
-"""What a path is asked for, and what it returns."""
+"""What a path is asked for, on whatever rows."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.design import Design
+from pyaft.data.arrays import Floats
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
-from pyaft.models.base import Model
 from pyaft.path.stopping import Stops
 from pyaft.penalties.base import Penalty
+from pyaft.penalties.recipe import Request
 from pyaft.solvers.base import Settings
 
-# A penalty that is learned from the training rows, and so again in each fold.
-Recipe = Callable[[Model, Design], Penalty]
+SPARE_ROWS = 3  # glmnet relaxes the models that have at least so many more rows than variables
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The user's values, in decreasing order, or else `size` geometric ones from λmax down to `ratio` times it."""
+    """The user's values, in decreasing order, or else `size` geometric ones from λmax down to `ratio` times it.
+
+    Without a `ratio`, it is the first of `defaults` if the columns outnumber the rows, and the second otherwise.
+    """
 
     given: Floats | None
     size: int = 100
-    ratio: float = 0.01
+    ratio: float | None = None
+    defaults: tuple[float, float] = (0.01, 1e-4)
+    ratio_name: str = "lambda_min_ratio"
+
+    def shares(self, study: Study) -> Floats:
+        """The automatic grid, as shares of its first value."""
+        rows, columns = study.matrix.shape
+        return np.geomspace(1, self.ratio or self.defaults[0 if rows < columns else 1], self.size)
 
 
 @dataclass(frozen=True)
-class Problem:
-    """`relax` is the largest model to refit without the penalty, or None. The last two fields only describe."""
+class Relax:
+    """Refit each model of at most `most` variables without the penalty."""
 
-    study: Study
+    most: int | None = None
+
+    def limit(self, study: Study) -> int:
+        return len(study.outcome) - SPARE_ROWS if self.most is None else self.most
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """One model with one penalty, along one grid. A `Request` is made into a `Penalty` by each fit's own rows."""
+
     model: ModelSpec
-    penalty: Penalty | Recipe
-    standardize: bool
+    penalty: Request | Penalty
     settings: Settings
     grid: Grid
+    standardize: bool = True
     stops: Stops = field(default_factory=Stops)
-    relax: int | None = None
-    alpha: float = 1.0
-    group_labels: list[Any] | None = None
-
-
-@dataclass(eq=False)
-class Path:
-    """The solutions, with `beta` (columns × λ) on the scale (X − center) / scale.
-
-    The training rows `rows` have the linear predictors `basis.T @ loadings`. `basis` holds the columns that were
-    ever selected, or the predictors themselves, whichever are fewer.
-    """
-
-    lambdas: Floats
-    beta: sparse.csc_matrix
-    center: Floats
-    scale: Floats
-    loss: Floats
-    null_loss: float
-    optimality: Floats
-    converged: Mask
-    iterations: Ints
-    stop_reason: str
-    history: Floats
-    rows: Ints
-    basis: Floats | None = None
-    loadings: Any = None
-    relaxed: "Path | None" = None
+    relax: Relax | None = None
 
     @property
-    def coef(self) -> sparse.csc_matrix:
-        """`beta` on the original scale."""
-        beta = self.beta
-        return sparse.csc_matrix((beta.data / self.scale[beta.indices], beta.indices, beta.indptr), beta.shape)
+    def alpha(self) -> float:
+        return self.penalty.weighting.alpha if isinstance(self.penalty, Request) else np.nan
 
-    def interpolation(self, s: Floats) -> Floats:
-        """λ × s: the weights that are linear in λ between grid points, and constant beyond the ends."""
-        position = np.interp(-s, -self.lambdas, np.arange(len(self.lambdas)))
-        return np.maximum(1 - np.abs(np.arange(len(self.lambdas))[:, None] - position), 0)
-
-    def training_predictor(self, weights: Floats, size: int) -> Floats:
-        """The centred Xβ of a mix of solutions, for `size` rows in the study's order. Unused rows get 0."""
-        assert self.basis is not None
-        eta = np.zeros(size)
-        eta[self.rows] = (self.loadings @ weights) @ self.basis
-        return eta
+    def stops_on(self, study: Study) -> Stops:
+        """A model can only saturate if the rows do not outnumber the columns."""
+        rows, columns = study.matrix.shape
+        if not self.stops.saturates or rows > columns:
+            return self.stops
+        return replace(self.stops, saturated_df=int(np.count_nonzero(study.outcome.weights)) - 1)

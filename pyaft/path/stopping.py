@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pyaft.data.arrays import Ints
+
 COMPLETE = "completed the grid"
+# ahaz's rule: this near to as many variables as rows, a path also ends once it gains less than this share.
+NEARLY_SATURATED, LEAST_GAIN = 0.9, 1e-5
 
 
 @dataclass(frozen=True)
@@ -12,6 +16,7 @@ class Stops:
 
     The deviance rules are glmnet's for Cox: stop once `most_explained` is passed, or once the last `least_length`
     values gained less than the share `least_gain` of what is explained. They wait for that many values.
+    `saturates` asks for ahaz's rule, which ends the path at `saturated_df` variables.
     """
 
     dfmax: int | None = None
@@ -20,6 +25,7 @@ class Stops:
     most_explained: float | None = None
     least_gain: float | None = None
     least_length: int = 1
+    saturates: bool = False
 
     @property
     def expected(self) -> bool:
@@ -37,8 +43,8 @@ class Stops:
             return None
         if self.dfmax is not None and df > self.dfmax:
             return f"dfmax: the model has more than {self.dfmax} variables"
-        if self.saturated_df is not None and df >= 0.9 * self.saturated_df and len(explained) > 1:
-            stalled = explained[-1] - explained[-2] < 1e-5 * explained[-1]
+        if self.saturated_df is not None and df >= NEARLY_SATURATED * self.saturated_df and len(explained) > 1:
+            stalled = explained[-1] - explained[-2] < LEAST_GAIN * explained[-1]
             if stalled or df >= self.saturated_df:
                 return f"saturated: the model has {df} variables, about as many as the rows can determine"
         if self.most_explained is not None and explained[-1] > self.most_explained:
@@ -49,3 +55,28 @@ class Stops:
 
 
 NO_STOPS = Stops()
+
+
+class Tally:
+    """What the rules need to know of the solutions so far, and what they make of the latest.
+
+    `refusal` is a reason to end the path without that solution, and `ending` a reason to end it after it.
+    """
+
+    def __init__(self, stops: Stops) -> None:
+        self.stops = stops
+        self.explained: list[float] = []
+        self.entered: set[int] = set()
+        self.refusal: str | None = None
+        self.ending: str | None = None
+
+    def add(self, explained: float, nonzero: Ints) -> None:
+        self.explained.append(explained)
+        if self.stops.pmax is not None:
+            self.entered.update(nonzero.tolist())
+        self.refusal, self.ending = self.stops.refuses(len(self.entered)), self.stops.ends(len(nonzero), self.explained)
+
+    def copy(self) -> "Tally":
+        twin = Tally(self.stops)
+        twin.explained, twin.entered = list(self.explained), set(self.entered)
+        return twin

@@ -1,186 +1,205 @@
-"""One run down a grid: solve a batch of λ values on a working set, then check them against every column."""
+"""A run down a grid: solve a batch of λ values on a working set, then check them against every column."""
 
-from dataclasses import replace
-from time import perf_counter
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyaft.data.arrays import Floats, Mask, distinct
-from pyaft.kernels.penalty import Blocks
 from pyaft.path.checking import Check
+from pyaft.path.covariance import CovarianceRows
 from pyaft.path.forecast import Forecast
-from pyaft.path.monitor import Monitor
-from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
-from pyaft.penalties.base import Penalty
-from pyaft.solvers.base import Goal, Point, Settings
+from pyaft.path.history import History, Spent
+from pyaft.path.null_fit import NullFit
+from pyaft.path.rounds import outside_blocks, solve_rounds
+from pyaft.path.stopping import NO_STOPS, Stops, Tally
+from pyaft.path.task import Task
+from pyaft.path.workspace import Workspace
+from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import LARGEST_WHOLE
 
-if TYPE_CHECKING:
-    from pyaft.path.driver import Driver
+# These set the speed only.
+LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time,
+NEARLY_THERE = 0.9  # unless that would stop within this factor of a wanted value,
+LOWEST_BRIDGE = 1e-3  # or below this share of the first λ
+FEW_BLOCKS = 8  # so few penalized blocks need no stepping stones
+GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
+# A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
+BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
+CHEAP_BATCH = 3e7  # and more multiply-adds than this
 
-LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time
+
+@dataclass(eq=False, slots=True)
+class Attempt:
+    """The solves at one λ, not yet checked. `target` is the wanted λ that it leads to, or is."""
+
+    points: list[Point]
+    target: float
+    spent: Spent
+
+    @property
+    def wanted(self) -> bool:
+        return self.points[-1].lam == self.target
 
 
 class Walk:
-    """One run along a grid. `points` holds the solutions of the wanted λ values, and `history` the effort so far."""
+    """It starts from the null fit. `points` holds the solutions so far, and `stop_reason` the rule that ended it."""
 
     def __init__(
-        self, driver: "Driver", lambdas: Floats, stops: Stops, penalty: Penalty, settings: Settings, progress: Monitor
+        self,
+        task: Task,
+        null: NullFit,
+        workspace: Workspace,
+        stops: Stops = NO_STOPS,
+        progress: Callable[[int], None] = lambda steps: None,
     ) -> None:
-        self.driver, self.stops, self.penalty, self.progress = driver, stops, penalty, progress
-        self.settings, self.tol = settings, settings.tol
-        self.solver, self.working = driver.solver, driver.working
-        self.varying = penalty.l1_at(lambdas[0]) is not None
+        self.task, self.null, self.workspace, self.progress = task, null, workspace, progress
+        self.solver, self.working = workspace.solver, workspace.working
         self.points: list[Point] = []
-        self.explained: list[float] = []
-        self.history: list[tuple[float, ...]] = []
-        self.ever = np.zeros(len(self.working.slot_of), bool)
-        self.spent, self.stop_reason, self.wanted = 0, "", lambdas
+        self.stop_reason: str | None = None
+        self.history = History(self.working)
+        self.may_stop = stops != NO_STOPS
+        self.tallies = [Tally(stops) for _ in range(task.penalty.solves)]
+        self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
+        self.forecast: Forecast | None = None
+        self.last, self.on_track, self.advanced, self.iterations = null.point, False, False, 0
 
-    def run(self) -> None:
-        driver = self.driver
-        null_size = 0 if self.varying else np.count_nonzero(self.wanted >= driver.null_lambda)
-        for lam in self.wanted[:null_size]:
-            optimality = driver.null.optimality * max(1, driver.steepest / max(lam, driver.least_lam))
-            if optimality > self.tol or self.stop_reason:
+    def extend(self, wanted: Floats) -> list[Point]:
+        """Go on to the wanted values, or as far as the stops allow. Returns their solutions."""
+        first = len(self.points)
+        if self.forecast is None and not self.task.penalty.adaptive:
+            self._take_null(wanted[wanted >= self.null.lam])
+        if len(self.points) - first < len(wanted) and not self.stop_reason:
+            self._descend(wanted[len(self.points) - first :])
+        self.progress(first + len(wanted) - len(self.points))
+        return self.points[first:]
+
+    def _take_null(self, lambdas: Floats) -> None:
+        point, units = self.null.point, self.null.units
+        for lam in lambdas:
+            optimality = point.optimality * max(1, units.steepest / max(lam, units.least_lam))
+            if optimality > self.task.settings.tol or self.stop_reason:
                 break
-            self._accept(replace(driver.null, lam=lam, optimality=optimality, trace=()), lam)
-        if len(self.points) < len(self.wanted) and not self.stop_reason:
-            self._descend(self.wanted[len(self.points) :])
-        if len(self.points) == len(self.wanted):
-            self.stop_reason = COMPLETE
-        self.progress.advance(len(self.wanted) - len(self.points))
+            self._accept(Attempt([replace(point, lam=lam, optimality=optimality, trace=())], lam, self.history.spent()))
 
     def _descend(self, wanted: Floats) -> None:
-        driver, blocks = self.driver, self.driver.blocks
-        finite = driver.null_scores[np.isfinite(driver.null_scores) & ~driver.free]
-        top = max(finite.max(initial=0), wanted[0])
-        lambdas, targets = _bridged(wanted, top) if self.solver.screens and len(finite) > 8 else (wanted, wanted)
-        shape = (1 + driver.design.matrix.entries // len(self.ever), blocks.size)
-        forecast = Forecast(
-            driver.null_scores, top, self.solver.caution, shape, max(blocks.size / max(blocks.count, 1), 1)
-        )
-        if driver.covariance:
-            # A batch keeps no residuals, and a miss costs little beside a column that is held for nothing.
-            forecast.longest, forecast.room, forecast.least_caution = 12, 12, 0.1
-        last, on_track, advanced = driver.null, False, False
+        finite = self.null.scores[np.isfinite(self.null.scores) & ~self.task.free]
+        top = max(finite.max(initial=0), wanted[0]) if self.forecast is None else self.last.lam
+        forecast = self.forecast = self.forecast or self._new_forecast(top)
+        bridges = self.solver.screens and len(finite) > FEW_BLOCKS
+        lambdas, targets = _bridged(wanted, top) if bridges else (wanted, wanted)
         while len(lambdas) and not self.stop_reason:
-            wanted_blocks, size = self._plan(forecast, lambdas, last, advanced)
-            driver.hold(wanted_blocks, self._blocks_at(lambdas[0]))
-            if not on_track:
-                self.solver.resume(last)
+            wanted_blocks, size = self._plan(forecast, lambdas)
+            self.workspace.hold(wanted_blocks)
+            if not self.on_track:
+                self.solver.resume(self.last)
             batch = self._solve(lambdas[:size], targets[:size])
-            passed = self._check([point for point, _ in batch], forecast)
-            for (point, effort), target in zip(batch[:passed], targets):
-                self._accept(point, target, effort)
-            last = batch[min(passed, len(batch) - 1)][0]  # one that failed is still the best start for its λ
+            passed = self._check(batch, forecast)
+            for attempt in batch[:passed]:
+                self._accept(attempt)
+            # A solution that failed is still the best start for its λ, unless the weights would depend on it.
+            usable = batch[:passed] if self.task.penalty.adaptive else batch[: passed + 1]
+            self.last = usable[-1].points[-1] if usable else self.last
+            self.on_track, self.advanced = len(usable) == len(batch), passed > 0
             lambdas, targets = lambdas[passed:], targets[passed:]
-            on_track, advanced = passed >= len(batch) - 1, passed > 0
 
-    def _plan(self, forecast: Forecast, lambdas: Floats, last: Point, advanced: bool) -> tuple[Mask, int]:
+    def _new_forecast(self, top: float) -> Forecast:
+        blocks, matrix = self.task.blocks, self.task.design.matrix
+        shape = (1 + matrix.entries // matrix.shape[1], blocks.size)
+        block_size = max(blocks.size / max(blocks.count, 1), 1)
+        forecast = Forecast(self.null.scores, top, self.solver.caution, shape, block_size)
+        if self.covariance:
+            forecast.expect_cheap_checks()
+        return forecast
+
+    def _plan(self, forecast: Forecast, lambdas: Floats) -> tuple[Mask, int]:
         """The blocks to hold next, and the batch's length. Without progress the set only grows, lest it cycle."""
-        driver, working = self.driver, self.working
-        settled = driver.free.copy() if advanced else driver.free | working.held
-        needed = np.concatenate([last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])
+        task, working = self.task, self.working
+        settled = task.free.copy() if self.advanced else task.free | working.held
+        needed = np.concatenate([self.last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])
         settled[working.blocks_in(distinct(needed))] = True
         wanted, size = forecast.plan(lambdas, settled)
-        # Once a good part of a few tall columns is needed, holding them all costs less than checking the rest.
-        rest_is_small = driver.covariance and driver.blocks.size <= min(LARGEST_WHOLE, 7 * int(wanted.sum()))
+        rest_is_small = self.covariance and task.blocks.size <= min(LARGEST_WHOLE, GOOD_PART * int(wanted.sum()))
         return wanted | bool(rest_is_small or not self.solver.screens), size
 
-    def _blocks_at(self, lam: float) -> Blocks:
-        blocks = self.driver.blocks
-        if self.varying:
-            blocks = blocks.with_room(blocks.size)
-            blocks.lasso_weights[:] = self.penalty.l1_at(lam)[blocks.members]  # type: ignore[index]
-        return blocks
-
-    def _solve(self, lambdas: Floats, targets: Floats) -> list[tuple[Point, tuple[float, float]]]:
-        """Solutions with the effort spent by then, up to the first that would end the path."""
-        driver, batch, explained, ever = self.driver, [], list(self.explained), self.ever.copy()
-        before, may_stop = self._effort()[0], self.stops != NO_STOPS
-        # A failed check wastes the solutions after it, so do not let them cost many times a pass.
-        worth_checking = np.inf if self.working.held.all() or driver.covariance else max(self._pass_cost(), 3e7)
+    def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
+        """Up to the first solution that would end the path."""
+        batch, tallies, last = [], [tally.copy() for tally in self.tallies], self.last
+        tol, check_at = self.task.settings.tol, self.history.spent().work + self._worth_checking()
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
-            driver.monitor.poll()
-            if self.varying:
-                self.solver.offer(self.working.penalty(self._blocks_at(lam)))
-            tol = self.tol if lam == target else max(self.tol, self.solver.bridge_tol)
-            point = self.solver.solve(Goal(lam, tol, driver.least_lam, driver.steepest, self._limit()))
-            self.spent += point.iterations
-            batch.append((point, self._effort()))
-            if batch[-1][1][0] - before > worth_checking:
-                break
-            if lam == target and may_stop and any(self._judge(point, explained, ever)):
+            self.workspace.poll()
+            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self._limit())
+            points = solve_rounds(self.task, self.workspace, goal, last)
+            self.iterations += sum(point.iterations for point in points)
+            batch.append(attempt := Attempt(points, target, self.history.spent()))
+            last = points[-1]
+            if attempt.spent.work > check_at or (attempt.wanted and any(self._judge(attempt, tallies))):
                 break
         return batch
 
-    def _pass_cost(self) -> float:
-        """Roughly four passes' time, in multiply-adds. A sparse pass takes its vectors one by one."""
-        return (16 if self.working.is_sparse else 4) * self.driver.design.matrix.entries
+    def _worth_checking(self) -> float:
+        if self.working.held.all() or self.covariance:
+            return np.inf
+        passes = SPARSE_BATCH_PASSES if self.working.is_sparse else BATCH_PASSES
+        return max(passes * self.task.design.matrix.entries, CHEAP_BATCH)
 
     def _limit(self) -> int:
-        limit = self.settings.max_iter or self.solver.default_limit
-        return limit if self.settings.budget is None else max(1, min(limit, self.settings.budget - self.spent))
+        settings = self.task.settings
+        limit = settings.max_iter or self.solver.default_limit
+        return limit if settings.budget is None else max(1, min(limit, settings.budget - self.iterations))
 
-    def _judge(self, point: Point, explained: list[float], ever: Mask) -> tuple[str | None, str | None]:
-        """Add the point to the tallies, and give the reasons to refuse it and to end after it."""
-        explained.append(self.driver.model.explained(point.loss, self.driver.null_loss))
-        refusal = None
-        if self.stops.pmax is not None:
-            ever[self.working.column_of[point.slots]] = True
-            refusal = self.stops.refuses(int(np.count_nonzero(ever)))
-        return refusal, self.stops.ends(len(point.slots), explained)
+    def _judge(self, attempt: Attempt, tallies: list[Tally]) -> tuple[str | None, str | None]:
+        """Tally the attempt, and give the reasons to refuse it and to end after it. Any of its steps may give one."""
+        if not self.may_stop:
+            return None, None
+        refusal = ending = None
+        for tally, point in zip(tallies, attempt.points[-len(tallies) :]):
+            tally.add(self.task.model.explained(point.loss, self.null.zero_loss), self.working.column_of[point.slots])
+            refusal, ending = tally.refusal or refusal, tally.ending or ending
+        return refusal, ending
 
-    def _check(self, points: list[Point], forecast: Forecast) -> int:
-        """How many of the points no outside column would change."""
+    def _check(self, batch: list[Attempt], forecast: Forecast) -> int:
+        """How many of the attempts no outside column would change."""
         if self.working.held.all():
-            return len(points)
+            return len(batch)
+        points = [point for attempt in batch for point in attempt.points]
         lambdas = np.array([point.lam for point in points])
-        check = Check(self.driver.design, lambdas, [*map(self._blocks_at, lambdas)])
-        if self.driver.covariance:
-            check.by_gradients(self.driver.covariance.gradients(points))
+        outside = [outside_blocks(self.task, p.lam, step) for each in batch for step, p in enumerate(each.points)]
+        check = Check(self.task.design, lambdas, outside)
+        if self.covariance:
+            check.by_gradients(self.covariance.gradients(points))
         else:
-            check.by_residuals(self.solver.residuals(points))
+            check.by_row_gradients(self.solver.row_gradients(points))
         passed, entering = check.verdict(self.working.held)
         if passed:
             forecast.observe(check.scores(passed - 1), lambdas[passed - 1])
         if passed < len(points):
             forecast.suspect(entering, check.scores(passed))
-        return passed
+        return int(np.sum(np.cumsum([len(attempt.points) for attempt in batch]) <= passed))
 
-    def _effort(self) -> tuple[float, float]:
-        """Multiply-adds with X, and the clock."""
-        design = self.driver.design
-        return self.working.columns.work + design.passes * design.matrix.entries, perf_counter()
-
-    def _accept(self, point: Point, target: float, effort: tuple[float, float] | None = None) -> None:
-        work, at = effort or self._effort()
-        trace = point.trace or [(point.loss + target * point.penalty, work, at)]
-        in_passes = work - trace[-1][1]  # a solver's own count leaves them out
-        # A gradient costs n inner products by the usual count, and 2np multiply-adds.
-        self.history += [
-            (target, value, (own + in_passes) / (2 * len(self.ever)), at - self.driver.started)
-            for value, own, at in trace
-        ]
-        if point.lam != target:
+    def _accept(self, attempt: Attempt) -> None:
+        point = attempt.points[-1]
+        self.history.add(point, attempt.target, attempt.spent)
+        if not attempt.wanted:
             return
-        refusal, ending = self._judge(point, self.explained, self.ever)
-        self.stop_reason = refusal or ending or ""
-        if not refusal:
-            point.converged &= bool(point.optimality <= self.tol) or self.solver.has_own_stop
-            if self.points:
-                self.points[-1].residual = None
-            self.points.append(point)
-            self.progress.advance(1)
+        refusal, ending = self._judge(attempt, self.tallies)
+        self.stop_reason = refusal or ending
+        if refusal:
+            return
+        tol, counted = self.task.settings.tol, attempt.points[-len(self.tallies) :]
+        point.converged = all(p.converged and (p.optimality <= tol or self.solver.has_own_stop) for p in counted)
+        point.iterations = sum(each.iterations for each in attempt.points)
+        if self.points:
+            self.points[-1].row_gradient = None
+        self.points.append(point)
+        self.progress(1)
 
 
 def _bridged(wanted: Floats, top: float) -> tuple[Floats, Floats]:
     """The wanted values with stepping stones between distant ones, and for each, the wanted value that it leads to."""
     lambdas, targets, current = [], [], top
     for lam in wanted.tolist():
-        while (current := current * LONGEST_STEP) > max(lam / 0.9, 1e-3 * top):
+        while (current := current * LONGEST_STEP) > max(lam / NEARLY_THERE, LOWEST_BRIDGE * top):
             lambdas.append(current)
             targets.append(lam)
         lambdas.append(current := lam)

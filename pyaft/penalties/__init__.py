@@ -1,1 +1,10 @@
-"""Penalties. Each builds a `Penalty`, which every model and solver accepts."""
+"""Penalties. Every fitting function takes a `Recipe` as its `penalty`, or the name of one."""
+
+from pyaft.penalties.base import Penalty, Weights
+from pyaft.penalties.elastic_net import ElasticNet
+from pyaft.penalties.recipe import Recipe, Training, Weighting
+from pyaft.penalties.sparse_group import SparseGroup
+
+__all__ = ["NAMED", "ElasticNet", "Penalty", "Recipe", "SparseGroup", "Training", "Weighting", "Weights"]
+
+NAMED: dict[str, Recipe] = {"EN": ElasticNet(), "SG": SparseGroup()}

@@ -1,7 +1,7 @@
 """The one form that every penalty takes: equation (4) of docs/methods.md."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,12 +9,25 @@ from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.kernels.penalty import Blocks
 
 
+class Weights(NamedTuple):
+    """A penalty's weights on some blocks. `columns`, `block`, `l1` and `l2` go by column, and `group` by block.
+
+    A block is a group, or else a single column. A group of one column has its weight in `l1`.
+    """
+
+    columns: Ints
+    block: Ints
+    l1: Floats
+    l2: Floats
+    group: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Penalty:
     """Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_g group_weight_g ‖β_g‖, on the scaled columns, within limits.
 
-    `group[k]` is column k's group, or −1. A grouped column has no l2. An infinite l1 excludes a column. The limits
-    are on the original scale. `least_l1` is what the automatic grid takes l1 to be at least.
+    `group[k]` is column k's group, or −1. An infinite l1 excludes a column. The limits are on the original scale.
+    `least_l1` is what the automatic grid takes l1 to be at least.
     """
 
     l1: Floats
@@ -26,23 +39,40 @@ class Penalty:
     least_l1: float = 0.0
 
     title: ClassVar[str] = ""  # if α and the groups do not name it
+    settles: ClassVar[bool] = False  # whether each λ is solved again until its solution is optimal for its own weights
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the weights change with λ or with the solution."""
+        return type(self).reweighted is not Penalty.reweighted
+
+    @property
+    def solves(self) -> int:
+        """How often each λ is solved, unless the penalty `settles`. Only the last solution is kept."""
+        return 1
 
     @property
     def free(self) -> Mask:
         """The columns without any penalty."""
         return (self.l1 == 0) & (self.l2 == 0) & (True if self.group is None else self.group < 0)
 
-    def l1_at(self, lam: float) -> Floats | None:
-        """The l1 weights at λ, if they change along the path."""
-        return None
+    def reweighted(self, weights: Weights, beta: Floats, lam: float, step: int) -> Weights:
+        """The weights for a solve at λ, counted by `step` from 0. Any of them may change.
+
+        `weights` are this penalty's own, on some whole blocks, and `beta` is the last solution on their columns: at
+        step 0, that of the λ before.
+        """
+        return weights
 
     def zeroing_lambda(self, columns: Ints, entries: Floats) -> Floats:
         """For each block, led by one of `columns`, the least λ that holds it at zero, given that λ for fixed l1."""
         return entries
 
-    def next_stage(self, lambdas: Floats, beta: Any) -> "Penalty | None":
-        """The penalty for another run along the path, if this one learns from its own solutions `beta`."""
-        return None
+    def reweigh(self, blocks: Blocks, columns: Ints, beta: Floats, lam: float, step: int) -> Blocks:
+        """`reweighted`, on the compiled form. Member k of `blocks` stands for `columns[k]`."""
+        own = Weights(columns, np.repeat(np.arange(blocks.count), np.diff(blocks.bounds)), *blocks.weights)
+        new = self.reweighted(own, beta, lam, step)
+        return blocks if new is own else blocks.with_weights(new.l1, new.l2, new.group)
 
     def limits(self, columns: Ints, scale: Floats) -> list[Floats]:
         """The lower and upper limits of the given columns, once scaled."""

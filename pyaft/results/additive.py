@@ -1,29 +1,25 @@
 """The results of the penalized additive hazards model, with ahaz's fields."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints, distinct
-from pyaft.data.matrix import Matrix
-from pyaft.data.study import Outcome, Study
+from pyaft.data.aliases import Predictors, RowValues
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.study import Outcome
 from pyaft.models.additive import Additive
-from pyaft.path.folds import Folds, fold_numbers
-from pyaft.path.problem import Path
-from pyaft.path.runs import Fitted
+from pyaft.models.lin_ying import martingale_residuals
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.tables import Printed
-from pyaft.results.tuned import Curve, TunedFit, winner
+from pyaft.results.tuned import TunedFit
+from pyaft.tuning.tuned import Tuned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-PSEUDOINVERSE_CUTOFF = 1.5e-8  # √ε, as in R's MASS::ginv
 
 
 @dataclass(eq=False, repr=False)
@@ -72,21 +68,12 @@ class CumulativeHazard(Printed):
         return plots.curves(plots.axes(ax, "Time", "Cumulative baseline hazard"), lines, stepped=True)
 
 
-def martingale_residuals(outcome: Outcome, matrix: Matrix, columns: Ints, coef: Floats) -> Floats:
-    """Rows × the given columns, times the rows' weights, as in R."""
-    model, out = Additive(outcome), np.zeros((len(outcome), len(columns)))
-    values = matrix.read(model.order, columns)
-    values -= values.mean(axis=1, keepdims=True)
-    out[model.order] = (model.weights * model.residuals(values, coef @ values)).T
-    return out
-
-
 class AdditiveFit(PathFit):
     """A penalized additive hazards path."""
 
     own_types = ("residuals", "cumhaz")
 
-    def predict_own(self, type: str, chosen: Chosen, newx: Any, newoffset: Any) -> Any:
+    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
         coef = chosen.only(f'type="{type}"').coef
         if newoffset is not None:
             raise ValueError(f'type="{type}" describes the training rows, so it takes no newoffset.')
@@ -104,29 +91,6 @@ def on_rows_of(newx: Any, table: pd.DataFrame, dropped: Ints) -> Any:
     if newx is not None and newx.shape[0] > len(table):
         table = table.set_axis(np.delete(np.arange(newx.shape[0]), dropped)).reindex(range(newx.shape[0]))
     return table.set_axis(newx.index) if isinstance(newx, pd.DataFrame) else table
-
-
-def held_out_criterion(study: Study, held: Ints, path: Path) -> Floats:
-    outcome = study.outcome[held]
-    if not outcome.weights.any():
-        return np.zeros(len(path.lambdas))
-    return Additive(outcome).criterion(study.matrix.times(path.coef, held, path.center))
-
-
-def information_criterion(result: Fitted, factor: Callable[[float], float]) -> Floats:
-    """κ (β'Dβ − 2β'd) + df × factor(W), with κ = d'B⁻d / d'D⁻d over the columns that were ever selected."""
-    problem, path = result.problem, result.path
-    model = Additive(problem.study.outcome)
-    used, kappa = distinct(path.beta.indices), 1.0
-    if len(used):
-        columns = (problem.study.matrix.read(model.order, used) - path.center[used, None]) / path.scale[used, None]
-        d, terms = columns @ model.target, model.event_terms(columns)
-        by_b, by_d = (
-            d @ np.linalg.pinv(m, PSEUDOINVERSE_CUTOFF, hermitian=True) @ d
-            for m in (terms @ terms.T, columns @ model.curved(columns).T)
-        )
-        kappa = by_b / by_d if by_d > 0 else 1.0
-    return kappa * 2 * model.total_weight * path.loss + np.diff(path.beta.indptr) * factor(model.total_weight)
 
 
 @dataclass(eq=False, repr=False)
@@ -147,27 +111,15 @@ class AdditiveTuned(TunedFit):
     tunesd: Floats | None
     foldsused: list[list[Ints]]
 
-    @classmethod
-    def of(cls, results: Sequence[Fitted], repetitions: list[Folds]) -> "AdditiveTuned":
-        curves = []
-        for result in results:
-            error = np.std(result.scores, axis=0, ddof=1) / np.sqrt(len(repetitions[0]))
-            curves.append(
-                Curve(result.problem.alpha, result.path.lambdas, np.mean(result.scores, axis=0)[None], error[None])
-            )
-        best = results[winner(curves)]
-        positions = [[best.problem.study.kept[fold] for fold in folds] for folds in repetitions]
-        foldid, spread = fold_numbers(repetitions[0]), np.std(best.scores, axis=0, ddof=1)
-        return cls(AdditiveFit.of(best), curves, "Held-out loss", foldid, best.folds_converged, spread, positions)
+    path_type = AdditiveFit
 
     @classmethod
-    def by_bic(cls, results: Sequence[Fitted], factor: Callable[[float], float]) -> "AdditiveTuned":
-        scores = [information_criterion(result, factor)[None] for result in results]
-        curves = [
-            Curve(r.problem.alpha, r.path.lambdas, score, np.full_like(score, np.nan))
-            for r, score in zip(results, scores)
-        ]
-        return cls(AdditiveFit.of(results[winner(curves)]), curves, "BIC", None, None, None, [])
+    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+        best = tuned.best
+        return {
+            "tunesd": np.std([score.values[0] for score in best.scores], axis=0, ddof=1) if best.scores else None,
+            "foldsused": [[best.fitted.study.kept[fold] for fold in folds] for folds in tuned.repetitions],
+        }
 
     @property
     def tunem(self) -> Floats:
@@ -182,4 +134,5 @@ class AdditiveTuned(TunedFit):
         return None if self.tunesd is None else self.tunem + self.tunesd
 
     def lines(self, x: Floats) -> list[plots.Line]:
-        return [plots.Line(self.name + " ± 1 SD over folds" * (self.tunesd is not None), x, self.tunem, self.tunesd)]
+        name = self.name if self.tunesd is None else f"{self.name} ± 1 SD over folds"
+        return [plots.Line(name, x, self.tunem, self.tunesd)]

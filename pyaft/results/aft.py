@@ -1,6 +1,5 @@
 """The results of the accelerated failure time models, with penAFT's fields."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,20 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.study import Study
-from pyaft.models.accelerated import log_times
-from pyaft.models.gehan import gehan_losses
-from pyaft.path.folds import Folds, fold_numbers
-from pyaft.path.problem import Path
-from pyaft.path.runs import Fitted
 from pyaft.results import plots
 from pyaft.results.fit import PathFit
-from pyaft.results.tuned import Curve, TunedFit, winner
+from pyaft.results.tuned import TunedFit
+from pyaft.tuning.curve import Curve
+from pyaft.tuning.scorers import losses_within_folds
+from pyaft.tuning.tuned import Tuned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-SMALLEST_FOLD = 4  # rows, below which the loss within a fold says nothing
 
 
 class AFTFit(PathFit):
@@ -38,11 +32,6 @@ class AFTFit(PathFit):
     @property
     def X_sd(self) -> Floats:
         return self.path.scale
-
-
-def held_out_residuals(study: Study, held: Ints, path: Path) -> Floats:
-    outcome = study.outcome[held]
-    return (log_times(outcome) - outcome.offset)[:, None] - study.matrix.times(path.coef, held, path.center)
 
 
 @dataclass(eq=False, repr=False)
@@ -64,26 +53,19 @@ class AFTTuned(TunedFit):
     cv_index: list[Ints]
     within: Curve
 
+    path_type = AFTFit
+
     @classmethod
-    def of(cls, results: Sequence[Fitted], folds: Folds) -> "AFTTuned":
-        study = results[0].problem.study
-        status, rows = study.outcome.surv.status, np.concatenate(folds)
-        curves = []
-        for result in results:
-            pooled = gehan_losses(np.concatenate(result.scores), status[rows])[None]
-            curves.append(Curve(result.problem.alpha, result.path.lambdas, pooled, np.full_like(pooled, np.nan)))
-        best = results[winner(curves)]
-        losses = by_fold = np.array([gehan_losses(part, status[fold]) for part, fold in zip(best.scores, folds)])
-        if len(rows) < SMALLEST_FOLD * len(folds):  # leave-one-out: merge the folds into five, balanced on events
-            order, residuals = np.argsort(status[rows], kind="stable"), np.concatenate(best.scores)
-            losses = np.array(
-                [gehan_losses(residuals[order[k::5]], status[rows][order[k::5]]) for k in range(min(5, len(rows)))]
-            )
+    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+        best, (folds,) = tuned.best, tuned.repetitions
+        study = best.fitted.study
+        losses = losses_within_folds(study, folds, best.scores)
         error = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
-        within = Curve(best.problem.alpha, best.path.lambdas, losses.mean(axis=0)[None], error[None])
-        positions = [study.kept[fold] for fold in folds]
-        name = "Linear predictor score"
-        return cls(AFTFit.of(best), curves, name, fold_numbers(folds), best.folds_converged, by_fold, positions, within)
+        return {
+            "cv_err_obj": np.array([score.values[0] for score in best.scores]),
+            "cv_index": [study.kept[fold] for fold in folds],
+            "within": Curve(best.curve.alpha, best.curve.lambdas, losses.mean(axis=0)[None], error[None]),
+        }
 
     @property
     def full_fit(self) -> PathFit:

@@ -8,28 +8,23 @@ import pandas as pd
 from scipy import sparse, special
 
 from pyaft.data.arrays import Floats, Ints, choice, per_column
+from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural
 from pyaft.data.schema import NewData, Schema
-from pyaft.data.study import Outcome
+from pyaft.data.study import Outcome, Study
 from pyaft.models.additive import Additive
-from pyaft.results.additive import CumulativeHazard, martingale_residuals, on_rows_of
-from pyaft.results.arguments import RefusedArgument, keywords
+from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
+from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
-from pyaft.results.fit import confirmed
 from pyaft.results.state import UNSAVED, Saved
 from pyaft.results.tables import Printed, Summary, captioned
+from pyaft.results.training_data import confirmed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 TYPES = ("coef", "lp", "link", "risk", "survival", "median", "residuals", "cumhaz")
-
-
-def solve_scaled(matrix: Floats, right: Floats) -> Floats:
-    """matrix⁻¹ right for a symmetric matrix, whatever the columns' units."""
-    unit = 1 / np.sqrt(np.diag(matrix))
-    return (unit * np.linalg.solve(unit[:, None] * matrix * unit, (unit * right.T).T).T).T
 
 
 @dataclass(eq=False, repr=False)
@@ -57,6 +52,24 @@ class AhazFit(Printed, Saved):
     martingale: Floats | None
     matrix: Matrix | None = field(default=None, metadata=UNSAVED)
     index: pd.Index | None = field(default=None, metadata=UNSAVED)
+
+    @classmethod
+    def of(cls, study: Study, sums: LinYing, univariate: bool, robust: bool) -> "AhazFit":
+        return cls(
+            D=sums.D,
+            d=sums.d,
+            B=sums.B,
+            univariate=univariate,
+            robust=robust,
+            schema=study.schema,
+            outcome=study.outcome,
+            center=sums.center,
+            dropped_rows=study.dropped,
+            linear_predictor=sums.eta,
+            martingale=sums.residuals,
+            matrix=study.matrix,
+            index=study.index,
+        )
 
     @property
     def nobs(self) -> int:

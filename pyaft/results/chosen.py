@@ -1,43 +1,45 @@
 """A fit's models at chosen values of λ."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.aliases import Coefficients, Predictions, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.schema import NewData
+from pyaft.data.schema import NewData, Schema
+from pyaft.data.study import Outcome
+from pyaft.models import ModelSpec
 from pyaft.models.base import Model
-from pyaft.path.problem import Path
+from pyaft.path.solutions import Path
 from pyaft.results.curves import SurvivalCurves
-
-if TYPE_CHECKING:
-    from pyaft.results.fit import PathFit
 
 
 @dataclass(eq=False)
 class Chosen:
     """Each of `parts` is a path with its weights, grid × `lambdas`. `single` says that the user gave one value."""
 
-    fit: "PathFit"
+    spec: ModelSpec
+    schema: Schema
+    outcome: Outcome
     parts: list[tuple[Path, Floats]]
     lambdas: Floats
     single: bool
 
     @property
     def model(self) -> type[Model]:
-        return self.fit.model.type
+        return self.spec.type
 
-    @cached_property
-    def coef(self) -> sparse.csc_matrix:
+    @property
+    def path(self) -> Path:
+        return self.parts[0][0]
+
+    def __post_init__(self) -> None:
         first, *others = (path.coef @ sparse.csc_matrix(weights) for path, weights in self.parts)
-        total = sum(others, first).tocsc()
-        total.eliminate_zeros()
-        total.sort_indices()
-        return total
+        self.coef = sum(others, first).tocsc()
+        self.coef.eliminate_zeros()
+        self.coef.sort_indices()
 
     def only(self, purpose: str) -> "Chosen":
         if len(self.lambdas) != 1:
@@ -46,7 +48,7 @@ class Chosen:
             )
         return self
 
-    def shaped(self, values: Floats, index: pd.Index | None, name: str) -> Any:
+    def shaped(self, values: Floats, index: pd.Index | None, name: str) -> Predictions:
         """Rows × λ as the user expects it: a vector for one `s`, and pandas if there is an index."""
         if index is None:
             return values[:, 0] if self.single else values
@@ -54,45 +56,53 @@ class Chosen:
             return pd.Series(values[:, 0], index, name=name)
         return pd.DataFrame(values, index, pd.Index(self.lambdas, name="lambda"), copy=False)
 
-    def table(self) -> Any:
-        return self.shaped(self.coef.toarray(), self.fit.schema.names, "coef")
+    def table(self) -> Coefficients:
+        return self.shaped(self.coef.toarray(), self.schema.names, "coef")
 
-    def nonzero(self) -> Any:
+    def nonzero(self) -> Ints | list[Ints]:
         found = np.split(self.coef.indices.astype(np.intp), self.coef.indptr[1:-1])
         return found[0] if self.single else found
 
     def strongest(self) -> tuple[Ints, Floats]:
         """The selected columns and their coefficients, by falling size on the fitted scale."""
         columns, coef = self.coef.indices, self.coef.data
-        order = np.argsort(-np.abs(coef * self.fit.path.scale[columns]), kind="stable")
+        order = np.argsort(-np.abs(coef * self.path.scale[columns]), kind="stable")
         return columns[order], coef[order]
 
-    def link(self, newx: Any, newoffset: Any, newstrata: Any = None, centred: bool = False) -> tuple[Floats, NewData]:
-        schema = self.fit.schema
+    def link(
+        self,
+        newx: Predictors | None,
+        newoffset: RowValues | None,
+        newstrata: RowValues | None = None,
+        centred: bool = False,
+    ) -> tuple[Floats, NewData]:
+        schema = self.schema
         new = schema.read(newx)
         if newstrata is not None:
             schema.strata(new, newstrata)
-        center = self.fit.path.center if centred else None
+        center = self.path.center if centred else None
         return new.matrix.times(self.coef, center=center) + schema.offset(new, newoffset)[:, None], new
 
     def training_predictor(self, k: int = 0) -> Floats:
         """The training rows' centred Xβ at the k-th λ."""
-        return sum(path.training_predictor(weights[:, k], self.fit.nobs) for path, weights in self.parts)  # type: ignore[return-value]
+        return np.sum([path.training_predictor(mix[:, k], len(self.outcome)) for path, mix in self.parts], axis=0)
 
-    def curves(self, newx: Any, newoffset: Any, newstrata: Any) -> list[SurvivalCurves]:
+    def curves(
+        self, newx: Predictors | None, newoffset: RowValues | None, newstrata: RowValues | None
+    ) -> list[SurvivalCurves]:
         eta, new = self.link(newx, newoffset, centred=True)
-        return self._curves(eta, self.fit.schema.strata(new, newstrata), new.index)
+        return self._curves(eta, self.schema.strata(new, newstrata), new.index)
 
     def typical_curves(self) -> list[SurvivalCurves]:
-        levels, outcome = self.fit.schema.strata_levels, self.fit.outcome
+        levels, outcome = self.schema.strata_levels, self.outcome
         eta = np.full((len(levels or [0]), len(self.lambdas)), np.average(outcome.offset, weights=outcome.weights))
         return self._curves(eta, np.arange(len(eta)), None if levels is None else pd.Index(levels, name="stratum"))
 
     def _curves(self, eta: Floats, strata: Ints, index: pd.Index | None) -> list[SurvivalCurves]:
-        outcome = self.fit.outcome
-        model = self.fit.model(outcome)
+        outcome = self.outcome
+        model = self.spec(outcome)
         with np.errstate(over="ignore"):
-            horizon = float(self.fit.surv.time.max())
+            horizon = float(np.exp(outcome.surv.time.max()) if outcome.logged else outcome.surv.time.max())
         return [
             SurvivalCurves(model.baselines(self.training_predictor(k)[model.order]), eta[:, k], strata, index, horizon)
             for k in range(len(self.lambdas))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import choice
+from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
 from pyaft.results import plots
-from pyaft.results.arguments import keywords
 from pyaft.results.tables import Summary
 
 if TYPE_CHECKING:

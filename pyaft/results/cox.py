@@ -1,25 +1,23 @@
 """The results of the Cox model, with glmnet's fields."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from pyaft.data.aliases import Gamma, Lambda, Predictions, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, choice
-from pyaft.data.study import Study
-from pyaft.models.cox import Cox, deviances
-from pyaft.path.folds import Folds, fold_numbers
-from pyaft.path.problem import Path
-from pyaft.path.runs import Fitted
+from pyaft.models.cox import Cox
+from pyaft.path.solutions import Path
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.metrics import concordance_or_nan
-from pyaft.results.tuned import Curve, TunedFit, winner
+from pyaft.results.predictor import Refit
+from pyaft.results.tuned import TunedFit
+from pyaft.tuning.scorers import CoxScorer, stacked
+from pyaft.tuning.tuned import Tuned
 
 
 class CoxFit(PathFit):
@@ -37,7 +35,7 @@ class CoxFit(PathFit):
 
     own_types = ("response",)
 
-    @cached_property
+    @property
     def _cox(self) -> Cox:
         return Cox(self.outcome, **self.model.options)
 
@@ -60,7 +58,9 @@ class CoxFit(PathFit):
     def relaxed(self) -> "CoxFit | None":
         return None if self.path.relaxed is None else replace(self, path=self.path.relaxed, relax=None, matrix=None)
 
-    def predict_own(self, type: str, chosen: Chosen, newx: Any, newoffset: Any) -> Any:
+    def predict_own(
+        self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
+    ) -> Predictions:
         link, new = chosen.link(newx, newoffset)
         with np.errstate(over="ignore"):
             return chosen.shaped(np.exp(link), new.index, type)
@@ -74,48 +74,6 @@ class CoxFit(PathFit):
             float_format=lambda share: f"{round(share, 2) + 0:.2f}", formatters={"Lambda": "{:.4g}".format}
         )
         return f"{self.describe()}\n\n{shown}"
-
-
-@dataclass(frozen=True)
-class CoxScorer:
-    """A fold's score per unit of weight, γ × λ, and with `keep` its held-out linear predictors."""
-
-    measure: str
-    grouped: bool
-    ties: str
-    gammas: tuple[float, ...]
-    keep: bool
-
-    def __call__(self, study: Study, held: Ints, path: Path) -> tuple[Floats, list[Floats]]:
-        by_subtraction = self.measure == "deviance" and self.grouped
-        rows = np.arange(len(study.outcome)) if by_subtraction else held
-        plain = study.matrix.times(path.coef, rows)
-        relaxed = None if path.relaxed is None else study.matrix.times(path.relaxed.coef, rows)
-        outcome, scores, kept = study.outcome[held], [], []
-        for gamma in self.gammas:
-            eta = plain if relaxed is None else gamma * plain + (1 - gamma) * relaxed
-            link = (eta[held] if by_subtraction else eta) + outcome.offset[:, None]
-            kept += [link] * self.keep
-            if self.measure == "C":
-                scores.append(
-                    np.array([concordance_or_nan(column, outcome.surv, outcome.weights) for column in link.T])
-                )
-                continue
-            deviance = deviances(study.outcome[rows], eta, self.ties)
-            if by_subtraction:
-                deviance -= deviances(study.outcome[path.rows], eta[path.rows], self.ties)
-            scores.append(deviance / (outcome.weights.sum() or np.nan))
-        return np.array(scores), kept
-
-    def curve(self, result: Fitted, folds: Folds) -> Curve:
-        scores = np.array([score for score, _ in result.scores])
-        weights = np.array([result.problem.study.outcome.weights[fold].sum() for fold in folds])
-        scored = ~np.isnan(scores).any(axis=(1, 2))
-        if scored.sum() < 2:
-            raise ValueError('Fewer than 2 folds have a comparable pair. Use fewer folds, or type_measure="deviance".')
-        mean = np.average(scores[scored], axis=0, weights=weights[scored])
-        error = np.sqrt(np.average((scores[scored] - mean) ** 2, axis=0, weights=weights[scored]) / (scored.sum() - 1))
-        return Curve(result.problem.alpha, result.path.lambdas, mean, error, -1 if self.measure == "C" else 1)
 
 
 @dataclass(eq=False, repr=False)
@@ -135,21 +93,20 @@ class CoxTuned(TunedFit):
     """
 
     gammas: list[float]
-    fit_preval: Any
+    fit_preval: Floats | dict[float, Floats] | None
 
     default_rule: ClassVar[str] = "lambda.1se"
+    path_type = CoxFit
 
     @classmethod
-    def of(cls, results: Sequence[Fitted], folds: Folds, scorer: CoxScorer, gammas: list[float]) -> "CoxTuned":
-        """`gammas` are those that the user offered. The scorer's always end with 1."""
-        curves = [scorer.curve(result, folds) for result in results]
-        best, preval = results[winner(curves)], None
+    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+        scorer, best = tuned.scorer, tuned.best
+        assert isinstance(scorer, CoxScorer)
+        preval: Floats | dict[float, Floats] | None = None
         if scorer.keep:
-            order = np.argsort(np.concatenate(folds))
-            stacks = [np.concatenate(parts)[order] for parts in zip(*(kept for _, kept in best.scores))]
-            preval = stacks[0] if best.path.relaxed is None else dict(zip(scorer.gammas, stacks))
-        name = "C-index" if scorer.measure == "C" else "Partial likelihood deviance"
-        return cls(CoxFit.of(best), curves, name, fold_numbers(folds), best.folds_converged, gammas, preval)
+            links = stacked(best.scores)[:, np.argsort(np.concatenate(tuned.repetitions[0]))]
+            preval = links[0] if best.fitted.path.relaxed is None else dict(zip(scorer.gammas, links))
+        return {"gammas": list(scorer.offered), "fit_preval": preval}
 
     @property
     def glmnet_fit(self) -> PathFit:
@@ -206,7 +163,7 @@ class CoxTuned(TunedFit):
     def gamma_1se(self) -> float:
         return self.gammas[self._pair("1se")[0]]
 
-    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
         if self.fit.relax is None:
             return super().choose(s, gamma, refit)
         rule = self.rule(s)

@@ -1,31 +1,39 @@
 """A fitted path."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask, as_floats, choice, distinct, flag, number
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
-from pyaft.data.messages import listing, plural, refuse_rows, warn
+from pyaft.data.aliases import Gamma, Lambda, Predictors
+from pyaft.data.arrays import Floats, Ints, Mask, choice, distinct, flag, number
+from pyaft.data.keywords import keywords
+from pyaft.data.matrix import Matrix
+from pyaft.data.messages import listing, plural, warn
 from pyaft.data.schema import Schema
 from pyaft.data.study import Outcome, Study
 from pyaft.data.surv import Surv, as_surv
 from pyaft.models import ModelSpec
 from pyaft.path import runs
-from pyaft.path.problem import Grid, Path, Problem
+from pyaft.path.lambdas import as_lambdas
+from pyaft.path.problem import Grid, Problem, Relax
+from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
+from pyaft.penalties.recipe import Request
 from pyaft.results import plots
-from pyaft.results.arguments import keywords
 from pyaft.results.chosen import Chosen
-from pyaft.results.predictor import Predictor
+from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import UNSAVED, Saved
+from pyaft.results.training_data import confirmed
 from pyaft.solvers.base import Settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+ROUNDING = 1e-9  # of a λ that was typed or computed again
 
 
 @dataclass(eq=False, repr=False)
@@ -65,20 +73,21 @@ class PathFit(Predictor, Saved):
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
-        problem, study = fitted.problem, fitted.problem.study
+        problem, study = fitted.problem, fitted.study
+        grouping = problem.penalty.weighting.grouping if isinstance(problem.penalty, Request) else None
         return cls(
-            fitted.path,
-            problem.model,
-            study.schema,
-            study.outcome,
-            fitted.penalty,
-            problem.standardize,
-            problem.settings,
-            problem.alpha,
-            study.dropped,
-            problem.group_labels,
-            problem.relax,
-            study.matrix,
+            path=fitted.path,
+            model=problem.model,
+            schema=study.schema,
+            outcome=study.outcome,
+            penalty=fitted.penalty,
+            standardize=problem.standardize,
+            settings=problem.settings,
+            alpha=problem.alpha,
+            dropped_rows=study.dropped,
+            group_labels=None if grouping is None else grouping.groups.levels,
+            relax=None if problem.relax is None else problem.relax.limit(study),
+            matrix=study.matrix,
         )
 
     @property
@@ -140,51 +149,54 @@ class PathFit(Predictor, Saved):
     def history(self) -> pd.DataFrame:
         return pd.DataFrame(self.path.history, columns=["lambda", "objective", "inner_products", "seconds"])
 
-    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
         if isinstance(s, str):
             raise ValueError(f"s={s!r} needs a cross-validation result. On a path, s is a value of λ.")
         single = s is not None and np.ndim(s) == 0
         lambdas = self.lambda_ if s is None else as_lambdas(s, "s")
-        path = self.path if refit is None else self._refitted(lambdas, **refit)
-        beyond = (lambdas < path.lambdas[-1] * (1 - 1e-9)) | (
-            lambdas > path.lambdas[0] * (1 + 1e-9)
-        ) & self._starts_open()
+        path = self.path if refit is None else self._refitted(lambdas, refit)
+        below, above = lambdas < path.lambdas[-1] * (1 - ROUNDING), lambdas > path.lambdas[0] * (1 + ROUNDING)
+        beyond = below | (above & self._starts_open())
         if beyond.any():
             warn(
                 f"s={listing(lambdas[beyond])} is outside the fitted grid ({path.lambdas[-1]:.4g} to "
                 f"{path.lambdas[0]:.4g}), so the nearest end is used. exact=True refits there."
             )
         weights = np.eye(len(lambdas)) if s is None and refit is None else path.interpolation(lambdas)
-        if gamma is None:
-            return Chosen(self, [(path, weights)], lambdas, single)
-        if path.relaxed is None:
-            raise ValueError("gamma mixes in the relaxed fit, so it needs a Cox fit with relax=True.")
-        gamma = number(gamma, "gamma", 0, 1)
-        return Chosen(self, [(path, gamma * weights), (path.relaxed, (1 - gamma) * weights)], lambdas, single)
+        parts = [(path, weights)]
+        if gamma is not None:
+            if path.relaxed is None:
+                raise ValueError("gamma mixes in the relaxed fit, so it needs a Cox fit with relax=True.")
+            share = number(gamma, "gamma", 0, 1)
+            parts = [(path, share * weights), (path.relaxed, (1 - share) * weights)]
+        return Chosen(self.model, self.schema, self.outcome, parts, lambdas, single)
 
     def _starts_open(self) -> bool:
         """Whether a larger λ than the first would give another model."""
         return not self.penalty.free[self.path.beta.indices[: self.df[0]]].all()
 
-    def training_matrix(self, given: Any) -> Matrix:
+    def training_matrix(self, given: Predictors | None) -> Matrix:
         """The training X: the one in memory, or else the one given, once its column means vouch for it."""
         matrix = self.matrix if given is None else self.schema.read(given).matrix
         return confirmed(matrix, self.outcome, self.dropped_rows, self.path.center)
 
-    def _refitted(self, lambdas: Floats, x: Any = None, y: Any = None, data: Any = None) -> Path:
-        if y is not None:
-            times = np.delete(as_surv(y).time, self.dropped_rows)
+    def _refitted(self, lambdas: Floats, refit: Refit) -> Path:
+        if refit.y is not None:
+            times = np.delete(as_surv(refit.y).time, self.dropped_rows)
             if not np.array_equal(np.log(times) if self.outcome.logged else times, self.outcome.surv.time):
                 raise ValueError("y is not the response that the model was fitted on.")
-        matrix = self.training_matrix(data if x is None else x)
+        matrix = self.training_matrix(refit.data if refit.x is None else refit.x)
         study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
         grid = Grid(np.unique(lambdas)[::-1])
-        problem = Problem(study, self.model, self.penalty, self.standardize, self.settings, grid, relax=self.relax)
-        return runs.fit(problem, runs.Effort()).path
-
-    def predict_own(self, type: str, chosen: Chosen, newx: Any, newoffset: Any) -> Any:
-        """The predictions named in `own_types`."""
-        raise NotImplementedError
+        problem = Problem(
+            model=self.model,
+            penalty=self.penalty,
+            settings=self.settings,
+            grid=grid,
+            standardize=self.standardize,
+            relax=None if self.relax is None else Relax(self.relax),
+        )
+        return runs.fit(problem, study, runs.Effort()).path
 
     def explained(self, path: Path) -> Floats | None:
         """The share of the deviance explained, for a model that has one."""
@@ -194,13 +206,13 @@ class PathFit(Predictor, Saved):
     def plot(
         self,
         ax: "Axes | None" = None,
-        xvar: str = "lambda",
+        xvar: Literal["lambda", "norm", "dev"] = "lambda",
         label: bool = True,
         *,
         df: bool = True,
-        gamma: Any = None,
-        by_group: Any = None,
-        s: Any = None,
+        gamma: Gamma | None = None,
+        by_group: bool | Sequence[str] | None = None,
+        s: float | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
@@ -235,7 +247,7 @@ class PathFit(Predictor, Saved):
             plots.model_sizes(ax, x, self.df)
         return ax
 
-    def _owners(self, columns: Ints, by_group: Any) -> list[str]:
+    def _owners(self, columns: Ints, by_group: bool | Sequence[str] | None) -> list[str]:
         names = [str(name) for name in self.schema.names[columns]]
         if by_group is False or (by_group is None and self.group_labels is None):
             return names
@@ -250,12 +262,10 @@ class PathFit(Predictor, Saved):
 
     def describe(self) -> str:
         """The lines that open the `repr` of a fit, and of its cross-validation."""
-        kind = "sparse group lasso" if self.group_labels else {1: "lasso", 0: "ridge"}.get(self.alpha, "elastic net")  # type: ignore[call-overload]
-        kind = self.penalty.title or kind + f" (α = {self.alpha:g})" * (kind not in ("lasso", "ridge"))
-        dropped = f" ({len(self.dropped_rows)} dropped as missing)" * bool(len(self.dropped_rows))
+        dropped = f" ({len(self.dropped_rows)} dropped as missing)" if len(self.dropped_rows) else ""
         verdict = "All converged" if self.converged.all() else f"{np.sum(~self.converged)} did NOT converge"
         return (
-            f"{self.model.type.title}, {kind}\n"
+            f"{self.model.type.title}, {self._penalty_name()}\n"
             f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
             f"{plural(self.nvars, 'variable')}\n"
             f"{plural(len(self.lambda_), 'λ value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, with up to "
@@ -263,30 +273,12 @@ class PathFit(Predictor, Saved):
             f"{verdict} (worst optimality {self.optimality.max():.1e})"
         )
 
+    def _penalty_name(self) -> str:
+        if self.penalty.title:
+            return self.penalty.title
+        if not self.group_labels and self.alpha in (0, 1):
+            return "lasso" if self.alpha else "ridge"
+        return f"{'sparse group lasso' if self.group_labels else 'elastic net'} (α = {self.alpha:g})"
+
     def __repr__(self) -> str:
         return self.describe()
-
-
-def as_lambdas(values: Any, name: str) -> Floats:
-    lambdas = as_floats([values] if np.ndim(values) == 0 else values, name)
-    if not len(lambdas):
-        raise ValueError(f"{name} is empty.")
-    refuse_rows(~(lambdas >= 0) | np.isinf(lambdas), f"{name} is negative or not finite", unit="position")
-    return lambdas
-
-
-def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Floats) -> Matrix:
-    """`matrix` on the training rows, if its column means are the training ones."""
-    if matrix is None:
-        raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
-    if (
-        len(dropped)
-        and matrix.shape[0] == len(outcome) + len(dropped)
-        and isinstance(matrix, DenseMatrix | SparseMatrix)
-    ):
-        matrix = type(matrix)(matrix.values[np.delete(np.arange(matrix.shape[0]), dropped)])
-    if matrix.shape[0] == len(outcome):
-        means, squares = matrix.sums(outcome.weights, SERIAL)
-        if np.all(np.abs(means - center) <= 1e-9 * (np.abs(center) + np.sqrt(squares / outcome.weights.sum()))):
-            return matrix
-    raise ValueError("This needs the training data, but X is not what the model was fitted on, or has changed since.")

@@ -1,17 +1,19 @@
 """The methods that every penalized fit and every cross-validation result has."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
+from pyaft.data.aliases import Coefficients, Gamma, Lambda, Numbers, Predictors, Response, RowValues, Table
 from pyaft.data.arrays import choice, count, flag
+from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import plural
 from pyaft.data.surv import as_surv
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results import plots
-from pyaft.results.arguments import RefusedArgument, keywords
 from pyaft.results.chosen import Chosen
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.tables import Printed, Summary, captioned
@@ -20,7 +22,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X": "x"}
-TYPES = ("link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero")
+CommonType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
+PredictionType: TypeAlias = CommonType | Literal["response", "residuals", "cumhaz"]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """Asks for exact solutions. It holds any training data that were passed again."""
+
+    x: Predictors | None
+    y: Response | None
+    data: Table | None
 
 
 class Predictor(Printed, ABC):
@@ -31,38 +43,52 @@ class Predictor(Printed, ABC):
     the penalty) to 1 (not relaxed).
     """
 
-    own_types: ClassVar[tuple[str, ...]] = ()
+    @property
+    def own_types(self) -> tuple[str, ...]:
+        """The types of prediction that only this model has."""
+        return ()
+
+    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
+        """A prediction of one of the `own_types`."""
+        raise NotImplementedError
 
     @abstractmethod
-    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
-        """The models at `s`. `refit` asks for exact solutions, and holds any training data passed again."""
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
+        """The models at `s`."""
 
     @keywords(aliases=ALIASES)
     def coef(
-        self, s: Any = None, exact: bool = False, gamma: Any = None, *, x: Any = None, y: Any = None, data: Any = None
-    ) -> Any:
+        self,
+        s: Lambda | None = None,
+        exact: bool = False,
+        gamma: Gamma | None = None,
+        *,
+        x: Predictors | None = None,
+        y: Response | None = None,
+        data: Table | None = None,
+    ) -> Coefficients:
         """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ.
 
         With ``exact=True`` the model is refitted at `s`. A fit that was saved holds no X, so then pass the training
         matrix as `x` (and, if you like, the response as `y`), or the training DataFrame as `data`.
         """
-        return self.choose(s, gamma, _refit(exact, x=x, y=y, data=data)).table()
+        return self.choose(s, gamma, _refit(exact, Refit(x, y, data))).table()
 
     @keywords(aliases=ALIASES)
     def predict(
         self,
-        newx: Any = None,
-        s: Any = None,
-        type: str = "link",
+        newx: Predictors | None = None,
+        s: Lambda | None = None,
+        type: PredictionType = "link",
         *,
-        times: Any = None,
-        newoffset: Any = None,
-        newstrata: Any = None,
-        gamma: Any = None,
+        times: Numbers | None = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
+        gamma: Gamma | None = None,
         exact: bool = False,
-        x: Any = None,
-        y: Any = None,
-        data: Any = None,
+        x: Predictors | None = None,
+        y: Response | None = None,
+        data: Table | None = None,
     ) -> Any:
         """Predictions, one row for each row of `newx`, with NaN where a needed value is missing.
 
@@ -80,16 +106,16 @@ class Predictor(Printed, ABC):
         exact, x, y, data
             As in `coef`.
         """
-        chosen = self.choose(s, gamma, _refit(exact, x=x, y=y, data=data))
-        choice(type, "type", TYPES + chosen.fit.own_types)
+        chosen = self.choose(s, gamma, _refit(exact, Refit(x, y, data)))
+        choice(type, "type", get_args(CommonType) + self.own_types)
         if (times is None) == (type == "survival"):
             raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
         if type in ("coef", "coefficients"):
             return chosen.table()
         if type == "nonzero":
             return chosen.nonzero()
-        if type in chosen.fit.own_types:
-            return chosen.fit.predict_own(type, chosen, newx, newoffset)
+        if type in self.own_types:
+            return self.predict_own(type, chosen, newx, newoffset)
         if type == "survival":
             return chosen.only('type="survival"').curves(newx, newoffset, newstrata)[0].at(times)
         if type == "median":
@@ -102,8 +128,14 @@ class Predictor(Printed, ABC):
         dict.fromkeys(["x", "y", "weights", "offset"], "the fit keeps what it needs; new rows go in newx"), ALIASES
     )
     def survfit(
-        self, newx: Any = None, s: Any = None, *, newoffset: Any = None, newstrata: Any = None, gamma: Any = None
-    ) -> Any:
+        self,
+        newx: Predictors | None = None,
+        s: Lambda | None = None,
+        *,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
+        gamma: Gamma | None = None,
+    ) -> SurvivalCurves | list[SurvivalCurves]:
         """`SurvivalCurves` for the rows of `newx`, or a list of them for several `s`.
 
         Without `newx`, as in R, there is one curve for each stratum, at the training means.
@@ -116,11 +148,11 @@ class Predictor(Printed, ABC):
         return curves[0] if len(curves) == 1 else curves
 
     @keywords(aliases=ALIASES)
-    def summary(self, s: Any = None, gamma: Any = None) -> Summary:
+    def summary(self, s: Lambda | None = None, gamma: Gamma | None = None) -> Summary:
         """The selected variables, strongest first, with their effects. After selection, p-values would mislead."""
         chosen = self.choose(s, gamma).only("summary()")
         columns, coef = chosen.strongest()
-        model, names = chosen.model, chosen.fit.schema.names
+        model, names = chosen.model, chosen.schema.names
         with np.errstate(over="ignore"):
             table = {"coef": coef, model.effect.replace(" ", "_"): np.exp(coef) if model.exponentiate else coef}
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
@@ -129,11 +161,15 @@ class Predictor(Printed, ABC):
         return captioned(pd.DataFrame(table, names[columns]), caption)
 
     @keywords(aliases=ALIASES)
-    def plot_coefficients(self, s: Any = None, ax: "Axes | None" = None, *, top: int = 30, gamma: Any = None) -> "Axes":
+    def plot_coefficients(
+        self, s: Lambda | None = None, ax: "Axes | None" = None, *, top: int = 30, gamma: Gamma | None = None
+    ) -> "Axes":
         """Draw the `top` strongest effects of one model."""
         table, model = self.summary(s, gamma), self.choose(s, gamma).model
         shown = table.iloc[: count(top, "top")]
-        label = f"{model.effect.capitalize()} per unit" + f" (strongest {top} of {len(table)})" * (len(table) > top)
+        label = f"{model.effect.capitalize()} per unit"
+        if len(table) > top:
+            label += f" (strongest {top} of {len(table)})"
         return plots.coefficients(
             [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy(), label, model.exponentiate, ax
         )
@@ -141,18 +177,18 @@ class Predictor(Printed, ABC):
     @keywords(aliases=ALIASES)
     def plot_risk_groups(
         self,
-        newx: Any,
-        y: Any = None,
-        s: Any = None,
+        newx: Predictors,
+        y: Response | None = None,
+        s: Lambda | None = None,
         ax: "Axes | None" = None,
         *,
         groups: int = 3,
-        newoffset: Any = None,
-        gamma: Any = None,
+        newoffset: RowValues | None = None,
+        gamma: Gamma | None = None,
     ) -> "Axes":
         """Draw Kaplan–Meier curves for equal groups of predicted risk. A formula fit finds `y` in `newx`."""
         chosen = self.choose(s, gamma).only("plot_risk_groups()")
-        surv = chosen.fit.schema.response(newx) if y is None else as_surv(y)
+        surv = chosen.schema.response(newx) if y is None else as_surv(y)
         risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
         if len(surv) != len(risk):
             raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
@@ -173,8 +209,8 @@ class Predictor(Printed, ABC):
         return plots.survival(lines, True, ax)
 
 
-def _refit(exact: Any, **data: Any) -> dict[str, Any] | None:
-    given = {name: value for name, value in data.items() if value is not None}
+def _refit(exact: bool, refit: Refit) -> Refit | None:
+    given = [name for name, value in vars(refit).items() if value is not None]
     if given and not exact:
         raise RefusedArgument(f"{', '.join(given)} is the training data, for exact=True only. New rows go in newx.")
-    return given if flag(exact, "exact") else None
+    return refit if flag(exact, "exact") else None

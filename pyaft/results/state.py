@@ -15,17 +15,18 @@ from pyaft.data.schema import Schema
 from pyaft.data.study import Outcome
 from pyaft.data.surv import Surv
 from pyaft.models import ModelSpec
-from pyaft.path.problem import Path
+from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.scad import StepwiseScad
 from pyaft.solvers.base import Settings
+from pyaft.tuning.curve import Curve
 
 VERSION = 1
 # MIGRATIONS[k] turns the fields of version k into those of version k + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 RECORDS: dict[str, type] = {
     record.__name__: record
-    for record in (Coding, Factor, Memory, ModelSpec, Outcome, Path, Penalty, Schema, Settings, StepwiseScad)
+    for record in (Coding, Curve, Factor, Memory, ModelSpec, Outcome, Path, Penalty, Schema, Settings, StepwiseScad)
 }
 UNSAVED = {"saved": False}  # the metadata of a field that lives only in memory
 

@@ -1,59 +1,29 @@
 """A path with its λ chosen by cross-validation or by an information criterion."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
+from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
+from pyaft.data.keywords import keywords
 from pyaft.results import plots
-from pyaft.results.arguments import keywords
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.predictor import Predictor
+from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import Saved
+from pyaft.tuning.curve import Curve, winner
+from pyaft.tuning.folds import fold_numbers
+from pyaft.tuning.tuned import Tuned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RULES = ("lambda.min", "lambda.1se")
 FROM_FIT = {"lambda_", "df", "beta", "nobs", "nvars", "optimality", "converged", "stop_reason", "dropped_rows", "alpha"}
-
-
-@dataclass(eq=False)
-class Curve(Saved):
-    """A score and its standard error along one grid. `sign` is −1 if higher is better. Arrays are γ × λ."""
-
-    alpha: float
-    lambdas: Floats
-    mean: Floats
-    error: Floats
-    sign: int = 1
-
-    @property
-    def losses(self) -> Floats:
-        return np.where(np.isnan(self.mean), np.inf, self.sign * self.mean)
-
-    def best(self, within_error: bool = False, row: int | None = None) -> tuple[int, int]:
-        """The γ and λ positions of the best score, or of the simplest model within one standard error of it."""
-        rows = np.arange(len(self.mean)) if row is None else np.array([row])
-        losses, error = self.losses[rows], np.nan_to_num(self.error[rows])
-
-        def simplest(allowed: Mask) -> tuple[int, int]:
-            column = int(allowed.any(axis=0).argmax())
-            return int(np.flatnonzero(allowed[:, column])[-1]), column
-
-        place = simplest(losses <= losses.min())
-        if within_error:
-            place = simplest(losses <= losses[place] + error[place])
-        return int(rows[place[0]]), place[1]
-
-
-def winner(curves: Sequence[Curve]) -> int:
-    return int(np.argmin([curve.losses.min() for curve in curves]))
 
 
 @dataclass(eq=False, repr=False)
@@ -81,6 +51,31 @@ class TunedFit(Predictor, Saved):
     folds_converged: Mask | None
 
     default_rule: ClassVar[str] = "lambda.min"
+    path_type: ClassVar[type[PathFit]] = PathFit
+
+    @classmethod
+    def of(cls, tuned: Tuned) -> Self:
+        best = tuned.best
+        return cls(
+            fit=cls.path_type.of(best.fitted),
+            curves=[candidate.curve for candidate in tuned.candidates],
+            name=tuned.name,
+            foldid=fold_numbers(tuned.repetitions[0]) if tuned.repetitions else None,
+            folds_converged=best.folds_converged,
+            **cls.own_fields(tuned),
+        )
+
+    @classmethod
+    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+        """The fields that a model's own class adds."""
+        return {}
+
+    @property
+    def own_types(self) -> tuple[str, ...]:
+        return self.fit.own_types
+
+    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
+        return self.fit.predict_own(type, chosen, newx, newoffset)
 
     def __getattr__(self, name: str) -> Any:
         if name in FROM_FIT:
@@ -112,13 +107,13 @@ class TunedFit(Predictor, Saved):
         rows = [(curve.alpha, curve.lambdas[curve.best()[1]], curve.mean[curve.best()]) for curve in self.curves]
         return pd.DataFrame(rows, columns=["alpha", "lambda_min", "score"]).set_index("alpha")
 
-    def rule(self, s: Any) -> str | None:
+    def rule(self, s: Lambda | None) -> str | None:
         """ "min" or "1se", unless `s` is numeric."""
         if s is None or isinstance(s, str):
             return choice((s or self.default_rule).replace("_", "."), "s", RULES).removeprefix("lambda.")
         return None
 
-    def choose(self, s: Any, gamma: Any = None, refit: dict[str, Any] | None = None) -> Chosen:
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
         rule = self.rule(s)
         return self.fit.choose(s if rule is None else self.fit.lambda_[self.index[rule]], gamma, refit)
 
@@ -137,7 +132,9 @@ class TunedFit(Predictor, Saved):
         return {f"lambda_{rule}": x[column] for rule, (_, column) in self.places().items()}
 
     @keywords()
-    def plot(self, ax: "Axes | None" = None, *, sign_lambda: int = 1, df: bool = True, se_bands: bool = True) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, sign_lambda: Literal[1, -1] = 1, df: bool = True, se_bands: bool = True
+    ) -> "Axes":
         """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen values."""
         if sign_lambda not in (1, -1):
             raise ValueError(f"sign_lambda must be 1 or −1; got {sign_lambda!r}.")
@@ -170,10 +167,10 @@ class TunedFit(Predictor, Saved):
 
     def __repr__(self) -> str:
         how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
-        tried = f", over α = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}" * (len(self.curves) > 1)
-        table = self.choices()
-        missed = 0 if self.folds_converged is None else np.sum(~self.folds_converged)
-        notes = f"\n{missed} λ values in the folds did NOT converge" * bool(missed)
-        return (
-            f"{self.fit.describe()}{notes}\n\n{how} {self.name}{tried}\n{table.to_string(float_format='{:.4g}'.format)}"
-        )
+        method = f"{how} {self.name}"
+        if len(self.curves) > 1:
+            method += f", over α = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}"
+        opening = self.fit.describe()
+        if self.folds_converged is not None and not self.folds_converged.all():
+            opening += f"\n{np.sum(~self.folds_converged)} λ values in the folds did NOT converge"
+        return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}"

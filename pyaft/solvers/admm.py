@@ -18,6 +18,12 @@ from pyaft.solvers.base import Goal, Point, Settings, nonzeros
 from pyaft.solvers.gehan import certify
 from pyaft.solvers.published import Published
 
+RHO = 0.1  # the paper's first step size
+POWER_STEPS = 200
+POWER_GROWTH = 1.0005  # the power iteration ends once its estimate grows by less,
+EIGENVALUE_MARGIN = 1.05  # and so falls a little short, where ADMM needs an upper bound
+RESTART = 1.2  # a return to a λ this much larger starts θ and Γ afresh; it sets the speed only
+
 
 class AdmmSolver(Published):
     """It stops on the paper's primal and dual residuals and, if `certify` is set, on the duality gap as well.
@@ -38,7 +44,7 @@ class AdmmSolver(Published):
         super().__init__(model, columns, settings, poll)
         self.has_own_stop = not self.control["certify"]
         self.loss = GehanLoss(len(model.y), model.events)
-        self.kernel = Admm(model.y, model.events, columns, self.control.get("rho", 0.1), poll)
+        self.kernel = Admm(model.y, model.events, columns, self.control.get("rho", RHO), poll)
         self.started = False
         self.direction = np.random.default_rng(0).standard_normal(len(model.y))
 
@@ -54,20 +60,20 @@ class AdmmSolver(Published):
         super().offer(blocks)
         slots, largest = blocks.members, 0.0
         vector = self.columns.gradient(slots, self.direction - self.direction.mean())
-        for _ in range(200):
+        for _ in range(POWER_STEPS):
             self.direction = self.kernel.times_laplacian(
                 self.columns.predict(slots, vector / (np.linalg.norm(vector) or 1))
             )
             vector = self.columns.gradient(slots, self.direction)
             before, largest = largest, float(np.linalg.norm(vector))
-            if largest <= before * 1.0005:
+            if largest <= before * POWER_GROWTH:
                 break
-        self.eta = 1.05 * (largest or 1) + self.control["gamma"]
+        self.eigenvalue = EIGENVALUE_MARGIN * (largest or 1) + self.control["gamma"]
 
     def resume(self, point: Point) -> None:
         """θ and Γ stay as they are, as they are the better part of a warm start."""
         super().resume(point)
-        if not self.started or point.lam > self.solved_at * 1.2:
+        if not self.started or point.lam > self.solved_at * RESTART:
             self.kernel.start(self.columns.predict(point.slots, point.values))
         self.started = True
 
@@ -77,14 +83,14 @@ class AdmmSolver(Published):
         while True:
             tol_abs, tol_rel = tol_abs / 2, tol_rel / 2
             iterations += self.kernel.run(
-                self.blocks, padded, goal.lam, self.eta, tol_abs, tol_rel, goal.limit - iterations
+                self.blocks, padded, goal.lam, self.eigenvalue, tol_abs, tol_rel, goal.limit - iterations
             )
             loss = self.loss(self.model.y - self.columns.predict(*nonzeros(self.blocks, padded[:-1])[:2]))
-            point = self.finish(goal.lam, padded[:-1], loss, np.inf, iterations, self.kernel.residual())
-            point.optimality, point.converged = (
-                certify(self.model, self.columns, self.blocks, point, goal),
-                self.kernel.stopped,
-            )
+            point = self.finish(goal.lam, padded[:-1], loss, np.inf, iterations, self.kernel.row_gradient())
+            point.optimality, point.converged = self.optimality(point, goal), self.kernel.stopped
             self.record(loss + goal.lam * point.penalty)
             if self.has_own_stop or point.optimality <= goal.tol or iterations >= goal.limit:
                 return point
+
+    def optimality(self, point: Point, goal: Goal) -> float:
+        return certify(self.model, self.columns, self.blocks, point, goal)

@@ -12,6 +12,8 @@ from pyaft.kernels.columns import Columns
 from pyaft.kernels.penalty import Blocks
 from pyaft.models.base import Model
 
+MARGIN = 0.9  # of tol, so that the violation also passes when recomputed with other rounding
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -27,28 +29,42 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Units:
+    """What a gradient's size is judged by. `steepest` is the largest at β = 0, in a column of the given `spread`.
+
+    In shares of λ, λ counts as at least `least_lam`. For a narrower column it counts as at least that much less, and
+    `narrowest` is the least such factor.
+    """
+
+    steepest: float
+    least_lam: float
+    spread: float = 1.0
+    narrowest: float = 1.0
+
+
+@dataclass(frozen=True)
 class Goal:
-    """One λ to solve. In shares of λ, λ counts as at least `least_lam`. `steepest` is the null gradient's size."""
+    """One λ to solve, in at most `limit` iterations."""
 
     lam: float
     tol: float
-    least_lam: float
-    steepest: float
+    units: Units
     limit: int
 
     @property
     def scale(self) -> float:
-        return max(self.lam, self.least_lam)
+        """What `optimality` is a share of."""
+        return max(self.lam, self.units.least_lam * self.units.narrowest)
 
     @property
     def violation(self) -> float:
         """The KKT violation to aim for. Near ridge, λ dwarfs every gradient, and tol × λ would ask for nothing."""
-        return 0.9 * self.tol * min(self.scale, self.steepest)
+        return MARGIN * self.tol * min(self.scale, self.units.steepest)
 
 
 @dataclass(eq=False, slots=True)
 class Point:
-    """A solution: `values` in the working set's `slots`. `residual` is the loss's gradient in Xβ, if it is at hand.
+    """A solution: `values` in the working set's `slots`. `row_gradient` is the loss's gradient in η, if at hand.
 
     `trace` has the objective, the multiply-adds with X and the clock, along the way.
     """
@@ -60,7 +76,7 @@ class Point:
     loss: float
     optimality: float
     iterations: int
-    residual: Floats | None
+    row_gradient: Floats | None
     converged: bool = True
     trace: Sequence[tuple[float, float, float]] = ()
 
@@ -74,6 +90,7 @@ class Solver(ABC):
     null_share: ClassVar[float] = 1e-4  # of tol, for the null fit, on which the whole grid depends
     bridge_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
     has_own_stop = False  # if so, `Point.converged` is the solver's word alone
+    blocks: Blocks
 
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         self.model, self.columns, self.settings, self.poll = model, columns, settings, poll
@@ -94,9 +111,14 @@ class Solver(ABC):
     def live_slots(self) -> Ints:
         """The slots that must stay as they are."""
 
-    def residuals(self, points: Sequence[Point]) -> Floats:
+    def row_gradients(self, points: Sequence[Point]) -> Floats:
         """One row for each point."""
-        return np.array([point.residual for point in points])
+        return np.array([point.row_gradient for point in points])
+
+    def optimality(self, point: Point, goal: Goal) -> float:
+        """How far a point is from optimal under the penalty last offered, on the working set."""
+        gradient = self.columns.gradient(self.blocks.members, self.row_gradients([point])[0])
+        return self.blocks.steepest(in_member_order(self.blocks, point), gradient, goal.lam)[0] / goal.scale
 
 
 def in_member_order(blocks: Blocks, point: Point) -> Floats:

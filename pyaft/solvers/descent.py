@@ -1,5 +1,6 @@
 """The deterministic published solvers of the Cox model."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
@@ -11,6 +12,9 @@ from pyaft.kernels import descent
 from pyaft.models.cox import Cox
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.published import Published
+
+RECORD_GROWTH = 8  # the trace gains an entry each time the steps have grown by an eighth
+PAIRS = 10  # SciPy's own default for L-BFGS-B
 
 
 class Descent(Published):
@@ -27,11 +31,11 @@ class Descent(Published):
         state, steps = self.kernel(loss, self.columns, self.blocks, self.start(), goal.lam, step, self.poll), 0
         self.record(state.objective)
         while state.violation > goal.violation and steps < goal.limit:
-            steps += state.advance(min(1 + steps // 8, goal.limit - steps), goal.violation)
+            steps += state.advance(min(1 + steps // RECORD_GROWTH, goal.limit - steps), goal.violation)
             self.record(state.objective)
         self.step = min(state.step, step if steps else step / 2)
-        beta, residual = np.asarray(state.beta), np.asarray(state.residual)
-        return self.finish(goal.lam, beta, state.loss_value, state.violation / goal.scale, steps, residual)
+        beta, row_gradient = np.asarray(state.beta), np.asarray(state.row_gradient)
+        return self.finish(goal.lam, beta, state.loss_value, state.violation / goal.scale, steps, row_gradient)
 
 
 class ProximalGradient(Descent):
@@ -60,13 +64,13 @@ class Lbfgsb(Published):
 
         blocks, lam, loss = self.blocks, goal.lam, self.model.loss()
         beta, size = self.start(), blocks.size
-        l1, l2 = lam * blocks.lasso_weights, lam * blocks.curvature(beta)
+        l1, l2 = lam * blocks.weights[0], lam * blocks.curvature(beta)
         lower, upper = blocks.limits
 
         def evaluate(beta: Floats) -> tuple[float, Floats, Floats]:
             self.poll()
-            value, residual = loss(self.columns.predict(blocks.members, beta))
-            return value, residual, self.columns.gradient(blocks.members, residual)
+            value, row_gradient = loss(self.columns.predict(blocks.members, beta))
+            return value, row_gradient, self.columns.gradient(blocks.members, row_gradient)
 
         def objective(halves: Floats) -> tuple[float, Floats]:
             beta = halves[:size] - halves[size:]
@@ -76,11 +80,11 @@ class Lbfgsb(Published):
 
         steps, best = 0, np.inf
         while True:  # SciPy's test is not quite ours, so it may need another start
-            value, residual, gradient = evaluate(beta)
+            value, row_gradient, gradient = evaluate(beta)
             violation = blocks.steepest(beta, gradient, lam)[0]
             self.record(value + lam * blocks(beta))
             if violation <= goal.violation or steps >= goal.limit or self.trace[-1][0] >= best:
-                return self.finish(lam, beta, value, violation / goal.scale, steps, residual)
+                return self.finish(lam, beta, value, violation / goal.scale, steps, row_gradient)
             best = self.trace[-1][0]
             found = minimize(
                 objective,
@@ -90,11 +94,11 @@ class Lbfgsb(Published):
                 bounds=Bounds(0, np.append(upper, -lower)),
                 callback=lambda intermediate_result: self.record(intermediate_result.fun),
                 options={
-                    "maxcor": self.control.get("memory", 10),
+                    "maxcor": self.control.get("memory", PAIRS),
                     "ftol": 0,
                     "gtol": goal.violation / 2,
                     "maxiter": goal.limit - steps,
-                    "maxfun": 10**9,
+                    "maxfun": sys.maxsize,
                 },
             )
             steps += max(found.nit, 1)

@@ -14,8 +14,19 @@ from pyaft.kernels.splitting import Splitting
 from pyaft.models.gehan import Gehan
 from pyaft.solvers.base import Goal, Point, Settings, Solver, in_member_order
 
+MARGIN = 0.99  # of tol, so that the gap also passes when recomputed with other rounding
+
+# These set the speed only.
 NEWTON_STEPS = 12
 NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
+NEWTON_ROWS = 50  # for each nonzero coefficient, below which the binned Hessian is too poor
+NEWTON_COLUMNS = 1000
+ROUGHNESS = 10  # tied pairs' worth of gradient, for each √column, that the tolerance must exceed
+STEADY_ROWS = 5000  # with fewer, the subgradient jumps about, and the forecast needs more caution
+CAUTION, STEADY_CAUTION = 1.0, 0.4
+
+COPY_BYTES = 5.0  # for each entry of the working set: float32, and room to grow
+INVERSE_BYTES = 24.0  # for each entry of the projection's inverse, while it is computed
 
 
 class GehanSolver(Solver):
@@ -30,13 +41,13 @@ class GehanSolver(Solver):
         self.last: Point | None = None
         self.at_last: object = None  # the kernel that found it
         self.failures, self.all_tied = 0, np.ptp(model.y) == 0
-        self.caution = 1.0 if columns.rows < 5000 else 0.4  # with few rows, the subgradient jumps about
+        self.caution = CAUTION if columns.rows < STEADY_ROWS else STEADY_CAUTION
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
         rows, self.widest = self.columns.rows, float(np.asarray(self.columns.spread).max(initial=0))
         require_memory(
-            5.0 * rows * blocks.size + 24.0 * min(rows, blocks.size) ** 2,
+            COPY_BYTES * rows * blocks.size + INVERSE_BYTES * min(rows, blocks.size) ** 2,
             f"The Gehan solver, on {blocks.size:,} columns,",
             "Use a larger alpha or lambda_ratio_min, or screen the columns first.",
         )
@@ -67,18 +78,20 @@ class GehanSolver(Solver):
             self.splitting.offer(self.blocks)
         kernel = self.splitting
         if self.last and self.at_last is not kernel:
-            kernel.place(self.last.slots, self.last.values, self.last.residual)
-        steps += kernel.solve(goal.lam, goal.least_lam, 0.99 * goal.tol, goal.limit - steps)
+            kernel.place(self.last.slots, self.last.values, self.last.row_gradient)
+        steps += kernel.solve(goal.lam, goal.units.least_lam, goal.units.spread, MARGIN * goal.tol, goal.limit - steps)
         self.at_last = kernel
-        self.last = Point(goal.lam, *kernel.solution(), kernel.loss_value, kernel.optimality, steps, kernel.residuals())
+        self.last = Point(
+            goal.lam, *kernel.solution(), kernel.loss_value, kernel.optimality, steps, kernel.last_row_gradient()
+        )
         return self.last
 
     def _looks_smooth(self, goal: Goal) -> bool:
         """Each of k tied pairs moves the gradient by about 1 / n². Is that far below what `tol` allows?"""
         size, rows = 1 + (len(self.last.slots) if self.last else 0), self.columns.rows
-        if self.failures >= NEWTON_FAILURES or size > min(rows / 50, 1000):
+        if self.failures >= NEWTON_FAILURES or size > min(rows / NEWTON_ROWS, NEWTON_COLUMNS):
             return False
-        return 10 * size**0.5 * self.widest / rows**2 < goal.violation
+        return ROUGHNESS * size**0.5 * self.widest / rows**2 < goal.violation
 
     def _by_newton(self, goal: Goal) -> Point:
         if self.newton is None:
@@ -89,23 +102,27 @@ class GehanSolver(Solver):
             kernel.place(self.last.slots, self.last.values)
         self.at_last = kernel
         steps = kernel.solve(goal.lam, goal.violation / 2, min(goal.limit, NEWTON_STEPS))
-        point = Point(goal.lam, *kernel.solution(), kernel.loss_value, np.inf, steps, kernel.residuals())
-        point.optimality = certify(self.model, self.columns, self.blocks, point, goal)
+        point = Point(goal.lam, *kernel.solution(), kernel.loss_value, np.inf, steps, kernel.last_row_gradient())
+        point.optimality = self.optimality(point, goal)
         return point
+
+    def optimality(self, point: Point, goal: Goal) -> float:
+        return certify(self.model, self.columns, self.blocks, point, goal)
 
 
 def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: Goal) -> float:
-    """The point's duality gap on the working set, from its residual."""
-    assert point.residual is not None
+    """The point's duality gap on the working set, from its subgradient."""
+    assert point.row_gradient is not None
     beta = in_member_order(blocks, point)
     return duality_gap(
         blocks,
         columns,
         beta,
-        point.residual,
+        point.row_gradient,
         model.y - model.y.mean(),
         model.events,
         point.loss,
         goal.lam,
-        goal.least_lam,
+        goal.units.least_lam,
+        goal.units.spread,
     )

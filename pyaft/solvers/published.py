@@ -54,6 +54,10 @@ class Published(Solver):
     def record(self, objective: float) -> None:
         self.trace.append((objective, self.columns.work, perf_counter()))
 
-    def finish(self, lam: float, beta: Floats, loss: float, optimality: float, iterations: int, residual: Any) -> Point:
-        self.last = Point(lam, *nonzeros(self.blocks, beta), loss, optimality, iterations, residual, trace=self.trace)
+    def finish(
+        self, lam: float, beta: Floats, loss: float, optimality: float, iterations: int, row_gradient: Floats | None
+    ) -> Point:
+        self.last = Point(
+            lam, *nonzeros(self.blocks, beta), loss, optimality, iterations, row_gradient, trace=self.trace
+        )
         return self.last

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,29 @@ from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver, nonzeros
 from pyaft.solvers.woodbury import MOST_ROWS, Bend, Woodbury
 
+# These decide when to give up, and so whether a hard λ is flagged.
+SUFFICIENT = 1e-4  # Armijo's share of the promised fall
+ROUNDING = 1e-14  # of the objective: a rise that counts as none
+LENGTHS = 0.25 ** np.arange(25)  # of a step, tried in turn
+PROXIMAL_LENGTHS = LENGTHS[:12]
+JUST_PAST = 1 + 1e-9  # a block's zero, so that rounding cannot leave it short
+LEAST_COSINE = 1e-10  # between a step and its change in the gradient, below which the pair holds no curvature
+
+# These set the speed only.
 MEMORY = 8
 PROXIMAL_EVERY = 10
+QUICK_STEPS = 2  # for each λ, beyond which steps count towards a preconditioner,
+ROWS_A_STEP = 60  # which costs about a step for each so many rows
+FLAT = 1e-3  # of the loss's curvature: what the preconditioner assumes along a group's own direction
+NEAR = np.log(0.65)  # the longest fall in log λ to extrapolate across
+EVEN = 0.01  # falls in log λ that differ by less than this share allow a parabola
 
 
 class Evaluated(NamedTuple):
     beta: Floats
     objective: float
     loss: float
-    residual: Floats
+    row_gradient: Floats
 
 
 class QuasiNewton(Solver):
@@ -41,7 +56,7 @@ class QuasiNewton(Solver):
         self.woodbury: Woodbury | None = None
         self.diagonal = self.loss.typical_curvature * spread[blocks.members] ** 2
         self.owner = np.repeat(np.arange(blocks.count), np.diff(blocks.bounds))
-        self.grouped = (np.diff(blocks.bounds) > 1)[self.owner]
+        self.grouped = (blocks.weights[2] > 0)[self.owner]
 
     def resume(self, point: Point) -> None:
         self.beta = np.zeros(len(self.beta))
@@ -56,22 +71,22 @@ class QuasiNewton(Solver):
     def solve(self, goal: Goal) -> Point:
         blocks, lam, steps = self.blocks, goal.lam, 0
         at = self._evaluate(self._start(lam), lam)
-        gradient = self.columns.gradient(blocks.members, at.residual)
+        gradient = self.columns.gradient(blocks.members, at.row_gradient)
         while True:
             violation, slope = blocks.steepest(at.beta, gradient, lam)
             if violation <= goal.violation or steps >= goal.limit:
                 break
             steps += 1
             bend = self._bend(at.beta, lam)
-            self.slow_steps += steps > 2
-            if self.slow_steps > 2 + self.columns.rows / 60:
+            self.slow_steps += steps > QUICK_STEPS
+            if self.slow_steps > QUICK_STEPS + self.columns.rows / ROWS_A_STEP:
                 self._precondition(at.beta, bend)
             found = self._proximal_step(at, gradient, lam) if steps % PROXIMAL_EVERY == 0 else None
             if found is None:
                 direction = -self._inverse_hessian_times(slope, (at.beta != 0) | (slope != 0), bend)
                 found = self._search(at, slope, direction, lam)
             if found is not None:
-                before, gradient = gradient, self.columns.gradient(blocks.members, found.residual)
+                before, gradient = gradient, self.columns.gradient(blocks.members, found.row_gradient)
                 self.pairs.append((found.beta - at.beta, gradient - before))
                 at = found
             elif self.pairs or self.woodbury:
@@ -80,7 +95,7 @@ class QuasiNewton(Solver):
             else:
                 break
         self._remember(lam, at.beta)
-        return Point(lam, *nonzeros(blocks, at.beta), at.loss, violation / goal.scale, steps, at.residual)
+        return Point(lam, *nonzeros(blocks, at.beta), at.loss, violation / goal.scale, steps, at.row_gradient)
 
     def _remember(self, lam: float, beta: Floats) -> None:
         self.beta = np.zeros(len(self.beta))
@@ -92,11 +107,11 @@ class QuasiNewton(Solver):
     def _start(self, lam: float) -> Floats:
         """Extrapolate in log λ: by a parabola where λ falls evenly and no coefficient has entered, or else a line."""
         beta, members = self.beta[self.blocks.members], self.blocks.members
-        ratios = np.diff(np.log(np.maximum([*(old for old, _ in self.solved), lam], 1e-300)))
-        if len(ratios) < 2 or not np.log(0.65) < ratios[-1] < 0 or not 2 * ratios[-2] < ratios[-1]:
+        ratios = np.diff(np.log(np.maximum([*(old for old, _ in self.solved), lam], np.finfo(float).tiny)))
+        if len(ratios) < 2 or not NEAR < ratios[-1] < 0 or not 2 * ratios[-2] < ratios[-1]:
             return beta
         oldest, older = self.solved[0][1][members], self.solved[-2][1][members]
-        if len(ratios) == 3 and np.ptp(ratios) < 0.01 * -ratios[0] and np.array_equal(oldest != 0, beta != 0):
+        if len(ratios) == 3 and np.ptp(ratios) < EVEN * -ratios[0] and np.array_equal(oldest != 0, beta != 0):
             guess = 3 * (beta - older) + oldest
         else:
             guess = (beta + (beta - older) * ratios[-1] / ratios[-2]) * (beta != 0)
@@ -106,8 +121,8 @@ class QuasiNewton(Solver):
     def _evaluate(self, beta: Floats, lam: float) -> Evaluated:
         self.poll()
         slots, values, penalty = nonzeros(self.blocks, beta)
-        loss, residual = self.loss(self.columns.predict(slots, values))
-        return Evaluated(beta, loss + lam * penalty, loss, residual)
+        loss, row_gradient = self.loss(self.columns.predict(slots, values))
+        return Evaluated(beta, loss + lam * penalty, loss, row_gradient)
 
     def _bend(self, beta: Floats, lam: float) -> Bend:
         along = None
@@ -122,13 +137,13 @@ class QuasiNewton(Solver):
             self.blocks.confine(trial, at.beta, slope)
             if (promised := slope @ (trial - at.beta)) < 0:
                 found = self._evaluate(trial, lam)
-                if found.objective <= at.objective + 1e-4 * promised + 1e-14 * abs(at.objective):
+                if found.objective <= at.objective + SUFFICIENT * promised + ROUNDING * abs(at.objective):
                     return found
         return None
 
     def _proximal_step(self, at: Evaluated, gradient: Floats, lam: float) -> Evaluated | None:
         """Newton-like steps can circle a small group for ever. This one zeroes it, and guarantees convergence."""
-        for length in 0.25 ** np.arange(12):
+        for length in PROXIMAL_LENGTHS:
             steps = length / self.diagonal
             found = self._evaluate(self.blocks.proximal(at.beta - steps * gradient, steps, lam), lam)
             if found.objective < at.objective:
@@ -139,9 +154,9 @@ class QuasiNewton(Solver):
         """Quarterings of the step. Before they pass the first block's zero they stop there, or it would only creep."""
         yield 1.0
         inward, squares = -np.bincount(self.owner, beta * direction), np.bincount(self.owner, beta**2)
-        crossing = np.min(squares[inward > 0] / inward[inward > 0], initial=1) * (1 + 1e-9)
-        for length in 0.25 ** np.arange(1, 25):
-            if length < crossing < min(4 * length, 1):
+        crossing = np.min(squares[inward > 0] / inward[inward > 0], initial=1) * JUST_PAST
+        for longer, length in pairwise(LENGTHS):
+            if length < crossing < longer:
                 yield crossing
             yield length
 
@@ -149,7 +164,7 @@ class QuasiNewton(Solver):
         """Where columns outnumber rows, start from the exact inverse Hessian. Renew it once that would pay."""
         self.slow_steps, bent = 0, np.flatnonzero((beta != 0) & (bend.diagonal > 0))
         if isinstance(self.columns, DenseColumns) and self.columns.rows <= min(MOST_ROWS, 2 * len(bent)):
-            eta, flat = self.columns.predict(*nonzeros(self.blocks, beta)[:2]), 1e-3 * self.diagonal[bent]
+            eta, flat = self.columns.predict(*nonzeros(self.blocks, beta)[:2]), FLAT * self.diagonal[bent]
             self.woodbury = Woodbury(self.loss, self.columns, eta, self.blocks.members[bent], bend[bent], flat)
             self.covered = bent
             self.pairs.clear()
@@ -159,7 +174,7 @@ class QuasiNewton(Solver):
         vector, usable = slope, []
         for step, change in reversed(self.pairs):
             step, change = step * free, (change + bend.times(step)) * free
-            if (curvature := step @ change) > 1e-10 * np.sqrt((step @ step) * (change @ change)):
+            if (curvature := step @ change) > LEAST_COSINE * np.sqrt((step @ step) * (change @ change)):
                 weight = step @ vector / curvature
                 vector = vector - weight * change
                 usable.append((step, change, curvature, weight))

@@ -1,11 +1,11 @@
 """Which solver goes by which name."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from pyaft.models.base import Model
 from pyaft.models.gehan import Gehan
 from pyaft.solvers.admm import AdmmSolver
+from pyaft.solvers.base import Solver
 from pyaft.solvers.descent import CoordinateDescent, Fista, Lbfgsb, ProximalGradient
 from pyaft.solvers.gehan import GehanSolver
 from pyaft.solvers.published import Published
@@ -26,7 +26,7 @@ PUBLISHED: dict[str, dict[str, type[Published]]] = {
 }
 
 
-def default_solver(model: Model) -> Any:
+def default_solver(model: Model) -> type[Solver]:
     return GehanSolver if isinstance(model, Gehan) else SmoothSolver
 
 

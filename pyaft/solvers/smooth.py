@@ -13,7 +13,12 @@ from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.quasi_newton import QuasiNewton
 
-LARGEST_HESSIAN = 2500
+# These set the speed only. A Hessian pays while it is not much larger than the columns that it stands for.
+HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
+SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
+GROUPED_HESSIAN = 200  # or one for each row: a group's curvature changes at every step, so its factors do not last
+SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
+STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 
@@ -28,15 +33,14 @@ class SmoothSolver(Solver):
         self.matrix_free: QuasiNewton | None = None
         self.last: Point | None = None
         self.dense = isinstance(columns, DenseColumns)
-        # A Hessian pays while it is not much larger than the columns that it stands for.
-        self.most = int(np.clip(3.5 * columns.rows, 400, LARGEST_HESSIAN)) if self.dense or columns.rows < 2000 else 100
+        self.most = int(np.clip(HESSIAN_A_ROW * columns.rows, SMALL_HESSIAN, LARGEST_HESSIAN))
+        if not self.dense and columns.rows >= SPARSE_ROWS:
+            self.most = SPARSE_HESSIAN
 
     def offer(self, blocks: Blocks) -> None:
         self.blocks = blocks
-        if (
-            blocks.count < blocks.size and self.dense
-        ):  # a group's curvature changes at every step, so factors do not last
-            self.most = min(self.most, max(200, self.columns.rows))
+        if blocks.count < blocks.size and self.dense:
+            self.most = min(self.most, max(GROUPED_HESSIAN, self.columns.rows))
         if not self.matrix_free and np.count_nonzero(blocks.entries(np.zeros(len(self.columns.spread)))) > self.most:
             self._leave_newton()
         (self.matrix_free or self.newton).offer(blocks)
@@ -62,17 +66,19 @@ class SmoothSolver(Solver):
         newton = self.newton
         if self.loss.quadratic and self.dense and self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE):
             newton.admit_all()
-        steps = newton.solve(goal.lam, goal.violation, goal.limit if self.loss.quadratic else min(goal.limit, 500))
+        steps = newton.solve(goal.lam, goal.violation, goal.limit)
         optimality = newton.optimality / goal.scale
-        self.last = Point(goal.lam, *newton.solution(), newton.loss_value, optimality, steps, newton.residuals())
+        self.last = Point(
+            goal.lam, *newton.solution(), newton.loss_value, optimality, steps, newton.last_row_gradient()
+        )
         return self.last
 
     def live_slots(self) -> Ints:
         return self.matrix_free.live_slots() if self.matrix_free else self.newton.live_slots
 
-    def residuals(self, points: Sequence[Point]) -> Floats:
-        if all(point.residual is not None for point in points):
-            return super().residuals(points)
+    def row_gradients(self, points: Sequence[Point]) -> Floats:
+        if all(point.row_gradient is not None for point in points):
+            return super().row_gradients(points)
         out = linear_predictors(self.columns, points)
         for row in out:
             row[:] = self.loss(row)[1]
@@ -87,6 +93,6 @@ def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
     coef, out = np.zeros((len(points), len(used))), np.empty((len(points), columns.rows))
     for row, point in zip(coef, points):
         row[np.searchsorted(used, point.slots)] = point.values
-    for rows in spans(columns.rows, 512):
+    for rows in spans(columns.rows, STRIP):
         np.matmul(coef, columns.values[used, rows], out=out[:, rows])
     return out

@@ -18,6 +18,15 @@ Checks = dict[str, Callable[[Any, str], Any]]
 COMMON: Checks = {"step": partial(number, low=0, ends="(]"), "phase_length": count}
 SAMPLING: Checks = {"sampler": partial(choice, options=SAMPLERS), "chain_growth": partial(number, low=1, ends="(]")}
 SWITCH = 5  # the paper's K_S
+ROUNDING = 1e-14  # of the objective: a rise that counts as none
+COPY_BYTES = 16.0  # for each entry of the working set: a copy by rows, and a risk-set mean for each event
+
+# These are defaults that the paper leaves open. They set the speed only.
+SAMPLED_STEP, BATCH_STEP = 0.1, 4  # over the bound on the curvature
+BATCHES = 10  # that the events make
+STEP_GROWTH = 1.2  # after a phase that helped
+BACK_OFF, BACK_OFF_FAR = 2, 10  # after a phase that hurt, and after one that more than doubled the objective
+MOST_DRAWS_A_ROW, MOST_DRAWS = 10, 1000  # a chain stops growing at the larger
 
 
 class Hybrid(Published):
@@ -41,7 +50,7 @@ class Hybrid(Published):
         if self.kernel is not None:
             return
         outcome, rows = self.model.outcome, self.columns.rows
-        require_memory(16.0 * rows * blocks.size, "A stochastic solver", 'Use solver="auto".')
+        require_memory(COPY_BYTES * rows * blocks.size, "A stochastic solver", 'Use solver="auto".')
         x = np.empty((rows, blocks.size))
         for k, slot in enumerate(blocks.members):
             x[:, k] = self.columns.predict(np.array([slot], np.intc), np.ones(1))
@@ -60,7 +69,10 @@ class Hybrid(Published):
         self.events = int(outcome.surv.status.sum())
         # Keyed by whether the phase samples. Σ spread², the trace of x's covariance, bounds each f_i's curvature.
         curvature = self.model.weights @ outcome.surv.status * np.sum(np.square(self.columns.spread))
-        self.steps = {True: self.control.get("step", 0.1 / curvature), False: self.control.get("step", 4 / curvature)}
+        self.steps = {
+            True: self.control.get("step", SAMPLED_STEP / curvature),
+            False: self.control.get("step", BATCH_STEP / curvature),
+        }
 
     def record(self, objective: float) -> None:
         assert self.kernel is not None
@@ -69,16 +81,17 @@ class Hybrid(Published):
         super().record(objective)
 
     def _draws(self, phase: int) -> int:
-        """N_k = n^(k / (K_S + 2)) by default, and 0 after the switch. It stops growing at 10 n, or 1,000."""
+        """N_k = n^(k / (K_S + 2)) by default, and 0 after the switch."""
         rows, switch = self.columns.rows, self.control.get("switch", self.default_switch)
         growth = self.control.get("chain_growth", rows ** (1 / (2 + (switch if switch < np.inf else SWITCH))))
-        return 0 if phase > switch else int(np.ceil(np.exp(min(phase * np.log(growth), np.log(max(10 * rows, 1000))))))
+        most = max(MOST_DRAWS_A_ROW * rows, MOST_DRAWS)
+        return 0 if phase > switch else int(np.ceil(np.exp(min(phase * np.log(growth), np.log(most)))))
 
     def solve(self, goal: Goal) -> Point:
         kernel, blocks, lam, phases = self.kernel, self.blocks, goal.lam, 0
         assert kernel is not None
         length = self.control.get("phase_length", self.events)
-        batch = self.control.get("batch_size", max(1, self.events // 10))
+        batch = self.control.get("batch_size", max(1, self.events // BATCHES))
 
         def anchored(beta: Floats) -> tuple[Floats, float, float, float]:
             loss, gradient = kernel.anchor(beta)
@@ -96,11 +109,11 @@ class Hybrid(Published):
             # The average is never exactly zero where a step once left zero, so it takes the last step's zeros.
             with np.errstate(invalid="ignore", over="ignore"):
                 found = anchored(np.clip(average * (last != 0), *blocks.limits) if draws else last)
-            if found[1] <= objective + 1e-14 * abs(objective):
+            if found[1] <= objective + ROUNDING * abs(objective):
                 beta, objective, loss, violation = found
-                self.steps[draws > 0] *= 1 if "step" in self.control else 1.2
+                self.steps[draws > 0] *= 1 if "step" in self.control else STEP_GROWTH
             else:
-                self.steps[draws > 0] /= 2 if found[1] < 2 * abs(objective) else 10
+                self.steps[draws > 0] /= BACK_OFF if found[1] < 2 * abs(objective) else BACK_OFF_FAR
                 kernel.anchor(beta)
             self.record(objective)
         return self.finish(lam, beta, loss, violation / goal.scale, phases, None)

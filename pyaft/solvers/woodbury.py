@@ -8,7 +8,9 @@ from pyaft.data.matrix import spans
 from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.smooth import SmoothLoss
 
+# These set the speed only.
 MOST_ROWS = 2000
+COLUMNS_AT_A_TIME = 512
 
 
 class Bend:
@@ -46,7 +48,7 @@ class Woodbury:
     ) -> None:
         self.columns, self.slots, self.bend, self.flat = columns, slots, bend, flat
         kernel = np.zeros((columns.rows, columns.rows))
-        for part in spans(len(slots), 512):
+        for part in spans(len(slots), COLUMNS_AT_A_TIME):
             scaled = columns.values[slots[part]] / np.sqrt(bend.diagonal[part, None])
             kernel += scaled.T @ scaled
         if bend.along is not None:

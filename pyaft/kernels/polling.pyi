@@ -1,4 +1,4 @@
 from collections.abc import Callable
 
-class Pacer:
+class Poller:
     def __init__(self, poll: Callable[[], None]) -> None: ...

@@ -1,4 +1,4 @@
-cdef class Pacer:
+cdef class Poller:
     cdef object poll
     cdef double work
 

@@ -3,7 +3,7 @@
 cdef double WORK_BETWEEN_POLLS = 5e7  # multiply-adds: some hundredths of a second
 
 
-cdef class Pacer:
+cdef class Poller:
     """Calls `poll`, which may raise, each time enough work has been done."""
 
     def __init__(self, poll):

@@ -1,0 +1,65 @@
+"""The one way in which every model is given its penalty."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pyaft.data.aliases import ColumnValues, GroupLabels, Numbers, Selection
+from pyaft.data.arrays import Floats, choice, number, per_column
+from pyaft.data.groups import Groups
+from pyaft.data.schema import Schema
+from pyaft.penalties import NAMED
+from pyaft.penalties.recipe import Grouping, Recipe, Weighting
+
+PenaltyName: TypeAlias = Literal["EN", "SG"]
+
+
+def alphas(alpha: Numbers, several: bool) -> list[float]:
+    if np.ndim(alpha) == 0:
+        return [number(alpha, "alpha", 0, 1)]
+    values = np.asarray(alpha, object).tolist()
+    if not several or not values:
+        raise TypeError("alpha must be a single number in [0, 1]. Cross-validation also takes a list of them.")
+    return [number(value, "alpha", 0, 1) for value in values]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalizing:
+    """A call's arguments for the penalty. `names` has what that call calls `factors` and `group_weights`."""
+
+    penalty: str | Recipe | None
+    alpha: Numbers
+    factors: ColumnValues | None
+    groups: GroupLabels | None
+    group_weights: ColumnValues | None
+    unpenalized: Selection | None
+    names: tuple[str, str]
+
+    @property
+    def recipe(self) -> Recipe:
+        if isinstance(self.penalty, Recipe):
+            return self.penalty
+        return NAMED[choice("EN" if self.penalty is None else self.penalty, "penalty", NAMED)]
+
+    def column_factors(self, schema: Schema, finite: bool = False) -> Floats:
+        return per_column(1 if self.factors is None else self.factors, schema.names, self.names[0], 0, finite)
+
+    def weightings(self, schema: Schema, factors: Floats, several: bool) -> list[Weighting]:
+        """One for each α, of which only tuning takes `several`."""
+        free, grouping = schema.select(self.unpenalized, "unpenalized"), self._grouping(schema)
+        factors = factors.copy()
+        factors[free] = 0
+        return [
+            Weighting(alpha=alpha, factors=factors, unpenalized=free, grouping=grouping)
+            for alpha in alphas(self.alpha, several)
+        ]
+
+    def _grouping(self, schema: Schema) -> Grouping | None:
+        use, given = self.recipe.groups, self.groups is not None or self.group_weights is not None
+        if given and use == "refused":
+            raise ValueError(f'groups and {self.names[1]} need penalty="SG"; this penalty has no groups.')
+        if not given and use != "needed":
+            return None
+        groups = Groups(self.groups, self.group_weights, schema, self.names[1])
+        return Grouping(groups.factor, groups.weights)

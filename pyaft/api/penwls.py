@@ -1,0 +1,125 @@
+"""The Gehan estimator's rival, weighted least squares, with penAFT's arguments."""
+
+from typing import Literal
+
+from pyaft.api import aft
+from pyaft.api.aft import NFOLDS, REFUSED, TOL_ABS, TOL_REL, WeightSet
+from pyaft.api.common import Solving
+from pyaft.api.job import Job, entry_point
+from pyaft.api.penalizing import PenaltyName
+from pyaft.data.aliases import (
+    Control,
+    FoldPositions,
+    Formula,
+    GroupLabels,
+    NaAction,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Seed,
+    Selection,
+    Table,
+    Vector,
+)
+from pyaft.data.reading import Rows, read_log_times
+from pyaft.models import ModelSpec
+from pyaft.penalties import Recipe
+from pyaft.results.aft import AFTFit, AFTTuned
+
+LEAST_SQUARES = ModelSpec("least_squares")
+
+
+@entry_point(REFUSED)
+def penWLS(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: float = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    gamma: float = 0,
+    standardize: bool = True,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    data: Table | None = None,
+    offset: RowValues | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTFit]:
+    """Fit Kaplan–Meier-weighted least squares, equation (11), with the arguments of `penAFT`.
+
+    `tol` bounds the KKT violation as a share of λ, and is 1e-3 by default.
+    """
+    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
+    learner = aft.learner(
+        LEAST_SQUARES,
+        study,
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+    )
+    return Job(AFTFit, study, learner, aft.effort(n_jobs, progress, quiet))
+
+
+@entry_point(REFUSED)
+def penWLS_cv(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: Numbers = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    standardize: bool = True,
+    nfolds: int = NFOLDS,
+    cv_index: FoldPositions | None = None,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    foldid: RowValues | None = None,
+    id: RowValues | None = None,
+    random_state: Seed | None = None,
+    gamma: float = 0,
+    data: Table | None = None,
+    offset: RowValues | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTTuned]:
+    """Cross-validate `penWLS` by the linear predictor score, with the arguments of `penAFT_cv`."""
+    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
+    learner = aft.learner(
+        LEAST_SQUARES,
+        study,
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+        tuning=aft.cross_validation(study, nfolds, cv_index),
+    )
+    return Job(AFTTuned, study, learner, aft.effort(n_jobs, progress, quiet), random_state)

@@ -1,0 +1,51 @@
+"""The types of the arguments that users give."""
+
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+
+class ArrayLike(Protocol):
+    """Whatever NumPy can convert: its own arrays, pandas's and Polars's series, and Arrow's arrays."""
+
+    def __array__(self) -> np.ndarray: ...
+
+
+class Stored(Protocol):
+    """A matrix that is read where it lies: NumPy's, SciPy's sparse ones, Dask's or Zarr's."""
+
+    @property
+    def shape(self) -> tuple[Any, ...]: ...
+
+
+class Frame(Protocol):
+    """A pandas, Polars or Arrow table."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Vector: TypeAlias = ArrayLike | Sequence[Any]
+Table: TypeAlias = Frame | Mapping[str, Any]
+Predictors: TypeAlias = Table | Stored | Vector
+Formula: TypeAlias = str
+Response: TypeAlias = Stored | Frame | Vector  # a Surv, scikit-survival's array, or a table of time and status
+
+RowValues: TypeAlias = Vector | str  # one for each row, or the name of a column
+ColumnValues: TypeAlias = float | Vector | Mapping[Any, float]  # one for all, one for each column, or by name
+Selection: TypeAlias = Hashable | Collection[Any] | ArrayLike  # names, terms, positions or a mask
+FoldPositions: TypeAlias = Iterable[Vector] | Mapping[Any, Vector]  # each fold's held-out rows
+GroupLabels: TypeAlias = Vector | Mapping[Any, Any] | Literal["terms"]
+
+Numbers: TypeAlias = float | Vector
+Lambda: TypeAlias = Numbers | Literal["lambda.min", "lambda.1se", "lambda_min", "lambda_1se"]
+Gamma: TypeAlias = float | Literal["gamma.min", "gamma.1se", "gamma_min", "gamma_1se"]
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState
+NaAction: TypeAlias = Literal["omit", "raise"]
+Ties: TypeAlias = Literal["breslow", "efron"]
+Control: TypeAlias = Mapping[str, float | str]
+
+Coefficients: TypeAlias = pd.Series | pd.DataFrame  # for one λ, or for several
+Predictions: TypeAlias = np.ndarray | pd.Series | pd.DataFrame  # pandas in, pandas out

@@ -1,0 +1,29 @@
+"""A study on some of its rows, or on some of its columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyaft.data.arrays import Ints
+from pyaft.data.matrix import DenseMatrix
+from pyaft.data.study import Study
+
+
+def on_rows(study: Study, rows: Ints) -> Study:
+    """As if only these rows had been given, coded as the whole table was. A dense X is not copied."""
+    return replace(
+        study,
+        matrix=study.matrix.take_rows(rows),
+        outcome=study.outcome[rows],
+        kept=np.arange(len(rows)),
+        size=len(rows),
+        index=None if study.index is None else study.index[rows],
+        labels={role: labels.take(rows).compact() for role, labels in study.labels.items()},
+    )
+
+
+def on_columns(study: Study, columns: Ints) -> Study:
+    """With a copy of these columns, for fitting only: its schema cannot read new data."""
+    matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), columns).T)
+    schema = replace(study.schema, names=study.schema.names[columns], terms=study.schema.terms[columns])
+    return replace(study, matrix=matrix, schema=schema)

@@ -1,0 +1,35 @@
+"""Harrell's pairs: an event, and a row that is still at risk then."""
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.surv import Surv
+from pyaft.kernels.concordance import count_pairs
+
+
+def ranks(values: Floats) -> Ints:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> tuple[float, float]:
+    """The weight of the concordant pairs within strata, and of the comparable ones."""
+    order, total = np.lexsort((y.status, -y.time, y.stratum_codes)), np.zeros(2)
+    event_weights = weights if event_weights is None else event_weights
+    for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
+        start = np.zeros(0) if y.start is None else y.start[rows]
+        total += count_pairs(
+            y.time[rows],
+            y.status[rows],
+            ranks(risk[rows]),
+            weights[rows],
+            event_weights[rows],
+            start,
+            np.argsort(-start),
+        )
+    return float(total[0]), float(total[1])
+
+
+def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
+    """As glmnet scores a fold: across strata, and NaN without a comparable pair."""
+    concordant, comparable = pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights)
+    return concordant / comparable if comparable > 0 else np.nan

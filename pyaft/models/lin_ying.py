@@ -1,0 +1,62 @@
+"""Lin and Ying's unpenalized estimate, and the sums that give its variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.matrix import Matrix
+from pyaft.data.study import Outcome, Study
+from pyaft.models import additive_sums
+from pyaft.models.additive import Additive
+
+
+@dataclass(frozen=True, eq=False)
+class LinYing:
+    """The sums and the columns' means. A joint fit also has each row's Xβ, and its martingale residuals."""
+
+    D: Floats
+    d: Floats
+    B: Floats
+    center: Floats
+    eta: Floats | None = None
+    residuals: Floats | None = None
+
+
+def univariate(study: Study, robust: bool) -> LinYing:
+    model, design = additive_sums.prepared(study)
+    D, d, B = additive_sums.marginal_sums(model, design, robust)
+    return LinYing(D, d, B, design.center)
+
+
+def joint(study: Study, robust: bool) -> LinYing:
+    model, design = additive_sums.prepared(study)
+    columns = additive_sums.all_columns(design)
+    D, d = columns @ model.curved(columns).T, columns @ model.target
+    if (k := additive_sums.first_collinear(model, columns, D)) is not None:
+        raise ValueError(
+            f"Column {study.schema.names[k]!r} is collinear with earlier columns, or constant within every risk "
+            "set, so its coefficient cannot be estimated. Drop it, or use ahazpen."
+        )
+    D = (D + D.T) / 2
+    coef = solve_scaled(D, d)
+    eta = study.matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0]
+    residuals = martingale_residuals(study.outcome, study.matrix, np.arange(len(d)), coef)
+    terms = residuals.T if robust else model.event_terms(columns)
+    return LinYing(D, d, terms @ terms.T, design.center, eta, residuals)
+
+
+def solve_scaled(matrix: Floats, right: Floats) -> Floats:
+    """matrix⁻¹ right for a symmetric matrix, whatever the columns' units."""
+    unit = 1 / np.sqrt(np.diag(matrix))
+    return (unit * np.linalg.solve(unit[:, None] * matrix * unit, (unit * right.T).T).T).T
+
+
+def martingale_residuals(outcome: Outcome, matrix: Matrix, columns: Ints, coef: Floats) -> Floats:
+    """Rows × the given columns, times the rows' weights, as in R."""
+    model, out = Additive(outcome), np.zeros((len(outcome), len(columns)))
+    values = matrix.read(model.order, columns)
+    values -= values.mean(axis=1, keepdims=True)
+    out[model.order] = (model.weights * model.residuals(values, coef @ values)).T
+    return out

@@ -1,0 +1,53 @@
+"""A problem bound to its rows."""
+
+from dataclasses import dataclass, field
+
+from pyaft.data.arrays import Ints, Mask
+from pyaft.data.design import Design
+from pyaft.data.matrix import Pace
+from pyaft.data.study import Study
+from pyaft.kernels.penalty import Blocks
+from pyaft.models.base import Model
+from pyaft.path.problem import Problem
+from pyaft.penalties.base import Penalty
+from pyaft.penalties.recipe import Training
+from pyaft.solvers.base import Settings
+from pyaft.solvers.published import Published
+from pyaft.solvers.registry import PUBLISHED
+
+
+@dataclass(eq=False)
+class Task:
+    """`published` is the solver that the user named, if any.
+
+    `blocks` is the penalty on the columns that vary and are not excluded. `leaders` has each block's first column, and
+    `free` marks the blocks without any penalty.
+    """
+
+    model: Model
+    design: Design
+    penalty: Penalty
+    settings: Settings
+    published: type[Published] | None = None
+    blocks: Blocks = field(init=False)
+    leaders: Ints = field(init=False)
+    free: Mask = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.blocks = self.penalty.blocks(self.design.spread > 0, self.design.scale)
+        self.leaders = self.blocks.members[self.blocks.bounds[:-1]]
+        self.free = self.penalty.free[self.leaders]
+
+    @classmethod
+    def of(cls, problem: Problem, study: Study, rows: Ints | None, pace: Pace) -> "Task":
+        """On all the study's rows, or on a fold's."""
+        model = problem.model(study.outcome if rows is None else study.outcome[rows])
+        published = PUBLISHED.get(problem.model.kind, {}).get(problem.settings.solver)
+        if published:
+            published.check_size(model)
+        order = model.order if rows is None else rows[model.order]
+        with study.naming_bad_values():
+            design = Design(study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, pace)
+        asked = problem.penalty
+        penalty = asked if isinstance(asked, Penalty) else asked.build(Training(study, model, design))
+        return cls(model, design, penalty, problem.settings, published)

@@ -1,0 +1,1 @@
+"""Choosing λ and α: folds, their scores, and the learner that puts a model, a penalty and a tuning together."""

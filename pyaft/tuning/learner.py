@@ -1,0 +1,38 @@
+"""The learner: this model, this penalty, this way of tuning."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Ints
+from pyaft.data.study import Study
+from pyaft.path import runs
+from pyaft.path.problem import Problem
+from pyaft.path.runs import Effort, Fitted
+from pyaft.penalties.recipe import Request
+from pyaft.tuning.tuned import Tuned, Tuning
+
+
+@dataclass(frozen=True)
+class Learner:
+    """It has one problem for each α, and holds no rows: give it a study, or `subsets.on_rows` of one."""
+
+    problems: list[Problem]
+    tuning: Tuning | None = None
+
+    def fit(self, study: Study, effort: Effort) -> Fitted:
+        """The path of the first α, without tuning."""
+        return runs.fit(self.problems[0], study, effort)
+
+    def tune(self, study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
+        assert self.tuning is not None
+        return self.tuning.tune(self.problems, study, effort, rng)
+
+    def on_columns(self, columns: Ints, names: pd.Index) -> "Learner":
+        """The same learner for `subsets.on_columns` of a study whose columns are `names`."""
+        problems = []
+        for problem in self.problems:
+            assert isinstance(problem.penalty, Request)
+            problems.append(replace(problem, penalty=problem.penalty.on_columns(columns, names)))
+        return replace(self, problems=problems)

@@ -1,0 +1,45 @@
+"""What tuning finds, and what it asks of a way of tuning."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyaft.data.arrays import Mask
+from pyaft.data.study import Study
+from pyaft.path.problem import Problem
+from pyaft.path.runs import Effort, Fitted
+from pyaft.tuning.curve import Curve, winner
+from pyaft.tuning.folds import Folds
+from pyaft.tuning.scorers import FoldScore, Scorer
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One α's path and its scores. After cross-validation it also has each fold's, and their convergence."""
+
+    fitted: Fitted
+    curve: Curve
+    scores: Sequence[FoldScore] = ()
+    folds_converged: Mask | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """`repetitions` holds the folds, and `scorer` what scored them. A criterion has neither."""
+
+    candidates: list[Candidate]
+    name: str
+    repetitions: list[Folds]
+    scorer: Scorer | None = None
+
+    @property
+    def best(self) -> Candidate:
+        return self.candidates[winner([candidate.curve for candidate in self.candidates])]
+
+
+class Tuning(ABC):
+    @abstractmethod
+    def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
+        """Fit and score each problem. They differ only in α."""
