@@ -23,7 +23,7 @@ from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
-from pyaft.data.surv import as_surv
+from pyaft.data.surv import as_surv, coded_like
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.metrics import concordance
 
@@ -205,7 +205,8 @@ class PenalizedSurvival(BaseEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance."""
-        return concordance(self._risk(X), y, sample_weight)
+        risk, trained = self._risk(X), self.result_.choose(self._s).outcome
+        return concordance(risk, coded_like(as_surv(y), trained.censored_code), sample_weight)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")  # by its name alone, lambda_ would pass for a fitted attribute

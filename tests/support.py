@@ -88,6 +88,8 @@ COX = Family("cox", pyaft.glmnet, pyaft.cv_glmnet, "lambda_min_ratio")
 ADDITIVE = Family("additive", pyaft.ahazpen, pyaft.tune_ahazpen, "lambda_minf")
 every_model = pytest.mark.parametrize("model", [GEHAN, COX, ADDITIVE], ids=lambda model: model.name)
 hazard_models = pytest.mark.parametrize("model", [COX, ADDITIVE], ids=lambda model: model.name)
+# For tests that end the grid soon on purpose.
+short_grid = pytest.mark.filterwarnings("ignore:The cross-validation score is still improving")
 
 
 def assert_same_path(got, want, share=1e-4):

@@ -1,5 +1,7 @@
 """What is particular to glmnet."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,7 @@ from tests.support import (
     random_study,
     recorded,
     reference_frame,
+    short_grid,
 )
 
 R = recorded("more")["cox"]
@@ -190,6 +193,7 @@ def test_cv_by_concordance_is_glmnets():
 
 
 @pytest.mark.parametrize(("nfolds", "grouped"), [(30, True), (3, False)])
+@short_grid
 def test_cv_deviance_from_its_definition(nfolds, grouped):
     x, y = random_study(6, 30, 4, ties=True)
     options = {"lambda_": [0.2, 0.05], "cox_ties": "efron", "tol": 1e-8}
@@ -234,7 +238,9 @@ def test_awkward_data_give_finite_optimal_fits(trouble):
     x[:, 4] = x[:, 0] if trouble == "duplicates" else x[:, 4]
     y = pyaft.stratifySurv(y, (y.status == 0) & (x[:, 0] > np.median(x[:, 0]))) if trouble == "quiet stratum" else y
     y.time[:3] *= trouble != "time zero"
-    fit = pyaft.glmnet(x, y, lambda_=[0.1, 1e-3, 1e-9, 0])
+    separated = trouble in ("separating", "wide")
+    with pytest.warns(pyaft.DataWarning, match="no finite estimate .* at λ = 0") if separated else nullcontext():
+        fit = pyaft.glmnet(x, y, lambda_=[0.1, 1e-3, 1e-9, 0])
     assert np.isfinite(fit.coef()).all().all()
     assert fit.converged.all()
     assert worst_violation(pyaft.glmnet(x, y, lambda_=[0.1, 1e-3]), x, y) <= 1e-3

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info
 import pyaft
 from pyaft import Surv
 from pyaft.path import forecast, monitor
-from tests.support import GEHAN, assert_same_path, every_model, hazard_models, random_study
+from tests.support import GEHAN, assert_same_path, every_model, hazard_models, random_study, short_grid
 
 X, Y = random_study(0)
 FOLDS = np.arange(60) % 3
@@ -78,6 +78,7 @@ def test_a_poor_forecast_changes_nothing(model, monkeypatch):
 
 
 @every_model
+@short_grid
 def test_constant_columns_get_zero_and_inputs_are_untouched(model):
     x = np.column_stack([X, np.full(60, 0.1), 0.3 + (np.arange(60) == 0)])  # the last is constant without fold 0
     time, status = Y.time.copy(), Y.status.copy()
@@ -108,6 +109,7 @@ def test_a_large_fit_does_not_depend_on_threads(model):
 
 
 @every_model
+@short_grid
 def test_random_folds_are_seeded_balanced_and_keep_subjects_whole(model):
     first, again, other = (model.cv(X, Y, nfolds=4, random_state=seed, **model.short(3)).foldid for seed in (1, 1, 2))
     assert_array_equal(first, again)
@@ -121,6 +123,7 @@ def test_random_folds_are_seeded_balanced_and_keep_subjects_whole(model):
 
 
 @every_model
+@short_grid
 def test_several_alphas_share_their_folds(model):
     both = model.cv(X, Y, nfolds=3, random_state=5, **model.penalty([0.2, 1]), **model.short())
     singles = {alpha: model.cv(X, Y, foldid=both.foldid, **model.penalty(alpha), **model.short()) for alpha in (0.2, 1)}
@@ -259,6 +262,7 @@ def test_threads_may_fit_at_once(model):
 
 
 @every_model
+@short_grid
 def test_progress_shows_only_when_wanted(model, capsys):
     model.cv(X, Y, foldid=FOLDS, **model.short())
     assert not capsys.readouterr().err

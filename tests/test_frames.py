@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyaft
 from pyaft import Surv
 from pyaft.data.study import from_formula
-from tests.support import assert_same_path, every_model, hazard_models, recorded
+from tests.support import assert_same_path, every_model, hazard_models, recorded, short_grid
 
 VETERAN = pyaft.datasets.load("veteran")
 LUNG = pyaft.datasets.load("lung")
@@ -118,6 +118,7 @@ def test_any_name_works(model):
 
 
 @hazard_models
+@short_grid
 def test_the_dot_leaves_out_columns_with_a_role(model):
     frame = VETERAN[["time", "status", "karno", "age", "trt"]].assign(
         w=2.0, o=0.001, fold=np.arange(137) % 3, who=np.arange(137)

@@ -9,7 +9,7 @@ from sksurv.nonparametric import kaplan_meier_estimator
 import pyaft
 from pyaft import Surv
 from tests import definitions
-from tests.support import GEHAN, assert_same_path, random_study
+from tests.support import GEHAN, assert_same_path, random_study, short_grid
 
 
 def objectives(fit, x, y, alpha=1.0, factors=None, groups=None):
@@ -110,6 +110,7 @@ def test_curves_are_the_residuals_kaplan_meier():
     assert_allclose(fit.predict(x, 0.08, "median"), steps[np.argmax(levels <= 0.5)] * np.exp(link))
 
 
+@short_grid
 def test_leave_one_out_pools_the_residuals():
     x, y = random_study(7, 25, 4)
     options = {"lambda_": [0.1, 0.03], "alpha": 0.5, "tol": 1e-9}

@@ -19,7 +19,7 @@ from scipy import sparse
 import pyaft
 from pyaft.data import callbacks, chunked, matrix, resources
 from pyaft.data.storage import as_matrix
-from tests.support import assert_same_path, every_model, random_study
+from tests.support import assert_same_path, every_model, random_study, short_grid
 
 RNG = np.random.default_rng(0)
 GENOTYPES = RNG.binomial(2, 0.2, (90, 300)).astype(np.int8)
@@ -141,6 +141,7 @@ def peak(function):
 
 @every_model
 @pytest.mark.parametrize("kind", ["float32", "sparse"])
+@short_grid
 def test_neither_a_fit_nor_its_folds_copy_x(model, kind):
     rng = np.random.default_rng(1)
     x = rng.standard_normal((1000, 12_000), np.float32)
@@ -214,6 +215,7 @@ def test_a_callback_that_takes_no_x_costs_no_copy(monkeypatch):
     assert fit.glmnet_fit.beta[0].nnz == 0
 
 
+@short_grid
 def test_folds_hold_one_copy_for_a_callback_at_a_time(monkeypatch):
     copies, alive = [], []
 

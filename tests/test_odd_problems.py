@@ -62,12 +62,13 @@ def attempt(case, function, *args, **options):
     """The fit, whose flags must match its warning; or None if the data have no events."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pyaft.ConvergenceWarning)
+        warnings.filterwarnings("always", "There is no finite estimate")
         if not case.weights @ case.y.status:
             with pytest.raises(ValueError, match="no events"):
                 function(*args, **options)
             return None
         fit = function(*args, nlambda=8, standardize=case.standardize, **options)
-    assert len(caught) == (not fit.converged.all())
+    assert len(caught) == (not fit.converged.all()) + bool(fit.infinite)
     assert np.isfinite(fit.coef().to_numpy()).all()
     curves = fit.predict(case.x, s=fit.lambda_[-1], type="survival", times=np.sort(case.y.time), **stratum_of(case))
     curves = curves[case.weights > 0]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import pyaft
 from pyaft import Surv
 from tests import definitions
-from tests.support import REFERENCE, ReferenceStudy, assert_same_path, recorded, reference_frame
+from tests.support import REFERENCE, ReferenceStudy, assert_same_path, recorded, reference_frame, short_grid
 
 NAMES = ("nki70", "sorlie", "veteran")
 TOL = 1e-7
@@ -69,6 +69,7 @@ def test_gehan_grid(s, kind, want):
 
 
 @cases("gehan", "cv")
+@short_grid
 def test_gehan_cv(s, kind, want):
     held = [np.flatnonzero(s.foldid == fold) for fold in np.unique(s.foldid)]
     cv, _ = gehan(s, "enet", pyaft.penAFT_cv, nlambda=6, lambda_ratio_min=0.3, cv_index=held, tol=TOL)
@@ -122,6 +123,7 @@ def test_cox_at_zero_is_coxph(s, kind, want, ties):
 
 
 @cases("cox", "cv")
+@short_grid
 def test_cox_cv(s, kind, want):
     cv = pyaft.cv_glmnet(s.X, s.y, alpha=0.5, lambda_=want["lambda"], foldid=s.foldid, tol=TOL)
     assert_allclose([cv.cvm, cv.cvsd], [want["cvm"], want["cvsd"]], rtol=1e-4)
@@ -160,6 +162,7 @@ def test_additive_path(s, kind, want):
 
 
 @cases("additive", "tune")
+@short_grid
 def test_additive_tuning(s, kind, want):
     cv, bic = (
         pyaft.tune_ahazpen(Surv(s.untied, s.status), s.X, tune=tune, lambda_=want["lambda"], tol=TOL)

@@ -65,10 +65,15 @@ def penalizing(
     )
 
 
-def tuning(method: TuneControl) -> Tuning:
+def tuning(method: TuneControl, early_stop: bool = False) -> Tuning:
+    early_stop = flag(early_stop, "early_stop")
     if method.type == "bic":
+        if early_stop:
+            raise RefusedArgument("early_stop ends a cross-validation, and BIC is scored on the whole path.")
         return Bic(method.factor)
-    return CrossValidation(scorer=AdditiveScorer(), nfolds=method.nfolds, default_nfolds=NFOLDS, reps=method.reps)
+    return CrossValidation(
+        scorer=AdditiveScorer(), nfolds=method.nfolds, default_nfolds=NFOLDS, reps=method.reps, early_stop=early_stop
+    )
 
 
 def learner(
@@ -88,9 +93,14 @@ def learner(
         warn("The longest time is over 1e12 times the median, so D may lose most of its digits. Check the times.")
     control = solving.checked_control(ADDITIVE, ("thresh", "maxit"))
     tightening = np.sqrt(number(control.pop("thresh", THRESH), "thresh", 0, ends="(]") / THRESH)
-    budget = control.pop("maxit", MAXIT)
+    budget = control.pop("maxit", None)
     settings = solving.settings(
-        ADDITIVE, control, limit_name='control={"maxit": ...}', tightening=tightening, budget=budget
+        ADDITIVE,
+        control,
+        limit_name='control={"maxit": ...}',
+        tightening=tightening,
+        budget=budget,
+        default_budget=MAXIT,
     )
     dfmax, pmax = common.size_limit(dfmax, "dfmax"), common.size_limit(pmax, "pmax")
     if pmax is None and dfmax and grid.given is None:

@@ -10,6 +10,7 @@ from pyaft.api.penalizing import Penalizing
 from pyaft.data.aliases import ColumnValues, FoldPositions, GroupLabels, Numbers, Selection
 from pyaft.data.arrays import count, flag, number
 from pyaft.data.keywords import RefusedArgument, check_keys
+from pyaft.data.messages import warn
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.path.problem import Grid, Problem
@@ -73,10 +74,16 @@ def effort(n_jobs: int | None, progress: bool | None, quiet: bool) -> Effort:
     return common.effort(n_jobs, progress, verbose=not flag(quiet, "quiet"))
 
 
-def cross_validation(study: Study, nfolds: int, cv_index: FoldPositions | None) -> CrossValidation:
+def cross_validation(study: Study, nfolds: int, cv_index: FoldPositions | None, early_stop: bool) -> CrossValidation:
     if cv_index is not None and "foldid" in study.labels:
         raise RefusedArgument("Give cv_index or foldid, not both.")
-    return CrossValidation(scorer=ResidualScorer(), nfolds=nfolds, default_nfolds=NFOLDS, positions=cv_index)
+    return CrossValidation(
+        scorer=ResidualScorer(),
+        nfolds=nfolds,
+        default_nfolds=NFOLDS,
+        positions=cv_index,
+        early_stop=flag(early_stop, "early_stop"),
+    )
 
 
 def learner(
@@ -110,7 +117,10 @@ def _settings(model: ModelSpec, solving: Solving, admm: Admm) -> Settings:
     tol_abs, tol_rel = number(admm.tol_abs, "tol_abs", 0), number(admm.tol_rel, "tol_rel", 0)
     gamma = number(admm.gamma, "gamma", 0)
     if admm.max_iter is not None:
-        control["max_iter"] = count(admm.max_iter, "admm_max_iter")
+        limits = {count(admm.max_iter, "admm_max_iter"), count(control.get("max_iter", admm.max_iter), "max_iter")}
+        control["max_iter"] = min(limits)
+        if len(limits) > 1:
+            warn(f"admm_max_iter and control's max_iter are the same limit. The smaller, {min(limits)}, is used.")
     if solving.solver == "admm":
         own = {"tol_abs": tol_abs, "tol_rel": tol_rel, "gamma": gamma, "certify": solving.tol is not None}
         return solving.settings(model, own | control, limit_name="admm_max_iter")

@@ -125,6 +125,7 @@ def tune_ahazpen(
     foldid: RowValues | None = None,
     id: RowValues | None = None,
     random_state: Seed | None = None,
+    early_stop: bool = False,
     nlambda: int = 100,
     pmax: int | None = None,
     lambda_minf: float | None = None,
@@ -155,6 +156,8 @@ def tune_ahazpen(
     id : array-like or str, optional
         Each row's subject, whose rows stay in one fold.
     random_state : int or Generator, optional
+    early_stop : bool
+        End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
 
     Examples
     --------
@@ -177,6 +180,6 @@ def tune_ahazpen(
         dfmax=dfmax,
         pmax=pmax,
         standardize=standardize,
-        tuning=additive.tuning(method),
+        tuning=additive.tuning(method, early_stop),
     )
     return Job(AdditiveTuned, study, learner, common.effort(n_jobs, progress, method.trace), random_state)

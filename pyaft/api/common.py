@@ -67,21 +67,30 @@ class Solving:
         limit_name: str,
         tightening: float = 1,
         budget: int | None = None,
+        default_budget: int | None = None,
     ) -> Settings:
-        """`control` has lost its general settings. `tightening` is the factor that R's own tolerances ask for."""
+        """`control` has lost its general settings. `tightening` is the factor that R's own tolerances ask for.
+
+        A limit that the user gave, for each λ or as a `budget` for the path, lifts the other's default.
+        """
         default = model.type.default_tol
         tol = default if self.tol is None else number(self.tol, "tol", 0, 1, "()")
         if tightening < 1:
             tol = min(tol, default * max(tightening, TIGHTEST))
         max_iter = control.pop("max_iter", None)
-        if max_iter is not None and budget is not None:
+        budget = None if budget is None else count(budget, "maxit")
+        if max_iter is None:
+            max_iter, budget = budget, budget or default_budget
+        elif budget is not None:
+            limit_name += ' and control={"max_iter": ...}'
+        elif default_budget is not None:
             limit_name = 'control={"max_iter": ...}'
         solver = PUBLISHED.get(model.kind, {}).get(self.solver)
         return Settings(
             tol=tol,
             solver=self.solver,
             max_iter=None if max_iter is None else count(max_iter, "max_iter"),
-            budget=None if budget is None else count(budget, "maxit"),
+            budget=budget,
             limit_name=limit_name,
             control=solver.checked_options(control) if solver else {},
             seed=int(generator(self.random_state).integers(2**63)) if solver and solver.random else 0,

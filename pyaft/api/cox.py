@@ -125,7 +125,8 @@ def learner(
         control,
         limit_name="maxit",
         tightening=np.sqrt(number(controls.thresh, "thresh", 0, ends="(]") / THRESH),
-        budget=MAXIT if controls.maxit is None and solving.solver == "auto" else controls.maxit,
+        budget=controls.maxit,
+        default_budget=MAXIT if solving.solver == "auto" else None,
     )
     requests = _requests(study.schema, penalizing, constraints, several=tuning is not None)
     features = {

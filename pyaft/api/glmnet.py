@@ -179,6 +179,8 @@ def cv_glmnet(
     trace_it: int = 0,
     *,
     id: RowValues | None = None,
+    early_stop: bool = False,
+    fold_weights: Literal["rows", "events"] = "rows",
     family: Literal["cox"] = "cox",
     alpha: Numbers = 1,
     nlambda: int = 100,
@@ -227,6 +229,10 @@ def cv_glmnet(
         False is ``n_jobs=1``.
     gamma : list, optional
         With `relax`, the mixes to try: by default 0, 0.25, 0.5, 0.75 and 1.
+    early_stop : bool
+        End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
+    fold_weights : {"rows", "events"}
+        What a fold's deviance is divided and weighed by. "events" is glmnet's way up to version 4.1-8.
 
     Examples
     --------
@@ -244,8 +250,15 @@ def cv_glmnet(
         ties=cox_ties,
         offered=cox.gammas(gamma, relax),
         keep=flag(keep, "keep"),
+        by_events=choice(fold_weights, "fold_weights", ("rows", "events")) == "events",
     )
-    tuning = CrossValidation(scorer=scorer, nfolds=nfolds, default_nfolds=NFOLDS, own_grids=own_grids)
+    tuning = CrossValidation(
+        scorer=scorer,
+        nfolds=nfolds,
+        default_nfolds=NFOLDS,
+        own_grids=own_grids,
+        early_stop=flag(early_stop, "early_stop"),
+    )
     model = cox.model(family, cox_ties)
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, foldid=foldid, id=id, na_action=na_action)
     solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)

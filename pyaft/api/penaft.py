@@ -27,15 +27,18 @@ from pyaft.data.aliases import (
     Vector,
 )
 from pyaft.data.keywords import keywords
+from pyaft.data.messages import listing, warn
 from pyaft.data.reading import Rows, read_log_times
 from pyaft.models import ModelSpec
 from pyaft.penalties import Recipe
 from pyaft.results.aft import AFTFit, AFTTuned
+from pyaft.results.chosen import Chosen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GEHAN = ModelSpec("gehan")
+ROUNDING = 1e-4  # of the way between two values of the grid: a λ that was copied from print
 
 
 @entry_point(REFUSED)
@@ -156,6 +159,7 @@ def penAFT_cv(
     foldid: RowValues | None = None,
     id: RowValues | None = None,
     random_state: Seed | None = None,
+    early_stop: bool = False,
     gamma: float = 0,
     data: Table | None = None,
     offset: RowValues | None = None,
@@ -169,6 +173,8 @@ def penAFT_cv(
 ) -> Job[AFTTuned]:
     """Cross-validate `penAFT`, whose arguments it also takes.
 
+    If the best score is near the end of the default grid, the grid goes on, as in every model.
+
     Parameters
     ----------
     alpha : float or list
@@ -180,6 +186,8 @@ def penAFT_cv(
     foldid, id : array-like or str, optional
         Each row's fold; each row's subject, whose rows stay in one fold.
     random_state : int or Generator, optional
+    early_stop : bool
+        End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
 
     Examples
     --------
@@ -197,7 +205,7 @@ def penAFT_cv(
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
-        tuning=aft.cross_validation(study, nfolds, cv_index),
+        tuning=aft.cross_validation(study, nfolds, cv_index, early_stop),
     )
     return Job(AFTTuned, study, learner, aft.effort(n_jobs, progress, quiet), random_state)
 
@@ -208,10 +216,25 @@ def _aft(fit: object) -> AFTFit | AFTTuned:
     return fit
 
 
+def _on_grid(fit: AFTFit | AFTTuned, lambda_: Lambda | None) -> Chosen:
+    """R's helpers take only the grid's own values, so say when another is made up from those."""
+    chosen = _aft(fit).choose(lambda_)
+    between = chosen.parts[0][1].max(axis=0) < 1 - ROUNDING
+    if between.any():
+        warn(
+            f"lambda_={listing(chosen.lambdas[between])} is not on the fitted grid, so the coefficients are "
+            "interpolated between its neighbours. fit.coef(s, exact=True) refits there."
+        )
+    return chosen
+
+
 @keywords()
 def penAFT_coef(fit: AFTFit | AFTTuned, lambda_: Lambda | None = None) -> dict[str, Coefficients]:
-    """``{"beta": ...}``, on the original scale. A cross-validation result defaults to `lambda_min`."""
-    return {"beta": _aft(fit).coef(lambda_)}
+    """``{"beta": ...}``, on the original scale. A cross-validation result defaults to `lambda_min`.
+
+    Between the grid's values it interpolates, with a warning. ``fit.coef(s, exact=True)`` refits instead.
+    """
+    return {"beta": _on_grid(fit, lambda_).table()}
 
 
 @keywords()
@@ -219,7 +242,7 @@ def penAFT_predict(
     fit: AFTFit | AFTTuned, Xnew: Predictors, lambda_: Lambda | None = None, *, newoffset: RowValues | None = None
 ) -> Predictions:
     """The linear predictor, with X centred by its training means if the fit was standardized, as in R."""
-    chosen = _aft(fit).choose(lambda_)
+    chosen = _on_grid(fit, lambda_)
     link, new = chosen.link(Xnew, newoffset, centred=(fit.fit if isinstance(fit, AFTTuned) else fit).standardize)
     return chosen.shaped(link, new.index, "link")
 

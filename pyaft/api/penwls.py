@@ -99,6 +99,7 @@ def penWLS_cv(
     foldid: RowValues | None = None,
     id: RowValues | None = None,
     random_state: Seed | None = None,
+    early_stop: bool = False,
     gamma: float = 0,
     data: Table | None = None,
     offset: RowValues | None = None,
@@ -120,6 +121,6 @@ def penWLS_cv(
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
-        tuning=aft.cross_validation(study, nfolds, cv_index),
+        tuning=aft.cross_validation(study, nfolds, cv_index, early_stop),
     )
     return Job(AFTTuned, study, learner, aft.effort(n_jobs, progress, quiet), random_state)

@@ -8,10 +8,13 @@ from pyaft.api.controls import PenaltyChoice, TuneChoice, merged_tune
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Seed, Table
 from pyaft.data.arrays import choice, count, flag
 from pyaft.data.keywords import keywords
+from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.seeds import generator
 from pyaft.results.screening import Screening
 from pyaft.tuning.screening import Rank, Screen
+
+MAXLOOP = 5
 
 
 @keywords()
@@ -22,7 +25,7 @@ def ahazisis(
     standardize: bool = True,
     nsis: int | None = None,
     do_isis: bool = True,
-    maxloop: int = 5,
+    maxloop: int = MAXLOOP,
     penalty: PenaltyChoice = "sscad",
     tune: TuneChoice = "cv",
     rank: Rank = "FAST",
@@ -66,6 +69,16 @@ def ahazisis(
     )
     study = read_study(surv, X, rows, "X", response_first=True)
     screen, rounds = Screen(study, rank, None if nsis is None else count(nsis, "nsis")), []
+    changed = {
+        "standardize": not standardize,
+        "maxloop": maxloop != MAXLOOP,
+        "penalty": penalty != "sscad",
+        "tune": tune != "cv",
+        "foldid": foldid is not None,
+        "id": id is not None,
+    }
+    if not do_isis and (unused := [name for name in changed if changed[name]]):
+        warn(f"With do_isis=False there is no penalized fit, so {' and '.join(unused)} had no effect.")
     if do_isis:
         learner = additive.learner(
             study,

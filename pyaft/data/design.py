@@ -5,10 +5,12 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import SERIAL, Matrix, Pace
 from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.rotation import Rotation, can_rotate, find_rotation
 
 
 class NonFiniteError(ValueError):
@@ -33,6 +35,7 @@ class Design:
     """Column k is (X[rows, k] − center[k]) / scale[k], and `spread[k]` is its standard deviation.
 
     The variance divides by Σ weights − `ddof`. A constant column has a scale of 1 and a spread of 0.
+    After `orthonormalize`, the first of the `replaced` columns are `rotated`, and any left over count as constant.
     """
 
     def __init__(
@@ -49,6 +52,36 @@ class Design:
         self.scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
         self.spread = self.deviation / self.scale
         self.typical_spread = float(self.spread.mean())
+        self.rotation: Rotation | None = None
+        self.replaced: Ints = np.zeros(0, np.intp)
+        self.rotated: Ints = self.replaced
+
+    def orthonormalize(self, columns: Ints, spread: float) -> None:
+        """Replace these unpenalized columns by uncorrelated ones of the given spread, unless they nearly are so."""
+        if not can_rotate(len(columns), len(self.rows)):
+            return
+        self.rotation = find_rotation(self.read(columns), self.weights, spread, self.sizes(columns))
+        if self.rotation is not None:
+            self.replaced, self.rotated = columns, columns[: len(self.rotation.values)]
+            self.spread[self.replaced] = 0
+            self.spread[self.rotated] = spread
+
+    def sizes(self, columns: Ints) -> Floats:
+        """Each column's |mean| over its deviation, which tells how many digits centring lost."""
+        return np.abs(self.center[columns]) / self.deviation[columns]
+
+    def unrotated(self, beta: sparse.csc_matrix) -> sparse.csc_matrix:
+        """Coefficients, columns × solutions, for X's own scaled columns."""
+        if self.rotation is None:
+            return beta
+        others = np.ones(beta.shape[0])
+        others[self.replaced] = 0
+        rows, columns = np.meshgrid(self.replaced, self.rotated, indexing="ij")
+        block = sparse.csc_matrix((self.rotation.back.ravel(), (rows.ravel(), columns.ravel())), (len(others),) * 2)
+        out = ((sparse.diags(others) + block) @ beta).tocsc()
+        out.eliminate_zeros()
+        out.sort_indices()
+        return out
 
     def _on_all_rows(self, vectors: Sequence[Floats] | Floats) -> Floats:
         """With zeros for the rows left out. The result is overwritten by the next call."""
@@ -63,11 +96,16 @@ class Design:
         self.passes += len(row_gradients)
         out = self.matrix.cross(self._on_all_rows(row_gradients), self.pace)
         out *= (self.spread > 0) / self.scale
+        if self.rotation is not None:
+            out[:, self.rotated] = np.asarray(row_gradients) @ self.rotation.values.T
         return out
 
     def read_into(self, out: Floats, slots: Ints, columns: Ints) -> None:
         factor = (self.spread[columns] > 0) / self.scale[columns]
         self.matrix.read_into(out, slots, self.rows, columns, self.center[columns], factor, self.pace)
+        if self.rotation is not None:
+            wanted = np.isin(columns, self.rotated)
+            out[slots[wanted], : len(self.rows)] = self.rotation.values[np.searchsorted(self.rotated, columns[wanted])]
 
     def read(self, columns: Ints) -> Floats:
         """The given columns, one in each row."""

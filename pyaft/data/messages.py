@@ -1,17 +1,22 @@
 """The wording that errors and warnings share."""
 
+import contextlib
 import difflib
 import os
+import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -25,14 +30,29 @@ class DataWarning(UserWarning):
 def users_frame() -> tuple[FrameType, int]:
     """The nearest caller outside the package, and how far above our caller it is."""
     frame, depth = sys._getframe(1), 0
-    while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith((PACKAGE, contextlib.__file__)):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line."""
+    said, kind = _said.get(), re.sub(r"\d[\d.,e+-]*", "", message)
+    if said is not None:
+        if kind in said:
+            return
+        said.add(kind)
     warnings.warn(message, category, stacklevel=users_frame()[1] + 1)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a procedure that fits many times: of the warnings that differ only in their numbers, give the first."""
+    token = _said.set(set() if _said.get() is None else _said.get())
+    try:
+        yield
+    finally:
+        _said.reset(token)
 
 
 def listing(items: Sequence[Any] | np.ndarray, most: int = 5) -> str:

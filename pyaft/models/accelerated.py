@@ -12,6 +12,7 @@ from pyaft.models.kaplan_meier import KaplanMeier
 
 ROUNDING = 1e-12  # in log time: exp and log must not move a time to the wrong side of its own step
 NEARLY_NULL = 0.01  # the spread of a ridge path's first Xβ, as a share of the spread of log time
+CONSTANT = 1e-10  # a variance among the events, in columns of unit variance, that is only rounding
 
 
 class Accelerated(Model):
@@ -38,6 +39,15 @@ class Accelerated(Model):
         direction = np.divide(start.gradient, l2 * design.scale, out=np.zeros(len(l2)), where=l2 > 0)
         predictor = design.matrix.times(sparse.csc_matrix(direction[:, None]), design.rows)
         return float(predictor.std() / (NEARLY_NULL * (self.y.std() or 1)))
+
+    def may_diverge(self, eta: Floats) -> bool:
+        return True
+
+    def unbounded(self, columns: Floats, beta: Floats, eta: Floats) -> Floats:
+        """The directions that are constant among the events, of which least squares can tell nothing."""
+        among_events = columns[:, : self.events] - columns[:, : self.events].mean(axis=1, keepdims=True)
+        variances, axes = np.linalg.eigh(among_events @ among_events.T / self.events)
+        return axes[:, variances < CONSTANT].T
 
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         return {0: ResidualCurve(KaplanMeier.fit(self.y - eta, self.status))}

@@ -85,6 +85,17 @@ class Model(ABC):
         """
         return 0.0
 
+    def may_diverge(self, eta: Floats) -> bool:
+        """A quick test of whether a fit with this η could have an infinite coefficient."""
+        return False
+
+    def unbounded(self, columns: Floats, beta: Floats, eta: Floats) -> Floats:
+        """Directions, one in each row, in which the unpenalized `beta` could go on for ever without a rise in the loss.
+
+        `columns` has one of them in each row. They are centred, of about unit spread, and not nearly collinear.
+        """
+        return np.zeros((0, len(beta)))
+
     def explained(self, loss: Any, null_loss: float) -> Any:
         """How far a loss is below the null model's: as a share of the deviance, for a model that has one."""
         return null_loss - loss

@@ -7,7 +7,7 @@ from pyaft.data.surv import Surv
 from pyaft.kernels.concordance import count_pairs
 
 
-def ranks(values: Floats) -> Ints:
+def dense_ranks(values: Floats) -> Ints:
     return np.unique(values, return_inverse=True)[1]
 
 
@@ -20,7 +20,7 @@ def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None =
         total += count_pairs(
             y.time[rows],
             y.status[rows],
-            ranks(risk[rows]),
+            dense_ranks(risk[rows]),
             weights[rows],
             event_weights[rows],
             start,

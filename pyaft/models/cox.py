@@ -14,6 +14,13 @@ from pyaft.models.timeline import Timeline, by_stratum_and_time
 
 LEAST_ROOM = 1e-12  # between the null and the saturated loss, below which there is nothing to explain
 
+# An estimate on its way to infinity has flattened the loss along its direction, and going on costs nothing.
+DIVERGENT_RANGE = 5  # of η, below which no hazard is negligible beside another
+COLLAPSED = 1e-3  # of the curvature at β = 0
+UNINFORMATIVE = 1e-10  # of the largest curvature: a direction that no risk set can see
+FAR = 30  # in η: how far on the test goes, at least
+NO_RISE = 1e-4  # in the log-likelihood, for rows of average weight
+
 
 class Cox(Model):
     """The loss is −loglik / Σ weights, a sum of terms as in `CoxLoss`."""
@@ -52,6 +59,30 @@ class Cox(Model):
     def explained(self, loss: Any, null_loss: float) -> Any:
         room = null_loss - self.saturated
         return (null_loss - loss) / (room if room > LEAST_ROOM else np.inf)
+
+    def may_diverge(self, eta: Floats) -> bool:
+        return bool(np.ptp(eta) > DIVERGENT_RANGE)
+
+    def unbounded(self, columns: Floats, beta: Floats, eta: Floats) -> Floats:
+        loss, nothing = self.loss(), np.zeros((0, len(beta)))
+        value = loss(eta)[0]
+
+        def goes_on(direction: Floats) -> bool:
+            step = direction @ columns
+            far = eta + step * max(1, FAR / (np.ptp(step) or np.inf))
+            return bool(np.ptp(step) > 1 and loss(far)[0] <= value + NO_RISE / len(eta))
+
+        at_zero, at_fit = (columns @ loss.hessian_times(at, columns).T for at in (np.zeros(len(eta)), eta))
+        curvatures, axes = np.linalg.eigh(at_zero)
+        seen = curvatures > UNINFORMATIVE * curvatures[-1]
+        whitening = axes[:, seen] / np.sqrt(curvatures[seen])
+        shares, mixes = np.linalg.eigh(whitening.T @ at_fit @ whitening)
+        flat = (whitening @ mixes[:, shares < COLLAPSED]).T  # flattest first
+        parts = flat * (flat @ at_zero @ beta)[:, None]  # of β, along each
+        for size in range(len(flat), 0, -1):  # the less flat ones may be large but finite
+            if goes_on(parts[:size].sum(axis=0)):
+                return flat[:size]
+        return nothing
 
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         steps, curves = self.loss().log_hazard_steps(eta), {}

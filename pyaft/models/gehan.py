@@ -11,6 +11,7 @@ from pyaft.models.base import PathStart
 
 ABOVE_THE_BOUND = 1e-4  # what penAFT adds to its λmax
 SORTED_ENTRIES = 200_000  # of the tied rows, sorted at a time; it sets the speed only
+LEAST_GAIN = 1e-6  # in the linear program below, beyond its own tolerance
 
 
 class Gehan(Accelerated):
@@ -42,6 +43,18 @@ class Gehan(Accelerated):
         if start.ridge or not start.plain:
             return super().largest_lambda(start)
         return self.tie_bound(start.design, start.gradient, start.l1) + ABOVE_THE_BOUND
+
+    def unbounded(self, columns: Floats, beta: Floats, eta: Floats) -> Floats:
+        """Of the directions that are constant among the events, one that only lengthens the censored times."""
+        level = super().unbounded(columns, beta, eta)
+        if not len(level) or self.events == len(self.y):
+            return level[:0]
+        from scipy.optimize import linprog
+
+        moves = level @ columns
+        lengthening = np.unique((moves[:, self.events :] - moves[:, :1]).round(9), axis=1).T
+        best = linprog(-lengthening.sum(axis=0), -lengthening, np.zeros(len(lengthening)), bounds=(-1, 1))
+        return best.x[None] @ level if best.success and -best.fun > LEAST_GAIN else level[:0]
 
     def tie_bound(self, design: Design, gradient: Floats, weights: Floats) -> float:
         """max_k (|S_k| + T_k) / weights_k, with S the `gradient` and T_k = Σ δ_i |x_ik − x_jk| / n² over tied pairs."""

@@ -14,7 +14,7 @@ from pyaft.models.additive import Additive
 
 @dataclass(frozen=True, eq=False)
 class LinYing:
-    """The sums and the columns' means. A joint fit also has each row's Xβ, and its martingale residuals."""
+    """The sums and the columns' means. A solved joint fit also has each row's Xβ and martingale residuals."""
 
     D: Floats
     d: Floats
@@ -34,6 +34,9 @@ def joint(study: Study, robust: bool) -> LinYing:
     model, design = additive_sums.prepared(study)
     columns = additive_sums.all_columns(design)
     D, d = columns @ model.curved(columns).T, columns @ model.target
+    if len(d) >= len(model.order) and not robust:  # the sums exist, as in R, though Dβ = d has no single solution
+        terms = model.event_terms(columns)
+        return LinYing((D + D.T) / 2, d, terms @ terms.T, design.center)
     if (k := additive_sums.first_collinear(model, columns, D)) is not None:
         raise ValueError(
             f"Column {study.schema.names[k]!r} is collinear with earlier columns, or constant within every risk "

@@ -7,11 +7,12 @@ from pyaft.data.matrix import Pace
 from pyaft.data.resources import require_memory
 from pyaft.data.study import Study
 from pyaft.path.grid import largest_lambda
+from pyaft.path.infinite import infinite_columns
 from pyaft.path.monitor import Monitor
 from pyaft.path.null_fit import fit_null
 from pyaft.path.packing import keep_predictors, packed
 from pyaft.path.problem import Problem
-from pyaft.path.relaxing import relaxed
+from pyaft.path.relaxing import Relaxer
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS
 from pyaft.path.task import Task
@@ -19,6 +20,7 @@ from pyaft.path.walk import Walk
 from pyaft.path.workspace import Workspace
 
 NONZERO_BYTES = 50.0  # as a point, in a sparse matrix, and on the way between them
+VECTORS = 30  # about so many are kept, of each length
 
 
 class Driver:
@@ -31,6 +33,14 @@ class Driver:
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None
         self.asked = 0
+        # A direction in which the unpenalized columns diverge does so whatever the others do.
+        working = self.workspace.working
+        self.infinite = infinite_columns(
+            self.task, working, self.null.point, working.slot_of[self.task.leaders[self.task.free]]
+        )
+        self.relaxer = None
+        if problem.relax is not None:
+            self.relaxer = Relaxer(self.task, self.workspace, self.null.units, problem.relax.limit(study))
 
     def grid(self) -> Floats:
         """The user's grid, or the automatic one."""
@@ -49,6 +59,12 @@ class Driver:
         """The rule that has ended the path, if any has."""
         return self.walk.stop_reason if self.walk else None
 
+    @property
+    def bytes_held(self) -> float:
+        """Roughly: the working set, the solver's own copy or Hessian, and the vectors that go by column."""
+        size, (rows, columns) = len(self.workspace.working.column_of), self.study.matrix.shape
+        return 8.0 * (2 * size * (rows + size) + VECTORS * (rows + columns))
+
     def extend(self, lambdas: Floats) -> None:
         """Solve these values too. They must be below those before."""
         self.asked += len(lambdas)
@@ -63,20 +79,25 @@ class Driver:
                 self.workspace.use(self.task.published)
             stops = NO_STOPS if self.is_fold else self.problem.stops_on(self.study)
             self.walk = Walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
-        self.walk.extend(lambdas)
+        for point in self.walk.extend(lambdas):
+            point.infinite = self.infinite
+            if point.lam == 0:
+                point.infinite = infinite_columns(
+                    self.task, self.workspace.working, point, self.workspace.offered.members
+                )
         if not self.solved:
             raise ValueError(f"The path ended before its first λ ({self.stop_reason}). Raise pmax, or λ.")
 
-    def path(self, first: int = 0) -> Path:
-        """The solutions from the `first` on. A fold's have no training predictors."""
+    def path(self, first: int = 0, last: int | None = None) -> Path:
+        """The solutions from the `first` up to the `last`. A fold's have no training predictors."""
         assert self.walk is not None
-        working, points = self.workspace.working, self.walk.points[first:]
+        working, points = self.workspace.working, self.walk.points[first:last]
         reason = COMPLETE if self.solved == self.asked else str(self.stop_reason)
         path = packed(working, self.null, points, reason, np.array(self.walk.history.rows))
         if not self.is_fold:
             keep_predictors(working, path, points)
-        if self.problem.relax is not None:
-            points = relaxed(self.task, self.null, self.workspace, points, self.problem.relax.limit(self.study))
+        if self.relaxer is not None:
+            points = [self.relaxer(point) for point in points]
             path.relaxed = packed(working, self.null, points, reason, np.zeros((0, 4)))
             if not self.is_fold:
                 keep_predictors(working, path.relaxed, points)

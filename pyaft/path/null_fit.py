@@ -7,7 +7,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
-from pyaft.solvers.base import Point, Units
+from pyaft.solvers.base import NARROWEST, Point, Units
 
 LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
 NEGLIGIBLE = 1e-6  # of the largest gradient that the rows could give: anything less is rounding
@@ -46,8 +46,18 @@ def fit_null(task: Task, workspace: Workspace) -> NullFit:
     penalized = members[~task.penalty.free[members]]
     explains_all = bool(np.all(np.abs(gradient[penalized]) <= negligible[penalized]))
     lasso_lam = np.inf if explains_all else _lasso_lambda(task, gradient, penalized, lam)
-    units = Units(steepest, LEAST_SHARE * min(lasso_lam, steepest))
+    units = _units(task, zero_gradient, steepest, LEAST_SHARE * min(lasso_lam, steepest))
     return NullFit(point, lam, gradient, scores, explains_all, units, zero_loss, zero_gradient)
+
+
+def _units(task: Task, gradient: Floats, steepest: float, least_lam: float) -> Units:
+    """Without standardizing, λmax belongs to a wide column, and says nothing of a narrow one's gradient."""
+    members = task.blocks.members
+    if not len(members):
+        return Units(steepest, least_lam)
+    spreads = task.design.spread[members]
+    spread = float(spreads[np.abs(gradient[members]).argmax()])
+    return Units(steepest, least_lam, spread, max(float(spreads.min()) / spread, NARROWEST))
 
 
 def _lasso_lambda(task: Task, gradient: Floats, penalized: Ints, null_lam: float) -> float:

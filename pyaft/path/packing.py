@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, distinct
+from pyaft.data.arrays import Floats, Ints, distinct
+from pyaft.data.design import Design
 from pyaft.kernels.columns import DenseColumns
 from pyaft.path.null_fit import NullFit
 from pyaft.path.solutions import Path
@@ -18,7 +19,7 @@ def packed(working: WorkingSet, null: NullFit, points: Sequence[Point], reason: 
     design = working.design
     return Path(
         lambdas=np.array([point.lam for point in points]),
-        beta=working.coefficients([(point.slots, point.values) for point in points]),
+        beta=design.unrotated(working.coefficients([(point.slots, point.values) for point in points])),
         center=design.center,
         scale=design.scale,
         loss=np.array([point.loss for point in points]),
@@ -29,15 +30,33 @@ def packed(working: WorkingSet, null: NullFit, points: Sequence[Point], reason: 
         stop_reason=reason,
         history=history,
         rows=design.rows,
+        infinite=_marked([point.infinite for point in points], len(design.scale)),
+        zero_gradient=_unrotated_gradient(design, null.zero_gradient),
     )
+
+
+def _marked(columns: list[Ints | None], size: int) -> sparse.csc_matrix | None:
+    found = [np.zeros(0, np.intp) if each is None else each for each in columns]
+    starts = np.cumsum([0, *map(len, found)])
+    if not starts[-1]:
+        return None
+    return sparse.csc_matrix((np.ones(starts[-1], bool), np.concatenate(found), starts), (size, len(found)))
+
+
+def _unrotated_gradient(design: Design, gradient: Floats) -> Floats:
+    """On X's own scale, with NaN for the columns that are constant or were replaced."""
+    out = gradient * design.scale
+    out[design.replaced] = out[design.spread == 0] = np.nan
+    return out
 
 
 def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point]) -> None:
     """Give the path the training rows' linear predictors, which its curves need."""
-    columns, used = working.columns, distinct(path.beta.indices)
+    columns, beta = working.columns, working.coefficients([(point.slots, point.values) for point in points])
+    used = distinct(beta.indices)
     if isinstance(columns, DenseColumns) and len(used) < len(points):
-        path.basis, path.loadings = columns.values[working.slot_of[used]], path.beta[used]
+        path.basis, path.loadings = columns.values[working.slot_of[used]], beta[used]
         return
     path.basis, path.loadings = linear_predictors(columns, points), sparse.identity(len(points), format="csc")
     if working.is_sparse:
-        path.basis -= (path.coef.T @ path.center)[:, None]
+        path.basis -= np.average(path.basis, axis=1, weights=working.design.weights)[:, None]

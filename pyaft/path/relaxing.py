@@ -1,34 +1,45 @@
 """glmnet's relaxed fit."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pyaft.kernels.penalty import Blocks
-from pyaft.path.null_fit import NullFit
+from pyaft.data.arrays import Ints
+from pyaft.path.infinite import infinite_columns
 from pyaft.path.task import Task
+from pyaft.path.unpenalized import solve_rotated, without_penalty
 from pyaft.path.workspace import Workspace
-from pyaft.solvers.base import Goal, Point
+from pyaft.solvers.base import Goal, Point, Units
 from pyaft.solvers.smooth import SmoothSolver
 
 
-def relaxed(task: Task, null: NullFit, workspace: Workspace, points: Sequence[Point], most: int) -> list[Point]:
-    """Each solution's variables refitted without the penalty, but within the limits. Larger models stay as they are."""
-    working, settings = workspace.working, task.settings
-    goal = Goal(0.0, settings.tol, null.units, settings.max_iter or 500)
-    refits: dict[bytes, Point] = {}
-    out = []
-    for point in points:
+class Relaxer:
+    """Refits a solution's variables without the penalty, but within the limits, if there are at most `most`.
+
+    A refit that has no finite optimum counts as not converged.
+    """
+
+    def __init__(self, task: Task, workspace: Workspace, units: Units, most: int) -> None:
+        self.task, self.workspace, self.most = task, workspace, most
+        self.goal = Goal(0.0, task.settings.tol, units, task.settings.max_iter or SmoothSolver.default_limit)
+        self.refits: dict[bytes, Point] = {}
+
+    def __call__(self, point: Point) -> Point:
         slots = np.sort(point.slots)
-        if 0 < len(slots) <= most and slots.tobytes() not in refits:
-            columns, size = working.column_of[slots], len(slots)
-            lower, upper = task.penalty.limits(columns, task.design.scale)
-            starts = np.arange(size + 1, dtype=np.intc)
-            solver = SmoothSolver(task.model, working.columns, settings, workspace.poll)
-            solver.offer(Blocks(slots, starts, np.zeros(size), np.zeros(size), lower, upper, np.zeros(size)))
-            solver.resume(point)
-            refit = refits[slots.tobytes()] = solver.solve(goal)
-            refit.converged, refit.row_gradient = refit.optimality <= settings.tol, None
-        out.append(replace(refits.get(slots.tobytes(), point), lam=point.lam))
-    return out
+        if not 0 < len(slots) <= self.most:
+            return point
+        if slots.tobytes() not in self.refits:
+            self.refits[slots.tobytes()] = self._refit(slots, point)
+        return replace(self.refits[slots.tobytes()], lam=point.lam)
+
+    def _refit(self, slots: Ints, start: Point) -> Point:
+        task, workspace = self.task, self.workspace
+        refit = solve_rotated(task, workspace, slots, self.goal, SmoothSolver)
+        if refit is None:
+            solver = SmoothSolver(task.model, workspace.working.columns, task.settings, workspace.poll)
+            solver.offer(without_penalty(task, workspace, slots))
+            solver.resume(start)
+            refit = solver.solve(self.goal)
+        infinite = infinite_columns(task, workspace.working, refit, slots)
+        converged = refit.optimality <= self.goal.tol and not len(infinite)
+        return replace(refit, converged=converged, infinite=infinite, row_gradient=None)

@@ -6,15 +6,21 @@ import numpy as np
 
 from pyaft.kernels.penalty import Blocks
 from pyaft.path.task import Task
+from pyaft.path.unpenalized import solve_rotated, with_true_floor
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point, in_member_order
 
 MOST_ROUNDS = 1000  # for a penalty that settles. A λ that needs more is flagged
+BELOW_THE_FLOOR = 0.9  # the default grids end on the floor itself, give or take rounding
 
 
 def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point) -> list[Point]:
     """Every solve at one λ, starting from the solution `last`. The final one is the answer."""
     penalty, solver, own = task.penalty, workspace.solver, workspace.offered
+    if goal.lam == 0 and (point := solve_rotated(task, workspace, own.members, goal, type(solver))):
+        return [point]
+    if 0 < goal.lam < BELOW_THE_FLOOR * goal.units.least_lam:
+        goal = with_true_floor(task, workspace, goal)
     if not penalty.adaptive:
         return [solver.solve(goal)]
     columns, points = workspace.working.column_of[own.members], []

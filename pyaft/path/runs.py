@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.messages import ConvergenceWarning, warn
+from pyaft.data.arrays import Ints, distinct
+from pyaft.data.messages import ConvergenceWarning, listing, plural, warn
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.study import Study
 from pyaft.path.driver import Driver
@@ -31,8 +32,8 @@ class Fitted:
     penalty: Penalty
 
     @classmethod
-    def of(cls, driver: Driver) -> "Fitted":
-        return cls(driver.problem, driver.study, driver.path(), driver.task.penalty)
+    def of(cls, driver: Driver, size: int | None = None) -> "Fitted":
+        return cls(driver.problem, driver.study, driver.path(last=size), driver.task.penalty)
 
 
 def fit(problem: Problem, study: Study, effort: Effort) -> Fitted:
@@ -42,6 +43,7 @@ def fit(problem: Problem, study: Study, effort: Effort) -> Fitted:
         monitor.expect(len(lambdas))
         driver.extend(lambdas)
         fitted = Fitted.of(driver)
+    warn_if_infinite(fitted)
     warn_if_unconverged([fitted])
     return fitted
 
@@ -57,5 +59,31 @@ def warn_if_unconverged(results: Sequence[Fitted], in_folds: int = 0) -> None:
         warn(
             f"{' and '.join(missed)} did not converge to tol={settings.tol:g}; see `converged` and `optimality`. "
             f"Raise {settings.limit_name} or tol, or end the path at a larger λ.",
+            ConvergenceWarning,
+        )
+
+
+def warn_if_infinite(fitted: Fitted, in_folds: Sequence[Ints] = ()) -> None:
+    """`in_folds` has each fold's columns without a finite estimate."""
+    path, names = fitted.path, fitted.study.schema.names
+    cause = "Is there a level without events, or do they separate the early failures from the rest?"
+    if path.infinite is not None:
+        where = "" if path.diverged.all() else " at λ = 0"
+        warn(
+            f"There is no finite estimate for {listing(list(names[distinct(path.infinite.indices)]))}{where}: the "
+            f"value given is only where the solver stopped. {cause} Merge levels, or leave them to the penalty."
+        )
+    elif affected := [columns for columns in in_folds if len(columns)]:
+        warn(
+            f"In {len(affected)} of the {len(in_folds)} folds there is no finite estimate for "
+            f"{listing(list(names[distinct(np.concatenate(affected))]))}, which distorts the scores. {cause} "
+            "Merge levels, or leave them to the penalty."
+        )
+    if path.relaxed is not None and (lost := path.relaxed.diverged & ~path.diverged).any():
+        first = int(lost.argmax())
+        warn(
+            f"{lost.sum()} of the {len(lost)} relaxed fits have no finite optimum, the first at "
+            f"λ = {path.lambdas[first]:.4g}, with {plural(path.beta[:, first].nnz, 'variable')}. See "
+            "`relaxed.converged` and `relaxed.infinite`. A smaller maxp leaves such models unrelaxed.",
             ConvergenceWarning,
         )

@@ -14,6 +14,9 @@ class Path:
 
     The training rows `rows` have the linear predictors `basis.T @ loadings`. `basis` holds the columns that were
     ever selected, or the predictors themselves, whichever are fewer.
+
+    `infinite` marks, columns × λ, the coefficients that have no finite estimate. `zero_gradient`, the gradient at β = 0
+    by X's own columns, tells whether data that are passed again are the same.
     """
 
     lambdas: Floats
@@ -31,6 +34,8 @@ class Path:
     basis: Floats | None = None
     loadings: sparse.csc_matrix | None = None
     relaxed: "Path | None" = None
+    infinite: sparse.csc_matrix | None = None
+    zero_gradient: Floats | None = None
 
     @property
     def coef(self) -> sparse.csc_matrix:
@@ -39,9 +44,16 @@ class Path:
         return sparse.csc_matrix((beta.data / self.scale[beta.indices], beta.indices, beta.indptr), beta.shape)
 
     @property
+    def diverged(self) -> Mask:
+        """For each λ, whether some coefficient has no finite estimate."""
+        return np.zeros(len(self.lambdas), bool) if self.infinite is None else np.diff(self.infinite.indptr) > 0
+
+    @property
     def all_converged(self) -> Mask:
-        """For each λ, whether its solution converged, and its relaxed one too."""
-        return self.converged if self.relaxed is None else self.converged & self.relaxed.converged
+        """For each λ, whether its solution converged, and its relaxed one too, if that has an optimum to reach."""
+        if self.relaxed is None:
+            return self.converged
+        return self.converged & (self.relaxed.converged | self.relaxed.diverged)
 
     def interpolation(self, s: Floats) -> Floats:
         """λ × s: the weights that are linear in λ between grid points, and constant beyond the ends."""

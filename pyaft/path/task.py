@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pyaft.data.arrays import Ints, Mask
 from pyaft.data.design import Design
 from pyaft.data.matrix import Pace
@@ -50,4 +52,8 @@ class Task:
             design = Design(study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, pace)
         asked = problem.penalty
         penalty = asked if isinstance(asked, Penalty) else asked.build(Training(study, model, design))
+        varies = (design.spread > 0) & np.isfinite(penalty.l1)
+        # λ is in the units of the penalized columns' gradients, and the others are tested as a share of it.
+        spread = design.spread[varies & ~penalty.free].max(initial=0) or 1.0
+        design.orthonormalize(np.flatnonzero(varies & penalty.free & ~penalty.limited), spread)
         return cls(model, design, penalty, problem.settings, published)

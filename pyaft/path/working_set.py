@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Ints, Mask
+from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.design import Design
 from pyaft.data.matrix import SparseMatrix
 from pyaft.data.resources import require_memory
@@ -18,7 +18,7 @@ class WorkingSet:
         self.design, self.blocks = design, blocks
         self.is_sparse = isinstance(design.matrix, SparseMatrix)
         if isinstance(design.matrix, SparseMatrix):
-            self.columns: Columns = SparseColumns(design.matrix.values, design.rows)
+            self.columns: Columns = SparseColumns(_with_rotated(design, design.matrix), design.rows)
         else:
             self.columns = DenseColumns(len(design.rows), design.pace.threads)
         self.columns.spread = np.zeros(0)
@@ -42,7 +42,10 @@ class WorkingSet:
         if isinstance(self.columns, DenseColumns):
             self.design.read_into(self.columns.padded, slots, new)
         elif isinstance(self.columns, SparseColumns):
-            self.columns.column_of, self.columns.factors = self.column_of, 1 / self.design.scale[self.column_of]
+            source, factors = np.arange(len(self.slot_of)), 1 / self.design.scale
+            source[self.design.rotated] = len(source) + np.arange(len(self.design.rotated))
+            factors[self.design.rotated] = 1
+            self.columns.column_of, self.columns.factors = source[self.column_of], factors[self.column_of]
 
     def _make_room(self, extra: int) -> None:
         if extra <= 0:
@@ -64,6 +67,12 @@ class WorkingSet:
         part.members[:] = self.slot_of[part.members]
         return part
 
+    def read(self, slots: Ints) -> Floats:
+        """A dense copy of some held columns, one in each row."""
+        if isinstance(self.columns, DenseColumns):
+            return self.columns.values[slots]
+        return self.design.read(self.column_of[slots])
+
     def blocks_in(self, slots: Ints) -> Ints:
         return self.block_of[self.column_of[slots]]
 
@@ -75,3 +84,12 @@ class WorkingSet:
         beta = sparse.csc_matrix((values, columns, starts), (len(self.slot_of), len(solutions)))
         beta.sort_indices()
         return beta
+
+
+def _with_rotated(design: Design, matrix: SparseMatrix) -> sparse.csc_matrix:
+    """X, or if some columns were rotated, a copy with those after the rest."""
+    if design.rotation is None:
+        return matrix.values
+    rotated = np.zeros((matrix.shape[0], len(design.rotated)))
+    rotated[design.rows] = design.rotation.values.T
+    return sparse.hstack([matrix.values, sparse.csc_matrix(rotated)], format="csc")

@@ -32,7 +32,7 @@ class Workspace:
         """A tight fit on just the wanted blocks, and every column's gradient there."""
         self.hold(wanted)
         settings, solver = self.task.settings, self.solver
-        tol, limit = max(settings.tol * solver.null_share, TIGHTEST), solver.default_limit
+        tol, limit = max(settings.tol * solver.null_share, TIGHTEST), max(solver.default_limit, settings.max_iter or 0)
         point = solver.solve(Goal(lam, tol, units, limit))
         return point, self.task.design.gradients(solver.row_gradients([point]))[0]
 

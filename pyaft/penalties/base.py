@@ -56,6 +56,15 @@ class Penalty:
         """The columns without any penalty."""
         return (self.l1 == 0) & (self.l2 == 0) & (True if self.group is None else self.group < 0)
 
+    @property
+    def limited(self) -> Mask:
+        """The columns with a finite limit."""
+        found = np.zeros(len(self.l1), bool)
+        for limit in (self.lower, self.upper):
+            if limit is not None:
+                found |= np.isfinite(limit)
+        return found
+
     def reweighted(self, weights: Weights, beta: Floats, lam: float, step: int) -> Weights:
         """The weights for a solve at λ, counted by `step` from 0. Any of them may change.
 

@@ -1,17 +1,21 @@
 """The results of the accelerated failure time models, with penAFT's fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
+from pyaft.data.aliases import Gamma, Lambda
 from pyaft.data.arrays import Floats, Ints
+from pyaft.models.accelerated import log_times
 from pyaft.results import plots
+from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
+from pyaft.results.predictor import Refit
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.curve import Curve
-from pyaft.tuning.scorers import losses_within_folds
+from pyaft.tuning.scorers import losses_within_folds, stacked
 from pyaft.tuning.tuned import Tuned
 
 if TYPE_CHECKING:
@@ -38,6 +42,8 @@ class AFTFit(PathFit):
 class AFTTuned(TunedFit):
     """A cross-validated Gehan or weighted least squares path.
 
+    Its curves and medians come from the out-of-fold residuals, as the training ones are too small.
+
     Attributes
     ----------
     full_fit : AFTFit
@@ -52,6 +58,7 @@ class AFTTuned(TunedFit):
     cv_err_obj: Floats
     cv_index: list[Ints]
     within: Curve
+    held_out: Floats | None = None
 
     path_type = AFTFit
 
@@ -61,11 +68,19 @@ class AFTTuned(TunedFit):
         study = best.fitted.study
         losses = losses_within_folds(study, folds, best.scores)
         error = losses.std(axis=0, ddof=1) / np.sqrt(len(losses))
+        residuals = stacked(best.scores)[0, np.argsort(np.concatenate(folds))]
         return {
+            "held_out": (log_times(study.outcome) - study.outcome.offset)[:, None] - residuals,
             "cv_err_obj": np.array([score.values[0] for score in best.scores]),
             "cv_index": [study.kept[fold] for fold in folds],
             "within": Curve(best.curve.alpha, best.curve.lambdas, losses.mean(axis=0)[None], error[None]),
         }
+
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
+        chosen = super().choose(s, gamma, refit)
+        if self.held_out is None:  # saved before these were kept
+            return chosen
+        return replace(chosen, held_out=self.held_out @ self.fit.path.interpolation(chosen.lambdas))
 
     @property
     def full_fit(self) -> PathFit:

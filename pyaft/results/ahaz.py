@@ -1,30 +1,33 @@
 """The unpenalized additive hazards fit, with its inference."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from pyaft.data.aliases import ColumnValues, Numbers, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, choice, per_column
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.matrix import Matrix
-from pyaft.data.messages import plural
+from pyaft.data.messages import plural, warn
 from pyaft.data.schema import NewData, Schema
 from pyaft.data.study import Outcome, Study
 from pyaft.models.additive import Additive
 from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
 from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.predictor import warn_of_unused
 from pyaft.results.state import UNSAVED, Saved
 from pyaft.results.tables import Printed, Summary, captioned
-from pyaft.results.training_data import confirmed
+from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TYPES = ("coef", "lp", "link", "risk", "survival", "median", "residuals", "cumhaz")
+PredictionType: TypeAlias = Literal["coef", "lp", "link", "risk", "survival", "median", "residuals", "cumhaz"]
+SINGULAR = 1e-12  # of B's largest eigenvalue: a direction that the Wald test does not count
 
 
 @dataclass(eq=False, repr=False)
@@ -34,7 +37,8 @@ class AhazFit(Printed, Saved):
     Attributes
     ----------
     D, d, B : ndarray
-        Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals.
+        Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals. Unless the rows outnumber the
+        columns, a joint fit has these alone, and no coefficients.
     univariate, robust : bool
     nobs, nvars : int
     """
@@ -81,11 +85,13 @@ class AhazFit(Printed, Saved):
 
     def coef(self) -> pd.Series:
         """The hazard differences per unit. In a univariate fit, a constant column gets 0."""
+        self._require_solution()
         coef = self.d / np.where(self.D > 0, self.D, np.inf) if self.univariate else solve_scaled(self.D, self.d)
         return pd.Series(coef, self.schema.names, name="coef")
 
-    def vcov(self) -> Any:
+    def vcov(self) -> pd.DataFrame | pd.Series:
         """D⁻¹BD⁻¹; for a univariate fit, each coefficient's variance."""
+        self._require_solution()
         if self.univariate:
             return pd.Series(self.B / np.where(self.D > 0, self.D, np.nan) ** 2, self.schema.names, name="variance")
         return pd.DataFrame(solve_scaled(self.D, solve_scaled(self.D, self.B).T), self.schema.names, self.schema.names)
@@ -100,7 +106,7 @@ class AhazFit(Printed, Saved):
         """The test that every coefficient is 0: `test` is d'B⁻¹d, with its `df` and `pvalue`."""
         self._require_joint("Wald tests")
         unit = 1 / np.sqrt(np.where(np.diag(self.B) > 0, np.diag(self.B), np.inf))
-        solution, _, rank, _ = np.linalg.lstsq(unit[:, None] * self.B * unit, unit * self.d, rcond=1e-12)
+        solution, _, rank, _ = np.linalg.lstsq(unit[:, None] * self.B * unit, unit * self.d, rcond=SINGULAR)
         statistic = float(unit * self.d @ solution)
         return {"test": statistic, "df": int(rank), "pvalue": float(special.chdtrc(rank, statistic))}
 
@@ -113,7 +119,7 @@ class AhazFit(Printed, Saved):
         )
         events, variances = int(self.outcome.surv.status.sum()), "robust" if self.robust else "model-based"
         caption = (
-            f"Additive hazards{', one column at a time' * self.univariate}: {plural(self.nobs, 'row')}, "
+            f"Additive hazards{', one column at a time' if self.univariate else ''}: {plural(self.nobs, 'row')}, "
             f"{plural(events, 'event')}, {variances} variances."
         )
         if not self.univariate:
@@ -121,31 +127,49 @@ class AhazFit(Printed, Saved):
         return captioned(table, caption)
 
     def __repr__(self) -> str:
+        if self._has_only_sums:
+            return f"Additive hazards: D, d and B of {plural(self.nvars, 'variable')} on {plural(self.nobs, 'row')}"
         return repr(self.summary())
+
+    @property
+    def _has_only_sums(self) -> bool:
+        return not self.univariate and self.linear_predictor is None
+
+    def _require_solution(self) -> None:
+        if self._has_only_sums:
+            raise ValueError(
+                f"With {plural(self.nvars, 'column')} and too few rows, D is singular, so the fit has only D, d and B. "
+                "For coefficients, use ahazpen, or univariate=True."
+            )
 
     def _require_joint(self, what: str) -> None:
         if self.univariate:
             raise ValueError(f"{what} need a joint fit, and this one is univariate.")
+        self._require_solution()
 
     @keywords(aliases={"newX": "newx"})
     def predict(
         self,
-        newx: Any = None,
-        type: str | None = None,
-        beta: Any = None,
+        newx: Predictors | None = None,
+        type: PredictionType | None = None,
+        beta: ColumnValues | None = None,
         *,
-        times: Any = None,
-        newoffset: Any = None,
-        newstrata: Any = None,
+        times: Numbers | None = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
     ) -> Any:
         """Predictions of the types of `AdditiveFit.predict`: by default ``"lp"`` for `newx`, and ``"coef"`` without.
 
         `beta` replaces the coefficients. Residuals and the baseline hazard belong to the training data, which
         `newx` may supply again if `beta` is given to a saved fit.
         """
-        type = choice(type or ("coef" if newx is None else "lp"), "type", TYPES)
+        type = type or ("coef" if newx is None else "lp")
+        choice(type, "type", get_args(PredictionType))
         if (times is None) == (type == "survival"):
             raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        warn_of_unused(type, newx, newoffset, newstrata)
+        if newoffset is not None and (newx is None or type in ("residuals", "cumhaz")) and type != "coef":
+            warn("This describes the training rows, so it makes no use of newoffset.")
         names = self.schema.names
         coef = self.coef().to_numpy() if beta is None else per_column(beta, names, "beta")
         if type == "coef":
@@ -167,27 +191,39 @@ class AhazFit(Printed, Saved):
         link, new = self._link(newx, newoffset, coef)
         return link if new.index is None else pd.Series(link, new.index, name=type)
 
-    def _training(self, given: Any) -> Matrix:
+    def _training(self, given: Predictors | None) -> Matrix:
         matrix = self.matrix if given is None else self.schema.read(given).matrix
-        return confirmed(matrix, self.outcome, self.dropped_rows, self.center)
+        confirm_response(None, given, self.schema, self.outcome, self.dropped_rows)
+        matrix, coef = confirmed(matrix, self.outcome, self.dropped_rows, self.center), self.coef().to_numpy()
+        confirm_predictor(matrix, coef, self.center, self._fitted() - coef @ self.center, np.arange(self.nobs))
+        return matrix
 
-    def _fitted(self, beta: Any = None, given: Any = None) -> Floats:
+    def _fitted(self, beta: ColumnValues | None = None, given: Predictors | None = None) -> Floats:
         """The training rows' Xβ."""
         if beta is None and given is None and self.linear_predictor is not None:
             return self.linear_predictor
         coef = self.coef().to_numpy() if beta is None else per_column(beta, self.schema.names, "beta")
         return self._training(given).times(sparse.csc_matrix(coef[:, None]))[:, 0]
 
-    def _link(self, newx: Any, newoffset: Any, coef: Floats) -> tuple[Floats, NewData]:
+    def _link(self, newx: Predictors | None, newoffset: RowValues | None, coef: Floats) -> tuple[Floats, NewData]:
         new = self.schema.read(newx)
         return new.matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0] + self.schema.offset(new, newoffset), new
 
-    def _curves(self, newx: Any, newoffset: Any, newstrata: Any, coef: Floats, fitted: Floats) -> SurvivalCurves:
+    def _curves(
+        self,
+        newx: Predictors | None,
+        newoffset: RowValues | None,
+        newstrata: RowValues | None,
+        coef: Floats,
+        fitted: Floats,
+    ) -> SurvivalCurves:
         (link, new), model = self._link(newx, newoffset, coef), Additive(self.outcome)
-        strata, horizon = self.schema.strata(new, newstrata), self.outcome.surv.time.max()
-        return SurvivalCurves(model.baselines(fitted[model.order]), link, strata, new.index, horizon)
+        strata, times = self.schema.strata(new, newstrata), np.unique(self.outcome.surv.time)
+        return SurvivalCurves(model.baselines(fitted[model.order]), link, strata, new.index, times)
 
-    def survfit(self, newx: Any, *, newoffset: Any = None, newstrata: Any = None) -> SurvivalCurves:
+    def survfit(
+        self, newx: Predictors | None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
+    ) -> SurvivalCurves:
         """`SurvivalCurves` for the rows of `newx`."""
         self._require_joint("Curves")
         return self._curves(newx, newoffset, newstrata, self.coef().to_numpy(), self._fitted())

@@ -1,13 +1,16 @@
 """A fit's models at chosen values of λ."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Coefficients, Predictions, Predictors, RowValues
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.aliases import Coefficients, Predictions, Predictors, RowValues, Ties
+from pyaft.data.arrays import Floats, Ints, choice
+from pyaft.data.keywords import RefusedArgument
 from pyaft.data.schema import NewData, Schema
 from pyaft.data.study import Outcome
 from pyaft.models import ModelSpec
@@ -18,7 +21,10 @@ from pyaft.results.curves import SurvivalCurves
 
 @dataclass(eq=False)
 class Chosen:
-    """Each of `parts` is a path with its weights, grid × `lambdas`. `single` says that the user gave one value."""
+    """Each of `parts` is a path with its weights, grid × `lambdas`. `single` says that the user gave one value.
+
+    `held_out` has the rows' out-of-fold predictors, rows × `lambdas`, if the curves are to be built from those.
+    """
 
     spec: ModelSpec
     schema: Schema
@@ -26,6 +32,7 @@ class Chosen:
     parts: list[tuple[Path, Floats]]
     lambdas: Floats
     single: bool
+    held_out: Floats | None = None
 
     @property
     def model(self) -> type[Model]:
@@ -69,6 +76,17 @@ class Chosen:
         order = np.argsort(-np.abs(coef * self.path.scale[columns]), kind="stable")
         return columns[order], coef[order]
 
+    def infinite(self) -> list[Hashable]:
+        """The columns without a finite estimate in any of the models that these are mixed from."""
+        marks = [path.infinite @ mix.sum(axis=1) for path, mix in self.parts if path.infinite is not None]
+        return self.schema.names[np.flatnonzero(np.sum(marks, axis=0))].tolist()
+
+    def with_ties(self, ties: Ties) -> "Chosen":
+        """The same coefficients, with another baseline."""
+        if "ties" not in self.spec.options:
+            raise RefusedArgument("ties chooses the baseline hazard of a Cox model, and this is not one.")
+        return replace(self, spec=ModelSpec(self.spec.kind, {"ties": choice(ties, "ties", get_args(Ties))}))
+
     def link(
         self,
         newx: Predictors | None,
@@ -99,11 +117,8 @@ class Chosen:
         return self._curves(eta, np.arange(len(eta)), None if levels is None else pd.Index(levels, name="stratum"))
 
     def _curves(self, eta: Floats, strata: Ints, index: pd.Index | None) -> list[SurvivalCurves]:
-        outcome = self.outcome
-        model = self.spec(outcome)
-        with np.errstate(over="ignore"):
-            horizon = float(np.exp(outcome.surv.time.max()) if outcome.logged else outcome.surv.time.max())
-        return [
-            SurvivalCurves(model.baselines(self.training_predictor(k)[model.order]), eta[:, k], strata, index, horizon)
-            for k in range(len(self.lambdas))
-        ]
+        model, times, curves = self.spec(self.outcome), np.unique(self.outcome.response().time), []
+        for k in range(len(self.lambdas)):
+            fitted = self.training_predictor(k) if self.held_out is None else self.held_out[:, k]
+            curves.append(SurvivalCurves(model.baselines(fitted[model.order]), eta[:, k], strata, index, times))
+        return curves

@@ -1,17 +1,20 @@
 """Models side by side, and solvers side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import choice
+from pyaft.data.arrays import Floats, choice
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
-from pyaft.results import plots
+from pyaft.data.surv import Surv
+from pyaft.results import metrics, plots
+from pyaft.results.fit import PathFit
 from pyaft.results.tables import Summary
+from pyaft.results.tuned import TunedFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,9 +52,30 @@ class Comparison(Summary):
         return ax
 
 
+def held_out_scores(
+    fit: TunedFit, frame: pd.DataFrame, train: Surv, test: Surv, times: Floats
+) -> tuple[float, float, float]:
+    """The concordance, the integrated AUC and the Brier score on the test rows, which `frame` holds."""
+    risk = fit.predict(frame, s="lambda.min", type="risk")
+    concordance = metrics.concordance(risk, test)
+    times = times[(times >= test.time[test.status == 1].min()) & (times < min(test.time.max(), train.time.max()))]
+    if test.start is not None or len(times) < 2:
+        return concordance, np.nan, np.nan
+    survival = fit.predict(frame, s="lambda.min", type="survival", times=times)
+    ranking = risk if test.strata is None else -survival  # risks compare only within a stratum
+    return (
+        concordance,
+        metrics.integrated_auc(ranking, test, times, train),
+        metrics.integrated_brier_score(survival, test, times, train),
+    )
+
+
 @keywords()
 def plot_convergence(
-    fits: Any, x: str = "inner_products", ax: "Axes | None" = None, optimum: float | None = None
+    fits: Iterable[PathFit] | Mapping[str, PathFit],
+    x: Literal["inner_products", "seconds"] = "inner_products",
+    ax: "Axes | None" = None,
+    optimum: float | None = None,
 ) -> "Axes":
     """Draw each fit's distance to the optimum, at its last λ, as Achab et al. do.
 

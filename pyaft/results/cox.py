@@ -56,7 +56,14 @@ class CoxFit(PathFit):
 
     @property
     def relaxed(self) -> "CoxFit | None":
-        return None if self.path.relaxed is None else replace(self, path=self.path.relaxed, relax=None, matrix=None)
+        return (
+            None
+            if self.path.relaxed is None
+            else replace(
+                self,
+                path=self.path.relaxed,
+            )
+        )
 
     def predict_own(
         self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None

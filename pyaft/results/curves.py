@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pyaft.data.aliases import Numbers, Predictions
 from pyaft.data.arrays import Floats, Ints, as_floats
 from pyaft.data.messages import plural, refuse_rows
 from pyaft.models.additive import AdditiveCurve
@@ -17,16 +18,43 @@ from pyaft.results.tables import Printed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
+
 
 @dataclass(eq=False, repr=False)
 class SurvivalCurves(Printed):
-    """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level."""
+    """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level.
+
+    Attributes
+    ----------
+    time : ndarray
+        The distinct training times, censored ones included.
+    surv : ndarray
+        The curves there. As in R, it is times × curves, or a vector if there is one curve.
+    """
 
     baselines: dict[int, Baseline]
     eta: Floats
     strata: Ints
     index: pd.Index | None
-    horizon: float
+    time: Floats
+
+    @property
+    def surv(self) -> Floats:
+        values = np.asarray(self.at(self.time))
+        return values[0] if len(self) == 1 else values.T
+
+    @property
+    def horizon(self) -> float:
+        return float(self.time[-1])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release kept only the last time, so its curves are given at their own knots."""
+        if "horizon" in state:
+            last, typical = state.pop("horizon"), float(np.median(np.nan_to_num(state["eta"])))
+            knots = np.concatenate([baseline.knots(typical) for baseline in state["baselines"].values()])
+            state["time"] = np.append(np.unique(knots[knots < last]), last)
+        self.__dict__.update(state)
 
     def __len__(self) -> int:
         return len(self.eta)
@@ -41,7 +69,7 @@ class SurvivalCurves(Printed):
             if len(rows) and self.strata[rows[0]] in self.baselines:
                 yield self.baselines[self.strata[rows[0]]], rows
 
-    def at(self, times: Any) -> Any:
+    def at(self, times: Numbers) -> Predictions:
         """Survival probabilities, rows × times."""
         times = as_times(times)
         out = np.full((len(self), len(times)), np.nan)
@@ -49,7 +77,7 @@ class SurvivalCurves(Printed):
             out[rows] = baseline.survival(self.eta[rows], times)
         return out if self.index is None else pd.DataFrame(out, self.index, pd.Index(times, name="time"))
 
-    def median(self) -> Any:
+    def median(self) -> Predictions:
         """The first time at which each curve is at or below ½, or NaN if it never is."""
         out = np.full(len(self), np.nan)
         for baseline, rows in self._by_stratum():
@@ -63,14 +91,16 @@ class SurvivalCurves(Printed):
             stepped = not isinstance(baseline, AdditiveCurve)
             for row in rows:
                 knots = baseline.knots(self.eta[row])
-                times = np.concatenate([[0], knots[knots < self.horizon][:: 1 + len(knots) // 500], [self.horizon]])
+                times = np.concatenate(
+                    [[0], knots[knots < self.horizon][:: 1 + len(knots) // MOST_DRAWN], [self.horizon]]
+                )
                 name = row if self.index is None else self.index[row]
                 name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
                 lines.append(plots.Line(name, times, baseline.survival(self.eta[[row]], times)[0]))
         return plots.survival(lines, stepped, ax)
 
 
-def as_times(times: Any) -> Floats:
+def as_times(times: Numbers) -> Floats:
     times = as_floats([times] if np.ndim(times) == 0 else times, "times")
     refuse_rows(~(times >= 0), "times is negative or missing", unit="position")
     return times

@@ -1,6 +1,6 @@
 """A fitted path."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Gamma, Lambda, Predictors
+from pyaft.data.aliases import Gamma, Lambda, Predictors, Response
 from pyaft.data.arrays import Floats, Ints, Mask, choice, distinct, flag, number
 from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.schema import Schema
 from pyaft.data.study import Outcome, Study
-from pyaft.data.surv import Surv, as_surv
+from pyaft.data.surv import Surv
 from pyaft.models import ModelSpec
 from pyaft.path import runs
 from pyaft.path.lambdas import as_lambdas
@@ -27,7 +27,7 @@ from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import UNSAVED, Saved
-from pyaft.results.training_data import confirmed
+from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
 from pyaft.solvers.base import Settings
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class PathFit(Predictor, Saved):
         For each λ, the value that `tol` bounds, whether it was met, and the solver's steps.
     stop_reason : str
         Why the path ended.
+    infinite : list
+        The unpenalized columns that have no finite estimate, at any λ.
     nobs, nvars : int
         The rows used, and the columns.
     dropped_rows : ndarray
@@ -117,8 +119,7 @@ class PathFit(Predictor, Saved):
     @property
     def surv(self) -> Surv:
         """The response on the rows used."""
-        surv = self.outcome.surv
-        return Surv.unchecked(np.exp(surv.time), surv.status) if self.outcome.logged else surv
+        return self.outcome.response()
 
     @property
     def offset(self) -> bool:
@@ -144,6 +145,10 @@ class PathFit(Predictor, Saved):
     @property
     def stop_reason(self) -> str:
         return self.path.stop_reason
+
+    @property
+    def infinite(self) -> list[Hashable]:
+        return [] if self.path.infinite is None else self.schema.names[distinct(self.path.infinite.indices)].tolist()
 
     @property
     def history(self) -> pd.DataFrame:
@@ -175,17 +180,28 @@ class PathFit(Predictor, Saved):
         """Whether a larger λ than the first would give another model."""
         return not self.penalty.free[self.path.beta.indices[: self.df[0]]].all()
 
-    def training_matrix(self, given: Predictors | None) -> Matrix:
-        """The training X: the one in memory, or else the one given, once its column means vouch for it."""
+    def training_matrix(self, given: Predictors | None, y: Response | None = None) -> Matrix:
+        """The training X: the one in memory, or else the one given, once it has been checked against the fit."""
+        path, outcome = self.path, self.outcome
+        confirm_response(y, given, self.schema, outcome, self.dropped_rows)
         matrix = self.matrix if given is None else self.schema.read(given).matrix
-        return confirmed(matrix, self.outcome, self.dropped_rows, self.path.center)
+        matrix = confirmed(matrix, outcome, self.dropped_rows, path.center)
+        last = np.eye(len(path.lambdas))[-1]
+        predictor = path.training_predictor(last, self.nobs)[path.rows]
+        confirm_predictor(matrix, path.coef @ last, path.center, predictor, path.rows)
+        if path.zero_gradient is not None:
+            confirm_gradient(matrix, self.model(outcome), path.zero_gradient)
+        return matrix
+
+    def check_training_data(self, given: Refit) -> None:
+        table = given.data if given.x is None else given.x
+        if table is None:
+            confirm_response(given.y, None, self.schema, self.outcome, self.dropped_rows)
+        else:
+            self.training_matrix(table, given.y)
 
     def _refitted(self, lambdas: Floats, refit: Refit) -> Path:
-        if refit.y is not None:
-            times = np.delete(as_surv(refit.y).time, self.dropped_rows)
-            if not np.array_equal(np.log(times) if self.outcome.logged else times, self.outcome.surv.time):
-                raise ValueError("y is not the response that the model was fitted on.")
-        matrix = self.training_matrix(refit.data if refit.x is None else refit.x)
+        matrix = self.training_matrix(refit.data if refit.x is None else refit.x, refit.y)
         study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
         grid = Grid(np.unique(lambdas)[::-1])
         problem = Problem(
@@ -196,7 +212,9 @@ class PathFit(Predictor, Saved):
             standardize=self.standardize,
             relax=None if self.relax is None else Relax(self.relax),
         )
-        return runs.fit(problem, study, runs.Effort()).path
+        path = runs.fit(problem, study, runs.Effort()).path
+        # A fit that asks for relaxing but has no relaxed path is itself the relaxed one.
+        return path.relaxed if path.relaxed is not None and self.path.relaxed is None else path
 
     def explained(self, path: Path) -> Floats | None:
         """The share of the deviance explained, for a model that has one."""
@@ -263,14 +281,15 @@ class PathFit(Predictor, Saved):
     def describe(self) -> str:
         """The lines that open the `repr` of a fit, and of its cross-validation."""
         dropped = f" ({len(self.dropped_rows)} dropped as missing)" if len(self.dropped_rows) else ""
+        infinite = f"\nNo finite estimate for {listing(self.infinite)}" if self.infinite else ""
         verdict = "All converged" if self.converged.all() else f"{np.sum(~self.converged)} did NOT converge"
         return (
             f"{self.model.type.title}, {self._penalty_name()}\n"
             f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
             f"{plural(self.nvars, 'variable')}\n"
-            f"{plural(len(self.lambda_), 'λ value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, with up to "
-            f"{self.df.max()} selected; {self.stop_reason}\n"
-            f"{verdict} (worst optimality {self.optimality.max():.1e})"
+            f"{plural(len(self.lambda_), 'lambda value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, "
+            f"with up to {self.df.max()} selected; {self.stop_reason}\n"
+            f"{verdict} (worst optimality {self.optimality.max():.1e}){infinite}"
         )
 
     def _penalty_name(self) -> str:
@@ -278,7 +297,7 @@ class PathFit(Predictor, Saved):
             return self.penalty.title
         if not self.group_labels and self.alpha in (0, 1):
             return "lasso" if self.alpha else "ridge"
-        return f"{'sparse group lasso' if self.group_labels else 'elastic net'} (α = {self.alpha:g})"
+        return f"{'sparse group lasso' if self.group_labels else 'elastic net'} (alpha = {self.alpha:g})"
 
     def __repr__(self) -> str:
         return self.describe()

@@ -9,7 +9,7 @@ from pyaft.data.labels import align
 from pyaft.data.messages import listing, refuse_rows
 from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
 from pyaft.data.ties import tie
-from pyaft.kernels.concordance import count_pairs
+from pyaft.models.concordance import dense_ranks, pairs
 from pyaft.models.gehan import gehan_losses
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results.curves import as_times
@@ -26,18 +26,12 @@ def concordance(risk: Any, y: Any, weights: Any = None) -> float:
     0.8
     """
     risk, y, weights = align({"risk": risk, "y": complete(y), "weights": weights}).values()
-    return _ratio(*_pairs(_vector(risk, y, "risk"), y, case_weights(weights, len(y))))
+    return _ratio(*pairs(_vector(risk, y, "risk"), y, case_weights(weights, len(y))))
 
 
 def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
     """As glmnet's Cindex: across strata."""
-    return _ratio(*_pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights))
-
-
-def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
-    """As glmnet scores a fold: across strata, and NaN without a comparable pair."""
-    concordant, comparable = _pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights)
-    return concordant / comparable if comparable > 0 else np.nan
+    return _ratio(*pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights))
 
 
 def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = None) -> float:
@@ -46,7 +40,7 @@ def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = No
     risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
     counted = y.time < limits[0]
     weights = _inverse_censoring(y, train, counted, "Set tau to a time within the follow-up.")
-    return _ratio(*_pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
+    return _ratio(*pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
 
 
 def time_dependent_auc(risk: Any, y: Any, times: Any, train: Any = None) -> Floats:
@@ -62,9 +56,9 @@ def _auc(risk: Any, y: Surv, train: Surv, times: Floats) -> Floats:
     weights = _inverse_censoring(y, train, y.time <= times.max())
     refuse_rows(times < y.time[y.status == 1].min(initial=np.inf), "times is before the first event", unit="position")
     by_time = _matrix(risk, y, times, "risk").T if np.ndim(risk) == 2 else None
-    ranks, out = None if by_time is not None else _ranks(_vector(risk, y, "risk")), np.empty(len(times))
+    ranks, out = None if by_time is not None else dense_ranks(_vector(risk, y, "risk")), np.empty(len(times))
     for k, time in enumerate(times):
-        rank = ranks if by_time is None else _ranks(by_time[k])
+        rank = ranks if by_time is None else dense_ranks(by_time[k])
         assert rank is not None
         cases, controls = np.bincount(rank, weights * (y.time <= time)), np.bincount(rank, y.time > time)
         out[k] = cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
@@ -149,27 +143,6 @@ def _matrix(values: Any, y: Surv, times: Floats, name: str) -> Floats:
         raise ValueError(f"{name} must be rows × times, {len(y)} × {len(times)}; got shape {values.shape}.")
     refuse_rows(np.isnan(values).any(axis=1), f"{name} is missing (NaN)", "Drop those rows first.")
     return values
-
-
-def _ranks(values: Floats) -> np.ndarray:
-    return np.unique(values, return_inverse=True)[1]
-
-
-def _pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> tuple[float, float]:
-    order, total = np.lexsort((y.status, -y.time, y.stratum_codes)), np.zeros(2)
-    event_weights = weights if event_weights is None else event_weights
-    for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
-        start = np.zeros(0) if y.start is None else y.start[rows]
-        total += count_pairs(
-            y.time[rows],
-            y.status[rows],
-            _ranks(risk[rows]),
-            weights[rows],
-            event_weights[rows],
-            start,
-            np.argsort(-start),
-        )
-    return float(total[0]), float(total[1])
 
 
 def _ratio(concordant: float, comparable: float) -> float:

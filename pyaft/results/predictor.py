@@ -2,21 +2,33 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Coefficients, Gamma, Lambda, Numbers, Predictors, Response, RowValues, Table
+from pyaft.data.aliases import (
+    Coefficients,
+    Gamma,
+    Lambda,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Table,
+    Ties,
+    Vector,
+)
 from pyaft.data.arrays import choice, count, flag
 from pyaft.data.keywords import RefusedArgument, keywords
-from pyaft.data.messages import plural
-from pyaft.data.surv import as_surv
+from pyaft.data.messages import listing, plural, warn
+from pyaft.data.reading import read_new_response
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.tables import Printed, Summary, captioned
+from pyaft.results.training_data import confirm_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +67,10 @@ class Predictor(Printed, ABC):
     @abstractmethod
     def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
         """The models at `s`."""
+
+    @abstractmethod
+    def check_training_data(self, given: Refit) -> None:
+        """Refuse data that are not what the model was fitted on."""
 
     @keywords(aliases=ALIASES)
     def coef(
@@ -110,13 +126,14 @@ class Predictor(Printed, ABC):
         choice(type, "type", get_args(CommonType) + self.own_types)
         if (times is None) == (type == "survival"):
             raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        warn_of_unused(type, newx, newoffset, newstrata)
         if type in ("coef", "coefficients"):
             return chosen.table()
         if type == "nonzero":
             return chosen.nonzero()
         if type in self.own_types:
             return self.predict_own(type, chosen, newx, newoffset)
-        if type == "survival":
+        if times is not None:
             return chosen.only('type="survival"').curves(newx, newoffset, newstrata)[0].at(times)
         if type == "median":
             curves = chosen.curves(newx, newoffset, newstrata)
@@ -124,23 +141,41 @@ class Predictor(Printed, ABC):
         link, new = chosen.link(newx, newoffset, newstrata)
         return chosen.shaped(link * (chosen.model.risk_sign if type == "risk" else 1), new.index, type)
 
-    @keywords(
-        dict.fromkeys(["x", "y", "weights", "offset"], "the fit keeps what it needs; new rows go in newx"), ALIASES
-    )
+    @keywords(aliases=ALIASES)
     def survfit(
         self,
-        newx: Predictors | None = None,
+        newx: Predictors | Lambda | None = None,
         s: Lambda | None = None,
         *,
         newoffset: RowValues | None = None,
         newstrata: RowValues | None = None,
         gamma: Gamma | None = None,
+        ties: Ties | None = None,
+        x: Predictors | None = None,
+        y: Response | None = None,
+        weights: Vector | None = None,
+        offset: Vector | None = None,
     ) -> SurvivalCurves | list[SurvivalCurves]:
         """`SurvivalCurves` for the rows of `newx`, or a list of them for several `s`.
 
-        Without `newx`, as in R, there is one curve for each stratum, at the training means.
+        Without `newx`, as in R, there is one curve for each stratum, at the training means. `s` may then come first.
+
+        Parameters
+        ----------
+        ties : {"breslow", "efron"}, optional
+            For a Cox model's baseline hazard: by default the fit's own method. R's is always "efron".
+        x, y, weights, offset : optional
+            The training data, which R needs. Here they are only checked against the fit.
         """
-        chosen = self.choose(s, gamma)
+        if isinstance(newx, str | float | int | np.number):
+            if s is not None:
+                raise RefusedArgument(f"Both {newx!r} and {s!r} were given as s. New rows go in newx.")
+            newx, s = None, cast(Lambda, newx)
+        elif s is None and x is not None and np.ndim(cast(Any, newx)) == 1:
+            newx, s = None, cast(Lambda, newx)
+        self.check_training_data(Refit(x, y, None))
+        chosen = self.choose(s, gamma) if ties is None else self.choose(s, gamma).with_ties(ties)
+        confirm_values({"weights": weights, "offset": offset}, chosen.outcome)
         if newx is None and newoffset is None and newstrata is None:
             curves: list[SurvivalCurves] = chosen.typical_curves()
         else:
@@ -157,7 +192,9 @@ class Predictor(Printed, ABC):
             table = {"coef": coef, model.effect.replace(" ", "_"): np.exp(coef) if model.exponentiate else coef}
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
         found = found if len(columns) else "no variables selected (the empty model)"
-        caption = f"{model.title} at λ = {chosen.lambdas[0]:.4g}: {found}."
+        caption = f"{model.title} at lambda = {chosen.lambdas[0]:.4g}: {found}."
+        if infinite := chosen.infinite():
+            caption += f"\nNo finite estimate for {listing(infinite)}: the value is only where the solver stopped."
         return captioned(pd.DataFrame(table, names[columns]), caption)
 
     @keywords(aliases=ALIASES)
@@ -188,7 +225,7 @@ class Predictor(Printed, ABC):
     ) -> "Axes":
         """Draw Kaplan–Meier curves for equal groups of predicted risk. A formula fit finds `y` in `newx`."""
         chosen = self.choose(s, gamma).only("plot_risk_groups()")
-        surv = chosen.schema.response(newx) if y is None else as_surv(y)
+        surv = chosen.schema.response(newx) if y is None else read_new_response(y, newx, chosen.outcome)
         risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
         if len(surv) != len(risk):
             raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
@@ -207,6 +244,15 @@ class Predictor(Printed, ABC):
                 )
             )
         return plots.survival(lines, True, ax)
+
+
+def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object) -> None:
+    given = {"newx": newx, "newoffset": newoffset, "newstrata": newstrata}
+    if type not in ("coef", "coefficients", "nonzero"):
+        given = {} if type in ("survival", "median") else {"newstrata": newstrata}
+    if unused := [name for name, value in given.items() if value is not None]:
+        reason = "Strata only choose a baseline hazard" if "newstrata" in unused else "It describes the model alone"
+        warn(f'type="{type}" makes no use of {" or ".join(unused)}. {reason}.')
 
 
 def _refit(exact: bool, refit: Refit) -> Refit | None:

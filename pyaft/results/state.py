@@ -21,9 +21,11 @@ from pyaft.penalties.scad import StepwiseScad
 from pyaft.solvers.base import Settings
 from pyaft.tuning.curve import Curve
 
-VERSION = 1
+VERSION = 2
 # MIGRATIONS[k] turns the fields of version k into those of version k + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda fields: fields
+}  # new fields have defaults
 RECORDS: dict[str, type] = {
     record.__name__: record
     for record in (Coding, Curve, Factor, Memory, ModelSpec, Outcome, Path, Penalty, Schema, Settings, StepwiseScad)

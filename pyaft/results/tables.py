@@ -1,6 +1,7 @@
 """Tables that print with a caption."""
 
 import html
+import sys
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -14,6 +15,9 @@ class Summary(pd.DataFrame):
 
     def __repr__(self) -> str:
         return self.caption + ("\n" + repr(pd.DataFrame(self)) if len(self) else "")
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def _repr_html_(self) -> str:
         table = pd.DataFrame(self).to_html(max_rows=60) if len(self) else ""
@@ -31,6 +35,15 @@ def preformatted(text: str) -> str:
     return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(text)}</pre>'
 
 
+def printable(text: str) -> str:
+    """Our own words are ASCII. A column's name need not be, and output that goes to a file may have no code for it."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
 class Printed:
+    def __str__(self) -> str:
+        return printable(repr(self))
+
     def _repr_html_(self) -> str:
         return preformatted(repr(self))

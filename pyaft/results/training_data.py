@@ -1,24 +1,75 @@
-"""Makes sure that data which are passed again are the training data."""
+"""Makes sure that data which are passed again are the training data, in the same order."""
+
+from collections.abc import Mapping
 
 import numpy as np
+from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
-from pyaft.data.study import Outcome
+from pyaft.data.aliases import Predictors, Response, Vector
+from pyaft.data.arrays import Floats, Ints, as_floats
+from pyaft.data.frames import is_frame
+from pyaft.data.matrix import SERIAL, Matrix
+from pyaft.data.outcome import Outcome
+from pyaft.data.schema import Schema
+from pyaft.models.base import Model
+
+ROUNDING = 1e-9  # of a sum's terms: another order of summing differs by less
+NEEDED = "This needs the training data, but"
+REORDERED = f"{NEEDED} the rows of X are in another order than the model was fitted on, or some have changed since."
 
 
 def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Floats) -> Matrix:
     """`matrix` on the training rows, if its column means are the training ones."""
     if matrix is None:
         raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
-    if (
-        len(dropped)
-        and matrix.shape[0] == len(outcome) + len(dropped)
-        and isinstance(matrix, DenseMatrix | SparseMatrix)
-    ):
-        matrix = type(matrix)(matrix.values[np.delete(np.arange(matrix.shape[0]), dropped)])
+    if len(dropped) and matrix.shape[0] == len(outcome) + len(dropped):
+        matrix = matrix.take_rows(np.delete(np.arange(matrix.shape[0]), dropped))
     if matrix.shape[0] == len(outcome):
         means, squares = matrix.sums(outcome.weights, SERIAL)
-        if np.all(np.abs(means - center) <= 1e-9 * (np.abs(center) + np.sqrt(squares / outcome.weights.sum()))):
+        if np.all(np.abs(means - center) <= ROUNDING * (np.abs(center) + np.sqrt(squares / outcome.weights.sum()))):
             return matrix
-    raise ValueError("This needs the training data, but X is not what the model was fitted on, or has changed since.")
+    raise ValueError(f"{NEEDED} X is not what the model was fitted on, or has changed since.")
+
+
+def confirm_response(
+    y: Response | None, table: Predictors | None, schema: Schema, outcome: Outcome, dropped: Ints
+) -> None:
+    """`y`, and the response that a formula finds in the `table`, if there are any."""
+    if y is not None and not outcome.is_response(y, dropped):
+        raise ValueError("y is not the response that the model was fitted on, in the same order.")
+    if schema.coding is None or schema.coding.response is None or not is_frame(table):
+        return
+    try:
+        found = schema.response(table)
+    except ValueError:  # the table need not have the response's columns
+        return
+    if not outcome.is_response(found, dropped):
+        raise ValueError(f"{NEEDED} the table's times or events are not the model's, or are in another order.")
+
+
+def confirm_values(given: Mapping[str, Vector | None], outcome: Outcome) -> None:
+    """The "weights" and the "offset", where they are given."""
+    for name, own in (("weights", outcome.weights), ("offset", outcome.offset)):
+        if given[name] is not None:
+            values = as_floats(given[name], name)
+            if len(values) != len(own) or not np.allclose(values, own, rtol=ROUNDING, atol=0):
+                raise ValueError(f"{name} is not what the model was fitted with. The fit keeps its own: leave it out.")
+
+
+def confirm_predictor(matrix: Matrix, coef: Floats, center: Floats, predictor: Floats, rows: Ints) -> None:
+    """Means do not change when rows are reordered, but the centred Xβ of the given `rows` does."""
+    column = sparse.csc_matrix(coef[:, None])
+    found = matrix.times(column, rows, center)[:, 0]
+    size = np.abs(coef) @ np.abs(center) + np.abs(predictor).max()
+    if not np.all(np.abs(found - predictor) <= np.sqrt(ROUNDING) * predictor.std() + ROUNDING * size):
+        raise ValueError(REORDERED)
+
+
+def confirm_gradient(matrix: Matrix, model: Model, gradient: Floats) -> None:
+    """The `gradient` at β = 0 pairs every column with the outcome, even in an empty model. NaN skips a column."""
+    row_gradient = np.zeros(matrix.shape[0])
+    row_gradient[model.order] = model.loss()(np.zeros(len(model.order)))[1]
+    means, squares = matrix.sums(np.ones(len(row_gradient)), SERIAL)
+    size = np.linalg.norm(row_gradient) * np.sqrt(squares + len(row_gradient) * means**2)
+    if np.any(np.abs(matrix.cross(row_gradient[None], SERIAL)[0] - gradient) > ROUNDING * size):
+        raise ValueError(REORDERED)

@@ -23,7 +23,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RULES = ("lambda.min", "lambda.1se")
-FROM_FIT = {"lambda_", "df", "beta", "nobs", "nvars", "optimality", "converged", "stop_reason", "dropped_rows", "alpha"}
+FROM_FIT = {
+    "infinite",
+    "lambda_",
+    "df",
+    "beta",
+    "nobs",
+    "nvars",
+    "optimality",
+    "converged",
+    "stop_reason",
+    "dropped_rows",
+    "alpha",
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -76,6 +88,9 @@ class TunedFit(Predictor, Saved):
 
     def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
         return self.fit.predict_own(type, chosen, newx, newoffset)
+
+    def check_training_data(self, given: Refit) -> None:
+        self.fit.check_training_data(given)
 
     def __getattr__(self, name: str) -> Any:
         if name in FROM_FIT:
@@ -169,8 +184,8 @@ class TunedFit(Predictor, Saved):
         how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
         method = f"{how} {self.name}"
         if len(self.curves) > 1:
-            method += f", over α = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}"
+            method += f", over alpha = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}"
         opening = self.fit.describe()
         if self.folds_converged is not None and not self.folds_converged.all():
-            opening += f"\n{np.sum(~self.folds_converged)} λ values in the folds did NOT converge"
+            opening += f"\n{np.sum(~self.folds_converged)} lambda values in the folds did NOT converge"
         return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}"

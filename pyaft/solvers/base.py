@@ -13,6 +13,7 @@ from pyaft.kernels.penalty import Blocks
 from pyaft.models.base import Model
 
 MARGIN = 0.9  # of tol, so that the violation also passes when recomputed with other rounding
+NARROWEST = 1e-6  # of `least_lam`: a floor below this would ask for less than the widest column's rounding
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class Goal:
 class Point:
     """A solution: `values` in the working set's `slots`. `row_gradient` is the loss's gradient in η, if at hand.
 
-    `trace` has the objective, the multiply-adds with X and the clock, along the way.
+    `trace` has the objective, the multiply-adds with X and the clock, along the way. `infinite` lists the columns
+    that have no finite estimate, if any were looked for.
     """
 
     lam: float
@@ -79,6 +81,7 @@ class Point:
     row_gradient: Floats | None
     converged: bool = True
     trace: Sequence[tuple[float, float, float]] = ()
+    infinite: Ints | None = None
 
 
 class Solver(ABC):

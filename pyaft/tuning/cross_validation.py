@@ -1,26 +1,34 @@
 """One cross-validation for every model."""
 
+import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pyaft.data.aliases import FoldPositions
-from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.arrays import Floats
 from pyaft.data.keywords import RefusedArgument
-from pyaft.data.resources import kernel_threads, serial_blas
+from pyaft.data.resources import available_memory, kernel_threads, serial_blas
 from pyaft.data.study import Study
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
-from pyaft.path.runs import Effort, Fitted, warn_if_unconverged
+from pyaft.path.runs import Effort, Fitted, warn_if_infinite, warn_if_unconverged
+from pyaft.path.stopping import COMPLETE
 from pyaft.tuning.crew import Crew
 from pyaft.tuning.curve import Curve
+from pyaft.tuning.fold_run import FoldRun, Stretch
 from pyaft.tuning.folds import Folds, from_positions, make_folds
-from pyaft.tuning.scorers import FoldScore, Scorer
+from pyaft.tuning.repeats import Repeats, find_repeats
+from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
+from pyaft.tuning.scorers import Scorer, joined
 from pyaft.tuning.tuned import Candidate, Tuned, Tuning
+
+# These set the speed and the memory only.
+FIRST_ROOM = 256e6
+WAIT = 0.001  # seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,53 +45,106 @@ class CrossValidation(Tuning):
     reps: int = 1
     positions: FoldPositions | None = None
     own_grids: bool = False
+    early_stop: bool = False
 
     def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
-        repetitions = [self._folds(study, rng) for _ in range(self.reps)]
+        repeats = None if "id" in study.labels else find_repeats(study)
+        repetitions = [self._folds(study, repeats, rng) for _ in range(self.reps)]
+        if repeats is not None and repeats.split_by(repetitions[0]):
+            repeats.warn("The folds part them, which flatters large models.")
+        elif repeats is not None and self._is_random(study):
+            repeats.warn("They were kept in one fold.")
         entries = float(np.prod(study.matrix.shape, dtype=float))
         with serial_blas(), Monitor(effort.progress) as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
             candidates = [self._candidate(problem, study, repetitions, crew) for problem in problems]
         missed = sum(int(np.sum(~each.folds_converged)) for each in candidates if each.folds_converged is not None)
         warn_if_unconverged([candidate.fitted for candidate in candidates], missed)
-        return Tuned(candidates, self.scorer.name, repetitions, self.scorer)
+        tuned = Tuned(candidates, self.scorer.name, repetitions, self.scorer)
+        best = tuned.best
+        warn_if_infinite(best.fitted, best.folds_infinite)
+        if best.fitted.path.stop_reason == COMPLETE:
+            warn_if_too_short(best.fitted.problem.grid, best.curve)
+        return tuned
 
-    def _folds(self, study: Study, rng: np.random.Generator) -> Folds:
+    def _is_random(self, study: Study) -> bool:
+        return self.positions is None and "foldid" not in study.labels
+
+    def _folds(self, study: Study, repeats: Repeats | None, rng: np.random.Generator) -> Folds:
+        if repeats is not None and self._is_random(study) and repeats.allow(study, self.nfolds):
+            study = replace(study, labels=study.labels | {"id": repeats.subjects})
         folds = make_folds(study, self.nfolds, rng) if self.positions is None else from_positions(study, self.positions)
         # Given folds override nfolds, as in R, but a number that contradicts them is a mistake.
-        given = self.positions is not None or "foldid" in study.labels
-        if given and self.nfolds not in (self.default_nfolds, len(folds)):
+        if not self._is_random(study) and self.nfolds not in (self.default_nfolds, len(folds)):
             raise RefusedArgument(f"nfolds is {self.nfolds}, but {len(folds)} folds were given. Leave nfolds out.")
         self.scorer.check(folds)
         return folds
 
     def _candidate(self, problem: Problem, study: Study, repetitions: list[Folds], crew: Crew) -> Candidate:
         whole = Driver(problem, study, None, kernel_threads(crew.workers), crew.monitor)
-        lambdas = whole.grid()
-        folds = [held for repetition in repetitions for held in repetition]
-        crew.monitor.expect(len(lambdas))
-        tasks: list[Callable[[], Any]] = []
-        if crew.local and not problem.stops.expected:  # the folds need not wait to learn where the grid ends
-            whole.workspace.use_threads(1)
-            tasks.append(partial(whole.extend, lambdas))
-        else:
-            whole.extend(lambdas)
-            lambdas = lambdas[: whole.solved]
-        crew.monitor.expect(len(folds) * len(lambdas))
-        tasks += [partial(self._fold, problem, study, held, lambdas, crew.monitor) for held in folds]
-        outputs = crew.run(tasks)[-len(folds) :]
-        fitted, size = Fitted.of(whole), whole.solved
-        scores = [
-            FoldScore(s.values[..., :size], None if s.held_out is None else s.held_out[..., :size]) for s, _ in outputs
+        schedule = Schedule(problem.grid, whole.grid(), self.early_stop)
+        runs = [
+            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, crew.monitor)
+            for folds in repetitions
+            for held in folds
         ]
-        mean, error = self.scorer.combine(study, repetitions, scores)
-        curve = Curve(problem.alpha, fitted.path.lambdas, mean, error, -1 if self.scorer.higher_is_better else 1)
-        return Candidate(fitted, curve, scores, np.array([converged[:size] for _, converged in outputs]))
+        rounds: list[list[Stretch]] = []
+        combined: list[tuple[Floats, Floats]] = []
+        scored, wanted = 0, schedule.first_end()
+        while wanted > scored and not whole.stop_reason:
+            stretches = _run_round(whole, runs, schedule, scored, wanted, crew)
+            if whole.solved > scored:
+                rounds.append(stretches)
+                combined.append(self.scorer.combine(study, repetitions, [each.score for each in stretches]))
+                mean, error = (np.hstack(parts)[:, : whole.solved] for parts in zip(*combined))
+                curve = Curve(problem.alpha, schedule.lambdas[: whole.solved], mean, error, self.scorer.sign)
+                scored, wanted = whole.solved, schedule.review(curve)
+        size, by_fold = min(scored, wanted), list(zip(*rounds))
+        fitted = Fitted.of(whole, size)
+        if wanted > scored:
+            fitted.path.stop_reason = str(whole.stop_reason)
+        else:
+            fitted.path.stop_reason = STOPPED_EARLY if size < schedule.size else COMPLETE
+        return Candidate(
+            fitted,
+            curve.first(size),
+            scores=[joined([each.score for each in fold], size) for fold in by_fold],
+            folds_converged=np.array([np.concatenate([each.converged for each in fold])[:size] for fold in by_fold]),
+            folds_infinite=[np.concatenate([each.infinite for each in fold]) for fold in by_fold],
+        )
 
-    def _fold(
-        self, problem: Problem, study: Study, held: Ints, lambdas: Floats, monitor: Monitor
-    ) -> tuple[FoldScore, Mask]:
-        driver = Driver(problem, study, np.delete(np.arange(len(study.outcome)), held), 1, monitor)
-        driver.extend(lambdas * (driver.grid()[0] / lambdas[0]) if self.own_grids else lambdas)
-        path = driver.path()
-        del driver
-        return self.scorer.score(study, held, path), path.all_converged
+
+def _run_round(
+    whole: Driver, runs: list[FoldRun], schedule: Schedule, first: int, last: int, crew: Crew
+) -> list[Stretch]:
+    """Take the full fit and every fold from the `first` value up to the `last`, or as far as the full fit goes."""
+    lambdas, finished = schedule.lambdas[first:last], threading.Event()
+    crew.monitor.expect((1 + len(runs)) * len(lambdas))
+
+    def fit_whole() -> None:
+        try:
+            whole.extend(lambdas)
+        finally:
+            finished.set()
+
+    def limit(station: int) -> int:
+        """A fold stays behind the full fit, lest it go on, at great cost, past the λ where that one stops."""
+        while whole.solved < station and not finished.wait(WAIT):
+            crew.monitor.poll()
+        return min(station, whole.solved)
+
+    if not crew.local:
+        fit_whole()
+        found = crew.run([partial(run.run, first, last, partial(min, whole.solved), 0) for run in runs])
+    else:
+        whole.workspace.use_threads(1)  # the folds have the other cores
+        room = 0.0 if last == len(schedule.lambdas) else _room(first) / len(runs)
+        follow = limit if whole.problem.stops.expected else int
+        tasks: list[Callable[[], Stretch | None]] = [partial(run.run, first, last, follow, room) for run in runs]
+        found = crew.run([fit_whole, *tasks])
+    crew.monitor.advance(sum(last - first - (len(each.converged) if each else 0) for each in found[-len(runs) :]))
+    return [each for each in found if each]
+
+
+def _room(scored: int) -> float:
+    """The bytes in which folds may wait for another round. The first round is often the only one."""
+    return min(FIRST_ROOM if not scored else np.inf, available_memory() / 2)

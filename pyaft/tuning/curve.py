@@ -1,7 +1,7 @@
 """A tuning score along a grid, and where it is best."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Curve:
     @property
     def losses(self) -> Floats:
         return np.where(np.isnan(self.mean), np.inf, self.sign * self.mean)
+
+    def first(self, size: int) -> "Curve":
+        return replace(self, lambdas=self.lambdas[:size], mean=self.mean[:, :size], error=self.error[:, :size])
 
     def best(self, within_error: bool = False, row: int | None = None) -> tuple[int, int]:
         """The γ and λ positions of the best score, or of the simplest model within one standard error of it."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.outcome import Outcome
 from pyaft.data.study import Study
 from pyaft.models.accelerated import log_times
 from pyaft.models.additive import Additive
@@ -28,6 +29,13 @@ class FoldScore:
     held_out: Floats | None = None
 
 
+def joined(stretches: Sequence[FoldScore], size: int) -> FoldScore:
+    """One fold's scores at the first `size` values of λ."""
+    kept = [each.held_out for each in stretches if each.held_out is not None]
+    values = np.hstack([each.values for each in stretches])[:, :size]
+    return FoldScore(values, np.concatenate(kept, axis=2)[..., :size] if kept else None)
+
+
 class Scorer(ABC):
     """Scores each fold, and combines the folds."""
 
@@ -37,8 +45,9 @@ class Scorer(ABC):
         """The score's name in plots."""
 
     @property
-    def higher_is_better(self) -> bool:
-        return False
+    def sign(self) -> int:
+        """−1 if a higher score is better."""
+        return 1
 
     def check(self, folds: Folds) -> None:
         """Refuse folds that cannot be scored. By default any can."""
@@ -87,7 +96,7 @@ def losses_within_folds(study: Study, folds: Folds, scores: Sequence[FoldScore])
 
 @dataclass(frozen=True, kw_only=True)
 class CoxScorer(Scorer):
-    """glmnet's scores, per unit of weight. With `keep`, the held-out linear predictors stay too.
+    """glmnet's scores, per unit of weight, or `by_events`. With `keep`, the held-out linear predictors stay too.
 
     `offered` are the relaxed mixes that may be chosen. The scores have a row for each of `gammas`, which ends with 1.
     """
@@ -97,6 +106,11 @@ class CoxScorer(Scorer):
     ties: str
     offered: tuple[float, ...]
     keep: bool
+    by_events: bool = False
+
+    def _weight(self, outcome: Outcome) -> float:
+        """What a fold's deviance is divided by, and what the fold counts for."""
+        return float(outcome.weights @ outcome.surv.status if self.by_events else outcome.weights.sum())
 
     @property
     def gammas(self) -> list[float]:
@@ -107,8 +121,8 @@ class CoxScorer(Scorer):
         return "C-index" if self.measure == "C" else "Partial likelihood deviance"
 
     @property
-    def higher_is_better(self) -> bool:
-        return self.measure == "C"
+    def sign(self) -> int:
+        return -1 if self.measure == "C" else 1
 
     def check(self, folds: Folds) -> None:
         if max(map(len, folds)) == 1 and (self.measure == "C" or not self.grouped):
@@ -133,12 +147,12 @@ class CoxScorer(Scorer):
             deviance = deviances(study.outcome[rows], eta, self.ties)
             if by_subtraction:
                 deviance -= deviances(study.outcome[path.rows], eta[path.rows], self.ties)
-            scores.append(deviance / (outcome.weights.sum() or np.nan))
+            scores.append(deviance / (self._weight(outcome) or np.nan))
         return FoldScore(np.array(scores), np.array(links) if self.keep else None)
 
     def combine(self, study: Study, repetitions: list[Folds], scores: Sequence[FoldScore]) -> tuple[Floats, Floats]:
         values = np.array([score.values for score in scores])
-        weights = np.array([study.outcome.weights[fold].sum() for fold in repetitions[0]])
+        weights = np.array([self._weight(study.outcome[fold]) for fold in repetitions[0]])
         scored = ~np.isnan(values).any(axis=(1, 2))
         if scored.sum() < 2:
             raise ValueError('Fewer than 2 folds have a comparable pair. Use fewer folds, or type_measure="deviance".')

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Mask
+from pyaft.data.arrays import Ints, Mask
 from pyaft.data.study import Study
 from pyaft.path.problem import Problem
 from pyaft.path.runs import Effort, Fitted
@@ -17,12 +17,13 @@ from pyaft.tuning.scorers import FoldScore, Scorer
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One α's path and its scores. After cross-validation it also has each fold's, and their convergence."""
+    """One α's path and its scores. After cross-validation it has each fold's, and what went wrong there."""
 
     fitted: Fitted
     curve: Curve
     scores: Sequence[FoldScore] = ()
     folds_converged: Mask | None = None
+    folds_infinite: Sequence[Ints] = ()
 
 
 @dataclass(frozen=True, eq=False)

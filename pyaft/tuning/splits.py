@@ -1,0 +1,41 @@
+"""Splits of a study into training and test rows."""
+
+import numpy as np
+
+from pyaft.data.aliases import Vector
+from pyaft.data.arrays import Ints
+from pyaft.data.factors import Factor
+from pyaft.data.messages import refuse_rows
+from pyaft.data.study import Study
+
+Split = tuple[Ints, Ints]
+
+
+def random_split(study: Study, share: float, factors: list[Factor], rng: np.random.Generator) -> Split:
+    """The `share` of the subjects with events, and of those without, is tested.
+
+    One subject of each level of the `factors` goes to training, so that no test row has an unseen one.
+    """
+    subjects = study.labels["id"].codes if "id" in study.labels else np.arange(len(study.outcome))
+    failed = np.bincount(subjects, study.outcome.surv.status) > 0
+    order, tested, spare = rng.permutation(len(failed)), np.zeros(len(failed), bool), np.ones(len(failed), bool)
+    places = np.argsort(order)[subjects]  # each row's subject's, in the shuffled order
+    for factor in factors:
+        earliest = np.full(len(factor.levels), len(order) - 1)
+        np.minimum.at(earliest, factor.codes, places)
+        spare[earliest[np.unique(factor.codes)]] = False
+    for status in (False, True):
+        tested[order[spare & (failed[order] == status)][: round(share * np.sum(failed == status))]] = True
+    return np.flatnonzero(~tested[subjects]), np.flatnonzero(tested[subjects])
+
+
+def given_split(study: Study, train: Vector, test: Vector) -> Split:
+    """From positions among the rows that the user gave."""
+    train, test = np.asarray(train), np.asarray(test)
+    if len(np.intersect1d(train, test)) or not np.isin(np.append(train, test), np.arange(study.size)).all():
+        raise ValueError(f"A split must be two separate lists of positions from 0 to {study.size - 1}.")
+    trained, tested = np.isin(study.kept, train), np.isin(study.kept, test)
+    if subjects := study.labels.get("id"):
+        on_both_sides = tested & np.isin(subjects.codes, subjects.codes[trained])
+        refuse_rows(on_both_sides, "The split tests a subject (id) that it also trains on,", rows=study.kept)
+    return np.flatnonzero(trained), np.flatnonzero(tested)
