@@ -1,5 +1,8 @@
 """The objectives and their optimality conditions by brute force, straight from docs/methods.md."""
 
+from itertools import pairwise
+
+import clarabel
 import numpy as np
 from scipy import optimize, sparse
 
@@ -16,6 +19,44 @@ def gehan_lasso_optimum(x, log_time, status, lam, weights):
     constraints = sparse.hstack([differences, -differences, -sparse.identity(len(i))])
     costs = np.concatenate([lam * weights, lam * weights, np.full(len(i), 1 / n**2)])
     return optimize.linprog(costs * n**2, constraints, (log_time[i] - log_time[j]) / unit).fun * unit / n**2
+
+
+def gehan_by_cones(x, log_time, status, lam, alpha, factors, groups=None):
+    """The minimizer under the elastic net or the sparse group lasso, by Clarabel's interior-point method.
+
+    The variables are β, bounds on |β|, a bound on each group's norm, and a slack for each pair.
+    """
+    (n, p), labels = x.shape, [] if groups is None else np.unique(groups)
+    i, j = np.nonzero(np.outer(status, np.ones(n)) * (1 - np.eye(n)))
+    sizes = np.cumsum([0, p, p, len(labels), len(i)])
+    beta, bound, norm, slack = (sparse.eye(sizes[-1], format="csr")[a:b] for a, b in pairwise(sizes))
+    rows = [sparse.csr_matrix(x[i] - x[j]) @ beta - slack, -slack, beta - bound, -beta - bound]
+    cones = [clarabel.NonnegativeConeT(2 * len(i) + 2 * p)]
+    for k, label in enumerate(labels):
+        rows += [-norm[k], -beta[groups == label]]
+        cones.append(clarabel.SecondOrderConeT(1 + int(np.sum(groups == label))))
+    constraints, weight = sparse.vstack(rows, "csc"), lam * n**2
+    limits = np.pad(log_time[i] - log_time[j], (0, constraints.shape[0] - len(i)))
+    costs = np.r_[np.zeros(p), weight * alpha * factors, np.full(len(labels), weight * (1 - alpha)), np.ones(len(i))]
+    ridge = sparse.diags(np.pad(weight * (1 - alpha) * factors * (groups is None), (0, sizes[-1] - p)), format="csc")
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    return np.array(clarabel.DefaultSolver(ridge, costs, constraints, limits, cones, settings).solve().x[:p])
+
+
+def by_quasi_newton(value_and_gradient, l1, l2, lower, upper):
+    """The minimizer of a smooth loss under the elastic net, by SciPy's L-BFGS-B on β = β₊ − β₋, from zero."""
+
+    def objective(halves):
+        beta = halves[: len(l1)] - halves[len(l1) :]
+        value, gradient = value_and_gradient(beta)
+        smooth = gradient + l2 * beta
+        return value + np.tile(l1, 2) @ halves + l2 @ beta**2 / 2, np.append(l1 + smooth, l1 - smooth)
+
+    bounds = optimize.Bounds(0, np.append(upper + 0 * l1, -lower + 0 * l1))
+    options = {"ftol": 1e-14, "gtol": 0, "maxfun": 200}
+    halves = optimize.minimize(objective, np.zeros(2 * len(l1)), jac=True, bounds=bounds, options=options).x
+    return halves[: len(l1)] - halves[len(l1) :]
 
 
 def at_risk(y, time, stratum):

@@ -1,4 +1,4 @@
-"""Odd shapes, ties, weights and scales: every fit is optimal, or flagged, or refused with a clear error."""
+"""Odd shapes, ties, weights and scales: fits converge, and to the optimum, or are refused with a clear error."""
 
 import os
 import warnings
@@ -81,25 +81,34 @@ def stratum_of(case):
     return {} if case.y.strata is None else {"newstrata": np.array(case.y.strata.levels)[case.y.strata.codes]}
 
 
-def assert_kkt(case, fit, gradient_at, factors, **options):
+def assert_optimal(case, fit, loss_at, factors, ridge, lower=-np.inf, upper=np.inf):
+    """The KKT conditions at every λ. Without groups, SciPy must also find no better model in the middle of the path."""
     scale = definitions.weighted_scale(case.x, case.weights) if case.standardize else 1
-    options |= {name: options[name] * scale for name in options.keys() & {"lower", "upper"}}
-    null = np.abs(gradient_at(np.zeros(case.x.shape[1])) / scale).max()
-    for lam, coef in zip(fit.lambda_[fit.converged], fit.coef().to_numpy().T[fit.converged]):
+    lower, upper, alpha = lower * scale, upper * scale, case.alpha
+
+    def scaled(beta):
+        value, gradient = loss_at(beta / scale)
+        return value, gradient / scale
+
+    null, null_gradient = scaled(np.zeros(case.x.shape[1]))
+    solutions = [*zip(fit.lambda_[fit.converged], fit.coef().to_numpy().T[fit.converged] * scale)]
+    for lam, beta in solutions:
         violation = definitions.kkt_violation(
-            coef * scale, gradient_at(coef) / scale, lam, case.alpha, factors, case.groups, **options
+            beta, scaled(beta)[1], lam, alpha, factors, case.groups, lower, upper, ridge
         )
-        assert violation <= 1e-3 * max(lam, 1e-4 * null) + 1e-13 * np.abs(case.x / scale).max()
+        assert violation <= 1e-3 * max(lam, 1e-4 * np.abs(null_gradient).max()) + 1e-13 * np.abs(case.x / scale).max()
+    for lam, beta in solutions[3:4] if case.groups is None else ():
+        l1, l2 = lam * alpha * factors, lam * (1 - alpha) * ridge
+        other = definitions.by_quasi_newton(scaled, l1, l2, lower, upper)
+        ours, theirs = (scaled(b)[0] + l1 @ np.abs(b) + l2 @ b**2 / 2 for b in (beta, other))
+        assert ours <= theirs + 1e-3 * abs(null - theirs) + 1e-9 * abs(null) + 1e-14
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_cox(seed):
+def fit_cox(seed):
     case = odd_problem(seed)
-    ties, lower, upper = (
-        case.rng.choice(["breslow", "efron"]),
-        *((-0.1, 0.3) if case.sometimes() else (-np.inf, np.inf)),
-    )
-    fit = attempt(
+    case.ties = str(case.rng.choice(["breslow", "efron"]))
+    case.limits = (-0.1, 0.3) if case.sometimes() else (-np.inf, np.inf)
+    return case, attempt(
         case,
         pyaft.glmnet,
         case.given,
@@ -108,66 +117,76 @@ def test_cox(seed):
         alpha=case.alpha,
         penalty_factor=case.factors,
         lambda_min_ratio=case.ratio,
-        cox_ties=str(ties),
-        lower_limits=lower,
-        upper_limits=upper,
+        cox_ties=case.ties,
+        lower_limits=case.limits[0],
+        upper_limits=case.limits[1],
         groups=case.groups,
         penalty="EN" if case.groups is None else "SG",
     )
-    if fit:
-        x = case.x - case.x[case.weights.argmax()]
-        factors = case.factors / case.factors.mean()
-        assert_kkt(
-            case,
-            fit,
-            lambda coef: definitions.cox(case.y, x @ coef, case.weights, ties)[1] @ x,
-            factors,
-            lower=lower,
-            upper=upper,
-        )
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_additive(seed):
+def fit_additive(seed):
     case = odd_problem(seed)
     penalty = pyaft.lasso_control(case.alpha) if case.groups is None else pyaft.sg_control(case.groups, case.alpha)
-    fit = attempt(
-        case,
-        pyaft.ahazpen,
-        case.y,
-        case.given,
-        weights=case.weights,
-        penalty=penalty,
-        penalty_wgt=case.factors,
-        lambda_minf=case.ratio,
-    )
-    if fit:
-        D, d, _ = definitions.additive(case.y, case.x - case.x[case.weights.argmax()], case.weights)
-        assert_kkt(case, fit, lambda coef: (D @ coef - d) / case.weights.sum(), case.factors, ridge=1)
+    options = {"weights": case.weights, "penalty": penalty, "penalty_wgt": case.factors, "lambda_minf": case.ratio}
+    return case, attempt(case, pyaft.ahazpen, case.y, case.given, **options)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_gehan(seed):
+def fit_gehan(seed):
     case = odd_problem(seed, counting=False)
     case.weights[:] = 1
-    log_time, status = np.log(case.y.time), case.y.status
     options = {
         "alpha": case.alpha,
         "weight_set": {"w": case.factors},
         "groups": case.groups,
         "penalty": "EN" if case.groups is None else "SG",
+        "lambda_ratio_min": case.ratio,
     }
-    fit = attempt(case, pyaft.penAFT, case.given, log_time, status, lambda_ratio_min=case.ratio, **options)
+    return case, attempt(case, pyaft.penAFT, case.given, np.log(case.y.time), case.y.status, **options)
+
+
+@pytest.mark.parametrize("fit", [fit_cox, fit_additive, fit_gehan])
+def test_nearly_every_path_converges(fit):
+    """The tests below can only check the fits that claim to have converged."""
+    paths = [path.converged.all() for _, path in map(fit, SEEDS) if path]
+    assert len(paths) > len(SEEDS) / 2
+    assert np.mean(paths) >= 0.95
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_cox(seed):
+    case, fit = fit_cox(seed)
+    x, factors = case.x - case.x[case.weights.argmax()], case.factors / case.factors.mean()
+
+    def loss_at(coef):
+        value, gradient, _ = definitions.cox(case.y, x @ coef, case.weights, case.ties)
+        return value, gradient @ x
+
+    if fit:
+        assert_optimal(case, fit, loss_at, factors, factors, *case.limits)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_additive(seed):
+    case, fit = fit_additive(seed)
+    if fit:
+        sums = definitions.additive(case.y, case.x - case.x[case.weights.argmax()], case.weights)
+        D, d, _ = (each / case.weights.sum() for each in sums)
+        assert_optimal(case, fit, lambda b: (b @ D @ b / 2 - b @ d, D @ b - d), case.factors, np.ones(len(d)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_gehan(seed):
+    case, fit = fit_gehan(seed)
+    log_time, status = np.log(case.y.time), case.y.status
     if not fit or len(status) == 1:
         return
     x = (case.x - fit.X_mean) / fit.X_sd * (np.ptp(case.x, axis=0) > 0)
-    betas, null = fit.beta.toarray().T, definitions.gehan_loss(log_time, status)
-    unit = np.where(x.any(axis=0), x.std(axis=0), 1)
-    losses = np.array([definitions.gehan_loss(log_time - x @ beta, status) for beta in betas])
-    penalties = np.array([definitions.penalty(beta, case.alpha, case.factors, case.groups) for beta in betas])
-    for k in np.flatnonzero(fit.converged)[::3]:
-        lam = fit.lambda_[k]
-        best = np.min(losses + lam * penalties)
-        if case.alpha == 1:
-            best = min(best, definitions.gehan_lasso_optimum(x / unit, log_time, status, lam, case.factors / unit))
-        assert losses[k] + lam * penalties[k] <= best * (1 + 1.01e-4) + 1e-7 * null + 1e-12
+    null, penalty = definitions.gehan_loss(log_time, status), (case.alpha, case.factors, case.groups)
+    for lam, beta in [*zip(fit.lambda_[fit.converged], fit.beta.toarray().T[fit.converged])][1::3]:
+        other = definitions.gehan_by_cones(x, log_time, status, lam, *penalty)
+        ours, theirs = (
+            definitions.gehan_loss(log_time - x @ b, status) + lam * definitions.penalty(b, *penalty)
+            for b in (beta, other)
+        )
+        assert ours <= theirs * (1 + 1.01e-4) + 1e-7 * null + 1e-12

@@ -11,6 +11,7 @@ from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point, in_member_order
 
 MOST_ROUNDS = 1000  # for a penalty that settles. A λ that needs more is flagged
+ROUND_SHARE = 0.1  # of tol, for each of its rounds, which leaves room for the change in the weights
 BELOW_THE_FLOOR = 0.9  # the default grids end on the floor itself, give or take rounding
 
 
@@ -30,7 +31,7 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point) -> l
             last.optimality = solver.optimality(last, goal)
             if last.optimality <= goal.tol or step == MOST_ROUNDS or goal.limit <= 0:
                 break
-        last = solver.solve(goal)
+        last = solver.solve(replace(goal, tol=ROUND_SHARE * goal.tol) if penalty.settles else goal)
         points.append(last)
         if penalty.settles:  # the rounds share the λ's limit
             goal = replace(goal, limit=goal.limit - last.iterations)

@@ -43,7 +43,7 @@ class Repeats:
 
     def warn(self, outcome: str) -> None:
         codes = self.subjects.codes
-        example = self.positions[codes == np.flatnonzero(np.bincount(codes) > 1)[0]]
+        example = self.positions[codes == codes[np.argmax(np.bincount(codes)[codes] > 1)]]
         warn(
             f"Some subjects seem to have several rows, such as rows {listing(example)} (counting from 0), which "
             f"{self.reason}. {outcome} Drop the repeats, or pass id= with each row's subject."

@@ -15,7 +15,7 @@ STOPPED_EARLY = "early_stop: lambda fell to half the best one's"
 
 # A fold is fitted from one station to the next, so its scores do not depend on how far it is asked to go.
 # Their spacing sets the speed only.
-STATION_FALL, LEAST_STATION = 0.7, 6
+STATION_FALL, LEAST_STATION = 0.7, 3
 
 # A fixed grid is too short if its last stretch, carried on in a straight line to λ = 0, would gain more than
 LAST_STRETCH = 1.25  # (the stretch spans at least this factor)
