@@ -9,7 +9,7 @@ from typing import Any
 
 import pyaft
 from pyaft import estimators
-from pyaft.results import additive, aft, ahaz, comparison, cox, curves, fit, predictor, tuned
+from pyaft.results import additive, aft, ahaz, comparison, cox, curves, estimate, fit, predictor, tuned
 from pyaft.results.screening import Screening
 
 SECTIONS = {
@@ -32,6 +32,7 @@ RESULTS = [
     cox.CoxTuned,
     additive.AdditiveFit,
     additive.AdditiveTuned,
+    estimate.Estimate,
     ahaz.AhazFit,
     Screening,
     curves.SurvivalCurves,
@@ -39,7 +40,7 @@ RESULTS = [
     comparison.Comparison,
 ]
 METHODS = (
-    "fit coef predict survfit score summary vcov residuals deviance at median to_frame "
+    "fit coef predict survfit score summary vcov confint residuals deviance at median to_frame "
     "plot plot_path plot_coefficients plot_risk_groups"
 )
 

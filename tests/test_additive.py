@@ -63,7 +63,7 @@ def test_univariate_is_one_column_at_a_time(robust):
     rng = np.random.default_rng(0)
     y, x, weights = awkward_response(rng, 50), rng.standard_normal((50, 3)), rng.uniform(0.5, 2, 50)
     singles = [pyaft.ahaz(y, column, weights, robust=robust).summary().iloc[0] for column in x.T]
-    assert_allclose(pyaft.ahaz(y, x, weights, univariate=True, robust=robust).summary(), singles)
+    assert_allclose(pyaft.ahaz(y, x, weights, univariate=True, robust=robust).summary().drop(columns="q"), singles)
 
 
 def test_scad_is_ahazs():

@@ -33,7 +33,7 @@ def ahaz(
     Parameters
     ----------
     univariate : bool
-        Fit each column on its own.
+        Fit each column on its own. The summary then has q-values.
     robust : bool
         Take B from the residuals' cross-product.
     surv, X, weights, data, strata, offset, na_action

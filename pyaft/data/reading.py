@@ -18,7 +18,10 @@ from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
-    """What a call says of its rows, beside X and the response. Each role is a vector, a column's name or None."""
+    """What a call says of its rows, beside X and the response. Each role is a vector, a column's name or None.
+
+    Only a fit that `takes_clusters` has the role `cluster`, and accepts cluster() in its formula.
+    """
 
     data: Any = None
     weights: Any = None
@@ -26,11 +29,14 @@ class Rows:
     strata: Any = None
     foldid: Any = None
     id: Any = None
+    cluster: Any = None
+    takes_clusters: bool = False
     na_action: str | None = None
 
     @property
     def roles(self) -> dict[str, Any]:
-        return {role: getattr(self, role) for role in ("weights", "offset", "strata", "foldid", "id")}
+        roles = {role: getattr(self, role) for role in ("weights", "offset", "strata", "foldid", "id")}
+        return roles | {"cluster": self.cluster} if self.takes_clusters else roles
 
 
 def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool = False) -> Study:

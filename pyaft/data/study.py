@@ -27,6 +27,8 @@ from pyaft.data.schema import Schema
 from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv, stratifySurv, with_ties
 
+LABELS = ("foldid", "id", "cluster")  # the roles that put rows in groups
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -58,7 +60,10 @@ class Study:
 
 
 def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str | None) -> Study:
-    """`roles` holds weights, offset, strata, foldid and id, each a vector, a column name or None."""
+    """`roles` holds weights, offset, strata, foldid and id, each a vector, a column name or None.
+
+    The formula may have cluster() only if `roles` also has the key "cluster".
+    """
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
     original = as_frame(data, "data")
@@ -73,6 +78,10 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     if side.strata and roles.get("strata") is not None:
         raise ValueError("Give strata either in the formula or as strata=, not both.")
     scope = Scope(frame, Memory(), training=True)
+    if side.clusters:
+        _check_cluster_term(roles)
+        roles["cluster"] = scope.cluster(side.clusters)
+        named["cluster"] = str(roles["cluster"].name)
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
     terms = _without_blank_columns(side.terms, frame)
     coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets, memory=scope.memory)
@@ -223,10 +232,18 @@ class _Reader:
             raise ValueError(f"There are no events{weighted}. Check the event codes (1 or True marks an event).")
         schema.has_offset = "offset" in self.roles
         schema.role_columns = {role: self.named[role] for role in ("offset", "strata") if role in self.named}
-        labels: dict[str, Factor] = {
-            role: as_factor(self.roles[role]).take(kept).compact() for role in ("foldid", "id") if role in self.roles
-        }
+        labels = {role: as_factor(self.roles[role]).take(kept).compact() for role in LABELS if role in self.roles}
         return Study(matrix, outcome, schema, kept, len(self.surv), None, labels, name)
+
+
+def _check_cluster_term(roles: dict[str, Any]) -> None:
+    if "cluster" not in roles:
+        raise ValueError(
+            "cluster() asks for clustered standard errors, which this function does not give. Remove it, or use "
+            "coxph. To keep a subject's rows in one fold of a cross-validation, pass id=."
+        )
+    if roles["cluster"] is not None:
+        raise ValueError("Give the clusters either in the formula or as cluster=, not both.")
 
 
 def _without_blank_columns(terms: list[Term], frame: pd.DataFrame) -> list[Term]:

@@ -18,9 +18,9 @@ from pyaft.models.additive import Additive
 from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
 from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.estimate import Estimate, chi_square_line
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.state import UNSAVED, Saved
-from pyaft.results.tables import Printed, Summary, captioned
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ SINGULAR = 1e-12  # of B's largest eigenvalue: a direction that the Wald test do
 
 
 @dataclass(eq=False, repr=False)
-class AhazFit(Printed, Saved):
+class AhazFit(Estimate, Saved):
     """Lin and Ying's estimate, the solution of Dβ = d.
 
     Attributes
@@ -42,6 +42,10 @@ class AhazFit(Printed, Saved):
     univariate, robust : bool
     nobs, nvars : int
     """
+
+    title = "Additive hazards"
+    effect = "hazard difference"
+    exponentiate = False
 
     D: Floats
     d: Floats
@@ -76,10 +80,6 @@ class AhazFit(Printed, Saved):
         )
 
     @property
-    def nobs(self) -> int:
-        return len(self.outcome)
-
-    @property
     def nvars(self) -> int:
         return len(self.d)
 
@@ -110,26 +110,16 @@ class AhazFit(Printed, Saved):
         statistic = float(unit * self.d @ solution)
         return {"test": statistic, "df": int(rank), "pvalue": float(special.chdtrc(rank, statistic))}
 
-    def summary(self) -> Summary:
-        """Each coefficient with its standard error, z and p-value. The caption has the Wald test."""
-        coef = self.coef()
-        error = np.sqrt(self.vcov() if self.univariate else np.abs(np.diag(self.vcov())))
-        table = pd.DataFrame(
-            {"coef": coef, "se": error, "z": coef / error, "p": 2 * special.ndtr(-np.abs(coef / error))}
-        )
-        events, variances = int(self.outcome.surv.status.sum()), "robust" if self.robust else "model-based"
-        caption = (
-            f"Additive hazards{', one column at a time' if self.univariate else ''}: {plural(self.nobs, 'row')}, "
-            f"{plural(events, 'event')}, {variances} variances."
-        )
-        if not self.univariate:
-            caption += "\nWald test = {test:.4f} on {df} df, p = {pvalue:.4g}.".format(**self.waldtest)
-        return captioned(table, caption)
+    def variance_kind(self) -> str:
+        return "robust variances" if self.robust else "model-based variances"
+
+    def footnotes(self) -> list[str]:
+        return [] if self.univariate else [chi_square_line("Wald test", *self.waldtest.values())]
 
     def __repr__(self) -> str:
         if self._has_only_sums:
             return f"Additive hazards: D, d and B of {plural(self.nvars, 'variable')} on {plural(self.nobs, 'row')}"
-        return repr(self.summary())
+        return super().__repr__()
 
     @property
     def _has_only_sums(self) -> bool:

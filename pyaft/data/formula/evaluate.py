@@ -129,7 +129,7 @@ class Scope:
     def _call(self, node: Node) -> Value:
         name = node[1].removeprefix("np.").removeprefix("numpy.")
         if name not in CALLABLE:
-            hint = suggestion(name, [*CALLABLE, "strata", "offset"])
+            hint = suggestion(name, [*CALLABLE, "strata", "offset", "cluster"])
             raise ValueError(
                 f"Formulas have no function {node[1]}() here; add its result to the data as a column.{hint}"
             )
@@ -175,6 +175,11 @@ class Scope:
             for combination in combinations
         ]
         return Factor(codes, levels)
+
+    def cluster(self, nodes: list[Node]) -> pd.Series:
+        if len(nodes) > 1 or len(_unnamed(nodes[0])) > 1:
+            raise ValueError("A formula takes one cluster(), of one variable. Combine several into one column first.")
+        return self._series(nodes[0][2][0])
 
     def offset(self, nodes: list[Node]) -> Floats:
         if any(len(_unnamed(node)) > 1 for node in nodes):

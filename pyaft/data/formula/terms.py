@@ -12,7 +12,7 @@ from pyaft.data.messages import suggestion, warn
 Term = tuple[Node, ...]
 Numbered = tuple[int, ...]  # a term, as its variables' sorted ranks
 DOT = ("name", ".")
-SPECIALS = ("strata", "offset")
+SPECIALS = ("strata", "offset", "cluster")
 INTERCEPTS = (("value", 0), ("value", 1))  # as in coxph, there is no intercept to add or remove
 CROSSINGS = (":", "*", "/", "%in%")
 
@@ -24,11 +24,12 @@ class RightSide:
     terms: list[Term]
     strata: list[Node]
     offsets: list[Node]
+    clusters: list[Node]
     removed: list[str]
 
 
 def expand(right: Node, columns: Sequence[str], reserved: Collection[str]) -> RightSide:
-    """`.` stands for the `columns` that are not `reserved` and not inside strata() or offset()."""
+    """`.` stands for the `columns` that are not `reserved` and not inside one of the `SPECIALS`."""
     specials = _specials(right)
     hidden = {*reserved, *(name for special in specials for name in names_in(special))}
     algebra = _Algebra([("name", column) for column in columns if column not in hidden])
@@ -46,12 +47,13 @@ def expand(right: Node, columns: Sequence[str], reserved: Collection[str]) -> Ri
         elif len(term) == 1:
             alone.append(term[0])
         else:
-            raise ValueError(f"strata() and offset() cannot be in an interaction: {':'.join(map(written, term))}.")
+            interaction = ":".join(map(written, term))
+            raise ValueError(f"cluster(), strata() and offset() cannot be in an interaction: {interaction}.")
     for node in variables:
         if node[:2] == ("call", "offset") and node not in alone:
             warn(f"{written(node)} follows a minus sign, so it is left out. To subtract x, write + offset(-x).")
-    strata, offsets = ([node for node in alone if node[1] == kind] for kind in SPECIALS)
-    return RightSide(terms, strata, offsets, removed)
+    strata, offsets, clusters = ([node for node in alone if node[1] == kind] for kind in SPECIALS)
+    return RightSide(terms, strata, offsets, clusters, removed)
 
 
 def _specials(node: Node) -> list[Node]:
