@@ -95,3 +95,17 @@ short_grid = pytest.mark.filterwarnings("ignore:The cross-validation score is st
 def assert_same_path(got, want, share=1e-4):
     got, want = (np.asarray(fit.coef() if hasattr(fit, "coef") else fit) for fit in (got, want))
     np.testing.assert_allclose(got, want, rtol=0, atol=share * np.abs(want).max())
+
+
+def covered_lines(ax, artist):
+    """The lines that pass under a legend or a text, once the figure is laid out."""
+    ax.figure.canvas.draw()
+    box = artist.get_window_extent()
+    paths = {line: line.get_transform().transform_path(line.get_path()) for line in ax.lines}
+    return [line for line, path in paths.items() if box.overlaps(ax.bbox) and path.intersects_bbox(box, filled=False)]
+
+
+def off_the_page(ax):
+    ax.figure.canvas.draw()
+    page = ax.figure.bbox.padded(1)
+    return [corner for corner in ax.get_tightbbox().corners().tolist() if not page.contains(*corner)]

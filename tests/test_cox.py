@@ -180,7 +180,8 @@ def test_relaxed_cv_picks_a_pair():
     assert (cv.gamma_min, cv.relaxed.lambda_min) == ([0, 0.5][row], cv.lambda_[column])
     assert_array_equal(cv.coef("lambda.min"), cv.glmnet_fit.coef(cv.lambda_[column], gamma=cv.gamma_min))
     assert_allclose(cv.fit_preval[0.5], (cv.fit_preval[0] + plain.fit_preval) / 2)
-    assert len(cv.plot().get_legend().get_texts()) == 4
+    names = [text.get_text() for text in cv.plot().get_legend().get_texts()]
+    assert [name for name in names if name.startswith("γ")] == ["γ = 0", "γ = 0.5"]
 
 
 def test_cv_by_concordance_is_glmnets():

@@ -33,6 +33,7 @@ from pyaft.models import ModelSpec
 from pyaft.penalties import Recipe
 from pyaft.results.aft import AFTFit, AFTTuned
 from pyaft.results.chosen import Chosen
+from pyaft.results.plots import LABEL_ALIASES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,14 +248,34 @@ def penAFT_predict(
     return chosen.shaped(link, new.index, "link")
 
 
-@keywords()
-def penAFT_plot(fit: AFTFit | AFTTuned, ax: "Axes | None" = None) -> "Axes":
-    """Draw both cross-validation criteria. For a path without them, draw its coefficients."""
-    return _aft(fit).plot(ax)
+@keywords(aliases=LABEL_ALIASES)
+def penAFT_plot(
+    fit: AFTFit | AFTTuned,
+    ax: "Axes | None" = None,
+    *,
+    title: str | None = None,
+    xlab: str | None = None,
+    ylab: str | None = None,
+) -> "Axes":
+    """Draw both cross-validation criteria, on one axis. For a path without them, draw its coefficients."""
+    return _aft(fit).plot(ax, title=title, xlab=xlab, ylab=ylab)
 
 
-@keywords(aliases={"group_names": "groupNames"})
-def penAFT_trace(fit: AFTFit | AFTTuned, groupNames: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw the coefficient paths, by variable or by group. `groupNames` follows the sorted group labels."""
+@keywords(aliases={"group_names": "groupNames", **LABEL_ALIASES})
+def penAFT_trace(
+    fit: AFTFit | AFTTuned,
+    groupNames: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    title: str | None = None,
+    xlab: str | None = None,
+    ylab: str | None = None,
+) -> "Axes":
+    """Draw the paths of `beta`, which is standardized, or with a group penalty those of the groups' norms.
+
+    `groupNames` follows the sorted group labels.
+    """
     fit = _aft(fit)
-    return fit.plot_path(ax, by_group=groupNames) if isinstance(fit, AFTTuned) else fit.plot(ax, by_group=groupNames)
+    path, draw = (fit.fit, fit.plot_path) if isinstance(fit, AFTTuned) else (fit, fit.plot)
+    grouped = path.group_labels is not None
+    return draw(ax, by_group=groupNames, norms=grouped, standardized=True, title=title, xlab=xlab, ylab=ylab)

@@ -1,7 +1,7 @@
 """The results of the accelerated failure time models, with penAFT's fields."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +17,6 @@ from pyaft.results.tuned import TunedFit
 from pyaft.tuning.curve import Curve
 from pyaft.tuning.scorers import losses_within_folds, stacked
 from pyaft.tuning.tuned import Tuned
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class AFTFit(PathFit):
@@ -95,14 +92,14 @@ class AFTTuned(TunedFit):
         best = self.curve.best()[1]
         return {"min": best, "1se": min(best, self.within.best(within_error=True)[1])}
 
-    def lines(self, x: Floats) -> list[plots.Line]:
-        return [plots.Line(self.name, x, self.cv_err_linPred)]
+    @property
+    def score_label(self) -> str:
+        return "Held-out Gehan loss"
 
-    def draw_more(self, ax: "Axes", x: Floats, error_bars: bool) -> tuple[list[Any], list[str]]:
-        line = plots.Line(
-            "Gehan loss within folds", x, self.within.mean[0], self.within.error[0] if error_bars else None
-        )
-        right = ax.twinx()
-        right.set_ylabel(line.name, color=plots.VERMILION)
-        ax.yaxis.label.set_color(plots.BLUE)
-        return plots.scores(right, [line], first_colour=1)
+    def lines(self, x: Floats) -> list[plots.Line]:
+        """Both are the same loss, so they share an axis. Two scales would draw a crossing that is not there."""
+        within = plots.Line("Gehan loss within folds", x, self.within.mean[0], self.within.error[0])
+        return [plots.Line(self.name, x, self.cv_err_linPred), within]
+
+    def marked_score(self, rule: str) -> float:
+        return float((self.curve if rule == "min" else self.within).mean[0, self.index[rule]])

@@ -39,11 +39,21 @@ class Comparison(Summary):
         table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
         return table
 
-    def plot(self, ax: "Axes | None" = None, metric: str = "concordance") -> "Axes":  # type: ignore[override]
+    @keywords(aliases=plots.LABEL_ALIASES)
+    def plot(  # type: ignore[override]
+        self,
+        ax: "Axes | None" = None,
+        metric: str = "concordance",
+        *,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
         """Draw one score. Grey lines join the same split, and bars mark the means."""
         label = self.LABELS[choice(metric, "metric", self.LABELS)]
         scores = self.by_split.pivot(index="split", columns="model", values=metric)[self.index].to_numpy()
-        ax, places = plots.axes(ax, "Model", label), np.arange(len(self))
+        ax = plots.axes(ax, "Model", label, labels=plots.Labels(title, xlab, ylab))
+        places = np.arange(len(self))
         ax.plot(places, scores.T, color=plots.GREY, linewidth=0.6, zorder=1)
         for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):
             ax.scatter(np.full(len(column), place), column, color=colour, s=16, alpha=0.8)
@@ -70,12 +80,16 @@ def held_out_scores(
     )
 
 
-@keywords()
+@keywords(aliases=plots.LABEL_ALIASES)
 def plot_convergence(
     fits: Iterable[PathFit] | Mapping[str, PathFit],
     x: Literal["inner_products", "seconds"] = "inner_products",
     ax: "Axes | None" = None,
     optimum: float | None = None,
+    *,
+    title: str | None = None,
+    xlab: str | None = None,
+    ylab: str | None = None,
 ) -> "Axes":
     """Draw each fit's distance to the optimum, at its last λ, as Achab et al. do.
 
@@ -88,7 +102,7 @@ def plot_convergence(
         The optimal objective: by default, the lowest that any of the fits reached.
     """
     labels = {"inner_products": "Inner products", "seconds": "Seconds"}
-    ax = plots.axes(ax, labels[choice(x, "x", labels)], "Objective − optimum")
+    effort = labels[choice(x, "x", labels)]
     if isinstance(fits, Mapping):
         named = list(fits.items())
     else:
@@ -98,12 +112,9 @@ def plot_convergence(
     runs = [(str(name), fit.history[fit.history["lambda"] == fit.lambda_[-1]]) for name, fit in named]
     best = min(run["objective"].min() for _, run in runs) if optimum is None else optimum
     floor = 1e-12 * (abs(best) or 1)
-    plots.curves(
-        ax,
-        [
-            plots.Line(name, run[x].to_numpy(), np.maximum(run["objective"].to_numpy() - best, floor))
-            for name, run in runs
-        ],
-    )
+    lines = [
+        plots.Line(name, run[x].to_numpy(), np.maximum(run["objective"].to_numpy() - best, floor)) for name, run in runs
+    ]
+    ax = plots.axes(ax, effort, "Objective − optimum", labels=plots.Labels(title, xlab, ylab))
     ax.set(xscale="log", yscale="log")
-    return ax
+    return plots.curves(ax, lines)

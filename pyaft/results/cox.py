@@ -192,6 +192,10 @@ class CoxTuned(TunedFit):
     def places(self) -> dict[str, tuple[int, int]]:
         return {rule: self._pair(rule) for rule in ("min", "1se")}
 
+    def describe_choice(self, rule: str) -> str:
+        words = super().describe_choice(rule)
+        return words if self.fit.relax is None else f"{words}, γ = {self.gammas[self._pair(rule)[0]]:g}"
+
     def choices(self) -> pd.DataFrame:
         table = super().choices()
         return table if self.fit.relax is None else table.assign(Gamma=[self.gamma_min, self.gamma_1se])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyaft.data.aliases import Numbers, Predictions
 from pyaft.data.arrays import Floats, Ints, as_floats
+from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural, refuse_rows
 from pyaft.models.additive import AdditiveCurve
 from pyaft.models.base import Baseline
@@ -84,7 +85,15 @@ class SurvivalCurves(Printed):
             out[rows] = baseline.median(self.eta[rows])
         return out if self.index is None else pd.Series(out, self.index, name="median")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    @keywords(aliases=plots.LABEL_ALIASES)
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
         """Draw the curves over the training follow-up."""
         lines, stepped = [], True
         for baseline, rows in self._by_stratum():
@@ -94,10 +103,12 @@ class SurvivalCurves(Printed):
                 times = np.concatenate(
                     [[0], knots[knots < self.horizon][:: 1 + len(knots) // MOST_DRAWN], [self.horizon]]
                 )
+                if not stepped:  # the moment before each knot, so that a jump stands upright
+                    times = np.union1d(times, np.nextafter(times, 0))
                 name = row if self.index is None else self.index[row]
                 name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
                 lines.append(plots.Line(name, times, baseline.survival(self.eta[[row]], times)[0]))
-        return plots.survival(lines, stepped, ax)
+        return plots.survival(lines, stepped, ax, plots.Labels(title, xlab, ylab))
 
 
 def as_times(times: Numbers) -> Floats:

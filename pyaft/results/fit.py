@@ -25,6 +25,7 @@ from pyaft.penalties.base import Penalty
 from pyaft.penalties.recipe import Request
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
+from pyaft.results.path_plot import group_names, path_lines
 from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import UNSAVED, Saved
 from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
@@ -220,7 +221,7 @@ class PathFit(Predictor, Saved):
         """The share of the deviance explained, for a model that has one."""
         return None
 
-    @keywords(aliases={"labels": "label"})
+    @keywords(aliases={"labels": "label", **plots.LABEL_ALIASES})
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -230,7 +231,11 @@ class PathFit(Predictor, Saved):
         df: bool = True,
         gamma: Gamma | None = None,
         by_group: bool | Sequence[str] | None = None,
+        norms: bool = False,
+        standardized: bool = False,
         s: float | None = None,
+        zoom: bool = False,
+        title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
@@ -244,39 +249,46 @@ class PathFit(Predictor, Saved):
             Name the strongest variables; show the model's size along the top.
         by_group : bool or list of str, optional
             Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
+        norms : bool
+            Draw each group's Euclidean norm, in place of its coefficients.
+        standardized : bool
+            Draw the coefficients on the scale that was penalized, where variables of any unit compare.
         s : float, optional
             Name the variables that are strongest at this λ, rather than along the whole path.
+        zoom : bool
+            If later coefficients would flatten those at `s`, end the plot before them.
         """
+        x, x_name = self.path_axis(xvar, gamma)
         coef = self.choose(None, gamma).coef
         used = distinct(coef.indices)
-        paths, explained = coef[used].toarray(), self.explained(self.path)
-        axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (np.abs(paths).sum(axis=0), "L1 norm")}
-        if explained is not None:
-            axis["dev"] = (explained, "Share of deviance explained")
-        x, name = axis[choice(xvar, "xvar", axis)]
-        ax = plots.axes(ax, xlab or name, ylab or "Coefficient")
-        strength = np.abs(paths).sum(axis=1) * self.path.scale[used]
-        if s is not None:  # the whole path only breaks ties
-            strength = (
-                1e-9 * strength + np.abs(self.choose(s, gamma).coef[used].toarray()[:, 0]) * self.path.scale[used]
-            )
-        plots.trace(ax, x, paths, self._owners(used, by_group), flag(label, "label"), strength)
+        at_s = None if s is None else self.choose(s, gamma).only("plot(s=...)").coef[used].toarray()[:, 0]
+        names = [str(name) for name in self.schema.names[used]]
+        lines = path_lines(coef[used].toarray(), names, self.path.scale[used], at_s, flag(standardized, "standardized"))
+        if flag(norms, "norms") and by_group is False:
+            raise ValueError("norms=True draws one line for each group, so by_group cannot be False.")
+        if norms or (by_group is not False and (by_group is not None or self.group_labels is not None)):
+            if self.group_labels is None or self.penalty.group is None:
+                raise ValueError('Plotting by group needs a fit with a group penalty ("SG").')
+            lines = lines.by_group(self.penalty.group[used], group_names(self.group_labels, by_group), norms)
+        if flag(zoom, "zoom") and s is None:
+            raise ValueError("zoom=True needs s, the λ whose model is to be seen.")
+        shown = slice(lines.in_view(int(np.sum(self.lambda_ > s))) if zoom and s is not None else None)
+        y_name = "Group norm" if norms else "Coefficient"
+        y_name += ", standardized" if standardized and self.standardize else ""
+        ax = plots.axes(ax, x_name, y_name, labels=plots.Labels(title, xlab, ylab))
+        plots.trace(ax, x[shown], lines.values[:, shown], lines.names, flag(label, "label"), lines.strength)
         if flag(df, "df"):
-            plots.model_sizes(ax, x, self.df)
+            plots.model_sizes(ax, x[shown], self.df[shown])
+        plots.make_room(ax)
         return ax
 
-    def _owners(self, columns: Ints, by_group: bool | Sequence[str] | None) -> list[str]:
-        names = [str(name) for name in self.schema.names[columns]]
-        if by_group is False or (by_group is None and self.group_labels is None):
-            return names
-        if self.group_labels is None or self.penalty.group is None:
-            raise ValueError('Plotting by group needs a fit with a group penalty ("SG").')
-        labels = [name if isinstance(name, str) else f"Group {name}" for name in self.group_labels]
-        if by_group is not None and by_group is not True:
-            if len(by_group) != len(labels):
-                raise ValueError(f"There are {len(by_group)} group names for {len(labels)} groups.")
-            labels = [str(name) for name in by_group]
-        return [name if group < 0 else labels[group] for name, group in zip(names, self.penalty.group[columns])]
+    def path_axis(self, xvar: str, gamma: Gamma | None) -> tuple[Floats, str]:
+        """Each λ's place along a path plot, and that axis's label."""
+        norm = np.ravel(abs(self.choose(None, gamma).coef).sum(axis=0))
+        axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (norm, "L1 norm")}
+        if (explained := self.explained(self.path)) is not None:
+            axis["dev"] = (explained, "Share of deviance explained")
+        return axis[choice(xvar, "xvar", axis)]
 
     def describe(self) -> str:
         """The lines that open the `repr` of a fit, and of its cross-validation."""

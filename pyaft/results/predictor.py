@@ -197,9 +197,17 @@ class Predictor(Printed, ABC):
             caption += f"\nNo finite estimate for {listing(infinite)}: the value is only where the solver stopped."
         return captioned(pd.DataFrame(table, names[columns]), caption)
 
-    @keywords(aliases=ALIASES)
+    @keywords(aliases=ALIASES | plots.LABEL_ALIASES)
     def plot_coefficients(
-        self, s: Lambda | None = None, ax: "Axes | None" = None, *, top: int = 30, gamma: Gamma | None = None
+        self,
+        s: Lambda | None = None,
+        ax: "Axes | None" = None,
+        *,
+        top: int = 30,
+        gamma: Gamma | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
     ) -> "Axes":
         """Draw the `top` strongest effects of one model."""
         table, model = self.summary(s, gamma), self.choose(s, gamma).model
@@ -207,9 +215,8 @@ class Predictor(Printed, ABC):
         label = f"{model.effect.capitalize()} per unit"
         if len(table) > top:
             label += f" (strongest {top} of {len(table)})"
-        return plots.coefficients(
-            [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy(), label, model.exponentiate, ax
-        )
+        names, effects = [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy()
+        return plots.coefficients(names, effects, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
 
     @keywords(aliases=ALIASES)
     def plot_risk_groups(

@@ -1,7 +1,6 @@
 """A path with its λ chosen by cross-validation or by an information criterion."""
 
 from dataclasses import dataclass
-from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
 from pyaft.data.keywords import keywords
+from pyaft.data.messages import plural
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
@@ -135,39 +135,72 @@ class TunedFit(Predictor, Saved):
     def lines(self, x: Floats) -> list[plots.Line]:
         return [plots.Line(self.name, x, self.curve.mean[-1], self.curve.error[-1])]
 
-    def draw_more(self, ax: "Axes", x: Floats, error_bars: bool) -> tuple[list[Any], list[str]]:
-        """Anything else on the tuning plot, with its legend entries."""
-        return [], []
+    @property
+    def score_label(self) -> str:
+        """What the `lines` have in common."""
+        return self.name
 
     def places(self) -> dict[str, tuple[int, int]]:
         """The γ and λ positions of the models that the methods use."""
         return {rule: (0, column) for rule, column in self.index.items() if rule == "min" or self.foldid is not None}
 
-    def marks(self, x: Floats) -> dict[str, float]:
-        return {f"lambda_{rule}": x[column] for rule, (_, column) in self.places().items()}
+    def describe_choice(self, rule: str) -> str:
+        """A chosen model, in a legend."""
+        return f"lambda_{rule}: {plural(int(self.fit.df[self.places()[rule][1]]), 'variable')}"
 
-    @keywords()
+    @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
-        self, ax: "Axes | None" = None, *, sign_lambda: Literal[1, -1] = 1, df: bool = True, se_bands: bool = True
+        self,
+        ax: "Axes | None" = None,
+        *,
+        sign_lambda: Literal[1, -1] | None = None,
+        df: bool = True,
+        se_bands: bool = True,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
     ) -> "Axes":
-        """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen values."""
-        if sign_lambda not in (1, -1):
+        """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen models.
+
+        Scores so large that they would flatten the minimum are left above the axis, and marked there.
+
+        Parameters
+        ----------
+        sign_lambda : {1, -1}, optional
+            R's axes: log λ or −log λ, rising to the right. By default log λ falls to the right, as in the path plots.
+        """
+        if sign_lambda not in (None, 1, -1):
             raise ValueError(f"sign_lambda must be 1 or −1; got {sign_lambda!r}.")
-        ax = plots.axes(ax, "log λ" if sign_lambda == 1 else "−log λ", self.name)
-        x = sign_lambda * plots.log_lambda(self.fit.lambda_)
+        x = (sign_lambda or 1) * plots.log_lambda(self.fit.lambda_)
         lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self.lines(x)]
-        entries = [plots.scores(ax, lines), self.draw_more(ax, x, se_bands), plots.mark(ax, self.marks(x))]
-        handles, names = ([*chain(*column)] for column in zip(*entries))
-        plots.legend(ax, handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=min(len(names), 4))
+        marks = [
+            plots.Mark(self.describe_choice(rule), x[column], self.marked_score(rule))
+            for rule, (_, column) in self.places().items()
+        ]
+        labels = plots.Labels(title, xlab, ylab)
+        ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self.score_label, 4.8, labels)
+        entries = plots.scores(ax, lines, losses=self.curve.sign == 1) | plots.mark(ax, marks)
+        if sign_lambda is None:
+            plots.largest_first(ax, x)
         if flag(df, "df"):
             plots.model_sizes(ax, x, self.fit.df)
+        plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
 
+    def marked_score(self, rule: str) -> float:
+        """The score that chose a model."""
+        return float(self.curve.mean[self.places()[rule]])
+
     def plot_path(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the coefficient paths, with the chosen values marked. The options are those of the path's `plot`."""
-        ax = self.fit.plot(ax, **{"s": self.lambda_min, **options})
-        if options.get("xvar", "lambda") == "lambda":
-            plots.legend(ax, *plots.mark(ax, self.marks(plots.log_lambda(self.fit.lambda_))), loc="upper left")
+        """Draw the coefficient paths, with the chosen models marked.
+
+        The options are those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given.
+        """
+        columns = {rule: column for rule, (_, column) in self.places().items()}
+        ax = self.fit.plot(ax, **{"s": self.fit.lambda_[columns["min"]], "zoom": "s" not in options, **options})
+        x = self.fit.path_axis(options.get("xvar", "lambda"), options.get("gamma"))[0]
+        entries = plots.mark(ax, [plots.Mark(self.describe_choice(rule), x[k]) for rule, k in columns.items()])
+        plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
 
     def choices(self) -> pd.DataFrame:

@@ -1,0 +1,56 @@
+"""Which lines a plot of coefficient paths has, and what they are called."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pyaft.data.arrays import Floats, Ints
+
+SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed path ends, and what calls for the zoom
+
+
+@dataclass(frozen=True, eq=False)
+class PathLines:
+    """`values` is lines × λ. Lines of one name share a colour, and those of most `strength` are named."""
+
+    values: Floats
+    names: list[str]
+    strength: Floats
+
+    def in_view(self, chosen: int) -> int:
+        """How many values of λ can be drawn without flattening the model at position `chosen`."""
+        reach = np.maximum.accumulate(np.abs(self.values).max(axis=0, initial=0))
+        size = reach[min(chosen, len(reach) - 1)]
+        if size == 0 or reach[-1] <= DWARFED * size:
+            return len(reach)
+        return max(int(np.sum(reach <= SHOWN * size)), chosen + 2)
+
+    def by_group(self, group: Ints, labels: Sequence[str], norms: bool) -> Self:
+        """Named by group, and with `norms` merged into one line for each. A column whose group is −1 stands alone."""
+        names = [name if code < 0 else labels[code] for name, code in zip(self.names, group)]
+        if not norms:
+            return type(self)(self.values, names, self.strength)
+        alone = len(labels) + np.arange(len(group))
+        _, first, line = np.unique(np.where(group < 0, alone, group), return_index=True, return_inverse=True)
+        squares = np.zeros((len(first), self.values.shape[1]))
+        np.add.at(squares, line, self.values**2)
+        return type(self)(np.sqrt(squares), [names[k] for k in first], np.sqrt(np.bincount(line, self.strength**2)))
+
+
+def group_names(levels: Sequence[object], renamed: bool | Sequence[str] | None) -> list[str]:
+    if renamed is None or isinstance(renamed, bool):
+        return [level if isinstance(level, str) else f"Group {level}" for level in levels]
+    given = [renamed] if isinstance(renamed, str) else list(renamed)
+    if len(given) != len(levels):
+        raise ValueError(f"There are {len(given)} group names for {len(levels)} groups.")
+    return [str(name) for name in given]
+
+
+def path_lines(coef: Floats, names: list[str], scale: Floats, at_s: Floats | None, standardized: bool) -> PathLines:
+    """`coef` is columns × λ. Strength is per standard deviation: at one λ, `at_s`, or else along the whole path."""
+    strength = np.abs(coef).sum(axis=1) * scale
+    if at_s is not None and at_s.any():  # the whole path only breaks ties
+        strength = 1e-9 * strength + np.abs(at_s) * scale
+    return PathLines(coef * scale[:, None] if standardized else coef, names, strength)

@@ -1,0 +1,40 @@
+"""The drawing. Matplotlib is imported on first use, and no text from the data is read as mathematics."""
+
+from pyaft.results.plots.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    LABEL_ALIASES,
+    VERMILION,
+    Labels,
+    Line,
+    axes,
+)
+from pyaft.results.plots.effects import coefficients
+from pyaft.results.plots.lines import curves, survival
+from pyaft.results.plots.paths import Mark, largest_first, log_lambda, mark, model_sizes, scores, trace
+from pyaft.results.plots.placing import legend, legend_below, make_room
+
+__all__ = [
+    "BLUE",
+    "COLOURS",
+    "GREY",
+    "LABEL_ALIASES",
+    "VERMILION",
+    "Labels",
+    "Line",
+    "Mark",
+    "axes",
+    "coefficients",
+    "curves",
+    "largest_first",
+    "legend",
+    "legend_below",
+    "log_lambda",
+    "make_room",
+    "mark",
+    "model_sizes",
+    "scores",
+    "survival",
+    "trace",
+]

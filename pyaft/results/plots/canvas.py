@@ -1,0 +1,70 @@
+"""What every figure starts from: its axes, its labels and its colours."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pyaft.data.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, without the faint yellow.
+BLUE, VERMILION = "#0072B2", "#D55E00"
+SAFE_COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+COLOURS = [*SAFE_COLOURS, "#882255", "#999933", "#332288", "#8C510A", "#9B4DE0"]
+GREY, DARK_GREY = "#B4B4B4", "#444444"
+MOST_NAMES = len(COLOURS)
+LABEL_ALIASES = {"main": "title", "xlabel": "xlab", "ylabel": "ylab"}  # R's name, and Matplotlib's
+
+
+class Line(NamedTuple):
+    name: str
+    x: Floats
+    y: Floats
+    error: Floats | None = None
+
+
+class Labels(NamedTuple):
+    """The user's own words for a figure. None keeps ours, and "" leaves a blank."""
+
+    title: str | None = None
+    xlab: str | None = None
+    ylab: str | None = None
+
+
+def axes(ax: "Axes | None", xlabel: str, ylabel: str, height: float = 4.4, labels: Labels | None = None) -> "Axes":
+    """The user's axes or new ones, labelled."""
+    from matplotlib.axes import Axes
+
+    labels = labels or Labels()
+    for name, text in labels._asdict().items():
+        if not isinstance(text, str | None):
+            raise TypeError(f"{name} must be text; got {text!r}.")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+    elif not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
+    ax.set_xlabel(xlabel if labels.xlab is None else labels.xlab, parse_math=False)
+    ax.set_ylabel(ylabel if labels.ylab is None else labels.ylab, parse_math=False)
+    if labels.title is not None:
+        ax.set_title(labels.title, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def styles(size: int) -> list[tuple[str, str]]:
+    """A colour of its own for each of `size` lines, with dashes wherever colour alone would not tell them apart."""
+    if size <= len(COLOURS):
+        return [(colour, "-" if colour in SAFE_COLOURS else "--") for colour in COLOURS[:size]]
+    from matplotlib import colormaps, colors
+
+    ramp = colormaps["turbo"](np.linspace(0, 1, size))[:, :3] * 0.85  # darkened, as its yellow is faint
+    return list(zip(map(colors.to_hex, ramp), cycle(["-", "--", ":"])))
+
+
+def say_empty(ax: "Axes") -> None:
+    ax.text(0.5, 0.5, "No variables selected", ha="center", transform=ax.transAxes, backgroundcolor="white")

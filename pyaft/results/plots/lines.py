@@ -1,0 +1,37 @@
+"""Curves against time."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyaft.results.plots.canvas import BLUE, MOST_NAMES, Labels, Line, axes, styles
+from pyaft.results.plots.placing import legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def survival(lines: Sequence[Line], stepped: bool, ax: "Axes | None", labels: Labels | None = None) -> "Axes":
+    ax = axes(ax, "Time", "Survival probability", labels=labels)
+    last = max([np.max(line.x) for line in lines] + [ax.dataLim.x1, 0])  # the axes may hold longer curves already
+    ax.set(ylim=(0, 1.02), xlim=(0, 1.02 * last or 1))
+    return curves(ax, lines, stepped)
+
+
+def curves(ax: "Axes", lines: Sequence[Line], stepped: bool = False) -> "Axes":
+    """A few lines are told apart and named. Many are drawn faintly, in one colour.
+
+    Set the axes' scales and limits first, as the legend goes where the lines leave room.
+    """
+    drawstyle = "steps-post" if stepped else "default"
+    if len(lines) > MOST_NAMES:
+        for line in lines:
+            ax.plot(line.x, line.y, drawstyle=drawstyle, color=BLUE, alpha=0.25, linewidth=0.7)
+        return ax
+    handles = []
+    for line, (colour, dashes) in zip(lines, styles(len(lines))):
+        handles += ax.plot(line.x, line.y, drawstyle=drawstyle, color=colour, linestyle=dashes, linewidth=1.4)
+    if any(line.name for line in lines):
+        legend(ax, handles, [line.name for line in lines])
+    return ax

@@ -1,0 +1,125 @@
+"""Puts legends and notes where they cover no line, and keeps what lies outside the axes on the page."""
+
+import textwrap
+from collections.abc import Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
+    from matplotlib.transforms import Bbox
+
+CORNERS = {"upper right": (1, 1), "lower left": (0, 0), "upper left": (0, 1), "lower right": (1, 0)}
+CLEARANCE = 1.15  # of a box's size, as a later panel or title may still shrink the axes
+INSET = 7  # points from the axes' edge
+WRAP = 28  # characters in a line of a legend beside the axes
+SMALLEST = 0.4  # of their size, the least that the user's axes are shrunk to
+
+
+def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
+    """In a corner that no line enters or else beside the axes, unless `loc` is among Matplotlib's `options`."""
+    if "loc" in options:
+        return _legend(ax, handles, names, **options)
+    drawn = _legend(ax, handles, names, loc="upper right", **options)
+    drawn.set_in_layout(False)
+    if corner := free_corner(ax, drawn.get_window_extent(), list(CORNERS)):
+        return _legend(ax, handles, names, loc=corner, **options)
+    columns = min(3, ceil(drawn.get_window_extent().height / ax.bbox.height))
+    wrapped = [textwrap.fill(name, WRAP) for name in names]
+    drawn = _legend(ax, handles, wrapped, loc="upper left", bbox_to_anchor=(1, 1), **{"ncols": columns, **options})
+    make_room(ax)
+    return drawn
+
+
+def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str]) -> None:
+    """Under the axis label, in as many columns as fit."""
+    from matplotlib.transforms import offset_copy
+
+    under = offset_copy(ax.transAxes, _page(ax), y=-depth_of_axis(ax), units="points")
+    for columns in range(min(len(names), 4), 0, -1):
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+        if _legend(ax, handles, names, ncols=columns, **place).get_window_extent().width <= ax.bbox.width:
+            break
+    make_room(ax)
+
+
+def _legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
+    """Names are set afterwards, as Matplotlib hides a label that starts with an underscore."""
+    drawn = ax.legend(handles, ["."] * len(names), frameon=False, fontsize="small", **options)
+    for text, name in zip(drawn.get_texts(), names):
+        text.set(text=name, parse_math=False)
+    return drawn
+
+
+def note(ax: "Axes", words: str) -> None:
+    """A few words in a free corner, or else beside the axes."""
+    text = ax.annotate(words, (0, 0), (0, 0), "axes fraction", "offset points", fontsize="small", in_layout=False)
+    corner = free_corner(ax, text.get_window_extent(), ["lower left", "upper right", "lower right"], ax.get_legend())
+    if corner is None:
+        text.xy = (1, 0)
+        text.set(position=(INSET, 0), va="bottom", in_layout=True, text=textwrap.fill(words, WRAP))
+        make_room(ax)
+        return
+    right, top = text.xy = CORNERS[corner]
+    text.set_position((-INSET if right else INSET, -INSET if top else INSET))
+    text.set(ha="right" if right else "left", va="top" if top else "bottom")
+
+
+def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str], taken: "Artist | None" = None) -> str | None:
+    """The first of the `corners` where something as large as `box` would touch no line, nor what is `taken`."""
+    from matplotlib.transforms import Bbox
+
+    page = _page(ax)
+    if engine := page.get_layout_engine():
+        engine.execute(page)
+    ax.get_xlim()  # settles any limits that are still to be scaled
+    size = CLEARANCE * np.array(box.size) + INSET * page.dpi / 72
+    if (size > ax.bbox.size).any():
+        return None
+    paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
+    for corner in corners:
+        origin = ax.bbox.min + np.array(CORNERS[corner]) * (ax.bbox.size - size)
+        spot = Bbox.from_bounds(*origin, *size)
+        crossed = any(path.intersects_bbox(spot, filled=False) for path in paths)
+        if not crossed and not (taken and taken.get_window_extent().overlaps(spot)):
+            return corner
+    return None
+
+
+def depth_of_axis(ax: "Axes") -> float:
+    """How far the ticks and the label reach below the axes, in points."""
+    box = ax.xaxis.get_tightbbox()
+    return 0 if box is None else max(ax.bbox.y0 - box.y0, 0) * 72 / ax.figure.dpi
+
+
+def make_room(ax: "Axes") -> None:
+    """Where no layout engine will, shrink the axes until what was put around them stays off the edge and neighbours."""
+    from matplotlib.transforms import Bbox
+
+    cell, whole = ax.get_subplotspec(), ax.get_tightbbox()
+    if _page(ax).get_layout_engine() is not None or cell is None or whole is None:
+        return
+    own = cell.get_position(cast("Figure", ax.figure)).transformed(ax.figure.transSubfigure)
+    pad, edge = 3 * ax.figure.dpi / 72, ax.figure.bbox
+    # Between panels, the usual gap holds the ticks and the label, and no more.
+    plain = Bbox.union([box for box in (ax.bbox, ax.xaxis.get_tightbbox(), ax.yaxis.get_tightbbox()) if box])
+    least_x = edge.x0 + pad if cell.is_first_col() else own.x0 - (ax.bbox.x0 - plain.x0)
+    least_y = edge.y0 + pad if cell.is_last_row() else own.y0 - (ax.bbox.y0 - plain.y0)
+    most_x = edge.x1 - pad if cell.is_last_col() else own.x1 + (plain.x1 - ax.bbox.x1)
+    left, bottom, right = np.maximum([least_x - whole.x0, least_y - whole.y0, whole.x1 - most_x], 0)
+    if left + bottom + right == 0:
+        return
+    width, height = np.maximum(np.subtract(ax.bbox.size, [left + right, bottom]), SMALLEST * np.array(own.size))
+    shrunk = Bbox.from_bounds(ax.bbox.x0 + left, ax.bbox.y1 - height, width, height)
+    ax.set_position(shrunk.transformed(ax.figure.transSubfigure.inverted()))
+    ax.set_in_layout(True)  # set_position opts out of a later tight_layout()
+
+
+def _page(ax: "Axes") -> "Figure":
+    """The whole figure, even from within a subfigure."""
+    return cast("Figure", ax.figure.figure)
