@@ -9,6 +9,7 @@ if find_spec("pyaft.kernels.splitting") is None:
     )
 
 from pyaft import datasets, metrics, penalties, simulate
+from pyaft import saving as saving  # puts the results in the saved format
 from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance

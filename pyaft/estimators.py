@@ -2,12 +2,11 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 try:
     from sklearn.base import BaseEstimator
@@ -26,46 +25,11 @@ from pyaft.data.seeds import generator
 from pyaft.data.surv import as_surv, coded_like
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.metrics import concordance
+from pyaft.results.step_function import StepFunction, curve_values
 
 __all__ = ["AdditiveHazards", "CoxPH", "GehanAFT"]
 
 DEFAULT_FOLDS, DEFAULT_RULE = 5, "min"
-
-
-@dataclass(frozen=True, eq=False)
-class StepFunction:
-    """One row's survival or cumulative hazard, with the interface of scikit-survival's step functions.
-
-    `y` holds its values at the training times `x`. A call reads the model's own curve, as `survfit` does: a Cox curve
-    is level between those times, but the other models' curves also move between them.
-    """
-
-    x: Floats
-    y: Floats
-    curve: SurvivalCurves
-    cumulative: bool
-
-    a: ClassVar[float] = 1.0  # scikit-survival's functions are a × y + b
-    b: ClassVar[float] = 0.0
-
-    @property
-    def domain(self) -> tuple[float, float]:
-        return 0.0, float(self.x[-1])
-
-    def __call__(self, x: ArrayLike) -> float | Floats:
-        times, (first, last) = np.asarray(x, float), self.domain
-        if not np.all((times >= first) & (times <= last)):
-            raise ValueError(f"x must be within [{first:g}; {last:g}], the training follow-up.")
-        return _values(self.curve, times.ravel(), self.cumulative).reshape(times.shape)[()]
-
-    def __repr__(self) -> str:
-        return f"StepFunction(x={self.x!r}, y={self.y!r})"
-
-
-def _values(curves: SurvivalCurves, times: Floats, cumulative: bool) -> Floats:
-    survival = np.asarray(curves.at(times))
-    with np.errstate(divide="ignore"):
-        return np.abs(np.log(survival)) if cumulative else survival
 
 
 class PenalizedSurvival(BaseEstimator):
@@ -194,7 +158,7 @@ class PenalizedSurvival(BaseEstimator):
 
     def _functions_of_time(self, X: Any, return_array: bool, cumulative: bool) -> np.ndarray:
         curves, times = self.survfit(X), self.unique_times_
-        values = _values(curves, times, cumulative)
+        values = curve_values(curves, times, cumulative)
         if flag(return_array, "return_array"):
             return values
         functions = np.empty(len(curves), object)

@@ -14,7 +14,6 @@ from pyaft.models import ModelSpec
 from pyaft.path.lambdas import as_lambdas
 from pyaft.path.problem import Grid
 from pyaft.path.runs import Effort
-from pyaft.results.fields import Fields as Fields  # where the first release's pickles look for it
 from pyaft.solvers.base import Settings
 from pyaft.solvers.registry import PUBLISHED
 

@@ -13,7 +13,7 @@ from pyaft.data.ties import tie
 class Outcome:
     """All that a model knows of its rows but X. If `logged`, the times are logarithms.
 
-    `censored_code` is 1 if the events were given as R's 1/2. A saved Surv does not remember that.
+    `censored_code` is 1 if the events were given as R's 1/2.
     """
 
     surv: Surv

@@ -1,6 +1,5 @@
 """The survival response."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -91,8 +90,8 @@ class Surv:
 
     def replace(self, **changes: object) -> "Surv":
         """A copy with other attributes, which are not checked."""
-        surv = copy.copy(self)
-        vars(surv).update(changes)
+        surv = object.__new__(type(self))
+        vars(surv).update(vars(self), **changes)
         return surv
 
     @property

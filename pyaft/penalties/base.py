@@ -41,6 +41,19 @@ class Penalty:
     title: ClassVar[str] = ""  # if α and the groups do not name it
     settles: ClassVar[bool] = False  # whether each λ is solved again until its solution is optimal for its own weights
 
+    # What a saved fit calls this class, and the fields that it adds. A subclass inherits neither: by default it goes by
+    # its module and name, and saves all its fields. Write "saved=attribute" for a field that has been renamed.
+    saved_name: ClassVar[str] = "Penalty"
+    saved_fields: ClassVar[str | None] = ""
+
+    def __init_subclass__(cls) -> None:
+        cls.saved_name = vars(cls).get("saved_name", f"{cls.__module__}.{cls.__name__}")
+        cls.saved_fields = vars(cls).get("saved_fields")
+        holder = KINDS.get(cls.saved_name, cls)
+        if (holder.__module__, holder.__name__) != (cls.__module__, cls.__name__):  # a notebook may define one again
+            raise ValueError(f"The saved_name {cls.saved_name!r} belongs to {holder.__module__}.{holder.__name__}.")
+        KINDS[cls.saved_name] = cls
+
     @property
     def adaptive(self) -> bool:
         """Whether the weights change with λ or with the solution."""
@@ -107,6 +120,9 @@ class Penalty:
             weight[single] = 0
         lower, upper = self.limits(columns, scale)
         return Blocks(columns.astype(np.intc), starts.astype(np.intc), l1, self.l2[columns], lower, upper, weight)
+
+
+KINDS: dict[str, type[Penalty]] = {Penalty.saved_name: Penalty}  # every class so far defined
 
 
 def lasso_part(alpha: float, factors: Floats) -> Floats:

@@ -21,12 +21,13 @@ class StepwiseScad(Penalty):
     """
 
     title = "stepwise SCAD"
+    saved_name = "StepwiseScad"
+    saved_fields = "a unit steps initial"
 
     a: float = 3.7
     unit: float = 1.0
     steps: int = 1
     initial: Floats = field(default_factory=lambda: np.zeros(1))
-    earlier: None = None  # saved by format version 1, and never set
 
     @property
     def adaptive(self) -> bool:

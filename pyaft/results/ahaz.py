@@ -1,6 +1,6 @@
 """The unpenalized additive hazards fit, with its inference."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -20,7 +20,7 @@ from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.estimate import Estimate, chi_square_line
 from pyaft.results.predictor import warn_of_unused
-from pyaft.results.state import UNSAVED, Saved
+from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ class AhazFit(Estimate, Saved):
     dropped_rows: Ints
     linear_predictor: Floats | None
     martingale: Floats | None
-    matrix: Matrix | None = field(default=None, metadata=UNSAVED)
-    index: pd.Index | None = field(default=None, metadata=UNSAVED)
+    matrix: Matrix | None = None
+    index: pd.Index | None = None
 
     @classmethod
     def of(cls, study: Study, sums: LinYing, univariate: bool, robust: bool) -> "AhazFit":

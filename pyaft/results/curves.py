@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pyaft.data.messages import plural, refuse_rows
 from pyaft.models.additive import AdditiveCurve
 from pyaft.models.base import Baseline
 from pyaft.results import plots
+from pyaft.results.state import Saved
 from pyaft.results.tables import Printed
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
 
 
 @dataclass(eq=False, repr=False)
-class SurvivalCurves(Printed):
+class SurvivalCurves(Printed, Saved):
     """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level.
 
     Attributes
@@ -48,14 +49,6 @@ class SurvivalCurves(Printed):
     @property
     def horizon(self) -> float:
         return float(self.time[-1])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first release kept only the last time, so its curves are given at their own knots."""
-        if "horizon" in state:
-            last, typical = state.pop("horizon"), float(np.median(np.nan_to_num(state["eta"])))
-            knots = np.concatenate([baseline.knots(typical) for baseline in state["baselines"].values()])
-            state["time"] = np.append(np.unique(knots[knots < last]), last)
-        self.__dict__.update(state)
 
     def __len__(self) -> int:
         return len(self.eta)

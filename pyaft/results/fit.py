@@ -1,7 +1,7 @@
 """A fitted path."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -23,11 +23,12 @@ from pyaft.path.problem import Grid, Problem, Relax
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.recipe import Request
+from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.path_plot import group_names, path_lines
 from pyaft.results.predictor import Predictor, Refit
-from pyaft.results.state import UNSAVED, Saved
+from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
 from pyaft.solvers.base import Settings
 
@@ -72,7 +73,7 @@ class PathFit(Predictor, Saved):
     dropped_rows: Ints
     group_labels: list[Any] | None = None
     relax: int | None = None
-    matrix: Matrix | None = field(default=None, metadata=UNSAVED)
+    matrix: Matrix | None = None
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
@@ -202,6 +203,8 @@ class PathFit(Predictor, Saved):
             self.training_matrix(table, given.y)
 
     def _refitted(self, lambdas: Floats, refit: Refit) -> Path:
+        if isinstance(self.penalty, UnknownPenalty):
+            raise self.penalty.refusal()
         matrix = self.training_matrix(refit.data if refit.x is None else refit.x, refit.y)
         study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
         grid = Grid(np.unique(lambdas)[::-1])

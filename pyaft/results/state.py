@@ -1,101 +1,147 @@
-"""The saved form of a result: a versioned tree of builtins and NumPy arrays. docs/saving.md describes it."""
+"""Turns results into a versioned tree of builtins and NumPy arrays, and back. docs/saving.md describes the format.
 
-import dataclasses
+The records themselves are listed in `pyaft.saving`.
+"""
+
+import copyreg
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
-import numpy as np
-import pandas as pd
-from scipy import sparse
-
-from pyaft.data.factors import Factor
-from pyaft.data.formula.encoding import Coding
-from pyaft.data.formula.evaluate import Memory
-from pyaft.data.schema import Schema
-from pyaft.data.study import Outcome
-from pyaft.data.surv import Surv
-from pyaft.models import ModelSpec
-from pyaft.path.solutions import Path
-from pyaft.penalties.base import Penalty
-from pyaft.penalties.scad import StepwiseScad
-from pyaft.solvers.base import Settings
-from pyaft.tuning.curve import Curve
+from pyaft.results.containers import BUILDERS, TYPE, taken_apart
 
 VERSION = 2
-# MIGRATIONS[k] turns the fields of version k into those of version k + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: lambda fields: fields
-}  # new fields have defaults
-RECORDS: dict[str, type] = {
-    record.__name__: record
-    for record in (Coding, Curve, Factor, Memory, ModelSpec, Outcome, Path, Penalty, Schema, Settings, StepwiseScad)
-}
-UNSAVED = {"saved": False}  # the metadata of a field that lives only in memory
+
+Parts: TypeAlias = dict[str, Any]
+# MIGRATIONS[k] takes a record's name and its fields in version k, and gives those of version k + 1.
+MIGRATIONS: dict[int, Callable[[str, Parts], tuple[str, Parts]]] = {}
+
+
+@dataclass(frozen=True)
+class Record:
+    """How one class is saved. `fields` maps each saved name to the attribute that holds it today."""
+
+    name: str
+    cls: type
+    fields: dict[str, str]
+    unsaved: list[str]
+    build: Callable[..., Any]
+    read: Callable[[Any, str], Any]
+
+    def parts(self, value: Any) -> Parts:
+        return {name: encode(self.read(value, attribute)) for name, attribute in self.fields.items()}
+
+    def built(self, parts: Parts) -> Any:
+        unknown = sorted(parts.keys() - self.fields.keys())
+        if unknown:
+            raise _too_new(f"its {self.name} has the field {unknown[0]!r}")
+        return self.build(**{self.fields[name]: part for name, part in parts.items()})
+
+
+RECORDS: dict[str, Record] = {}
+_BY_CLASS: dict[type, Record] = {}
+_FAMILIES: dict[type, Record] = {}
+
+
+def record(
+    name: str,
+    cls: type,
+    fields: str,
+    *,
+    unsaved: str = "",
+    build: Callable[..., Any] | None = None,
+    read: Callable[[Any, str], Any] = getattr,
+    family: bool = False,
+) -> None:
+    """Put a class in the format. Once released, neither `name` nor the names in `fields` may change.
+
+    `fields` is a list of words. Each is a saved name, or ``saved=attribute`` if the class now calls it something else.
+    `unsaved` lists the attributes that live only in memory. A class that is not a dataclass may need to say how to
+    `read` an attribute and to `build` itself from them. The record of a `family` also serves its subclasses.
+    """
+    if name in RECORDS or name in BUILDERS:
+        raise ValueError(f"The saved format already has a {name!r}.")
+    RECORDS[name] = _BY_CLASS[cls] = Record(name, cls, attributes(fields), unsaved.split(), build or cls, read)
+    if family:
+        _FAMILIES[cls] = RECORDS[name]
+    else:
+        copyreg.pickle(cls, _reduced)
+
+
+def attributes(fields: str) -> dict[str, str]:
+    """Each saved name's attribute."""
+    words = (word.partition("=") for word in fields.split())
+    return {name: attribute or name for name, _, attribute in words}
+
+
+def load(state: Parts) -> Any:
+    """The object that `state` describes. Every pickle names this function, so it must never move."""
+    if state["version"] > VERSION:
+        raise _too_new(f"format version {state['version']}; this one reads up to {VERSION}")
+    return decode({TYPE: state["type"], **state["fields"]}, state["version"])
+
+
+def _state(value: Any) -> Parts:
+    found = _nearest_record(value)
+    return {"version": VERSION, "type": found.name, "fields": found.parts(value)}
+
+
+def _reduced(value: Any) -> tuple[Callable[[Parts], Any], tuple[Parts]]:
+    return load, (_state(value),)
+
+
+def _nearest_record(value: Any) -> Record:
+    for cls in type(value).__mro__:
+        if cls in _BY_CLASS:
+            return _BY_CLASS[cls]
+    raise TypeError(f"{type(value).__name__} has no record in pyaft.saving.")
 
 
 class Saved:
-    """A dataclass that pickles through the plain state."""
+    """For the classes that version 1 pickled by name, and then filled in. A new result has no need of it."""
 
-    def __init_subclass__(cls) -> None:
-        RECORDS.setdefault(cls.__name__, cls)
+    def __getstate__(self) -> Parts:
+        return _state(self)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "fields": _fields(self)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > VERSION:
-            raise ValueError(
-                f"This fit was saved by a newer pyaft (format version {state['version']}; this one reads up to "
-                f"{VERSION}). Upgrade pyaft-survival to open it."
-            )
-        fields = state["fields"]
-        for version in range(state["version"], VERSION):
-            fields = MIGRATIONS[version](fields)
-        self.__init__(**decode(fields))  # type: ignore[misc]
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    saved = (field.name for field in dataclasses.fields(record) if field.metadata != UNSAVED)
-    return {name: encode(getattr(record, name)) for name in saved}
+    def __setstate__(self, state: Parts) -> None:
+        if "version" not in state:  # version 1 saved some objects as their bare attributes
+            state = {"version": 1, "fields": state}
+        vars(self).update(vars(load({"type": _nearest_record(self).name, **state})))
 
 
 def encode(value: Any) -> Any:
-    """Anything that is not a builtin or an array becomes a dict with a "__type__"."""
-    if dataclasses.is_dataclass(value):
-        return {"__type__": type(value).__name__, **_fields(value)}
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, np.ndarray) and value.ndim == 1 and value.size > 16 and (value == value[0]).all():
-        return {"__type__": "constant", "value": value[:1].copy(), "size": value.size}
-    if isinstance(value, Surv):
-        return {
-            "__type__": "Surv",
-            **{name: encode(getattr(value, name)) for name in ("time", "status", "start", "strata")},
-        }
-    if isinstance(value, pd.RangeIndex):
-        return {"__type__": "range", "start": value.start, "stop": value.stop, "step": value.step}
-    if isinstance(value, pd.Index):
-        return {"__type__": "index", "labels": value.tolist()}
-    if sparse.issparse(value):
-        value = value.tocsc()
-        return {"__type__": "sparse", "parts": (value.data, value.indices, value.indptr), "shape": value.shape}
-    if isinstance(value, dict):
+    """Records and containers become dicts with a "__type__". Any other object is left to pickle."""
+    if type(value) in (str, int, float, bool, type(None)):
+        return value
+    if type(value) in (list, tuple):
+        return type(value)(map(encode, value))
+    if type(value) is dict and TYPE in value:  # a user's own key
+        return {TYPE: "pairs", "pairs": encode(list(value.items()))}
+    if type(value) is dict:
         return {key: encode(item) for key, item in value.items()}
-    return type(value)(map(encode, value)) if isinstance(value, list | tuple) else value
+    found = _BY_CLASS.get(type(value)) or next((own for cls, own in _FAMILIES.items() if isinstance(value, cls)), None)
+    if found is not None:
+        return {TYPE: found.name, **found.parts(value)}
+    return taken_apart(value, encode)
 
 
-BUILDERS: dict[str, Callable[..., Any]] = {
-    "constant": lambda value, size: np.repeat(value, size),
-    "Surv": Surv.unchecked,
-    "range": pd.RangeIndex,
-    "index": lambda labels: pd.Index(labels, dtype=object),
-    "sparse": lambda parts, shape: sparse.csc_matrix(parts, shape),
-}
+def decode(value: Any, version: int) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(decode(item, version) for item in value)
+    if type(value) is not dict:
+        return value
+    parts = {key: decode(item, version) for key, item in value.items()}
+    name = parts.pop(TYPE, None)
+    if name is None:
+        return parts
+    for older in range(version, VERSION):
+        name, parts = MIGRATIONS[older](name, parts)
+    if name in BUILDERS:
+        return BUILDERS[name](**parts)
+    if name not in RECORDS:
+        raise _too_new(f"it holds a {name}")
+    return RECORDS[name].built(parts)
 
 
-def decode(value: Any) -> Any:
-    if isinstance(value, dict):
-        fields = {key: decode(item) for key, item in value.items()}
-        kind = fields.pop("__type__", None)
-        return fields if kind is None else (BUILDERS.get(kind) or RECORDS[kind])(**fields)
-    return type(value)(map(decode, value)) if isinstance(value, list | tuple) else value
+def _too_new(reason: str) -> ValueError:
+    return ValueError(f"This was saved by a newer pyaft ({reason}). Upgrade pyaft-survival to open it.")

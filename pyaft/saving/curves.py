@@ -1,0 +1,18 @@
+"""The records of survival curves, their baselines and cumulative hazards."""
+
+from pyaft.models.accelerated import ResidualCurve
+from pyaft.models.additive import AdditiveCurve
+from pyaft.models.cox import ProportionalCurve
+from pyaft.models.kaplan_meier import KaplanMeier
+from pyaft.results.additive import CumulativeHazard
+from pyaft.results.curves import SurvivalCurves
+from pyaft.results.state import record
+from pyaft.results.step_function import StepFunction
+
+record("SurvivalCurves", SurvivalCurves, "baselines eta strata index time")
+record("KaplanMeier", KaplanMeier, "times levels")
+record("ResidualCurve", ResidualCurve, "residuals")
+record("ProportionalCurve", ProportionalCurve, "times log_hazard")
+record("AdditiveCurve", AdditiveCurve, "times clock hazard jumps")
+record("CumulativeHazard", CumulativeHazard, "time cumhaz event stratum jump")
+record("StepFunction", StepFunction, "x y curve cumulative")

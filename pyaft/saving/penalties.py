@@ -1,0 +1,39 @@
+"""The one record of every penalty: its weights, and its `kind` with the fields that this kind adds."""
+
+import dataclasses
+from typing import Any
+
+from pyaft.penalties.base import KINDS, Penalty
+from pyaft.penalties.unknown import UnknownPenalty
+from pyaft.results.state import attributes, record
+
+WEIGHTS = "l1 l2 group group_weight lower upper least_l1"
+
+
+def own_fields(cls: type[Penalty]) -> dict[str, str]:
+    """Each saved name's attribute. A class that declares none saves the fields that it adds, under their own names."""
+    if cls.saved_fields is not None:
+        return attributes(cls.saved_fields)
+    common = attributes(WEIGHTS).values()
+    return {field.name: field.name for field in dataclasses.fields(cls) if field.init and field.name not in common}
+
+
+def _read(penalty: Penalty, attribute: str) -> Any:
+    if isinstance(penalty, UnknownPenalty) or attribute not in ("kind", "own"):
+        return getattr(penalty, attribute)
+    if attribute == "kind":
+        return penalty.saved_name
+    return {name: getattr(penalty, own) for name, own in own_fields(type(penalty)).items()}
+
+
+def _built(kind: str, title: str, own: dict[str, Any], **weights: Any) -> Penalty:
+    if kind in KINDS:
+        fields = own_fields(KINDS[kind])
+        try:
+            return KINDS[kind](**weights, **{fields[name]: value for name, value in own.items()})
+        except (KeyError, TypeError):  # the class has other fields now, but predictions need none of them
+            pass
+    return UnknownPenalty(**weights, kind=kind, title=title, own=own)
+
+
+record("Penalty", Penalty, f"{WEIGHTS} kind title own", build=_built, read=_read, family=True)
