@@ -1,8 +1,9 @@
 """Real studies to try the models on. data/README.md gives each one's source and terms."""
 
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import pandas as pd
 
@@ -10,7 +11,8 @@ from pyaft.data.arrays import choice
 
 __all__ = ["load"]
 
-NAMES = ("veteran", "lung", "heart", "nki70", "sorlie", "lymphoma")
+Name: TypeAlias = Literal["veteran", "lung", "heart", "nki70", "sorlie", "lymphoma"]
+NAMES = get_args(Name)
 LEVELS = {
     "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
     "nki70": {
@@ -22,7 +24,7 @@ LEVELS = {
 }
 
 
-def load(name: str) -> pd.DataFrame:
+def load(name: Name) -> pd.DataFrame:
     """A study, with `time` and `status` (1 for an event, 0 for censoring) before its predictors.
 
     Parameters
@@ -41,7 +43,7 @@ def load(name: str) -> pd.DataFrame:
     return (frame.astype(kinds) if kinds else frame).copy()  # the copy gathers the columns into blocks
 
 
-def _folder() -> Any:
+def _folder() -> Traversable:
     """data/ is installed as pyaft.studies. A checkout built in place has it beside the package."""
     try:
         return resources.files("pyaft.studies")

@@ -1,9 +1,9 @@
 """scikit-learn estimators for the three models. They need the `sklearn` extra."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Final, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,32 @@ from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.controls import lasso_control, sg_control
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import penAFT, penAFT_cv
+from pyaft.data.aliases import (
+    GroupLabels,
+    Numbers,
+    Predictions,
+    Predictors,
+    Response,
+    Seed,
+    Selection,
+    ShortRule,
+    Vector,
+)
 from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
 from pyaft.data.surv import as_surv, coded_like
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.fit import PathFit
 from pyaft.results.metrics import concordance
 from pyaft.results.step_function import StepFunction, curve_values
+from pyaft.results.tuned import TunedFit
 
 __all__ = ["AdditiveHazards", "CoxPH", "GehanAFT"]
 
-DEFAULT_FOLDS, DEFAULT_RULE = 5, "min"
+DEFAULT_FOLDS = 5
+DEFAULT_RULE: Final = "min"
 
 
 class PenalizedSurvival(BaseEstimator):
@@ -62,37 +76,39 @@ class PenalizedSurvival(BaseEstimator):
     """
 
     functions: ClassVar[tuple[Callable[..., Any], Callable[..., Any]]]
+    result_: PathFit | TunedFit
+    coef_: Floats
 
     def __init__(
         self,
         lambda_: float | None = None,
-        alpha: Any = 1.0,
+        alpha: Numbers = 1.0,
         *,
-        groups: Any = None,
-        unpenalized: Any = None,
+        groups: GroupLabels | None = None,
+        unpenalized: Selection | None = None,
         standardize: bool = True,
         tol: float | None = None,
         nfolds: int = DEFAULT_FOLDS,
-        rule: str = DEFAULT_RULE,
-        random_state: Any = None,
+        rule: ShortRule = DEFAULT_RULE,
+        random_state: Seed | None = None,
         n_jobs: int | None = None,
-        options: dict[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
     ) -> None:
         self.lambda_, self.alpha, self.groups, self.unpenalized = lambda_, alpha, groups, unpenalized
         self.standardize, self.tol, self.nfolds, self.rule = standardize, tol, nfolds, rule
         self.random_state, self.n_jobs, self.options = random_state, n_jobs, options
 
-    def _arguments(self, X: Any, y: Any) -> tuple[tuple[Any, Any], dict[str, Any]]:
+    def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
         """The data in the function's order, and its way of saying the penalty."""
         return (X, y), {"alpha": self.alpha, "groups": self.groups, "penalty": "EN" if self.groups is None else "SG"}
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
         """Fit the model. The Gehan model takes no `sample_weight`."""
         validate_data(self, X, skip_check_array=True)
         rule, (at_lambda, tuned) = choice(self.rule, "rule", ("min", "1se")), self.functions
         data, options = self._arguments(X, as_surv(y))
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}
-        options |= (self.options or {}) | ({} if sample_weight is None else {"weights": sample_weight})
+        options |= dict(self.options or {}) | ({} if sample_weight is None else {"weights": sample_weight})
         if self.lambda_ is None:
             self.result_ = tuned(*data, **{"nfolds": self.nfolds, "random_state": self.random_state} | options)
             self._s: Any = f"lambda.{rule}"
@@ -114,7 +130,7 @@ class PenalizedSurvival(BaseEstimator):
         generator(self.random_state)  # a bad seed is still an error
         return {}
 
-    def _check_features(self, X: Any) -> None:
+    def _check_features(self, X: Predictors) -> None:
         """scikit-learn's check of names and counts, except where the fit can find its columns by name."""
         check_is_fitted(self)
         if is_frame(X) and self.result_.choose(self._s).schema.coding is not None:
@@ -122,19 +138,19 @@ class PenalizedSurvival(BaseEstimator):
             needed = set(getattr(self, "feature_names_in_", ())).difference(roles)
             if needed.issubset(as_frame(X, "X").columns):
                 return
-        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and np.ndim(X) != 2):
+        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and np.ndim(cast(Any, X)) != 2):
             return  # a single row or column, which the fit checks itself
         validate_data(self, X, reset=False, skip_check_array=True)
 
-    def _risk(self, X: Any) -> pd.Series | Floats:
+    def _risk(self, X: Predictors) -> Predictions:
         self._check_features(X)
         return self.result_.predict(X, self._s, type="risk")
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Predictors) -> Floats:
         """The risk: higher means earlier failure."""
         return np.asarray(self._risk(X))
 
-    def survfit(self, X: Any) -> SurvivalCurves:
+    def survfit(self, X: Predictors) -> SurvivalCurves:
         """The rows' `SurvivalCurves`."""
         self._check_features(X)
         return self.result_.survfit(X, self._s)
@@ -144,7 +160,7 @@ class PenalizedSurvival(BaseEstimator):
         check_is_fitted(self)
         return np.unique(self.result_.choose(self._s).outcome.surv.time)
 
-    def predict_survival_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+    def predict_survival_function(self, X: Predictors, return_array: bool = False) -> np.ndarray:
         """As in scikit-survival: a function of time for each row, or with `return_array`, rows × `unique_times_`.
 
         Each function has `.x` (`unique_times_`) and `.y`. Called on times from 0 to the last of them, it gives the
@@ -152,11 +168,11 @@ class PenalizedSurvival(BaseEstimator):
         """
         return self._functions_of_time(X, return_array, cumulative=False)
 
-    def predict_cumulative_hazard_function(self, X: Any, return_array: bool = False) -> np.ndarray:
+    def predict_cumulative_hazard_function(self, X: Predictors, return_array: bool = False) -> np.ndarray:
         """Minus the logarithm of `predict_survival_function`, in the same form. It is infinite where survival is 0."""
         return self._functions_of_time(X, return_array, cumulative=True)
 
-    def _functions_of_time(self, X: Any, return_array: bool, cumulative: bool) -> np.ndarray:
+    def _functions_of_time(self, X: Predictors, return_array: bool, cumulative: bool) -> np.ndarray:
         curves, times = self.survfit(X), self.unique_times_
         values = curve_values(curves, times, cumulative)
         if flag(return_array, "return_array"):
@@ -167,7 +183,7 @@ class PenalizedSurvival(BaseEstimator):
             functions[row] = StepFunction(times, values[row], curve, cumulative)
         return functions
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> float:
         """Harrell's concordance."""
         risk, trained = self._risk(X), self.result_.choose(self._s).outcome
         return concordance(risk, coded_like(as_surv(y), trained.censored_code), sample_weight)
@@ -206,7 +222,7 @@ class AdditiveHazards(PenalizedSurvival):
 
     functions = (ahazpen, tune_ahazpen)
 
-    def _arguments(self, X: Any, y: Any) -> tuple[tuple[Any, Any], dict[str, Any]]:
+    def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
         return (y, X), {
             "penalty": lasso_control(self.alpha) if self.groups is None else sg_control(self.groups, self.alpha)
         }

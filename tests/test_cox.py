@@ -275,3 +275,9 @@ def test_prediction_types_and_the_table():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         pyaft.cv_glmnet(*random_study(0), **options)
+
+
+@pytest.mark.parametrize("option", [{"s": 0.1}, {"gamma": 0}, {"exact": True}, {"newoffset": [0, 0, 0]}])
+def test_assessing_ready_predictions_refuses_the_options_of_predict(option):
+    with pytest.raises(TypeError, match="already made"):
+        pyaft.assess_glmnet([3, 2, 1], newy=pyaft.Surv([1, 2, 3], [1, 1, 0]), **option)

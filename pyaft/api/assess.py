@@ -1,11 +1,24 @@
 """glmnet's measures of a Cox fit."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.aliases import (
+    Frame,
+    Gamma,
+    Lambda,
+    Predictors,
+    Response,
+    RowValues,
+    Scores,
+    Stored,
+    Table,
+    Ties,
+    Vector,
+)
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.keys import as_text, by_name
@@ -18,11 +31,12 @@ from pyaft.data.surv import Surv, as_surv, coded_like
 from pyaft.models.cox import deviances
 from pyaft.results import metrics
 from pyaft.results.cox import CoxFit, CoxTuned
+from pyaft.results.prediction_types import PredictOptions
 from pyaft.results.predictor import Predictor
 
 
 @keywords()
-def Cindex(pred: Any, y: Any, weights: Any = None) -> Any:
+def Cindex(pred: Scores, y: Response, weights: Vector | None = None) -> float | Floats:
     """Harrell's concordance of a prediction, or of each column of several. Higher must mean earlier failure.
 
     As in glmnet, pairs are compared across strata; `pyaft.metrics.concordance` stays within them.
@@ -32,21 +46,21 @@ def Cindex(pred: Any, y: Any, weights: Any = None) -> Any:
     >>> pyaft.Cindex([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
     0.8
     """
-    pred, y, weights = align({"pred": pred, "y": metrics.complete(y), "weights": weights}).values()
-    return _concordances(pred, y, metrics.case_weights(weights, len(y)))
+    pred, surv, weights = align({"pred": pred, "y": metrics.complete(y), "weights": weights}).values()
+    return _concordances(pred, surv, metrics.case_weights(weights, len(surv)))
 
 
 @keywords()
 def coxnet_deviance(
-    pred: Any = None,
-    y: Any = None,
-    x: Any = None,
-    offset: Any = None,
-    weights: Any = None,
+    pred: Scores | None = None,
+    y: Response | None = None,
+    x: Predictors | None = None,
+    offset: Vector | None = None,
+    weights: Vector | None = None,
     std_weights: bool = True,
-    beta: Any = None,
-    cox_ties: str = "breslow",
-) -> Any:
+    beta: Vector | Frame | Stored | None = None,
+    cox_ties: Ties = "breslow",
+) -> float | Floats:
     """The Cox deviance of `pred`, of ``x @ beta``, or of zero if neither is given.
 
     With `std_weights`, as in R, the weights are first rescaled to a mean of 1.
@@ -54,49 +68,69 @@ def coxnet_deviance(
     if (x is None) != (beta is None) or (pred is not None and x is not None):
         raise RefusedArgument("Give pred, or both x and beta.")
     given = align({"pred": pred, "x": x, "y": metrics.complete(y), "weights": weights, "offset": offset})
-    pred, x, y, weights, offset = given.values()
+    pred, x, surv, weights, offset = given.values()
     if x is not None:
         matrix, coef = as_matrix(x, "x"), _coefficients(beta, x)
         check_length(coef, matrix.shape[1], "beta", "columns in x")
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
-    pred = np.zeros(len(y)) if pred is None else pred
+    pred = np.zeros(len(surv)) if pred is None else pred
     weights, offset = (
-        metrics.case_weights(weights, len(y)),
-        np.zeros(len(y)) if offset is None else as_floats(offset, "offset"),
+        metrics.case_weights(weights, len(surv)),
+        np.zeros(len(surv)) if offset is None else as_floats(offset, "offset"),
     )
-    check_length(offset, len(y), "offset")
+    check_length(offset, len(surv), "offset")
     refuse_rows(~np.isfinite(offset), "offset is missing (NaN) or infinite")
     if flag(std_weights, "std_weights"):
         weights = weights / (weights.mean() or 1)
     ties = choice(cox_ties, "cox_ties", ("breslow", "efron"))
-    return _as_given(pred, deviances(Outcome(y, weights, offset), _columns(pred, len(y)), ties))
+    return _as_given(pred, deviances(Outcome(surv, weights, offset), _columns(pred, len(surv)), ties))
 
 
-@keywords(passes_to=Predictor.predict)
+@keywords()
 def assess_glmnet(
-    object: Any, newx: Any = None, newy: Any = None, weights: Any = None, family: str = "cox", **options: Any
-) -> dict[str, Any]:
+    object: CoxFit | CoxTuned | Scores,
+    newx: Predictors | None = None,
+    newy: Response | None = None,
+    weights: Vector | None = None,
+    family: Literal["cox"] = "cox",
+    *,
+    s: Lambda | None = None,
+    gamma: Gamma | None = None,
+    newoffset: RowValues | None = None,
+    newstrata: RowValues | None = None,
+    exact: bool = False,
+    x: Predictors | None = None,
+    y: Response | None = None,
+    data: Table | None = None,
+) -> dict[str, float | Floats]:
     """``{"deviance": ..., "C": ...}`` on test data, for a Cox fit, its cross-validation, or linear predictors.
 
-    A formula fit finds `newy` in `newx`. The options, such as `s`, `gamma` and `newoffset`, go to `predict`.
+    A formula fit finds `newy` in `newx`. The arguments from `s` on are those of `predict`.
     """
     choice(family, "family", ["cox"])
-    pred, ties = object, "breslow"
+    options = PredictOptions(gamma=gamma, newoffset=newoffset, newstrata=newstrata, x=x, y=y, data=data)
+    ties: Ties = "breslow"
     if isinstance(object, Predictor):
         if not isinstance(object, CoxFit | CoxTuned):
             raise TypeError("assess_glmnet scores Cox fits. For the other models, see pyaft.metrics.")
         fit = object.fit if isinstance(object, CoxTuned) else object
-        pred, ties = object.predict(newx, type="link", **options), fit.model.options["ties"]
+        options["exact"] = exact
+        pred, ties = object.predict(newx, s, "link", **options), fit.model.options["ties"]
         if newy is None:
             newy = fit.schema.response(newx)
         else:
             newy = coded_like(as_surv(newy, "newy"), fit.outcome.censored_code, "newy")
-    elif newx is not None or options:
+    elif exact or any(value is not None for value in (newx, s, *options.values())):
         raise RefusedArgument("Predictions are already made, so they take only newy and weights.")
+    else:
+        pred = object
     leader = "the predictions" if newx is None else "newx"
-    pred, y, weights = align({leader: pred, "newy": metrics.complete(newy), "weights": weights}).values()
-    pred, y, weights = as_table(pred), y.replace(index=None), metrics.case_weights(weights, len(y))
-    return {"deviance": coxnet_deviance(pred, y, weights=weights, cox_ties=ties), "C": _concordances(pred, y, weights)}
+    pred, surv, weights = align({leader: pred, "newy": metrics.complete(newy), "weights": weights}).values()
+    pred, surv, weights = as_table(pred), surv.replace(index=None), metrics.case_weights(weights, len(surv))
+    return {
+        "deviance": coxnet_deviance(pred, surv, weights=weights, cox_ties=ties),
+        "C": _concordances(pred, surv, weights),
+    }
 
 
 def _concordances(pred: Any, y: Surv, weights: Floats) -> float | Floats:

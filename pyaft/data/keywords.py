@@ -24,13 +24,11 @@ class RefusedArgument(TypeError, ValueError):
     """An argument that does not exist, or that would have no effect."""
 
 
-def keywords(
-    refused: Mapping[str, str] = {}, aliases: Mapping[str, str] = {}, passes_to: Callable[..., Any] | None = None
-) -> Callable[[Function], Function]:
-    """Check a function's keywords. Its `**options` may hold the arguments of `passes_to`."""
+def keywords(refused: Mapping[str, str] = {}, aliases: Mapping[str, str] = {}) -> Callable[[Function], Function]:
+    """Check a function's keywords, and translate their `aliases`."""
 
     def decorate(function: Function) -> Function:
-        known = [*parameters(function), *getattr(passes_to, "keywords", ())]
+        known = [*parameters(function), *aliases]
 
         @functools.wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Any:
@@ -38,10 +36,9 @@ def keywords(
                 if aliases[alias] in kwargs:
                     raise RefusedArgument(f"Give {aliases[alias]} or {alias}, not both.")
                 kwargs[aliases[alias]] = kwargs.pop(alias)
-            check_keys(kwargs, [*known, *aliases], f"{function.__name__}()", refused)
+            check_keys(kwargs, known, f"{function.__name__}()", refused)
             return function(*args, **kwargs)
 
-        checked.keywords = known  # type: ignore[attr-defined]
         return cast(Function, checked)
 
     return decorate

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaft.data.aliases import NaAction, RowValues, Table
 from pyaft.data.arrays import as_floats, check_length
 from pyaft.data.events import read_events
 from pyaft.data.frames import is_frame
@@ -23,18 +24,18 @@ class Rows:
     Only a fit that `takes_clusters` has the role `cluster`, and accepts cluster() in its formula.
     """
 
-    data: Any = None
-    weights: Any = None
-    offset: Any = None
-    strata: Any = None
-    foldid: Any = None
-    id: Any = None
-    cluster: Any = None
+    data: Table | None = None
+    weights: RowValues | None = None
+    offset: RowValues | None = None
+    strata: RowValues | None = None
+    foldid: RowValues | None = None
+    id: RowValues | None = None
+    cluster: RowValues | None = None
     takes_clusters: bool = False
-    na_action: str | None = None
+    na_action: NaAction | None = None
 
     @property
-    def roles(self) -> dict[str, Any]:
+    def roles(self) -> dict[str, RowValues | None]:
         roles = {role: getattr(self, role) for role in ("weights", "offset", "strata", "foldid", "id")}
         return roles | {"cluster": self.cluster} if self.takes_clusters else roles
 

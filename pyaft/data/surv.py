@@ -1,11 +1,12 @@
 """The survival response."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
+from pyaft.data.aliases import Response, RowChoice, Vector
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length, choice
 from pyaft.data.events import read_events
 from pyaft.data.factors import Factor, as_factor
@@ -14,6 +15,7 @@ from pyaft.data.labels import align, labels_of, shared_labels
 from pyaft.data.messages import listing, refuse_rows, warn
 from pyaft.data.ties import tie
 
+ColumnName: TypeAlias = Literal["time", "status", "start", "stop"]
 TABLES = (
     ["start", "time", "status"],
     ["start", "stop", "status"],
@@ -60,7 +62,13 @@ class Surv:
     censored_code: int | None = 0  # as in `Events`
     ndim = 2
 
-    def __init__(self, time: Any, time2: Any = None, event: Any = None, type: str | None = None) -> None:
+    def __init__(
+        self,
+        time: Vector,
+        time2: Vector | None = None,
+        event: Vector | None = None,
+        type: Literal["right", "counting"] | None = None,
+    ) -> None:
         if event is None:
             time2, event = None, time2
         found = "right" if time2 is None else "counting"
@@ -122,6 +130,12 @@ class Surv:
             frame["strata"] = pd.Categorical.from_codes(self.strata.codes, self.strata.levels)
         return frame
 
+    @overload
+    def __getitem__(self, key: ColumnName) -> Floats: ...
+    @overload
+    def __getitem__(self, key: tuple[RowChoice, RowChoice | ColumnName]) -> Any: ...  # the columns decide what it is
+    @overload
+    def __getitem__(self, key: RowChoice) -> "Surv": ...
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
             key = (slice(None), key)
@@ -143,18 +157,17 @@ class Surv:
             raise KeyError(f"This Surv has no column {column!r}; its columns are {listing(names)}.")
         return names.index(column)
 
-    def take(self, rows: Any) -> "Surv":
+    def take(self, rows: RowChoice) -> "Surv":
         """Some rows, from positions, a slice or a mask."""
-        if isinstance(rows, pd.Series) and rows.dtype.kind == "b":
-            rows = align({"the Surv": self, "the mask": rows})["the mask"].to_numpy(bool)
-        if rows is Ellipsis:
-            rows = slice(None)
-        elif not isinstance(rows, slice):
-            rows = np.atleast_1d(rows) if np.size(rows) else np.zeros(0, np.intp)
-        taken = Surv.unchecked(self.time[rows], self.status[rows])
-        taken.start = None if self.start is None else self.start[rows]
-        taken.strata = None if self.strata is None else self.strata.take(rows)
-        taken.index = None if self.index is None else self.index[rows]
+        chosen: Any = slice(None) if rows is Ellipsis else rows
+        if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b":
+            chosen = align({"the Surv": self, "the mask": chosen})["the mask"].to_numpy(bool)
+        if not isinstance(chosen, slice):
+            chosen = np.atleast_1d(chosen) if np.size(chosen) else np.zeros(0, np.intp)
+        taken = Surv.unchecked(self.time[chosen], self.status[chosen])
+        taken.start = None if self.start is None else self.start[chosen]
+        taken.strata = None if self.strata is None else self.strata.take(chosen)
+        taken.index = None if self.index is None else self.index[chosen]
         taken.censored_code = self.censored_code
         return taken
 
@@ -167,7 +180,7 @@ class Surv:
         return f"Surv({shown}; {len(self)} rows, {int(np.nansum(self.status))} events{strata})"
 
 
-def stratifySurv(y: Any, strata: Any) -> Surv:
+def stratifySurv(y: Response, strata: Vector) -> Surv:
     """A copy of the response `y` in which each stratum has its own baseline hazard.
 
     Examples
@@ -175,10 +188,10 @@ def stratifySurv(y: Any, strata: Any) -> Surv:
     >>> pyaft.stratifySurv(pyaft.Surv([5, 8, 9], [1, 0, 1]), ["a", "b", "a"])
     Surv(5, 8+, 9; 3 rows, 2 events, 2 strata)
     """
-    y, strata = align({"y": as_surv(y), "strata": strata}).values()
-    factor = as_factor(as_series(strata, "strata"))
-    check_length(factor.codes, len(y), "strata")
-    return y.replace(strata=factor, index=shared_labels([y, strata]))
+    surv, labels = align({"y": as_surv(y), "strata": strata}).values()
+    factor = as_factor(as_series(labels, "strata"))
+    check_length(factor.codes, len(surv), "strata")
+    return surv.replace(strata=factor, index=shared_labels([surv, labels]))
 
 
 def as_surv(y: Any, name: str = "y") -> Surv:

@@ -1,84 +1,21 @@
 """The results of the penalized additive hazards model, with ahaz's fields."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.keywords import keywords
-from pyaft.data.study import Outcome
-from pyaft.models.additive import Additive
 from pyaft.models.lin_ying import martingale_residuals
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
+from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.fit import PathFit
-from pyaft.results.tables import Printed
+from pyaft.results.prediction_types import AnyPrediction, PredictionType
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.tuned import Tuned
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(eq=False, repr=False)
-class CumulativeHazard(Printed):
-    """Lin and Ying's cumulative baseline hazard, at X = 0. It is not corrected, so it may fall.
-
-    Attributes
-    ----------
-    time, cumhaz, event : ndarray
-        Each start and stop time, the estimate there, and whether anyone failed then.
-    stratum : ndarray or None
-        Each entry's stratum.
-    jump : ndarray
-        The part of each rise that failures at that time made. The rest built up evenly since the time before.
-    """
-
-    time: Floats
-    cumhaz: Floats
-    event: Ints
-    stratum: np.ndarray | None
-    jump: Floats | None = None  # None if saved before these were kept
-
-    @classmethod
-    def of(cls, outcome: Outcome, eta: Floats) -> "CumulativeHazard":
-        model, strata = Additive(outcome), outcome.surv.strata
-        curves = model.cumulative_hazards(eta[model.order])
-        time, hazard, jumps = (
-            np.concatenate([getattr(curve, part)[1:] for curve in curves.values()])
-            for part in ("times", "hazard", "jumps")
-        )
-        codes = np.repeat(list(curves), [len(curve.times) - 1 for curve in curves.values()])
-        stratum = None if strata is None else np.array(strata.levels, object)[codes]
-        return cls(time, hazard, (jumps > 0).astype(int), stratum, jumps)
-
-    def to_frame(self) -> pd.DataFrame:
-        table = pd.DataFrame({"time": self.time, "cumhaz": self.cumhaz, "event": self.event})
-        return table if self.stratum is None else table.assign(stratum=self.stratum)
-
-    def __repr__(self) -> str:
-        return f"Cumulative baseline hazard\n{self.to_frame()!r}"
-
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> "Axes":
-        """Draw it, one line for each stratum. It jumps at failures, and drifts in a straight line between them."""
-        table = self.to_frame().assign(before=self.cumhaz - (0 if self.jump is None else self.jump))
-        lines = []
-        for name, part in [("", table)] if self.stratum is None else table.groupby("stratum", sort=False):
-            times, heights = np.repeat(part["time"].to_numpy(), 2), part[["before", "cumhaz"]].to_numpy().ravel()
-            lines.append(plots.Line(str(name), np.append(0, times), np.append(0, heights)))
-        ax = plots.axes(ax, "Time", "Cumulative baseline hazard", labels=plots.Labels(title, xlab, ylab))
-        return plots.curves(ax, lines)
 
 
 class AdditiveFit(PathFit):
@@ -86,7 +23,9 @@ class AdditiveFit(PathFit):
 
     own_types = ("residuals", "cumhaz")
 
-    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
+    def predict_own(
+        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
+    ) -> AnyPrediction:
         coef = chosen.only(f'type="{type}"').coef
         if newoffset is not None:
             raise ValueError(f'type="{type}" describes the training rows, so it takes no newoffset.')
@@ -121,6 +60,7 @@ class AdditiveTuned(TunedFit):
         For each repetition, each fold's held-out positions.
     """
 
+    fit: AdditiveFit
     tunesd: Floats | None
     foldsused: list[list[Ints]]
 

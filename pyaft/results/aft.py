@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.aliases import Gamma, Lambda
+from pyaft.data.aliases import Gamma, Lambda, ShortRule
 from pyaft.data.arrays import Floats, Ints
 from pyaft.models.accelerated import log_times
 from pyaft.results import plots
@@ -52,6 +52,7 @@ class AFTTuned(TunedFit):
         Each fold's held-out positions.
     """
 
+    fit: AFTFit
     cv_err_obj: Floats
     cv_index: list[Ints]
     within: Curve
@@ -80,7 +81,7 @@ class AFTTuned(TunedFit):
         return replace(chosen, held_out=self.held_out @ self.fit.path.interpolation(chosen.lambdas))
 
     @property
-    def full_fit(self) -> PathFit:
+    def full_fit(self) -> AFTFit:
         return self.fit
 
     @property
@@ -88,7 +89,7 @@ class AFTTuned(TunedFit):
         return self.curve.mean[0]
 
     @property
-    def index(self) -> dict[str, int]:
+    def index(self) -> dict[ShortRule, int]:
         best = self.curve.best()[1]
         return {"min": best, "1se": min(best, self.within.best(within_error=True)[1])}
 
@@ -101,5 +102,5 @@ class AFTTuned(TunedFit):
         within = plots.Line("Gehan loss within folds", x, self.within.mean[0], self.within.error[0])
         return [plots.Line(self.name, x, self.cv_err_linPred), within]
 
-    def marked_score(self, rule: str) -> float:
+    def marked_score(self, rule: ShortRule) -> float:
         return float((self.curve if rule == "min" else self.within).mean[0, self.index[rule]])

@@ -43,7 +43,7 @@ class Comparison(Summary):
     def plot(  # type: ignore[override]
         self,
         ax: "Axes | None" = None,
-        metric: str = "concordance",
+        metric: Literal["concordance", "integrated_auc", "brier_score", "size", "seconds"] = "concordance",
         *,
         title: str | None = None,
         xlab: str | None = None,

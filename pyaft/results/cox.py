@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Gamma, Lambda, Predictions, Predictors, RowValues
+from pyaft.data.aliases import Gamma, Lambda, Predictions, Predictors, RowValues, ShortRule
 from pyaft.data.arrays import Floats, Ints, choice
 from pyaft.models.cox import Cox
 from pyaft.path.solutions import Path
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
+from pyaft.results.prediction_types import PredictionType
 from pyaft.results.predictor import Refit
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.scorers import CoxScorer, stacked
@@ -66,7 +67,7 @@ class CoxFit(PathFit):
         )
 
     def predict_own(
-        self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
+        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
     ) -> Predictions:
         link, new = chosen.link(newx, newoffset)
         with np.errstate(over="ignore"):
@@ -99,6 +100,7 @@ class CoxTuned(TunedFit):
         `lambda_1se` and `gamma_1se`. The methods use those pairs; as in R, the fields above are for γ = 1.
     """
 
+    fit: CoxFit
     gammas: list[float]
     fit_preval: Floats | dict[float, Floats] | None
 
@@ -116,7 +118,7 @@ class CoxTuned(TunedFit):
         return {"gammas": list(scorer.offered), "fit_preval": preval}
 
     @property
-    def glmnet_fit(self) -> PathFit:
+    def glmnet_fit(self) -> CoxFit:
         return self.fit
 
     @property
@@ -140,7 +142,7 @@ class CoxTuned(TunedFit):
         return self.fit.df
 
     @property
-    def index(self) -> dict[str, int]:
+    def index(self) -> dict[ShortRule, int]:
         return {rule: self.curve.best(rule == "1se", row=-1)[1] for rule in ("min", "1se")}
 
     def _pair(self, rule: str) -> tuple[int, int]:
@@ -189,10 +191,10 @@ class CoxTuned(TunedFit):
             plots.Line(f"γ = {g:g}", x, *curve) for g, *curve in zip(self.gammas, self.curve.mean, self.curve.error)
         ]
 
-    def places(self) -> dict[str, tuple[int, int]]:
+    def places(self) -> dict[ShortRule, tuple[int, int]]:
         return {rule: self._pair(rule) for rule in ("min", "1se")}
 
-    def describe_choice(self, rule: str) -> str:
+    def describe_choice(self, rule: ShortRule) -> str:
         words = super().describe_choice(rule)
         return words if self.fit.relax is None else f"{words}, γ = {self.gammas[self._pair(rule)[0]]:g}"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from pyaft.penalties.recipe import Request
 from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
-from pyaft.results.path_plot import group_names, path_lines
+from pyaft.results.path_plot import PathAxis, group_names, path_lines
 from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
@@ -228,7 +228,7 @@ class PathFit(Predictor, Saved):
     def plot(
         self,
         ax: "Axes | None" = None,
-        xvar: Literal["lambda", "norm", "dev"] = "lambda",
+        xvar: PathAxis = "lambda",
         label: bool = True,
         *,
         df: bool = True,
@@ -285,7 +285,7 @@ class PathFit(Predictor, Saved):
         plots.make_room(ax)
         return ax
 
-    def path_axis(self, xvar: str, gamma: Gamma | None) -> tuple[Floats, str]:
+    def path_axis(self, xvar: PathAxis, gamma: Gamma | None) -> tuple[Floats, str]:
         """Each λ's place along a path plot, and that axis's label."""
         norm = np.ravel(abs(self.choose(None, gamma).coef).sum(axis=0))
         axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (norm, "L1 norm")}

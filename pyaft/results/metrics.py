@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyaft.data.aliases import Numbers, Response, Scores, Vector
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, number
 from pyaft.data.labels import align
 from pyaft.data.messages import listing, refuse_rows
@@ -15,7 +16,7 @@ from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results.curves import as_times
 
 
-def concordance(risk: Any, y: Any, weights: Any = None) -> float:
+def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> float:
     """Harrell's concordance. Tied risks count half, and two events at one time are not compared.
 
     A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
@@ -25,8 +26,8 @@ def concordance(risk: Any, y: Any, weights: Any = None) -> float:
     >>> pyaft.metrics.concordance([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
     0.8
     """
-    risk, y, weights = align({"risk": risk, "y": complete(y), "weights": weights}).values()
-    return _ratio(*pairs(_vector(risk, y, "risk"), y, case_weights(weights, len(y))))
+    risk, surv, weights = align({"risk": risk, "y": complete(y), "weights": weights}).values()
+    return _ratio(*pairs(_vector(risk, surv, "risk"), surv, case_weights(weights, len(surv))))
 
 
 def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
@@ -34,7 +35,7 @@ def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
     return _ratio(*pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights))
 
 
-def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = None) -> float:
+def uno_concordance(risk: Vector, y: Response, train: Response | None = None, tau: float | None = None) -> float:
     """Uno's concordance over the events before `tau`, which weighs each by 1 / G(t)², G being the censoring curve."""
     limit = np.inf if tau is None else number(tau, "tau", 0, ends="(]")
     risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
@@ -43,7 +44,7 @@ def uno_concordance(risk: Any, y: Any, train: Any = None, tau: float | None = No
     return _ratio(*pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
 
 
-def time_dependent_auc(risk: Any, y: Any, times: Any, train: Any = None) -> Floats:
+def time_dependent_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
     """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not.
 
     `risk` is a vector, or rows × times.
@@ -65,14 +66,14 @@ def _auc(risk: Any, y: Surv, train: Surv, times: Floats) -> Floats:
     return out
 
 
-def integrated_auc(risk: Any, y: Any, times: Any, train: Any = None) -> float:
+def integrated_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
     """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time."""
     risk, y, train, times = _read(risk, "risk", y, train, _increasing(times, 1))
     auc = _auc(risk, y, train, times)
     return float(np.average(auc, weights=-np.diff(KaplanMeier.fit(y.time, y.status).at(times), prepend=1)))
 
 
-def brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> Floats:
+def brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
     """The Brier score at each time, for `survival` probabilities that are rows × times."""
     survival, y, train, times = _read(survival, "survival", y, train, as_times(times))
     _check_follow_up(times, y)
@@ -83,21 +84,21 @@ def brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> Floats:
     return np.mean(np.where(failed, weights[:, None] * survival**2, (1 - survival) ** 2 / uncensored), axis=0)
 
 
-def integrated_brier_score(survival: Any, y: Any, times: Any, train: Any = None) -> float:
+def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
     """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
     times = _increasing(times, 2)
     scores = brier_score(survival, y, times, train)
     return float(np.diff(times) @ (scores[1:] + scores[:-1]) / 2 / (times[-1] - times[0]))
 
 
-def gehan_loss(link: Any, y: Any) -> float:
+def gehan_loss(link: Vector, y: Response) -> float:
     """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor."""
-    link, y = align({"link": link, "y": _right_censored(y)}).values()
-    refuse_rows(y.time <= 0, "time is not positive", "The loss takes its logarithm.")
-    return float(gehan_losses((np.log(y.time) - _vector(link, y, "link"))[:, None], y.status)[0])
+    link, surv = align({"link": link, "y": _right_censored(y)}).values()
+    refuse_rows(surv.time <= 0, "time is not positive", "The loss takes its logarithm.")
+    return float(gehan_losses((np.log(surv.time) - _vector(link, surv, "link"))[:, None], surv.status)[0])
 
 
-def complete(y: Any, name: str = "y") -> Surv:
+def complete(y: Response | None, name: str = "y") -> Surv:
     """`y` as a Surv without gaps, and with its ties restored."""
     y = as_surv(y, name)
     gaps = np.isnan(y.time + y.status + (0 if y.start is None else y.start)) | (y.stratum_codes < 0)
@@ -105,7 +106,7 @@ def complete(y: Any, name: str = "y") -> Surv:
     return with_ties(y)
 
 
-def case_weights(weights: Any, size: int) -> Floats:
+def case_weights(weights: Vector | None, size: int) -> Floats:
     weights = np.ones(size) if weights is None else as_floats(weights, "weights")
     check_length(weights, size, "weights")
     refuse_rows(~(weights >= 0) | np.isinf(weights), "weights is negative or not finite")

@@ -2,13 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self, TypeAlias, TypedDict
 
 import numpy as np
 
+from pyaft.data.aliases import Gamma
 from pyaft.data.arrays import Floats, Ints
 
 SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed path ends, and what calls for the zoom
+
+PathAxis: TypeAlias = Literal["lambda", "norm", "dev"]
+
+
+class PathPlotOptions(TypedDict, total=False):
+    """The arguments of a path's `plot`, for the methods that pass them on."""
+
+    xvar: PathAxis
+    label: bool
+    df: bool
+    gamma: Gamma | None
+    by_group: bool | Sequence[str] | None
+    norms: bool
+    standardized: bool
+    s: float | None
+    zoom: bool
+    title: str | None
+    xlab: str | None
+    ylab: str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,33 @@ from pyaft.data.aliases import (
     Gamma,
     Lambda,
     Numbers,
+    Predictions,
     Predictors,
     Response,
     RowValues,
+    Rule,
     Table,
     Ties,
     Vector,
 )
-from pyaft.data.arrays import choice, count, flag
+from pyaft.data.arrays import Ints, choice, count, flag
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.reading import read_new_response
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
+from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.prediction_types import (
+    AnyPrediction,
+    ChoosesLambda,
+    CommonType,
+    NumericType,
+    PredictionType,
+    PredictOptions,
+    SurvfitOptions,
+)
 from pyaft.results.tables import Printed, Summary, captioned
 from pyaft.results.training_data import confirm_values
 
@@ -34,8 +46,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X": "x"}
-CommonType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
-PredictionType: TypeAlias = CommonType | Literal["response", "residuals", "cumhaz"]
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,9 @@ class Predictor(Printed, ABC):
         """The types of prediction that only this model has."""
         return ()
 
-    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
+    def predict_own(
+        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
+    ) -> AnyPrediction:
         """A prediction of one of the `own_types`."""
         raise NotImplementedError
 
@@ -90,6 +102,35 @@ class Predictor(Printed, ABC):
         """
         return self.choose(s, gamma, _refit(exact, Refit(x, y, data))).table()
 
+    @overload
+    def predict(
+        self,
+        newx: Predictors | None = None,
+        s: Lambda | None = None,
+        type: NumericType = "link",
+        **options: Unpack[PredictOptions],
+    ) -> Predictions: ...
+    @overload
+    def predict(
+        self,
+        newx: Predictors | None = None,
+        s: Lambda | None = None,
+        *,
+        type: Literal["cumhaz"],
+        **options: Unpack[PredictOptions],
+    ) -> CumulativeHazard: ...
+    @overload
+    def predict(
+        self, *, s: Lambda | None = None, type: Literal["nonzero"], **options: Unpack[PredictOptions]
+    ) -> Ints | list[Ints]: ...
+    @overload
+    def predict(
+        self,
+        newx: Predictors | None = None,
+        s: Lambda | None = None,
+        type: PredictionType = "link",
+        **options: Unpack[PredictOptions],
+    ) -> AnyPrediction: ...
     @keywords(aliases=ALIASES)
     def predict(
         self,
@@ -105,7 +146,7 @@ class Predictor(Printed, ABC):
         x: Predictors | None = None,
         y: Response | None = None,
         data: Table | None = None,
-    ) -> Any:
+    ) -> AnyPrediction:
         """Predictions, one row for each row of `newx`, with NaN where a needed value is missing.
 
         Parameters
@@ -141,6 +182,22 @@ class Predictor(Printed, ABC):
         link, new = chosen.link(newx, newoffset, newstrata)
         return chosen.shaped(link * (chosen.model.risk_sign if type == "risk" else 1), new.index, type)
 
+    @overload
+    def survfit(
+        self, newx: Predictors | None, s: float | Rule, **options: Unpack[SurvfitOptions]
+    ) -> SurvivalCurves: ...
+    @overload
+    def survfit(self, *, s: float | Rule, **options: Unpack[SurvfitOptions]) -> SurvivalCurves: ...
+    @overload
+    def survfit(self, newx: float | Rule, **options: Unpack[SurvfitOptions]) -> SurvivalCurves: ...
+    @overload
+    def survfit(
+        self: ChoosesLambda, newx: Predictors | None = None, **options: Unpack[SurvfitOptions]
+    ) -> SurvivalCurves: ...
+    @overload
+    def survfit(
+        self, newx: Predictors | Lambda | None = None, s: Lambda | None = None, **options: Unpack[SurvfitOptions]
+    ) -> SurvivalCurves | list[SurvivalCurves]: ...
     @keywords(aliases=ALIASES)
     def survfit(
         self,

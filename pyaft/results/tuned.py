@@ -1,18 +1,20 @@
 """A path with its λ chosen by cross-validation or by an information criterion."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues
+from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues, ShortRule
 from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
+from pyaft.results.path_plot import PathPlotOptions
+from pyaft.results.prediction_types import AnyPrediction, PredictionType
 from pyaft.results.predictor import Predictor, Refit
 from pyaft.results.state import Saved
 from pyaft.tuning.curve import Curve, winner
@@ -86,7 +88,9 @@ class TunedFit(Predictor, Saved):
     def own_types(self) -> tuple[str, ...]:
         return self.fit.own_types
 
-    def predict_own(self, type: str, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None) -> Any:
+    def predict_own(
+        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
+    ) -> AnyPrediction:
         return self.fit.predict_own(type, chosen, newx, newoffset)
 
     def check_training_data(self, given: Refit) -> None:
@@ -105,7 +109,7 @@ class TunedFit(Predictor, Saved):
         return self.curves[winner(self.curves)]
 
     @property
-    def index(self) -> dict[str, int]:
+    def index(self) -> dict[ShortRule, int]:
         """The positions of `lambda_min` and `lambda_1se` in the grid."""
         return {"min": self.curve.best()[1], "1se": self.curve.best(within_error=True)[1]}
 
@@ -122,10 +126,11 @@ class TunedFit(Predictor, Saved):
         rows = [(curve.alpha, curve.lambdas[curve.best()[1]], curve.mean[curve.best()]) for curve in self.curves]
         return pd.DataFrame(rows, columns=["alpha", "lambda_min", "score"]).set_index("alpha")
 
-    def rule(self, s: Lambda | None) -> str | None:
+    def rule(self, s: Lambda | None) -> ShortRule | None:
         """ "min" or "1se", unless `s` is numeric."""
         if s is None or isinstance(s, str):
-            return choice((s or self.default_rule).replace("_", "."), "s", RULES).removeprefix("lambda.")
+            name = choice((s or self.default_rule).replace("_", "."), "s", RULES)
+            return "min" if name == "lambda.min" else "1se"
         return None
 
     def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
@@ -140,11 +145,11 @@ class TunedFit(Predictor, Saved):
         """What the `lines` have in common."""
         return self.name
 
-    def places(self) -> dict[str, tuple[int, int]]:
+    def places(self) -> dict[ShortRule, tuple[int, int]]:
         """The γ and λ positions of the models that the methods use."""
         return {rule: (0, column) for rule, column in self.index.items() if rule == "min" or self.foldid is not None}
 
-    def describe_choice(self, rule: str) -> str:
+    def describe_choice(self, rule: ShortRule) -> str:
         """A chosen model, in a legend."""
         return f"lambda_{rule}: {plural(int(self.fit.df[self.places()[rule][1]]), 'variable')}"
 
@@ -187,17 +192,18 @@ class TunedFit(Predictor, Saved):
         plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
 
-    def marked_score(self, rule: str) -> float:
+    def marked_score(self, rule: ShortRule) -> float:
         """The score that chose a model."""
         return float(self.curve.mean[self.places()[rule]])
 
-    def plot_path(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+    def plot_path(self, ax: "Axes | None" = None, **options: Unpack[PathPlotOptions]) -> "Axes":
         """Draw the coefficient paths, with the chosen models marked.
 
         The options are those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given.
         """
         columns = {rule: column for rule, (_, column) in self.places().items()}
-        ax = self.fit.plot(ax, **{"s": self.fit.lambda_[columns["min"]], "zoom": "s" not in options, **options})
+        defaults = PathPlotOptions(s=self.fit.lambda_[columns["min"]], zoom="s" not in options)
+        ax = self.fit.plot(ax, **(defaults | options))
         x = self.fit.path_axis(options.get("xvar", "lambda"), options.get("gamma"))[0]
         entries = plots.mark(ax, [plots.Mark(self.describe_choice(rule), x[k]) for rule, k in columns.items()])
         plots.legend_below(ax, list(entries.values()), list(entries))

@@ -4,7 +4,7 @@ from pyaft.models.accelerated import ResidualCurve
 from pyaft.models.additive import AdditiveCurve
 from pyaft.models.cox import ProportionalCurve
 from pyaft.models.kaplan_meier import KaplanMeier
-from pyaft.results.additive import CumulativeHazard
+from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.state import record
 from pyaft.results.step_function import StepFunction

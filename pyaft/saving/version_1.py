@@ -10,6 +10,7 @@ from pyaft.results.state import MIGRATIONS, RECORDS, Parts, Saved
 
 # The classes that have moved since, by the module in which those files look for them. Each has its record's name.
 MOVED = {
+    "CumulativeHazard": "pyaft.results.additive",
     "Fields": "pyaft.api.common",
     "Screening": "pyaft.api.screening",
     "Outcome": "pyaft.data.study",
