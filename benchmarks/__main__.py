@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import scale, speed
+from benchmarks import inference, scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -16,6 +16,7 @@ SUITES = {
         speed.cox,
         speed.cox_variants,
         speed.additive,
+        inference.coxph,
         scale.biobank,
         scale.growth,
         scale.sparse_cox,

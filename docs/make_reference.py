@@ -9,7 +9,22 @@ from typing import Any
 
 import pyaft
 from pyaft import estimators
-from pyaft.results import additive, aft, ahaz, comparison, cox, curves, estimate, fit, predictor, tuned
+from pyaft.results import (
+    additive,
+    aft,
+    ahaz,
+    bands,
+    comparison,
+    cox,
+    cox_estimate,
+    coxph,
+    curves,
+    estimate,
+    fit,
+    predictor,
+    tuned,
+    zph,
+)
 from pyaft.results.screening import Screening
 
 SECTIONS = {
@@ -17,6 +32,7 @@ SECTIONS = {
     "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv "
     "penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
     "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
+    "Cox without a penalty": "coxph cox_zph",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
     "Comparisons and R's generics": "compare plot_convergence coef predict plot survfit summary",
@@ -33,14 +49,19 @@ RESULTS = [
     additive.AdditiveFit,
     additive.AdditiveTuned,
     estimate.Estimate,
+    cox_estimate.CoxEstimate,
+    coxph.CoxphFit,
+    cox_estimate.UnivariateCoxFit,
+    zph.ZphTable,
     ahaz.AhazFit,
     Screening,
     curves.SurvivalCurves,
+    bands.BandedCurves,
     additive.CumulativeHazard,
     comparison.Comparison,
 ]
 METHODS = (
-    "fit coef predict survfit score summary vcov confint residuals deviance at median to_frame "
+    "fit coef predict survfit score summary vcov confint residuals deviance at lower upper median to_frame "
     "plot plot_path plot_coefficients plot_risk_groups"
 )
 

@@ -15,6 +15,7 @@ from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
 from pyaft.api.compare import compare
 from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
+from pyaft.api.coxph import cox_zph, coxph
 from pyaft.api.generics import coef, plot, predict, summary, survfit
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import (
@@ -49,7 +50,9 @@ __all__ = [
     "bic_control",
     "coef",
     "compare",
+    "cox_zph",
     "coxnet_deviance",
+    "coxph",
     "cv_control",
     "cv_glmnet",
     "datasets",

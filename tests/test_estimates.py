@@ -8,11 +8,12 @@ from scipy import stats
 
 import pyaft
 from pyaft.results.estimate import benjamini_hochberg
-from pyaft.results.forest import Effect, Labels, draw, ratio_ticks
+from pyaft.results.forest import Effect, draw, ratio_ticks
+from pyaft.results.plots import Labels
 
 VETERAN = pyaft.datasets.load("veteran")
 FORMULA = "Surv(time, status) ~ karno + celltype + age"
-EFFECTS = {"ahaz": ("hazard_difference", lambda coef: coef)}
+EFFECTS = {"ahaz": ("hazard_difference", lambda coef: coef), "coxph": ("hazard_ratio", np.exp)}
 every_fit = pytest.mark.parametrize("name", EFFECTS)
 
 
@@ -63,7 +64,7 @@ def test_q_values_by_hand():
 @every_fit
 def test_the_forest_plot_draws_the_table(name):
     fit = fitted(name)
-    table, ax = fit.summary(), fit.plot_coefficients(title="Costs $5 to $9", xlabel="Effect", ylabel="Term")
+    table, ax = fit.summary(), fit.plot_coefficients(title="Costs $5 to $9", xlab="Effect", ylabel="Term")
     assert (ax.get_title(), ax.get_xlabel(), ax.get_ylabel()) == ("Costs $5 to $9", "Effect", "Term")
     assert [label.get_text() for label in ax.get_yticklabels()] == list(table.index)
     bars, points = ax.collections
@@ -87,7 +88,7 @@ def test_ticks_are_round_ratios(left, right, want):
 
 def test_rows_without_an_interval_are_explained_and_a_vast_one_is_cut():
     effects = [Effect("a", 2, 1e-30, np.inf), Effect("b", *[np.nan] * 3), Effect("c", 1e9, np.nan, np.nan, True)]
-    ax = draw(effects, True, Labels("", "", ""), None)
+    ax = draw(effects, True, "", Labels(), None)
     ax.figure.canvas.draw()
     assert [text.get_text() for text in ax.texts][1:] == ["not estimated", "no finite estimate"]
     assert 1e-4 < ax.get_xlim()[0] < 1 < ax.get_xlim()[1] < 1e4

@@ -16,7 +16,7 @@ import pyaft
 
 TOP = Path(__file__).parent.parent
 SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd")]
-LAYERS = ["kernels", "data", "models", "penalties", "solvers", "path", "tuning", "results", "api"]
+LAYERS = ["kernels", "data", "models", "penalties", "solvers", "path", "tuning", "inference", "results", "api"]
 
 
 def module_name(path):

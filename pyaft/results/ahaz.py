@@ -19,6 +19,7 @@ from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
 from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.estimate import Estimate, chi_square_line
+from pyaft.results.plots import LABEL_ALIASES
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
@@ -218,6 +219,9 @@ class AhazFit(Estimate, Saved):
         self._require_joint("Curves")
         return self._curves(newx, newoffset, newstrata, self.coef().to_numpy(), self._fitted())
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    @keywords(aliases=LABEL_ALIASES)
+    def plot(
+        self, ax: "Axes | None" = None, *, title: str | None = None, xlab: str | None = None, ylab: str | None = None
+    ) -> "Axes":
         """Draw the cumulative baseline hazard."""
-        return self.predict(type="cumhaz").plot(ax)
+        return self.predict(type="cumhaz").plot(ax, title=title, xlab=xlab, ylab=ylab)

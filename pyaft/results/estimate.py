@@ -12,7 +12,7 @@ from pyaft.data.arrays import Floats, count, number
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
 from pyaft.data.outcome import Outcome
-from pyaft.results import forest
+from pyaft.results import forest, plots
 from pyaft.results.tables import Printed, Summary, preformatted
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ class Estimate(Printed, ABC):
         caption = f"{table.caption}\nThe {LEADERS} smallest p-values of {len(table)}; summary() has them all."
         return repr(report(table.iloc[_strongest_first(table)[:LEADERS]], caption, table.footer))
 
-    @keywords(aliases={"main": "title", "xlab": "xlabel", "ylab": "ylabel"})
+    @keywords(aliases=plots.LABEL_ALIASES)
     def plot_coefficients(
         self,
         ax: "Axes | None" = None,
@@ -131,8 +131,8 @@ class Estimate(Printed, ABC):
         level: float = 0.95,
         top: int = 30,
         title: str | None = None,
-        xlabel: str | None = None,
-        ylabel: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
     ) -> "Axes":
         """Draw a forest plot of the effects and their intervals. Of more than `top`, those of smallest p are drawn."""
         table, top = self.summary(level), count(top, "top")
@@ -146,8 +146,7 @@ class Estimate(Printed, ABC):
             forest.Effect(str(name), value, lower, upper, name in infinite)
             for name, value, lower, upper in rows[[self.effect.replace(" ", "_"), "lower", "upper"]].itertuples()
         ]
-        labels = forest.Labels(title or "", label if xlabel is None else xlabel, ylabel or "")
-        return forest.draw(lines, self.exponentiate, labels, ax)
+        return forest.draw(lines, self.exponentiate, label, plots.Labels(title, xlab, ylab), ax)
 
 
 def report(table: pd.DataFrame, caption: str, footer: str = "") -> Report:

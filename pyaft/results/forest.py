@@ -7,11 +7,11 @@ import numpy as np
 
 from pyaft.data.arrays import Floats
 from pyaft.results import plots
+from pyaft.results.plots.canvas import DARK_GREY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK = "#444444"
 FRAME_HEIGHT, ROW_HEIGHT, LEAST_HEIGHT = 1.1, 0.27, 2.0  # inches
 MARGIN = 0.06  # of the axis, beyond the outermost limits
 FARTHEST_RATIO = 1e3  # an interval beyond it, or its inverse, is cut with an arrow, lest it squeeze the others
@@ -29,21 +29,14 @@ class Effect(NamedTuple):
     infinite: bool = False
 
 
-class Labels(NamedTuple):
-    title: str
-    x: str
-    y: str
-
-
-def draw(effects: Sequence[Effect], ratios: bool, labels: Labels, ax: "Axes | None") -> "Axes":
+def draw(effects: Sequence[Effect], ratios: bool, xlabel: str, labels: plots.Labels, ax: "Axes | None") -> "Axes":
     """The first effect is at the top. Ratios get a log scale. The numbers stand in the right margin."""
-    ax = plots.axes(ax, labels.x, labels.y, max(LEAST_HEIGHT, FRAME_HEIGHT + ROW_HEIGHT * len(effects)))
-    ax.set_title(labels.title, parse_math=False)
+    ax = plots.axes(ax, xlabel, "", max(LEAST_HEIGHT, FRAME_HEIGHT + ROW_HEIGHT * len(effects)), labels)
     places = np.arange(len(effects))[::-1]
     drawn = np.array([_can_draw(effect, ratios) for effect in effects])
     value, lower, upper = np.array([effect[1:4] for effect in effects], float)[drawn].T
     left, right = _ratio_axis(ax, value, lower, upper) if ratios else _difference_axis(ax, lower, upper)
-    ax.axvline(float(ratios), color=INK, linewidth=0.8, linestyle="--")
+    ax.axvline(float(ratios), color=DARK_GREY, linewidth=0.8, linestyle="--")
     ax.hlines(places[drawn], np.maximum(lower, left), np.minimum(upper, right), color=plots.BLUE, linewidth=1.4)
     ax.scatter(value, places[drawn], color=plots.BLUE, marker="s", s=24, zorder=3)
     for cut, end, arrow in ((lower < left, left, "<"), (upper > right, right, ">")):

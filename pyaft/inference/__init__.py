@@ -1,0 +1,1 @@
+"""Unpenalized estimates, with their variances, residuals and tests."""

@@ -1,0 +1,166 @@
+"""The unpenalized Cox model's estimate, variances and tests: equations (1) and (2) of docs/inference.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
+from pyaft.data.matrix import SERIAL, Matrix, Pace
+from pyaft.data.messages import plural
+from pyaft.data.resources import require_memory
+from pyaft.data.study import Study
+from pyaft.inference.basis import Basis, find_basis, square_root
+from pyaft.inference.clusters import Clusters
+from pyaft.inference.concordance import concordance
+from pyaft.inference.newton import infinite_columns, inverse_root, maximize
+from pyaft.inference.partial_likelihood import PartialLikelihood
+from pyaft.models.cox import Cox
+
+COPIES = 5  # of X, at the most: as read, as a basis, its means, its residuals, and a decomposition's own
+SINGULAR = 1e-12  # of a sandwich's largest eigenvalue: with a smaller one, it gives no test
+PROBED_ROWS = 64  # rule out nearly every column that is not an indicator
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """`clusters` labels the study's rows for a robust variance, and is None for the model's own."""
+
+    ties: str
+    clusters: Ints | None
+    most_steps: int
+    threads: int
+
+
+@dataclass(frozen=True, eq=False)
+class CoxSolution:
+    """A joint fit. A column that was left out has NaN in `coef`, and zeros in the roots.
+
+    The variance is `root @ root.T`; `naive_root` gives the model's own. `eta` is (X − center) β for the study's rows,
+    and `risk_means` the mean of X − center in each term of the loss. `reference` is R's `means`.
+    """
+
+    coef: Floats
+    root: Floats
+    naive_root: Floats
+    infinite: Ints
+    steps: int
+    converged: bool
+    loglik: tuple[float, float]
+    wald: float
+    score: float
+    robust_score: float | None
+    concordance: tuple[float, float]
+    center: Floats
+    reference: Floats
+    eta: Floats
+    risk_means: Floats
+
+
+def prepared(study: Study, settings: Settings) -> tuple[Cox, Design, Clusters | None]:
+    model = Cox(study.outcome, settings.ties)
+    with study.naming_bad_values():
+        design = Design(study.matrix, model.order, model.outcome.weights, True, pace=Pace(settings.threads))
+    clusters = None if settings.clusters is None else Clusters.of(settings.clusters[model.order])
+    return model, design, clusters
+
+
+def read_columns(matrix: Matrix, rows: Ints, center: Floats, pace: Pace = SERIAL) -> Floats:
+    """X[rows] − center, with one column in each row."""
+    size = len(center)
+    require_memory(8.0 * COPIES * size * (len(rows) + size), "The unpenalized fit", "Use glmnet, or univariate=True.")
+    out, every = np.empty((size, len(rows))), np.arange(size)
+    matrix.read_into(out, every, rows, every, center, np.ones(size), pace)
+    return out
+
+
+def solve(study: Study, settings: Settings) -> CoxSolution:
+    model, design, clusters = prepared(study, settings)
+    _require_events(len(design.center), int(model.outcome.surv.status.sum()))
+    columns, at = read_columns(study.matrix, model.order, design.center, design.pace), PartialLikelihood(model)
+    basis = find_basis(at, columns, design.center)
+    if not len(basis.kept):
+        raise ValueError("There is nothing to fit: every column is constant within every risk set.")
+
+    # The likelihood's weights sum to 1, so its information is the true one over `total`.
+    total, null_loglik, null_score = model.total_weight, at.loglik, at.score(basis.values)
+    score = total * np.sum((null_score @ inverse_root(at, basis.information)) ** 2)
+    robust_score = None if clusters is None else _quadratic(null_score, _middle(at, basis, clusters))
+
+    found = maximize(at, basis, settings.most_steps)
+    loglik, infinite, pull = at.loglik, infinite_columns(at, basis, found), found.information @ found.coef
+    root = naive_root = found.root / np.sqrt(total)
+    wald = total * float(found.coef @ pull)
+    if clusters is not None:
+        middle = _middle(at, basis, clusters)
+        root, wald = found.root @ (found.root.T @ square_root(middle)), _quadratic(pull, middle)
+
+    def on_columns(values: Floats) -> Floats:
+        out = np.zeros((len(columns), *values.shape[1:]))
+        out[basis.kept] = basis.back @ values
+        return out
+
+    coef = on_columns(found.coef)
+    eta = _predictor(study.matrix, design, columns, coef)
+    return CoxSolution(
+        coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
+        root=on_columns(root),
+        naive_root=on_columns(naive_root),
+        infinite=infinite,
+        steps=found.steps,
+        converged=found.converged and (len(infinite) > 0 or not found.stalled),
+        loglik=(null_loglik, loglik),
+        wald=np.nan if len(infinite) else wald,
+        score=float(score),
+        robust_score=robust_score,
+        concordance=concordance(model, eta[model.order], clusters),
+        center=design.center,
+        reference=_reference(model, columns, design.center),
+        eta=eta,
+        risk_means=at.kernel.means(columns),
+    )
+
+
+def _require_events(columns: int, events: int) -> None:
+    if columns > events:
+        raise ValueError(
+            f"The model has {columns} columns but only {plural(events, 'event')}, too few to estimate them without a "
+            "penalty. Use cv_glmnet, or univariate=True for one column at a time."
+        )
+
+
+def _middle(at: PartialLikelihood, basis: Basis, clusters: Clusters) -> Floats:
+    return clusters.cross_product(at.kernel.scores(basis.values))
+
+
+def _quadratic(vector: Floats, matrix: Floats) -> float:
+    """vector' matrix⁻¹ vector, or NaN if the matrix is singular, as with fewer clusters than columns."""
+    values, axes = np.linalg.eigh(matrix)
+    return float(np.sum((vector @ axes) ** 2 / values)) if values[0] > SINGULAR * values[-1] else np.nan
+
+
+def _predictor(matrix: Matrix, design: Design, columns: Floats, coef: Floats) -> Floats:
+    """Summed column by column: BLAS can round equal rows differently, which would break the concordance's ties."""
+    fitted, eta = np.zeros(len(design.rows)), np.empty(matrix.shape[0])
+    for value, column in zip(coef, columns):
+        fitted += value * column
+    eta[design.rows] = fitted
+    weightless = np.delete(np.arange(len(eta)), design.rows)
+    eta[weightless] = matrix.times(sparse.csc_matrix(coef[:, None]), weightless, design.center)[:, 0]
+    return eta
+
+
+def _reference(model: Cox, columns: Floats, center: Floats) -> Floats:
+    """R's `means`, which ignore the weights for start-stop data."""
+    means = center if model.outcome.surv.start is None else center + columns.mean(axis=1)
+    return np.where(_indicators(columns, center), 0, means)
+
+
+def _indicators(columns: Floats, center: Floats) -> list[bool]:
+    """Whether each column holds only −1, 0 and 1. R does not centre those."""
+    codes = np.array([-1, 0, 1]) - center[:, None]
+    return [
+        bool(np.isin(column[:PROBED_ROWS], own).all() and np.isin(column, own).all())
+        for column, own in zip(columns, codes)
+    ]
