@@ -103,7 +103,7 @@ class PenalizedSurvival(BaseEstimator):
         return (X, y), {"alpha": self.alpha, "groups": self.groups, "penalty": "EN" if self.groups is None else "SG"}
 
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
-        """Fit the model. The Gehan model takes no `sample_weight`."""
+        """Fit the model, with `sample_weight` as its case weights."""
         validate_data(self, X, skip_check_array=True)
         rule, (at_lambda, tuned) = choice(self.rule, "rule", ("min", "1se")), self.functions
         data, options = self._arguments(X, as_surv(y))

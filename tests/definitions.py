@@ -7,8 +7,16 @@ import numpy as np
 from scipy import optimize, sparse
 
 
-def gehan_loss(residuals, status):
-    return status @ np.maximum(residuals[None, :] - residuals[:, None], 0).sum(axis=1) / len(residuals) ** 2
+def gehan_pairs(status, weights=None, strata=None):
+    """Events × rows, as a square matrix: what each pair counts for."""
+    weights = np.ones(len(status)) if weights is None else weights
+    together = np.ones((len(status),) * 2) if strata is None else strata[:, None] == strata
+    shares = np.divide(weights, together @ weights, out=np.zeros(len(weights)), where=weights > 0)
+    return np.outer(status * shares, weights) * together / weights.sum()
+
+
+def gehan_loss(residuals, status, weights=None, strata=None):
+    return np.sum(gehan_pairs(status, weights, strata) * np.maximum(residuals[None, :] - residuals[:, None], 0))
 
 
 def gehan_lasso_optimum(x, log_time, status, lam, weights):
@@ -21,13 +29,14 @@ def gehan_lasso_optimum(x, log_time, status, lam, weights):
     return optimize.linprog(costs * n**2, constraints, (log_time[i] - log_time[j]) / unit).fun * unit / n**2
 
 
-def gehan_by_cones(x, log_time, status, lam, alpha, factors, groups=None):
+def gehan_by_cones(x, log_time, status, lam, alpha, factors, groups=None, weights=None, strata=None):
     """The minimizer under the elastic net or the sparse group lasso, by Clarabel's interior-point method.
 
     The variables are β, bounds on |β|, a bound on each group's norm, and a slack for each pair.
     """
     (n, p), labels = x.shape, [] if groups is None else np.unique(groups)
-    i, j = np.nonzero(np.outer(status, np.ones(n)) * (1 - np.eye(n)))
+    pairs = gehan_pairs(status, weights, strata) * (1 - np.eye(n)) * n**2
+    i, j = np.nonzero(pairs)
     sizes = np.cumsum([0, p, p, len(labels), len(i)])
     beta, bound, norm, slack = (sparse.eye(sizes[-1], format="csr")[a:b] for a, b in pairwise(sizes))
     rows = [sparse.csr_matrix(x[i] - x[j]) @ beta - slack, -slack, beta - bound, -beta - bound]
@@ -37,7 +46,7 @@ def gehan_by_cones(x, log_time, status, lam, alpha, factors, groups=None):
         cones.append(clarabel.SecondOrderConeT(1 + int(np.sum(groups == label))))
     constraints, weight = sparse.vstack(rows, "csc"), lam * n**2
     limits = np.pad(log_time[i] - log_time[j], (0, constraints.shape[0] - len(i)))
-    costs = np.r_[np.zeros(p), weight * alpha * factors, np.full(len(labels), weight * (1 - alpha)), np.ones(len(i))]
+    costs = np.r_[np.zeros(p), weight * alpha * factors, np.full(len(labels), weight * (1 - alpha)), pairs[i, j]]
     ridge = sparse.diags(np.pad(weight * (1 - alpha) * factors * (groups is None), (0, sizes[-1] - p)), format="csc")
     settings = clarabel.DefaultSettings()
     settings.verbose = False

@@ -173,9 +173,10 @@ LOG = np.log(Y.time)
         ({"penalty": "SG", "groups": [1, 1, 2]}, "alpha must be below 1"),
         ({"penalty": "SG", "alpha": 0, "groups": [1, 1, 2], "weight_set": {"v": [1]}}, "there are 2 groups"),
         ({"gamma": 1}, 'solver="admm"'),
-        ({"weights": np.ones(20)}, "no case weights"),
+        ({"weights": -np.ones(20)}, "weights is negative"),
+        ({"weights": np.arange(20), "solver": "admm"}, 'solver="admm" cannot handle case weights'),
         ({"logY": Surv(Y.time / 2, Y.time, Y.status), "delta": None}, "not start-stop"),
-        ({"logY": pyaft.stratifySurv(Y, np.arange(20) % 2), "delta": None}, "not strata"),
+        ({"strata": np.arange(20) % 2, "solver": "admm"}, 'solver="admm" cannot handle strata'),
         ({"logY": Surv(np.arange(20), Y.status), "delta": None}, "not positive in row 0.*logarithm"),
     ],
 )

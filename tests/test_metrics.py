@@ -107,7 +107,7 @@ def test_compare_copes_with_gaps_and_rare_levels():
             random_state=0,
         )
     assert len(caught) == 1
-    assert list(table.index) == ["cox", "additive"]
+    assert list(table.index) == ["gehan", "cox", "additive"]
     assert table.by_split.notna().all().all()
 
 

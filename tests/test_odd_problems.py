@@ -132,10 +132,18 @@ def fit_additive(seed):
     return case, attempt(case, pyaft.ahazpen, case.y, case.given, **options)
 
 
-def fit_gehan(seed):
+def fit_gehan(seed, plain=True):
     case = odd_problem(seed, counting=False)
-    case.weights[:] = 1
+    if plain:
+        case.weights[:] = 1
+    else:
+        size = len(case.y)
+        case.weights = case.rng.choice([0, 0.01, 1, 30], size) if case.sometimes(0.7) else np.ones(size)
+        if case.sometimes(0.6):
+            case.y = pyaft.stratifySurv(case.y, case.rng.integers(case.rng.choice([2, 3, 10]), size=size))
     options = {
+        "weights": case.weights,
+        "strata": stratum_of(case).get("newstrata"),
         "alpha": case.alpha,
         "weight_set": {"w": case.factors},
         "groups": case.groups,
@@ -145,7 +153,11 @@ def fit_gehan(seed):
     return case, attempt(case, pyaft.penAFT, case.given, np.log(case.y.time), case.y.status, **options)
 
 
-@pytest.mark.parametrize("fit", [fit_cox, fit_additive, fit_gehan])
+def fit_weighted_gehan(seed):
+    return fit_gehan(seed, plain=False)
+
+
+@pytest.mark.parametrize("fit", [fit_cox, fit_additive, fit_gehan, fit_weighted_gehan])
 def test_nearly_every_path_converges(fit):
     """The tests below can only check the fits that claim to have converged."""
     paths = [path.converged.all() for _, path in map(fit, SEEDS) if path]
@@ -176,17 +188,19 @@ def test_additive(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_gehan(seed):
-    case, fit = fit_gehan(seed)
+@pytest.mark.parametrize("plain", [True, False])
+def test_gehan(seed, plain):
+    case, fit = fit_gehan(seed, plain)
+    rows = case.weights, case.y.stratum_codes
     log_time, status = np.log(case.y.time), case.y.status
-    if not fit or len(status) == 1:
+    if not fit or np.count_nonzero(case.weights) == 1:
         return
-    x = (case.x - fit.X_mean) / fit.X_sd * (np.ptp(case.x, axis=0) > 0)
-    null, penalty = definitions.gehan_loss(log_time, status), (case.alpha, case.factors, case.groups)
+    x = (case.x - fit.X_mean) / fit.X_sd * (np.ptp(case.x[case.weights > 0], axis=0) > 0)
+    null, penalty = definitions.gehan_loss(log_time, status, *rows), (case.alpha, case.factors, case.groups)
     for lam, beta in [*zip(fit.lambda_[fit.converged], fit.beta.toarray().T[fit.converged])][1::3]:
-        other = definitions.gehan_by_cones(x, log_time, status, lam, *penalty)
+        other = definitions.gehan_by_cones(x, log_time, status, lam, *penalty, *rows)
         ours, theirs = (
-            definitions.gehan_loss(log_time - x @ b, status) + lam * definitions.penalty(b, *penalty)
+            definitions.gehan_loss(log_time - x @ b, status, *rows) + lam * definitions.penalty(b, *penalty)
             for b in (beta, other)
         )
         assert ours <= theirs * (1 + 1.01e-4) + 1e-7 * null + 1e-12

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypedDict
 
+import numpy as np
+
 from pyaft.api import common
 from pyaft.api.common import Solving
 from pyaft.api.penalizing import Penalizing
@@ -17,14 +19,11 @@ from pyaft.path.problem import Grid, Problem
 from pyaft.path.runs import Effort
 from pyaft.penalties.recipe import Recipe, Request
 from pyaft.solvers.base import Settings
+from pyaft.solvers.registry import refuse_unsupported
 from pyaft.tuning.cross_validation import CrossValidation
 from pyaft.tuning.learner import Learner
 from pyaft.tuning.scorers import ResidualScorer
 
-REFUSED = {
-    "weights": "the AFT models have no case weights (penalty weights go in weight_set)",
-    "strata": "the AFT models have no strata; use glmnet or ahazpen",
-}
 TOL_ABS, TOL_REL, NFOLDS, RATIO = 1e-8, 2.5e-4, 5, 0.1  # R's defaults
 RIDGE_RATIO = 1e-4  # ridge needs a longer grid to get from a nearly null fit to a rich one
 
@@ -98,6 +97,9 @@ def learner(
     tuning: CrossValidation | None = None,
 ) -> Learner:
     settings, factors = _settings(model, solving, admm), penalizing.column_factors(study.schema, finite=True)
+    counted = study.outcome.weights[study.outcome.weights > 0]
+    features = {"case weights": bool(np.ptp(counted)), "strata": study.outcome.surv.strata is not None}
+    refuse_unsupported(model.kind, solving.solver, features)
     problems = []
     for weighting in penalizing.weightings(study.schema, factors, several=tuning is not None):
         ridge = weighting.alpha == 0 and weighting.grouping is None

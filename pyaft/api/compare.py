@@ -46,8 +46,8 @@ def compare(
     Parameters
     ----------
     models : list or dict, optional
-        Names among "gehan", "cox", "additive" and "wls"; by default the first three, without Gehan if there are strata
-        or start-stop data. A dict maps each label to such a name, to that model's arguments, or to a function like
+        Names among "gehan", "cox", "additive" and "wls"; by default the first three, without Gehan for
+        start-stop data. A dict maps each label to such a name, to that model's arguments, or to a function like
         ``functools.partial(pyaft.cv_glmnet, alpha=0.5)``.
     splits : int or list
         The number of random splits, balanced on events, or pairs of training and test positions.
@@ -68,7 +68,7 @@ def compare(
     frame, rng = with_text_names(as_frame(data, "data")), generator(random_state)
     study = from_formula(formula, frame, {"id": id}, "omit")
     surv, frame = study.outcome.surv, frame.iloc[study.kept]
-    tuners = _tuners(models, plain=surv.start is None and surv.strata is None)
+    tuners = _tuners(models, right_censored=surv.start is None)
     study, pairs = _splits(study, frame, splits, test_size, rng)
     times = np.unique(np.quantile(surv.time[surv.status == 1], QUANTILES) if times is None else as_times(times))
     id_column = id if isinstance(id, str) else getattr(id, "name", None)
@@ -89,10 +89,10 @@ def compare(
 
 
 def _tuners(
-    models: ModelName | Iterable[ModelName | Tuner] | Mapping[str, ModelChoice] | None, plain: bool
+    models: ModelName | Iterable[ModelName | Tuner] | Mapping[str, ModelChoice] | None, right_censored: bool
 ) -> dict[str, Tuner]:
     if models is None:
-        return _tuners(("gehan", "cox", "additive") if plain else ("cox", "additive"), plain)
+        return _tuners(("gehan", "cox", "additive") if right_censored else ("cox", "additive"), right_censored)
     if isinstance(models, Mapping):
         labelled = dict(models)
     else:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 from pyaft.api import aft
-from pyaft.api.aft import NFOLDS, REFUSED, TOL_ABS, TOL_REL, WeightSet
+from pyaft.api.aft import NFOLDS, TOL_ABS, TOL_REL, WeightSet
 from pyaft.api.common import Solving
 from pyaft.api.job import Job, entry_point
 from pyaft.api.penalizing import PenaltyName
@@ -42,7 +42,7 @@ GEHAN = ModelSpec("gehan")
 ROUNDING = 1e-4  # of the way between two values of the grid: a λ that was copied from print
 
 
-@entry_point(REFUSED)
+@entry_point({})
 def penAFT(
     X: Formula | Predictors,
     logY: Vector | Response | None = None,
@@ -62,6 +62,8 @@ def penAFT(
     quiet: bool = True,
     *,
     data: Table | None = None,
+    weights: RowValues | None = None,
+    strata: RowValues | None = None,
     offset: RowValues | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
@@ -101,6 +103,10 @@ def penAFT(
         False is ``progress=True``.
     data : DataFrame, optional
         The formula's table.
+    weights : array-like or str, optional
+        Case weights. A row counts as if repeated that often, and only their ratios matter. Zero leaves it out.
+    strata : array-like or str, optional
+        Or ``strata()`` in the formula. Rows are compared within a stratum only, and each has its own residual curve.
     offset : array-like or str, optional
         A known part of the log time.
     unpenalized : list, optional
@@ -124,7 +130,8 @@ def penAFT(
     >>> fit.summary(s=0.1).index[0]
     'karno'
     """
-    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
+    rows = Rows(data=data, weights=weights, strata=strata, offset=offset, na_action=na_action)
+    study = read_log_times(X, logY, delta, rows)
     learner = aft.learner(
         GEHAN,
         study,
@@ -137,7 +144,7 @@ def penAFT(
     return Job(AFTFit, study, learner, aft.effort(n_jobs, progress, quiet))
 
 
-@entry_point(REFUSED)
+@entry_point({})
 def penAFT_cv(
     X: Formula | Predictors,
     logY: Vector | Response | None = None,
@@ -163,6 +170,8 @@ def penAFT_cv(
     early_stop: bool = False,
     gamma: float = 0,
     data: Table | None = None,
+    weights: RowValues | None = None,
+    strata: RowValues | None = None,
     offset: RowValues | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
@@ -197,7 +206,8 @@ def penAFT_cv(
     >>> cv.summary().index[0]
     'karno'
     """
-    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
+    rows = Rows(data=data, weights=weights, strata=strata, offset=offset, foldid=foldid, id=id, na_action=na_action)
+    study = read_log_times(X, logY, delta, rows)
     learner = aft.learner(
         GEHAN,
         study,

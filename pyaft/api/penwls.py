@@ -3,7 +3,7 @@
 from typing import Literal
 
 from pyaft.api import aft
-from pyaft.api.aft import NFOLDS, REFUSED, TOL_ABS, TOL_REL, WeightSet
+from pyaft.api.aft import NFOLDS, TOL_ABS, TOL_REL, WeightSet
 from pyaft.api.common import Solving
 from pyaft.api.job import Job, entry_point
 from pyaft.api.penalizing import PenaltyName
@@ -23,11 +23,23 @@ from pyaft.data.aliases import (
     Vector,
 )
 from pyaft.data.reading import Rows, read_log_times
+from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.penalties import Recipe
 from pyaft.results.aft import AFTFit, AFTTuned
 
 LEAST_SQUARES = ModelSpec("least_squares")
+REFUSED = {
+    "weights": "weighted least squares has no case weights; penAFT has (penalty weights go in weight_set)",
+    "strata": "weighted least squares has no strata; penAFT has",
+}
+
+
+def _read(X: Formula | Predictors, logY: Vector | Response | None, delta: Vector | None, rows: Rows) -> Study:
+    study = read_log_times(X, logY, delta, rows)
+    if study.outcome.surv.strata is not None:
+        raise ValueError("Weighted least squares has no strata. Use penAFT, which has.")
+    return study
 
 
 @entry_point(REFUSED)
@@ -63,7 +75,7 @@ def penWLS(
 
     `tol` bounds the KKT violation as a share of λ, and is 1e-3 by default.
     """
-    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
+    study = _read(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
     learner = aft.learner(
         LEAST_SQUARES,
         study,
@@ -112,7 +124,7 @@ def penWLS_cv(
     progress: bool | None = None,
 ) -> Job[AFTTuned]:
     """Cross-validate `penWLS` by the linear predictor score, with the arguments of `penAFT_cv`."""
-    study = read_log_times(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
+    study = _read(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
     learner = aft.learner(
         LEAST_SQUARES,
         study,

@@ -68,9 +68,8 @@ def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
     else:
         study = read_study(X, logY, rows, "X")
     surv = study.outcome.surv
-    if surv.start is not None or surv.strata is not None:
-        found = "strata" if surv.start is None else "start-stop data"
-        raise ValueError(f"The AFT models take right-censored times only, not {found}. Use glmnet or ahazpen.")
+    if surv.start is not None:
+        raise ValueError("The AFT models take right-censored times only, not start-stop data. Use glmnet or ahazpen.")
     if not logged:
         advice = "The model takes the logarithm of time, so drop those rows or give them a small positive time."
         refuse_rows(surv.time <= 0, "time is not positive", advice, rows=study.kept)

@@ -9,7 +9,7 @@ def duality_gap(
     beta: ndarray,
     row_gradient: ndarray,
     y: ndarray,
-    events: int,
+    y_size: float,
     loss: float,
     lam: float,
     least_lam: float,

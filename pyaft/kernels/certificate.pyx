@@ -138,7 +138,7 @@ cdef double optimality(double objective, Bound bound, double y_size, double lam,
 
 
 def duality_gap(
-    Blocks penalty, Columns columns, beta, row_gradient, y, events, double loss, double lam, double least_lam,
+    Blocks penalty, Columns columns, beta, row_gradient, y, double y_size, double loss, double lam, double least_lam,
     double floor_spread=1,
 ):
     """The optimality of β, whose loss is `loss`, certified by the subgradient u = −`row_gradient`."""
@@ -148,4 +148,4 @@ def duality_gap(
     cdef Bound bound = dual_bound(
         penalty, columns, &padded[0], &gradient[0], -row_gradient @ y, lam, floor, &scratch[0]
     )
-    return optimality(loss + lam * penalty.value(&padded[0]), bound, np.std(y) * events / len(y), lam, floor)
+    return optimality(loss + lam * penalty.value(&padded[0]), bound, y_size, lam, floor)

@@ -7,6 +7,9 @@ cdef class GehanLoss:
     cdef double[::1] gains, block_sum, block_size
     cdef int[::1] events_taken, opens
 
+    cdef void stretch(self, double* values) noexcept nogil
+    cdef void shrink(self, double* values) noexcept nogil
+    cdef void center(self, double* point) noexcept nogil
     cdef void rank(self, const double* residuals) noexcept nogil
     cdef double value(self, const double* residuals) noexcept nogil
     cdef void slopes(self, const double* residuals, double* out) noexcept nogil

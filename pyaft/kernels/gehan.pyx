@@ -19,6 +19,7 @@ cdef class GehanLoss:
     """Σ_i Σ_j δ_i max(e_j − e_i, 0) / n², for rows arranged with the events first.
 
     An instance remembers the last order of its argument, so keep one for each sequence of similar vectors.
+    A point, for the prox, is the residuals times the roots of their weights, which here are all 1.
     """
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t events):
@@ -34,7 +35,7 @@ cdef class GehanLoss:
         return value
 
     def proximal(self, const double[::1] point, double step):
-        """The minimizer of step × loss(e) + ‖e − point‖² / 2."""
+        """The minimizer of step × loss(z / √w) + ‖z − point‖² / 2."""
         cdef double[::1] out = np.empty(self.rows)
         self.prox(&point[0], step, &out[0])
         return out.base
@@ -44,6 +45,21 @@ cdef class GehanLoss:
         with nogil:
             self.slopes(&residuals[0], &out[0])
         return out.base
+
+    cdef void stretch(self, double* values) noexcept nogil:
+        """Multiply by √w."""
+
+    cdef void shrink(self, double* values) noexcept nogil:
+        """Divide by √w."""
+
+    cdef void center(self, double* point) noexcept nogil:
+        """Remove what the loss cannot see: a shift of each stratum's residuals."""
+        cdef double total = 0
+        cdef Py_ssize_t i, size = self.rows
+        for i in range(size):
+            total += point[i]
+        for i in range(size):
+            point[i] -= total / size
 
     cdef void rank(self, const double* residuals) noexcept nogil:
         self.failed.update(residuals)

@@ -1,6 +1,7 @@
 from numpy import ndarray
 
+from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.smooth import SmoothLoss
 
 class NearlySmoothGehan(SmoothLoss):
-    def __init__(self, y: ndarray, events: int) -> None: ...
+    def __init__(self, y: ndarray, loss: GehanLoss, weights: ndarray, strata: ndarray) -> None: ...

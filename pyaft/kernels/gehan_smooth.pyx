@@ -2,7 +2,7 @@
 
 from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.smooth cimport SmoothLoss
-from pyaft.kernels.vectors cimport dot, fill
+from pyaft.kernels.vectors cimport copy, dot, fill
 
 import numpy as np
 
@@ -16,18 +16,21 @@ cdef enum:
 cdef class NearlySmoothGehan(SmoothLoss):
     """The value and the subgradient are exact. Only the Hessian is an estimate.
 
-    It is that of Σ δ_i (e_i − e_j)² / (2 n² h) over the pairs within each bin of residuals, of width h.
+    It is that of Σ w_i w_j δ_i (e_i − e_j)² / (2 W W_s h) over the pairs within each cell: a stratum's rows in one bin
+    of residuals, of width h. `y` is centred within the strata.
     """
 
     cdef GehanLoss loss
-    cdef const double[::1] y
+    cdef const double[::1] y, weights
+    cdef object strata
     cdef double[::1] residuals
-    cdef unsigned char[::1] bin_of
-    cdef double[::1] strength, sizes, events
+    cdef int[::1] cell_of
+    cdef double[::1] strength, sizes, events, everyone, failed
 
-    def __init__(self, y, Py_ssize_t events):
-        self.y, self.rows, self.loss = y - y.mean(), len(y), GehanLoss(len(y), events)
-        self.residuals, self.typical_curvature = np.empty(self.rows), events / (self.rows * (y.std() or 1.0))
+    def __init__(self, y, GehanLoss loss, weights, strata):
+        self.y, self.rows, self.loss, self.weights, self.strata = y, len(y), loss, weights, strata
+        self.residuals = np.empty(self.rows)
+        self.typical_curvature = weights[:loss.events].sum() / (weights.sum() * (y.std() or 1.0))
 
     cdef void subtract(self, const double* eta) noexcept nogil:
         cdef Py_ssize_t i
@@ -48,25 +51,34 @@ cdef class NearlySmoothGehan(SmoothLoss):
             residuals = np.asarray(self.residuals)
             edges = np.quantile(residuals[::1 + self.rows // QUANTILE_ROWS], np.linspace(0, 1, BINS + 1))
             bins = np.searchsorted(edges[1:BINS], residuals)
-            self.bin_of = bins.astype(np.uint8)
-            self.sizes = np.bincount(bins, minlength=BINS).astype(float)
-            self.events = np.bincount(bins[:self.loss.events], minlength=BINS).astype(float)
             widths = np.maximum(np.diff(edges), (residuals.std() or 1.0) / NARROWEST)
-            self.strength = 1 / widths / self.rows / self.rows
+            self.fill_cells(bins, widths)
+
+    def fill_cells(self, bins, widths):
+        weights, events = np.asarray(self.weights), self.loss.events
+        cells, cell_of = np.arange(BINS), bins
+        if self.strata.any():
+            cells, cell_of = np.unique(self.strata * BINS + bins, return_inverse=True)
+        self.cell_of = cell_of.astype(np.intc)
+        self.sizes = np.bincount(cell_of, weights, len(cells))
+        self.events = np.bincount(cell_of[:events], weights[:events], len(cells)).astype(float)
+        stratum_weight = np.bincount(cells // BINS, self.sizes)
+        self.strength = 1 / widths[cells % BINS] / stratum_weight[cells // BINS] / stratum_weight.sum()
+        self.everyone, self.failed = np.zeros((2, len(cells)))
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
-        cdef double everyone[BINS]
-        cdef double failed[BINS]
-        cdef Py_ssize_t i, b
-        fill(&everyone[0], BINS, 0)
+        cdef double* everyone = &self.everyone[0]
+        cdef double* failed = &self.failed[0]
+        cdef Py_ssize_t i, cell
+        fill(everyone, self.sizes.shape[0], 0)
         for i in range(self.loss.events):
-            everyone[self.bin_of[i]] += direction[i]
-        failed = everyone
+            everyone[self.cell_of[i]] += self.weights[i] * direction[i]
+        copy(everyone, self.sizes.shape[0], failed)
         for i in range(self.loss.events, self.rows):
-            everyone[self.bin_of[i]] += direction[i]
+            everyone[self.cell_of[i]] += self.weights[i] * direction[i]
         for i in range(self.rows):
-            b = self.bin_of[i]
-            out[i] = self.events[b] * direction[i] - failed[b]
+            cell = self.cell_of[i]
+            out[i] = self.events[cell] * direction[i] - failed[cell]
             if i < self.loss.events:
-                out[i] += self.sizes[b] * direction[i] - everyone[b]
-            out[i] *= self.strength[b]
+                out[i] += self.sizes[cell] * direction[i] - everyone[cell]
+            out[i] *= self.strength[cell] * self.weights[i]

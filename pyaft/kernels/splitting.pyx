@@ -47,7 +47,8 @@ cdef class Splitting(LiveSet):
     """Minimizes loss(e) + λ g(β) subject to e + Xβ = y.
 
     A point is e, padded to `split`, then b = β / scale. `primal` satisfies the constraint and `dual`, which is
-    −step × (u, scale × X'u) for a subgradient u, is orthogonal to it.
+    −step × (u, scale × X'u) for a subgradient u, is orthogonal to it. With case weights, which must have a mean of 1,
+    e is stretched by √w and u is shrunk by it. `y` is centred, and `new_loss` makes a `GehanLoss`.
     """
 
     cdef GehanLoss loss, judge
@@ -61,18 +62,20 @@ cdef class Splitting(LiveSet):
     cdef double[::1] trial, trial_gradient, trial_row_gradient, earlier_beta, earlier_row_gradient
     cdef float[::1] difference, projected
 
-    def __init__(self, y, Py_ssize_t events, Columns columns, poll):
+    def __init__(self, y, double y_size, new_loss, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
-        self.y = y - y.mean()
-        self.loss, self.judge = GehanLoss(self.rows, events), GehanLoss(self.rows, events)
+        self.y, self.loss, self.judge = y, new_loss(), new_loss()
         self.projection = Projection(self.rows)
         self.split = self.projection.stride
-        self.y_size, self.loss_value = y.std() * events / self.rows, self.judge(self.y)
+        self.y_size, self.loss_value = y_size, self.judge(self.y)
         self.row_gradient = -self.judge.subgradient(self.y)
         self.trial_row_gradient, self.earlier_row_gradient = np.array([self.row_gradient, self.row_gradient])
         self.earlier_beta, self.scale = np.zeros((2, 1))
         # The step converts subgradients into residuals, so it starts from the ratio of their sizes.
-        self.first_step = FIRST_STEP * (np.linalg.norm(self.y) or 1) / (np.linalg.norm(self.row_gradient) or 1)
+        cdef double[::1] primal = np.array(self.y), dual = np.array(self.row_gradient)
+        self.loss.stretch(&primal[0])
+        self.loss.shrink(&dual[0])
+        self.first_step = FIRST_STEP * (np.linalg.norm(primal) or 1) / (np.linalg.norm(dual) or 1)
         self.step = self.first_step
 
     def offer(self, Blocks offered):
@@ -117,7 +120,8 @@ cdef class Splitting(LiveSet):
         for k in range(self.projection.size, self.live.size):
             self.scale[k] = sqrt(COLUMN_WEIGHT / self.rows) / self.columns.spread[self.live.index[k]]
             self.columns.fetch(self.live.index[k], column)
-            center(column, self.rows)
+            self.loss.stretch(column)
+            self.loss.center(column)
             for i in range(self.rows):
                 self.projection.matrix[k, i] = <float>(column[i] * self.scale[k])
             self.primal[self.split + k] = 0
@@ -143,13 +147,13 @@ cdef class Splitting(LiveSet):
             guess = self.row_gradient[k] + carry * (self.row_gradient[k] - self.earlier_row_gradient[k])
             self.dual[k] = self.step * guess
             self.earlier_row_gradient[k] = self.row_gradient[k]
+        self.loss.shrink(&self.dual[0])
 
     cdef void find_residuals(self, const double* beta, double* out) noexcept nogil:
         cdef Py_ssize_t i
         self.predict(beta, out)
         for i in range(self.rows):
             out[i] = self.y[i] - out[i]
-        center(out, self.rows)
 
     cdef void restore_feasibility(self) noexcept nogil:
         """Recompute e from b, and X'u from u, in float64."""
@@ -157,8 +161,12 @@ cdef class Splitting(LiveSet):
         for k in range(self.live.size):
             self.trial[k] = self.primal[self.split + k] * self.scale[k]
         self.find_residuals(&self.trial[0], &self.primal[0])
-        center(&self.dual[0], self.rows)
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.dual[0], &self.dual[self.split])
+        self.loss.stretch(&self.primal[0])
+        self.loss.center(&self.primal[0])
+        self.loss.center(&self.dual[0])
+        copy(&self.dual[0], self.rows, &self.reflected[0])
+        self.loss.stretch(&self.reflected[0])
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.reflected[0], &self.dual[self.split])
         for k in range(self.live.size):
             self.dual[self.split + k] *= self.scale[k]
 
@@ -210,6 +218,7 @@ cdef class Splitting(LiveSet):
         cdef Bound bound
         for i in range(self.rows):
             self.trial_row_gradient[i] = (self.proximal[i] - self.reflected[i]) / self.step
+        self.loss.stretch(&self.trial_row_gradient[0])
         self.find_residuals(&self.trial[0], &self.reflected[0])
         loss = self.judge.value(&self.reflected[0])
         objective = loss + self.lam * self.live.value(&self.trial[0])
@@ -281,15 +290,6 @@ cdef class Splitting(LiveSet):
                 self.advance(2, 1.0 / (run + 2))
                 previous = distance
                 run += 1
-
-
-cdef void center(double* values, Py_ssize_t size) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t i
-    for i in range(size):
-        total += values[i]
-    for i in range(size):
-        values[i] -= total / size
 
 
 cdef vectorized subtract(const double* a, const double* b, Py_ssize_t size, double* out) noexcept nogil:

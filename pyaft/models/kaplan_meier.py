@@ -18,14 +18,21 @@ class KaplanMeier:
 
     @classmethod
     def fit(
-        cls, time: Floats, status: Floats, start: Floats | None = None, of_censoring: bool = False
+        cls,
+        time: Floats,
+        status: Floats,
+        start: Floats | None = None,
+        of_censoring: bool = False,
+        weights: Floats | None = None,
     ) -> "KaplanMeier":
         """At a shared time, events come before censorings."""
+        weights = np.ones(len(time)) if weights is None else weights
         times, bins = np.unique(time, return_inverse=True)
-        ending, failing = np.bincount(bins), np.bincount(bins, status)
+        ending, failing = np.bincount(bins, weights), np.bincount(bins, weights * status)
         at_risk = np.cumsum(ending[::-1])[::-1]
         if start is not None:
-            at_risk = at_risk - (len(start) - np.searchsorted(np.sort(start), times))
+            entering = np.bincount(np.searchsorted(times, start, "right"), weights, len(times) + 1)
+            at_risk = at_risk - np.cumsum(entering[::-1])[::-1][1:]
         drops, at_risk = (ending - failing, at_risk - failing) if of_censoring else (failing, at_risk)
         kept = drops > 0
         return cls(times[kept], np.cumprod(np.append(1, 1 - drops[kept] / at_risk[kept])))

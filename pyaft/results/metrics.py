@@ -91,11 +91,17 @@ def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train:
     return float(np.diff(times) @ (scores[1:] + scores[:-1]) / 2 / (times[-1] - times[0]))
 
 
-def gehan_loss(link: Vector, y: Response) -> float:
-    """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor."""
-    link, surv = align({"link": link, "y": _right_censored(y)}).values()
+def gehan_loss(link: Vector, y: Response, weights: Vector | None = None) -> float:
+    """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor.
+
+    A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
+    """
+    link, surv, weights = align({"link": link, "y": _right_censored(y), "weights": weights}).values()
     refuse_rows(surv.time <= 0, "time is not positive", "The loss takes its logarithm.")
-    return float(gehan_losses((np.log(surv.time) - _vector(link, surv, "link"))[:, None], surv.status)[0])
+    counts = case_weights(weights, len(surv))
+    if not counts.any():
+        raise ValueError("No row has a positive weight.")
+    return float(gehan_losses((np.log(surv.time) - _vector(link, surv, "link"))[:, None], surv, counts)[0])
 
 
 def complete(y: Response | None, name: str = "y") -> Surv:

@@ -10,7 +10,6 @@ from pyaft.data.arrays import number
 from pyaft.data.resources import require_memory
 from pyaft.kernels.admm import Admm, pair_count
 from pyaft.kernels.columns import Columns
-from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.penalty import Blocks
 from pyaft.models.base import Model
 from pyaft.models.gehan import Gehan
@@ -32,6 +31,7 @@ class AdmmSolver(Published):
     """
 
     screens = True
+    lacks = ("case weights", "strata")
     default_limit = 10_000
     caution = 0.25
     options: ClassVar[dict[str, Callable[[Any, str], Any]]] = {
@@ -43,7 +43,7 @@ class AdmmSolver(Published):
     def __init__(self, model: Gehan, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
         self.has_own_stop = not self.control["certify"]
-        self.loss = GehanLoss(len(model.y), model.events)
+        self.loss = model.exact_loss()
         self.kernel = Admm(model.y, model.events, columns, self.control.get("rho", RHO), poll)
         self.started = False
         self.direction = np.random.default_rng(0).standard_normal(len(model.y))

@@ -40,7 +40,8 @@ class GehanSolver(Solver):
         self.newton: Newton | None = None
         self.last: Point | None = None
         self.at_last: object = None  # the kernel that found it
-        self.failures, self.all_tied = 0, np.ptp(model.y) == 0
+        self.failures, self.all_tied = 0, model.all_tied()
+        self.typical_pair = model.typical_pair()
         self.caution = CAUTION if columns.rows < STEADY_ROWS else STEADY_CAUTION
 
     def offer(self, blocks: Blocks) -> None:
@@ -74,7 +75,8 @@ class GehanSolver(Solver):
             if not self.failures or steps >= goal.limit:
                 return self.last
         if self.splitting is None:
-            self.splitting = Splitting(self.model.y, self.model.events, self.columns, self.poll)
+            model = self.model
+            self.splitting = Splitting(model.centred_y, model.y_size, model.exact_loss, self.columns, self.poll)
             self.splitting.offer(self.blocks)
         kernel = self.splitting
         if self.last and self.at_last is not kernel:
@@ -87,11 +89,11 @@ class GehanSolver(Solver):
         return self.last
 
     def _looks_smooth(self, goal: Goal) -> bool:
-        """Each of k tied pairs moves the gradient by about 1 / n². Is that far below what `tol` allows?"""
+        """Each of k tied pairs moves the gradient by what it counts for. Is that far below what `tol` allows?"""
         size, rows = 1 + (len(self.last.slots) if self.last else 0), self.columns.rows
         if self.failures >= NEWTON_FAILURES or size > min(rows / NEWTON_ROWS, NEWTON_COLUMNS):
             return False
-        return ROUGHNESS * size**0.5 * self.widest / rows**2 < goal.violation
+        return ROUGHNESS * size**0.5 * self.widest * self.typical_pair < goal.violation
 
     def _by_newton(self, goal: Goal) -> Point:
         if self.newton is None:
@@ -119,8 +121,8 @@ def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: 
         columns,
         beta,
         point.row_gradient,
-        model.y - model.y.mean(),
-        model.events,
+        model.centred_y,
+        model.y_size,
         point.loss,
         goal.lam,
         goal.units.least_lam,

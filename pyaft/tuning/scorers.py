@@ -71,11 +71,11 @@ class ResidualScorer(Scorer):
     def score(self, study: Study, held: Ints, path: Path) -> FoldScore:
         outcome = study.outcome[held]
         residuals = (log_times(outcome) - outcome.offset)[:, None] - study.matrix.times(path.coef, held, path.center)
-        return FoldScore(gehan_losses(residuals, outcome.surv.status)[None], residuals[None])
+        return FoldScore(gehan_losses(residuals, outcome.surv, outcome.weights)[None], residuals[None])
 
     def combine(self, study: Study, repetitions: list[Folds], scores: Sequence[FoldScore]) -> tuple[Floats, Floats]:
-        status = study.outcome.surv.status[np.concatenate(repetitions[0])]
-        pooled = gehan_losses(stacked(scores)[0], status)[None]
+        outcome = study.outcome[np.concatenate(repetitions[0])]
+        pooled = gehan_losses(stacked(scores)[0], outcome.surv, outcome.weights)[None]
         return pooled, np.full_like(pooled, np.nan)
 
 
@@ -86,12 +86,14 @@ def stacked(scores: Sequence[FoldScore]) -> Floats:
 
 def losses_within_folds(study: Study, folds: Folds, scores: Sequence[FoldScore]) -> Floats:
     """Folds × λ. Folds of very few rows, as when one is left out, are first merged, balanced on events."""
-    status = study.outcome.surv.status[np.concatenate(folds)]
-    if len(status) >= SMALLEST_FOLD * len(folds):
-        return np.array([score.values[0] for score in scores])
-    order, residuals = np.argsort(status, kind="stable"), stacked(scores)[0]
-    merged = [order[k::MERGED_FOLDS] for k in range(min(MERGED_FOLDS, len(status)))]
-    return np.array([gehan_losses(residuals[rows], status[rows]) for rows in merged])
+    outcome = study.outcome[np.concatenate(folds)]
+    counted = np.flatnonzero(outcome.weights)
+    weighed = [score for fold, score in zip(folds, scores) if study.outcome.weights[fold].any()]
+    if len(counted) >= SMALLEST_FOLD * len(weighed):
+        return np.array([score.values[0] for score in weighed])
+    order = counted[np.lexsort((outcome.surv.status[counted], outcome.surv.stratum_codes[counted]))]
+    merged, residuals = [order[k::MERGED_FOLDS] for k in range(min(MERGED_FOLDS, len(order)))], stacked(scores)[0]
+    return np.array([gehan_losses(residuals[rows], outcome.surv[rows], outcome.weights[rows]) for rows in merged])
 
 
 @dataclass(frozen=True, kw_only=True)
