@@ -30,4 +30,6 @@ seconds <- c()
 while (length(seconds) < 5 && sum(seconds) < 5) seconds <- c(seconds, system.time(result <- fit())[["elapsed"]])
 coef <- as.matrix(result$beta)
 if (peer == "penAFT") coef <- coef / apply(X, 2, sd)
+# R's default ties distinct times in a study with a long tail, and so fits slightly other data.
+if (peer == "coxph") coef <- estimates(coxph(Surv(time, status) ~ X, timefix = FALSE))
 writeBin(c(min(seconds), as.vector(coef)), file.path(arguments[2], "out"))

@@ -65,6 +65,18 @@ def test_rare_variants_separate_exactly_when_their_events_lead_or_trail_every_ri
         assert bool(coxph(x[:, column], y).infinite) == (column in fit.infinite)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_strong_effects_of_rare_and_skewed_columns_do_not_overshoot_for_ever(seed):
+    rng = np.random.default_rng(seed)
+    y, x = Surv(np.arange(1, 401), np.ones(400)), rng.standard_normal((400, 60))
+    x[:, :30] = np.exp(x[:, :30] - np.log(y.time)[:, None] * rng.uniform(0, 2, 30))
+    x[:, 30:] = 0
+    for column in range(30, 60):
+        x[1 + rng.choice(3 * column - 85, 2, replace=False), column] = 1
+    alone = [coxph(column, y).summary().iloc[0][["coef", "se"]] for column in x.T]
+    assert_allclose(coxph(x, y, univariate=True).summary()[["coef", "se"]], alone, rtol=1e-6)
+
+
 def test_odd_columns_are_named():
     frame = pyaft.datasets.load("veteran").assign(flat=3.0, spared=lambda table: table.index == 9)
     with pytest.warns(DataWarning, match="Left out.*'flat'"), pytest.warns(ConvergenceWarning, match="for 'spared'"):

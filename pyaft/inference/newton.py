@@ -12,6 +12,7 @@ from pyaft.path.infinite import INVOLVED
 
 LAST_GAIN = 1e-9  # twice the log-likelihood that a step promises, for rows of average weight. That step is still taken
 FLAT = 1e-14  # of a unit column's information: any less is rounding, and counts as this much
+UNFELT = 1e-9  # a change in η's range, which bounds the relative change in the information
 FIRST_REACH = 20  # of η's range, in one step. A longer one may at most double the range
 ROUNDING = 1e-13  # of the loss, for each unit of its size and of η's
 MOST_HALVINGS = 60  # after which a step is lost in the rounding of the coefficients
@@ -44,12 +45,14 @@ def maximize(at: PartialLikelihood, basis: Basis, most_steps: int) -> Maximum:
         whitened[creeping] = 0
         converged = bool(whitened @ whitened * len(at.eta) <= LAST_GAIN)
         step = root @ whitened
-        length = _advance(at, step @ values)
+        direction = step @ values
+        length = _advance(at, direction)
         if not length:
             break
         coef, steps = coef + length * step, steps + 1
-        information = at.information(values)
-        root = inverse_root(at, information)
+        if np.ptp(direction) > UNFELT:
+            information = at.information(values)
+            root = inverse_root(at, information)
     return Maximum(coef, information, root, steps, converged, stalled)
 
 

@@ -9,8 +9,7 @@ from pyaft.data.matrix import spans
 from pyaft.kernels.cox_moments import CoxMoments
 from pyaft.models.cox import Cox
 
-BLOCK_ENTRIES = 1 << 15  # of a weighted copy, so that it stays in the cache
-LEAST_BLOCK = 256  # rows, however many the columns, so that a product is worth its call
+BLOCK_ROWS = 8192  # of a weighted copy: few enough to stay cached, and enough for a product to be worth its call
 
 
 def kernel_arguments(model: Cox) -> tuple[Any, ...]:
@@ -55,6 +54,10 @@ class PartialLikelihood:
 def weighted_products(columns: Floats, weights: Floats) -> Floats:
     """X diag(weights) X', for weights of either sign."""
     total = np.zeros((len(columns), len(columns)))
-    for part in spans(len(weights), max(BLOCK_ENTRIES // len(columns), LEAST_BLOCK)):
-        total += (columns[:, part] * weights[part]) @ columns[:, part].T
+    for part in spans(len(weights), BLOCK_ROWS):
+        if weights[part].min() >= 0:  # a matrix times its own transpose takes half the work
+            scaled = columns[:, part] * np.sqrt(weights[part])
+            total += scaled @ scaled.T
+        else:
+            total += (columns[:, part] * weights[part]) @ columns[:, part].T
     return (total + total.T) / 2

@@ -102,10 +102,8 @@ cdef class ColumnFitter(CoxMoments):
                 coef[0] = sign * INFINITY
                 return INFINITE
             low, high = (beta, high) if at.score > 0 else (low, beta)
-            reach = max(fabs(beta), FIRST_REACH * unit)
+            reach = min(max(fabs(beta), FIRST_REACH * unit), (high - low) / 2)  # so each overshoot halves the bracket
             step = at.score / at.information if fabs(at.score) < reach * at.information else copysign(reach, at.score)
-            if not low <= beta + step <= high:
-                step = (low + high) / 2 - beta
             if fabs(step) <= PRECISION * max(fabs(beta), unit):
                 beta, ending = beta + step, CONVERGED
                 break

@@ -4,29 +4,61 @@ from pyaft.kernels.risk_sets cimport RiskSets
 
 import numpy as np
 
+from pyaft.kernels.vectors import aligned
+
+cdef enum:
+    BITS = 3
+    WIDTH = 8  # 2^BITS numbers, which fill one cache line
+    MOST_LEVELS = 11  # enough for 2³² ranks
+
 cdef struct Tally:
-    # Weights by rank: a Fenwick tree that counts from 1, each rank's own weight, and their total.
-    double* tree
-    double* level
+    # Weights by rank, in a tree whose nodes have WIDTH children. Entry k of a node is the weight before its child k,
+    # and on the lowest level half the child's own too. Unlike a Fenwick tree's, its loops have a fixed length.
+    double* levels[MOST_LEVELS]
+    int depth
     double total
-    Py_ssize_t size
+
+# What a unit weight in child k adds to the entries of its node: the WIDTH numbers from WIDTH − 1 − k on.
+cdef double[2 * WIDTH - 1] INNER = [0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1]
+cdef double[2 * WIDTH - 1] LOWEST = [0, 0, 0, 0, 0, 0, 0, 0.5, 1, 1, 1, 1, 1, 1, 1]
+
+
+cdef Tally new_tally(Py_ssize_t ranks, list owners) except *:
+    """An empty one, whose memory lasts as long as `owners`."""
+    cdef Tally tally
+    cdef double[:, ::1] level
+    tally.depth, tally.total = 0, 0
+    while ranks > 1 or tally.depth == 0:
+        ranks = (ranks + WIDTH - 1) // WIDTH
+        level = aligned(ranks, WIDTH, float)
+        owners.append(level)
+        tally.levels[tally.depth] = &level[0, 0]
+        tally.depth += 1
+    return tally
 
 
 cdef inline void add(Tally* tally, Py_ssize_t rank, double weight) noexcept nogil:
-    tally.level[rank] += weight
+    cdef const double* steps = &LOWEST[WIDTH - 1]
+    cdef double* node
+    cdef double added[WIDTH]
+    cdef Py_ssize_t child, level, k
     tally.total += weight
-    rank += 1
-    while rank <= tally.size:
-        tally.tree[rank] += weight
-        rank += rank & -rank
+    for level in range(tally.depth):
+        child = rank & (WIDTH - 1)
+        node = tally.levels[level] + rank - child
+        for k in range(WIDTH):
+            added[k] = weight * steps[k - child]
+        for k in range(WIDTH):
+            node[k] += added[k]
+        rank, steps = rank >> BITS, &INNER[WIDTH - 1]
 
 
 cdef inline double below(const Tally* tally, Py_ssize_t rank) noexcept nogil:
     """The weight of the lower ranks, and half that of this one."""
-    cdef double total = tally.level[rank] / 2
-    while rank > 0:
-        total += tally.tree[rank]
-        rank -= rank & -rank
+    cdef double total = 0
+    cdef Py_ssize_t level
+    for level in range(tally.depth):
+        total += tally.levels[level][rank >> (BITS * level)]
     return total
 
 
@@ -37,9 +69,8 @@ def pairs_by_row(RiskSets sets, const double[::1] status, const Py_ssize_t[::1] 
     which are the tally of events when it goes less that when it came.
     """
     cdef Py_ssize_t size = np.max(rank) + 1, t, i, k, first = 0, last, going = 0
-    cdef double[:, ::1] memory = np.zeros((4, size + 1))
-    cdef Tally at_risk = Tally(&memory[0, 0], &memory[1, 0], 0, size)
-    cdef Tally events = Tally(&memory[2, 0], &memory[3, 0], 0, size)
+    cdef list owners = []
+    cdef Tally at_risk = new_tally(size, owners), events = new_tally(size, owners)
     cdef double[::1] concordant = np.zeros(sets.rows), comparable = np.zeros(sets.rows)
     enter, leave = np.asarray(sets.enter), np.asarray(sets.leave)
     rows = np.flatnonzero(enter < leave)[::-1]
@@ -49,7 +80,8 @@ def pairs_by_row(RiskSets sets, const double[::1] status, const Py_ssize_t[::1] 
         for t in range(sets.bins - 1, -1, -1):
             while going < count and sets.enter[by_enter[going]] == t:
                 i = by_enter[going]
-                add(&at_risk, rank[i], -weights[i])
+                if t > 0:  # after which nobody looks
+                    add(&at_risk, rank[i], -weights[i])
                 concordant[i] += events.total - below(&events, rank[i])
                 comparable[i] += events.total
                 going += 1
