@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import inference, scale, speed
+from benchmarks import inference, registry, scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -13,6 +13,7 @@ SUITES = {
     for suite in (
         speed.gehan,
         speed.gehan_variants,
+        registry.gehan_registry,
         speed.cox,
         speed.cox_variants,
         speed.additive,

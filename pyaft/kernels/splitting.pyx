@@ -25,7 +25,8 @@ cdef double SOME = 0.8  # or is under this share and rising,
 cdef double LONG = 0.36  # or the run is this share of all the iterations
 cdef double NUDGE = 0.04  # the exponent by which the step follows the balance,
 cdef double BALANCE = 1.1  # which is the primal's movement over the dual's, times this,
-cdef double BALANCE_POWER = 0.85  # and times this power of the rows for each live column
+cdef double BALANCE_POWER = 0.85  # and times this power of the rows for each live column,
+cdef double TALLEST = 25  # which count as at most so many: a tall problem is nearly smooth, and wants no longer step
 cdef double MOST_IMBALANCE = 100  # that one restart acts on
 cdef double FIRST_STEP = 1.6  # times the residuals' length over the subgradient's
 cdef double LEAST_STEP = 1e-6, MOST_STEP = 1e3  # of the first
@@ -204,7 +205,7 @@ cdef class Splitting(LiveSet):
             primal += (self.primal[k] - self.primal_anchor[k]) ** 2
             dual += (self.dual[k] - self.dual_anchor[k]) ** 2
         if primal > 0 and dual > 0:
-            primal *= BALANCE * pow(max(self.rows / (self.live.size + 1.0), 1.0), BALANCE_POWER)
+            primal *= BALANCE * pow(clip(self.rows / (self.live.size + 1.0), 1, TALLEST), BALANCE_POWER)
             step = self.step * pow(clip(primal / dual, 1 / MOST_IMBALANCE, MOST_IMBALANCE), NUDGE)
             step = clip(step, LEAST_STEP * self.first_step, MOST_STEP * self.first_step)
             for k in range(self.split + self.live.size):

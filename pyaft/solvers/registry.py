@@ -7,7 +7,7 @@ from pyaft.models.gehan import Gehan
 from pyaft.solvers.admm import AdmmSolver
 from pyaft.solvers.base import Solver
 from pyaft.solvers.descent import CoordinateDescent, Fista, Lbfgsb, ProximalGradient
-from pyaft.solvers.gehan import GehanSolver
+from pyaft.solvers.merging import MergingSolver
 from pyaft.solvers.published import Published
 from pyaft.solvers.smooth import SmoothSolver
 from pyaft.solvers.stochastic import DoublyStochastic, Hybrid, MiniBatch
@@ -27,7 +27,7 @@ PUBLISHED: dict[str, dict[str, type[Published]]] = {
 
 
 def default_solver(model: Model) -> type[Solver]:
-    return GehanSolver if isinstance(model, Gehan) else SmoothSolver
+    return MergingSolver if isinstance(model, Gehan) else SmoothSolver
 
 
 def refuse_unsupported(kind: str, solver: str, features: Mapping[str, bool]) -> None:
