@@ -1,6 +1,7 @@
 """The sweep of one Cox model for each column."""
 
 import pickle
+import signal
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ def test_each_gene_is_fitted_alone():
     assert (table["q"] >= table["p"]).all()
 
 
+@pytest.mark.filterwarnings("ignore:The robust se may be")
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 @pytest.mark.parametrize("variance", [{"robust": False}, {"cluster": np.arange(70) % 20}], ids=["own", "clustered"])
 def test_with_weights_strata_offsets_and_late_entry(ties, variance):
@@ -85,6 +87,19 @@ def test_odd_columns_are_named():
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
     with pytest.warns(ConvergenceWarning, match="The fit of 'karno' did not converge"):
         assert coxph("Surv(time, status) ~ karno", frame, univariate=True, iter_max=1).unconverged == ["karno"]
+
+
+def test_ctrl_c_ends_the_sweep_between_blocks(monkeypatch):
+    blocks = []
+
+    def interrupted(fitters, columns):
+        blocks.append(len(columns))
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(cox_sweep, "fit_columns", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        coxph(*random_study(0, 1000, 3000), univariate=True)
+    assert blocks == [cox_sweep.BLOCK_ENTRIES // 1000]
 
 
 def test_storage_blocks_and_threads_change_nothing(monkeypatch):

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyaft
-from pyaft.results.estimate import benjamini_hochberg
+from pyaft.results.estimate import benjamini_hochberg, report
 from pyaft.results.forest import Effect, draw, ratio_ticks
 from pyaft.results.plots import Labels
 
@@ -54,6 +54,12 @@ def test_a_univariate_fit_has_q_values_and_prints_its_leaders(name):
     assert f"\n{table['p'].idxmin()} " in repr(fit)
     ax = fit.plot_coefficients(top=4)
     assert [label.get_text() for label in ax.get_yticklabels()] == list(table["p"].nsmallest(4).index)
+
+
+def test_a_column_prints_with_one_number_of_decimals_unless_that_takes_too_many():
+    table = report(pd.DataFrame({"a": [12.5, -0.03125], "b": [1e-9, 20], "p": [0.5, 0], "note": ["x", "y"]}), "")
+    rows = [line.split()[1:] for line in repr(table).splitlines()[1:]]
+    assert rows == [["12.50000", "1e-09", "0.5", "x"], ["-0.03125", "20", "<1e-300", "y"]]
 
 
 def test_q_values_by_hand():

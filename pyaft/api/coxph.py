@@ -11,6 +11,7 @@ from pyaft.data.messages import listing, plural, warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.study import Study
+from pyaft.data.surv import Surv
 from pyaft.inference.cox import Settings, solve
 from pyaft.inference.cox_residuals import Residuals
 from pyaft.inference.cox_sweep import sweep
@@ -26,14 +27,14 @@ REFUSED = {
     "control": "pass iter_max itself. The tolerance is fixed, and tighter than R's",
     "singular_ok": "a collinear column is always left out with a warning, and listed in the fit's left_out",
     "tt": "split the rows at the event times, and give the changing value as start-stop data",
-    "model": "the fit always refers to its data",
+    **dict.fromkeys(["x", "model"], "the fit always refers to its data. A matrix goes first, as in coxph(X, y)"),
     "nocenter": "centring changes no estimate. predict() takes reference=",
     **dict.fromkeys(["istate", "statedata"], "there are no multi-state models here"),
     **dict.fromkeys(["alpha", "lambda", "lambda_", "penalty"], "it has no penalty. Use glmnet"),
 }
 
 
-@keywords(refused=REFUSED, aliases={"X": "formula", "x": "formula", "y": "data", "method": "ties"})
+@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "method": "ties"})
 def coxph(
     formula: Formula | Predictors,
     data: Table | Response | None = None,
@@ -85,6 +86,8 @@ def coxph(
         )
     choice(ties, "ties", get_args(Ties))
     univariate, most_steps = flag(univariate, "univariate"), min(count(iter_max, "iter_max"), MOST_STEPS)
+    if isinstance(formula, Surv):
+        raise TypeError("The response came first, but the matrix form is coxph(X, y).")
     table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
     roles = {"weights": weights, "offset": offset, "strata": strata, "id": id, "cluster": cluster}
     study = read_study(formula, y, Rows(data=table, takes_clusters=True, na_action=na_action, **roles), "X")

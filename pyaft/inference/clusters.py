@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, Mask
+
+DOMINANT = 0.9  # of a column's sum of squares. A level that one row of n has gives it (n − 1) / n
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,14 @@ class Clusters:
     def sums(self, values: Floats) -> Floats:
         """From columns × rows to columns × clusters."""
         return np.array([np.bincount(self.codes, column, self.count) for column in values])
+
+    def dominated(self, columns: Floats, weights: Floats) -> Mask:
+        """Whether one cluster holds nearly all of each centred column's variation.
+
+        The fit then brings that cluster's score close to 0, so the sandwich cannot see how uncertain it is.
+        """
+        squares = (np.bincount(self.codes, weights * column**2) for column in columns)
+        return np.array([each.max() > DOMINANT * each.sum() for each in squares])
 
     def cross_product(self, values: Floats) -> Floats:
         """Σ u u' over the clusters' sums u: the middle of the sandwich."""

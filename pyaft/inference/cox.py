@@ -39,12 +39,14 @@ class CoxSolution:
 
     The variance is `root @ root.T`; `naive_root` gives the model's own. `eta` is (X − center) β for the study's rows,
     and `risk_means` the mean of X − center in each term of the loss. `reference` is R's `means`.
+    The `dominated` columns vary in only one cluster of a robust variance.
     """
 
     coef: Floats
     root: Floats
     naive_root: Floats
     infinite: Ints
+    dominated: Ints
     steps: int
     converged: bool
     loglik: tuple[float, float]
@@ -92,7 +94,9 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
     loglik, infinite, pull = at.loglik, infinite_columns(at, basis, found), found.information @ found.coef
     root = naive_root = found.root / np.sqrt(total)
     wald = total * float(found.coef @ pull)
+    dominated = basis.kept[:0]
     if clusters is not None:
+        dominated = basis.kept[clusters.dominated(columns, model.weights)[basis.kept]]
         middle = _middle(at, basis, clusters)
         root, wald = found.root @ (found.root.T @ square_root(middle)), _quadratic(pull, middle)
 
@@ -108,6 +112,7 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
         root=on_columns(root),
         naive_root=on_columns(naive_root),
         infinite=infinite,
+        dominated=np.setdiff1d(dominated, infinite),
         steps=found.steps,
         converged=found.converged and (len(infinite) > 0 or not found.stalled),
         loglik=(null_loglik, loglik),

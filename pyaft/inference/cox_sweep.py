@@ -16,12 +16,16 @@ BLOCK_ENTRIES = 1 << 21  # 16 MB, and about a tenth of a second's work, after wh
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """A constant column has NaN in `coef`, and an `infinite` one ±∞. Neither has a variance."""
+    """A constant column has NaN in `coef`, and an `infinite` one ±∞. Neither has a variance.
+
+    The `dominated` columns vary in only one cluster of a robust variance.
+    """
 
     coef: Floats
     variance: Floats
     infinite: Ints
     unfinished: Ints
+    dominated: Ints
 
 
 def sweep(study: Study, settings: Settings) -> Sweep:
@@ -30,11 +34,16 @@ def sweep(study: Study, settings: Settings) -> Sweep:
     fitters = tuple(ColumnFitter(*kernel_arguments(model)) for _ in range(min(settings.threads, size)))
     for fitter in fitters:
         fitter.prepare(None if clusters is None else clusters.codes, settings.most_steps)
-    blocks = spans(size, max(BLOCK_ENTRIES // len(model.order), len(fitters)))
-    found = [fit_columns(fitters, design.read(np.arange(part.start, part.stop))) for part in blocks]
-    coef, variance, endings = np.concatenate(found).T
+    found, dominated = np.empty((size, 3)), np.zeros(size, bool)
+    for part in spans(size, max(BLOCK_ENTRIES // len(model.order), len(fitters))):
+        columns = design.read(np.arange(part.start, part.stop))
+        if clusters is not None:
+            dominated[part] = clusters.dominated(columns, model.weights)
+        found[part] = fit_columns(fitters, columns)
+    coef, variance, endings = found.T
     if clusters is None:
         variance /= model.total_weight  # the kernel's weights sum to 1, which cancels in a sandwich
     variance[~(variance > 0)] = np.nan
     infinite, unfinished = (np.flatnonzero(endings == ending) for ending in (Ending.INFINITE, Ending.UNFINISHED))
-    return Sweep(coef / design.scale, variance / design.scale**2, infinite, unfinished)
+    doubtful = np.flatnonzero(dominated & np.isfinite(coef))
+    return Sweep(coef / design.scale, variance / design.scale**2, infinite, unfinished, doubtful)

@@ -29,6 +29,8 @@ class CoxEstimate(Estimate):
         How many independent groups of rows a robust variance rests on.
     left_out, infinite : list
         The columns that could not be estimated, and those without a finite estimate.
+    dominated : list
+        The columns whose robust standard error cannot be trusted, as one cluster or row has nearly all their variation.
     converged : bool
     """
 
@@ -46,6 +48,11 @@ class CoxEstimate(Estimate):
     @abstractmethod
     def converged(self) -> bool:
         """Whether Newton's method ended by itself."""
+
+    @property
+    @abstractmethod
+    def dominated(self) -> list[Hashable]:
+        """The columns that vary in only one cluster."""
 
     @property
     def robust(self) -> bool:
@@ -75,6 +82,9 @@ class CoxEstimate(Estimate):
             value = "" if self.univariate else " The value is only where the solver stopped."
             cause = "the likelihood rises for ever, as for a level without events"
             found.append((f"No finite estimate for {listing(self.infinite)}: {cause}.{value}", ConvergenceWarning))
+        if self.dominated:
+            cause = "one cluster or row has nearly all the variation"
+            found.append((f"The robust se may be far too small for {listing(self.dominated)}: {cause}.", DataWarning))
         if not self.converged:
             advice = "Raise iter_max, or look for extreme values in X."
             message = f"{self._unfinished()} did not converge, so the numbers are not final. {advice}"
@@ -110,6 +120,10 @@ class UnivariateCoxFit(CoxEstimate):
     @property
     def infinite(self) -> list[Hashable]:
         return self.schema.names[self.sweep.infinite].tolist()
+
+    @property
+    def dominated(self) -> list[Hashable]:
+        return self.schema.names[self.sweep.dominated].tolist()
 
     @property
     def unconverged(self) -> list[Hashable]:

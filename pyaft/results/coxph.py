@@ -86,6 +86,10 @@ class CoxphFit(CoxEstimate):
         return self.schema.names[self.solution.infinite].tolist()
 
     @property
+    def dominated(self) -> list[Hashable]:
+        return self.schema.names[self.solution.dominated].tolist()
+
+    @property
     def converged(self) -> bool:
         return self.solution.converged
 
@@ -236,7 +240,8 @@ class CoxphFit(CoxEstimate):
         else:
             new = self.schema.read(newx)
             index, eta = new.index, self._centred_link(new, newoffset)
-        link = eta - self._origin(choice(reference or "zero", "reference", get_args(Reference)), new, newstrata)
+        origin = "zero" if reference is None else choice(reference, "reference", get_args(Reference))
+        link = eta - self._origin(origin, new, newstrata)
         with np.errstate(over="ignore"):
             values = np.exp(link) if type == "response" else link
         return values if index is None else pd.Series(values, index, name=type)

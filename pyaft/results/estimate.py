@@ -1,7 +1,7 @@
 """What every unpenalized fit with standard errors has: one table, intervals and a forest plot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_PRINTED = 200  # rows of a table. A longer one shows its two ends
 LEADERS = 10  # the rows of a longer univariate fit that its own repr shows
+DIGITS, MOST_DIGITS = 4, 8  # that a number prints with, at least; and in fixed notation, at most
 SMALLEST_P = 1e-300  # near underflow, so a smaller p-value prints as a bound
 
 
@@ -30,7 +31,7 @@ class Report(Summary):
     footer = ""
 
     def __repr__(self) -> str:
-        formats = {name: p_value if name in ("p", "q") else "{:.4g}".format for name in self.columns}
+        formats = {name: p_value if name in ("p", "q") else _aligned(column) for name, column in self.items()}
         table = pd.DataFrame(self).to_string(formatters=formats, max_rows=MOST_PRINTED, min_rows=2 * LEADERS)
         return "\n\n".join(part for part in (self.caption, table, self.footer) if part)
 
@@ -158,6 +159,18 @@ def report(table: pd.DataFrame, caption: str, footer: str = "") -> Report:
 def normal_quantile(level: float) -> float:
     """How many standard errors a two-sided interval reaches."""
     return float(special.ndtri((1 + number(level, "level", 0, 1, "()")) / 2))
+
+
+def _aligned(column: pd.Series) -> Callable[[object], str]:
+    """As in R, one number of decimals for a whole column, unless its sizes are too far apart."""
+    if column.dtype.kind != "f":  # such as a user's own added column
+        return str
+    sizes = column.abs()[np.isfinite(column) & (column != 0)]
+    if sizes.empty:
+        return "{:g}".format
+    decimals = max(DIGITS - 1 - int(np.floor(np.log10(sizes.min()))), 0)
+    fits = decimals + np.log10(max(sizes.max(), 1)) <= MOST_DIGITS
+    return (f"{{:.{decimals}f}}" if fits else f"{{:.{DIGITS}g}}").format
 
 
 def p_value(p: float) -> str:

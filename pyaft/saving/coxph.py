@@ -16,11 +16,11 @@ record("CoxphFit", CoxphFit, f"{SHARED} solution", unsaved="matrix index")
 record(
     "CoxSolution",
     CoxSolution,
-    "coef root naive_root infinite steps converged loglik wald score robust_score concordance center reference eta "
-    "risk_means",
+    "coef root naive_root infinite dominated steps converged loglik wald score robust_score concordance center "
+    "reference eta risk_means",
 )
 record("UnivariateCoxFit", UnivariateCoxFit, f"{SHARED} sweep")
-record("CoxSweep", Sweep, "coef variance infinite unfinished")
+record("CoxSweep", Sweep, "coef variance infinite unfinished dominated")
 
 record("BandedCurves", BandedCurves, "baselines eta strata index time errors whitened")
 record("HazardError", HazardError, "times own_variance means")
