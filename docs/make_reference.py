@@ -21,7 +21,10 @@ from pyaft.results import (
     curves,
     estimate,
     fit,
+    group_curves,
+    model_plots,
     predictor,
+    rank_test,
     tuned,
     zph,
 )
@@ -33,13 +36,15 @@ SECTIONS = {
     "penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
     "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
     "Cox without a penalty": "coxph cox_zph",
+    "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
-    "Comparisons and R's generics": "compare plot_convergence coef predict plot survfit summary",
+    "Comparisons and R's generics": "compare plot_convergence coef predict plot summary",
     "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",
 }
 RESULTS = [
     predictor.Predictor,
+    model_plots.ModelPlots,
     fit.PathFit,
     tuned.TunedFit,
     aft.AFTFit,
@@ -55,13 +60,15 @@ RESULTS = [
     zph.ZphTable,
     ahaz.AhazFit,
     Screening,
+    group_curves.GroupCurves,
+    rank_test.RankTest,
     curves.SurvivalCurves,
     bands.BandedCurves,
     additive.CumulativeHazard,
     comparison.Comparison,
 ]
 METHODS = (
-    "fit coef predict survfit score summary vcov confint residuals deviance at lower upper median to_frame "
+    "fit coef predict survfit score summary vcov confint residuals deviance at lower upper median quantile to_frame "
     "plot plot_path plot_coefficients plot_risk_groups"
 )
 

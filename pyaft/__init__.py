@@ -16,6 +16,7 @@ from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
 from pyaft.api.compare import compare
 from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
 from pyaft.api.coxph import cox_zph, coxph
+from pyaft.api.curves import plot_risk_groups, survdiff
 from pyaft.api.generics import coef, plot, predict, summary, survfit
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import (
@@ -71,12 +72,14 @@ __all__ = [
     "penalties",
     "plot",
     "plot_convergence",
+    "plot_risk_groups",
     "predict",
     "sg_control",
     "simulate",
     "sscad_control",
     "stratifySurv",
     "summary",
+    "survdiff",
     "survfit",
     "tune_ahazpen",
 ]

@@ -11,6 +11,7 @@ import pytest
 
 import pyaft
 from pyaft import estimators
+from pyaft.api import curves
 from pyaft.results import prediction_types, state
 from pyaft.results.comparison import Comparison
 from pyaft.results.fit import PathFit
@@ -81,6 +82,7 @@ def test_no_public_type_is_vague():
     [
         (prediction_types.PredictOptions, Predictor.predict, {"newx", "s", "type"}),
         (prediction_types.SurvfitOptions, Predictor.survfit, {"newx", "s"}),
+        (curves.CurveOptions, curves.survfit, {"formula", "groups", "weights"}),
         (PathPlotOptions, PathFit.plot, {"ax"}),
     ],
 )

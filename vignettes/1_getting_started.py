@@ -71,7 +71,7 @@ times = [30, 60, 90, 180]
 survival = cv.predict(test, type="survival", times=times)
 print(f"Concordance {pyaft.metrics.concordance(cv.predict(test, type='risk'), y_test):.3f}")
 print(f"Brier score {pyaft.metrics.integrated_brier_score(survival, y_test, times, y_train):.3f}")
-cv.plot_risk_groups(test)
+cv.plot_risk_groups(test, cutoffs="training")
 
 # %% [markdown]
 # For the Cox or the additive hazards model, change `penAFT_cv` to `cv_glmnet` or `tune_ahazpen`. The rest stays.

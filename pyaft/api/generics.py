@@ -1,9 +1,13 @@
 """R's generic functions, which call the methods of the same name."""
 
-from typing import Any, Literal, ParamSpec, Protocol, TypeVar, overload
+from collections.abc import Callable
+from typing import Any, Literal, ParamSpec, Protocol, TypeVar, Unpack, overload
 
+from pyaft.api import curves
+from pyaft.data.aliases import Formula, Response, RowValues, Table, Vector
 from pyaft.data.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
+from pyaft.results.group_curves import GroupCurves
 
 # Each function has the arguments and the result of its object's method, whatever the object.
 Arguments = ParamSpec("Arguments")
@@ -20,6 +24,11 @@ class HasPredict(Protocol[Arguments, Result]):
 
 class HasPlot(Protocol[Arguments, Result]):
     def plot(self, *args: Arguments.args, **options: Arguments.kwargs) -> Result: ...
+
+
+class HasSurvfit(Protocol):
+    @property
+    def survfit(self) -> Callable[..., object]: ...
 
 
 class HasSummary(Protocol[Arguments, Result]):
@@ -51,9 +60,57 @@ def plot(fit: HasPlot[Arguments, Result], *args: Arguments.args, **options: Argu
     return fit.plot(*args, **options)
 
 
-def survfit(fit: Any, *args: Any, **options: Any) -> Any:
-    """``fit.survfit(...)``"""
-    return fit.survfit(*args, **options)
+@overload
+def survfit(
+    formula: Formula | Response,
+    /,
+    groups: Vector | Table | None = None,
+    weights: RowValues | None = None,
+    **options: Unpack[curves.CurveOptions],
+) -> GroupCurves: ...
+@overload
+def survfit(
+    *, formula: Formula, weights: RowValues | None = None, **options: Unpack[curves.CurveOptions]
+) -> GroupCurves: ...
+@overload
+def survfit(fit: HasSurvfit, *args: Any, **options: Any) -> Any: ...
+def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
+    """Kaplan–Meier curves, as `GroupCurves`. Given a fitted model, it is ``fit.survfit(...)``.
+
+    Call it as ``survfit("Surv(time, status) ~ sex", data=frame)``, or as ``survfit(y, groups)`` with a `Surv`.
+
+    Parameters
+    ----------
+    formula : str or Surv
+        Each combination of the variables on the right is a group, those in ``strata()`` included. ``~ 1`` gives one
+        curve. ``Surv(start, stop, event)`` allows delayed entry.
+    groups : array-like or DataFrame, optional
+        With a `Surv`, each row's group.
+    weights : array-like or str, optional
+        Case weights. Rows of weight 0 are left out.
+    conf_int : float
+        The level of the limits, 0.95 by default.
+    conf_type : {"log", "log-log", "plain", "logit", "arcsin", "none"}
+    id, cluster : array-like or str, optional
+        The rows of one subject, and rows that are correlated. The formula may have ``cluster()``.
+    robust : bool, optional
+        The infinitesimal jackknife variance, in place of Greenwood's. As in R, it is the default with clusters, with
+        a subject who fails twice, and with weights that are not whole numbers.
+    na_action : {"omit", "raise"}
+        A formula omits incomplete rows, with a warning. With a `Surv`, they are an error by default.
+
+    Examples
+    --------
+    >>> pyaft.survfit("Surv(time, status) ~ sex", data=pyaft.datasets.load("lung")).table["median"].tolist()
+    [270.0, 426.0]
+    """
+    if callable(getattr(fit, "survfit", None)):
+        return fit.survfit(*args, **options)
+    if fit is None and "formula" in options:
+        return curves.survfit(**options)
+    if not isinstance(fit, str | list) and not hasattr(fit, "shape"):
+        raise TypeError(f"survfit() takes a formula, a Surv or a fitted model; got {type(fit).__name__}.")
+    return curves.survfit(fit, *args, **options)
 
 
 def summary(fit: HasSummary[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs) -> Result:

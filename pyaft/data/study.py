@@ -70,8 +70,8 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     frame = with_text_names(original)
     if not len(frame):
         raise ValueError("There is nothing to fit: data has no rows.")
-    roles = _aligned(data, "data", None, roles)[1]
-    named = _role_columns(roles, frame)
+    roles = aligned_rows(data, "data", None, roles)[1]
+    named = role_columns(roles, frame)
     response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
     positions(frame, side.removed)
@@ -85,12 +85,12 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
     terms = _without_blank_columns(side.terms, frame)
     coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets, memory=scope.memory)
-    gaps = blame(_incomplete(surv), [response], scope)
+    gaps = blame(incomplete(surv), [response], scope)
     if strata is not None:
         surv = surv.replace(strata=strata)
-        gaps = _merged(gaps, blame(strata.codes < 0, side.strata, scope))
-    gaps = _merged(gaps, blame(np.isnan(offset), side.offsets, scope))
-    study = _Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
+        gaps = merged(gaps, blame(strata.codes < 0, side.strata, scope))
+    gaps = merged(gaps, blame(np.isnan(offset), side.offsets, scope))
+    study = Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
     study.schema.integer_names = has_integer_names(original)
     if not check_terms(response, [*terms, tuple(side.strata), tuple(side.offsets)]):
         check_columns(study.matrix, study.outcome, study.schema.names)
@@ -105,7 +105,7 @@ def from_matrix(
         raise TypeError(f"{name} is a Surv, but must hold the predictors. Are the arguments in the right order?")
     if (series := foreign_series(x)) is not None:
         x = series
-    surv, roles = _aligned(x, name, surv, roles)
+    surv, roles = aligned_rows(x, name, surv, roles)
     gaps = {"time": np.isnan(surv.time), "the event status": np.isnan(surv.status)}
     if surv.start is not None:
         gaps["start"] = np.isnan(surv.start)
@@ -121,7 +121,7 @@ def from_matrix(
         named = {role: given for role, given in roles.items() if isinstance(given, str)}
         terms = [(("name", column),) for column in frame.columns.tolist() if column not in named.values()]
         coding = Coding.plan(terms, frame)
-        reader = _Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps, logged=logged)
+        reader = Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps, logged=logged)
         study = reader.encode(coding, na_action or "raise", name)
         study.schema.integer_names = has_integer_names(original)
         if len(study.schema.names) == frame.shape[1] and not coding.levels:
@@ -131,12 +131,12 @@ def from_matrix(
         check_length(surv, matrix.shape[0], "The response", f"rows in {name}")
         if na_action == "omit":
             gaps[name] = matrix.rows_with_gaps()
-        study = _Reader(surv, roles, None, {}, gaps, logged=logged).keep(matrix, na_action or "raise", name)
+        study = Reader(surv, roles, None, {}, gaps, logged=logged).keep(matrix, na_action or "raise", name)
     check_columns(study.matrix, study.outcome, study.schema.names)
     return study
 
 
-def _aligned(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def aligned_rows(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The response and the roles, in the order of the rows of `x`."""
     if SAVED_INDEX in getattr(x, "column_names", ()):
         x = as_frame(x, name)
@@ -147,7 +147,7 @@ def _aligned(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> 
     return aligned["the response"], {role: aligned[role] for role in roles}
 
 
-class _Reader:
+class Reader:
     """Collects the vectors that go with X, and drops incomplete rows from all of them together."""
 
     def __init__(
@@ -178,7 +178,7 @@ class _Reader:
             given = self.scope.column(given)
         values = as_series(given, role)
         check_length(values, len(self.surv), role)
-        self.gaps = _merged(self.gaps, {self.named.get(role, role): values.isna().to_numpy()})
+        self.gaps = merged(self.gaps, {self.named.get(role, role): values.isna().to_numpy()})
         return values
 
     def _numbers(self, role: str, default: float) -> Floats:
@@ -204,7 +204,7 @@ class _Reader:
     def encode(self, coding: Coding, na_action: str, name: str) -> Study:
         assert self.scope is not None
         encoded = Encoded(coding, self.scope)
-        self.gaps = _merged(self.gaps, encoded.gaps())
+        self.gaps = merged(self.gaps, encoded.gaps())
         kept = self.complete_rows(na_action)
         encoded.variables.learn_levels(kept)
         matrix, names, terms = encoded.matrix(kept)
@@ -259,7 +259,7 @@ def _without_blank_columns(terms: list[Term], frame: pd.DataFrame) -> list[Term]
     return terms
 
 
-def _role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
+def role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
     """The column that plays each role, whether it was given by name or as `frame[name]`."""
     named = {}
     for role, given in roles.items():
@@ -280,9 +280,9 @@ def _shuffled(index: pd.Index, other: pd.Index) -> bool:
     return not is_default(index) and not identify_rows(index) and bool(index.isin(other).all())
 
 
-def _incomplete(surv: Surv) -> Mask:
+def incomplete(surv: Surv) -> Mask:
     return np.isnan(surv.time + surv.status + (0 if surv.start is None else surv.start))
 
 
-def _merged(gaps: dict[str, Mask], more: dict[str, Mask]) -> dict[str, Mask]:
+def merged(gaps: dict[str, Mask], more: dict[str, Mask]) -> dict[str, Mask]:
     return gaps | {name: rows | gaps.get(name, False) for name, rows in more.items()}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, get_args, overload
+from typing import Any, Literal, Unpack, cast, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,13 @@ from pyaft.data.aliases import (
     Ties,
     Vector,
 )
-from pyaft.data.arrays import Ints, choice, count, flag
+from pyaft.data.arrays import Ints, choice, flag
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
-from pyaft.data.reading import read_new_response
-from pyaft.models.kaplan_meier import KaplanMeier
-from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.model_plots import ALIASES, ModelPlots
 from pyaft.results.prediction_types import (
     AnyPrediction,
     ChoosesLambda,
@@ -42,11 +40,6 @@ from pyaft.results.prediction_types import (
 from pyaft.results.tables import Printed, Summary, captioned
 from pyaft.results.training_data import confirm_values
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X": "x"}
-
 
 @dataclass(frozen=True)
 class Refit:
@@ -57,7 +50,7 @@ class Refit:
     data: Table | None
 
 
-class Predictor(Printed, ABC):
+class Predictor(ModelPlots, Printed, ABC):
     """In every method, `s` is one λ or several. Between grid points, coefficients are interpolated linearly.
 
     A path's default is its whole grid. A cross-validation result also takes ``"lambda.min"`` and ``"lambda.1se"``, and
@@ -253,61 +246,6 @@ class Predictor(Printed, ABC):
         if infinite := chosen.infinite():
             caption += f"\nNo finite estimate for {listing(infinite)}: the value is only where the solver stopped."
         return captioned(pd.DataFrame(table, names[columns]), caption)
-
-    @keywords(aliases=ALIASES | plots.LABEL_ALIASES)
-    def plot_coefficients(
-        self,
-        s: Lambda | None = None,
-        ax: "Axes | None" = None,
-        *,
-        top: int = 30,
-        gamma: Gamma | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> "Axes":
-        """Draw the `top` strongest effects of one model."""
-        table, model = self.summary(s, gamma), self.choose(s, gamma).model
-        shown = table.iloc[: count(top, "top")]
-        label = f"{model.effect.capitalize()} per unit"
-        if len(table) > top:
-            label += f" (strongest {top} of {len(table)})"
-        names, effects = [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy()
-        return plots.coefficients(names, effects, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
-
-    @keywords(aliases=ALIASES)
-    def plot_risk_groups(
-        self,
-        newx: Predictors,
-        y: Response | None = None,
-        s: Lambda | None = None,
-        ax: "Axes | None" = None,
-        *,
-        groups: int = 3,
-        newoffset: RowValues | None = None,
-        gamma: Gamma | None = None,
-    ) -> "Axes":
-        """Draw Kaplan–Meier curves for equal groups of predicted risk. A formula fit finds `y` in `newx`."""
-        chosen = self.choose(s, gamma).only("plot_risk_groups()")
-        surv = chosen.schema.response(newx) if y is None else read_new_response(y, newx, chosen.outcome)
-        risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
-        if len(surv) != len(risk):
-            raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
-        known = ~np.isnan(risk + surv.time + surv.status)
-        surv, risk = surv[known], risk[known]
-        bins = np.searchsorted(np.quantile(risk, np.linspace(0, 1, count(groups, "groups") + 1)[1:-1]), risk)
-        found = np.unique(bins)
-        names = {1: ["All"], 2: ["Low risk", "High risk"], 3: ["Low risk", "Medium risk", "High risk"]}.get(len(found))
-        lines = []
-        for k, members in enumerate(surv[bins == each] for each in found):
-            curve = KaplanMeier.fit(members.time, members.status, start=members.start)
-            times = np.concatenate([[0], curve.times, [members.time.max()]])
-            lines.append(
-                plots.Line(
-                    f"{names[k] if names else f'Risk group {k + 1}'} (n = {len(members)})", times, curve.at(times)
-                )
-            )
-        return plots.survival(lines, True, ax)
 
 
 def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object) -> None:

@@ -11,6 +11,7 @@ from pyaft.results.plots.canvas import (
     axes,
 )
 from pyaft.results.plots.effects import coefficients
+from pyaft.results.plots.groups import Display, estimates
 from pyaft.results.plots.lines import curves, survival
 from pyaft.results.plots.paths import Mark, largest_first, log_lambda, mark, model_sizes, scores, trace
 from pyaft.results.plots.placing import legend, legend_below, make_room
@@ -21,12 +22,14 @@ __all__ = [
     "GREY",
     "LABEL_ALIASES",
     "VERMILION",
+    "Display",
     "Labels",
     "Line",
     "Mark",
     "axes",
     "coefficients",
     "curves",
+    "estimates",
     "largest_first",
     "legend",
     "legend_below",

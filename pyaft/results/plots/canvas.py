@@ -34,7 +34,9 @@ class Labels(NamedTuple):
     ylab: str | None = None
 
 
-def axes(ax: "Axes | None", xlabel: str, ylabel: str, height: float = 4.4, labels: Labels | None = None) -> "Axes":
+def axes(
+    ax: "Axes | None", xlabel: str, ylabel: str, height: float = 4.4, labels: Labels | None = None, width: float = 7
+) -> "Axes":
     """The user's axes or new ones, labelled."""
     from matplotlib.axes import Axes
 
@@ -45,7 +47,7 @@ def axes(ax: "Axes | None", xlabel: str, ylabel: str, height: float = 4.4, label
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
     ax.set_xlabel(xlabel if labels.xlab is None else labels.xlab, parse_math=False)

@@ -12,13 +12,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
+    from matplotlib.text import Text
     from matplotlib.transforms import Bbox
 
 CORNERS = {"upper right": (1, 1), "lower left": (0, 0), "upper left": (0, 1), "lower right": (1, 0)}
 CLEARANCE = 1.15  # of a box's size, as a later panel or title may still shrink the axes
 INSET = 7  # points from the axes' edge
 WRAP = 28  # characters in a line of a legend beside the axes
-SMALLEST = 0.4  # of their size, the least that the user's axes are shrunk to
+SMALLEST = 0.3  # of their size, the least that the user's axes are shrunk to
 
 
 def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
@@ -50,28 +51,30 @@ def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str]) 
 
 def _legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
     """Names are set afterwards, as Matplotlib hides a label that starts with an underscore."""
-    drawn = ax.legend(handles, ["."] * len(names), frameon=False, fontsize="small", **options)
+    drawn = ax.legend(handles, ["."] * len(names), frameon=False, fontsize="small", title_fontsize="small", **options)
     for text, name in zip(drawn.get_texts(), names):
         text.set(text=name, parse_math=False)
     return drawn
 
 
-def note(ax: "Axes", words: str) -> None:
-    """A few words in a free corner, or else beside the axes."""
-    text = ax.annotate(words, (0, 0), (0, 0), "axes fraction", "offset points", fontsize="small", in_layout=False)
-    corner = free_corner(ax, text.get_window_extent(), ["lower left", "upper right", "lower right"], ax.get_legend())
-    if corner is None:
-        text.xy = (1, 0)
-        text.set(position=(INSET, 0), va="bottom", in_layout=True, text=textwrap.fill(words, WRAP))
-        make_room(ax)
-        return
-    right, top = text.xy = CORNERS[corner]
-    text.set_position((-INSET if right else INSET, -INSET if top else INSET))
-    text.set(ha="right" if right else "left", va="top" if top else "bottom")
+def note(ax: "Axes", words: str, corner: str) -> "Text":
+    """A few words in one of the `CORNERS`."""
+    right, top = CORNERS[corner]
+    return ax.annotate(
+        words,
+        (right, top),
+        (-INSET if right else INSET, -INSET if top else INSET),
+        "axes fraction",
+        "offset points",
+        ha="right" if right else "left",
+        va="top" if top else "bottom",
+        fontsize="small",
+        in_layout=False,
+    )
 
 
-def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str], taken: "Artist | None" = None) -> str | None:
-    """The first of the `corners` where something as large as `box` would touch no line, nor what is `taken`."""
+def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str]) -> str | None:
+    """The first of the `corners` where something as large as `box` would touch no line and no text."""
     from matplotlib.transforms import Bbox
 
     page = _page(ax)
@@ -86,7 +89,7 @@ def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str], taken: "Artist 
         origin = ax.bbox.min + np.array(CORNERS[corner]) * (ax.bbox.size - size)
         spot = Bbox.from_bounds(*origin, *size)
         crossed = any(path.intersects_bbox(spot, filled=False) for path in paths)
-        if not crossed and not (taken and taken.get_window_extent().overlaps(spot)):
+        if not crossed and not any(text.get_window_extent().overlaps(spot) for text in ax.texts):
             return corner
     return None
 
@@ -109,7 +112,8 @@ def make_room(ax: "Axes") -> None:
     # Between panels, the usual gap holds the ticks and the label, and no more.
     plain = Bbox.union([box for box in (ax.bbox, ax.xaxis.get_tightbbox(), ax.yaxis.get_tightbbox()) if box])
     least_x = edge.x0 + pad if cell.is_first_col() else own.x0 - (ax.bbox.x0 - plain.x0)
-    least_y = edge.y0 + pad if cell.is_last_row() else own.y0 - (ax.bbox.y0 - plain.y0)
+    floor = own.y0 if whole.y0 < plain.y0 - 1 else whole.y0  # the gap below is left to the next panel's title
+    least_y = edge.y0 + pad if cell.is_last_row() else floor
     most_x = edge.x1 - pad if cell.is_last_col() else own.x1 + (plain.x1 - ax.bbox.x1)
     left, bottom, right = np.maximum([least_x - whole.x0, least_y - whole.y0, whole.x1 - most_x], 0)
     if left + bottom + right == 0:

@@ -1,0 +1,93 @@
+"""The plots of one chosen model."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Literal
+
+from pyaft.data.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
+from pyaft.data.arrays import count
+from pyaft.data.keywords import keywords
+from pyaft.data.reading import read_new_response
+from pyaft.results import plots
+from pyaft.results.chosen import Chosen
+from pyaft.results.group_curves import PLOT_ALIASES
+from pyaft.results.risk_groups import RiskGroups, training_risks
+from pyaft.results.tables import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X": "x"}
+
+
+class ModelPlots(ABC):
+    """Every `Predictor` has these plots too, of its model at one `s`."""
+
+    @abstractmethod
+    def choose(self, s: Lambda | None, gamma: Gamma | None = None) -> Chosen: ...
+
+    @abstractmethod
+    def summary(self, s: Lambda | None = None, gamma: Gamma | None = None) -> Summary: ...
+
+    @keywords(aliases=ALIASES | plots.LABEL_ALIASES)
+    def plot_coefficients(
+        self,
+        s: Lambda | None = None,
+        ax: "Axes | None" = None,
+        *,
+        top: int = 30,
+        gamma: Gamma | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
+        """Draw the `top` strongest effects of one model."""
+        table, model = self.summary(s, gamma), self.choose(s, gamma).model
+        shown = table.iloc[: count(top, "top")]
+        label = f"{model.effect.capitalize()} per unit"
+        if len(table) > top:
+            label += f" (strongest {top} of {len(table)})"
+        names, effects = [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy()
+        return plots.coefficients(names, effects, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
+
+    @keywords(aliases=ALIASES | PLOT_ALIASES)
+    def plot_risk_groups(
+        self,
+        newx: Predictors,
+        y: Response | None = None,
+        s: Lambda | None = None,
+        ax: "Axes | None" = None,
+        *,
+        groups: int | None = None,
+        cutoffs: Numbers | Literal["training"] | None = None,
+        newoffset: RowValues | None = None,
+        gamma: Gamma | None = None,
+        conf_int: bool | None = None,
+        censor: bool = True,
+        risk_table: bool | None = None,
+        pvalue: bool | None = None,
+        times: Numbers | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
+        """Draw Kaplan–Meier curves for groups of predicted risk. A formula fit finds `y` in `newx`.
+
+        On the training rows the p-value is too small, as the model was fitted to tell them apart. The plot says so.
+
+        Parameters
+        ----------
+        groups : int
+            How many equal groups, 3 by default. Rows of one risk stay together, so there may be fewer.
+        cutoffs : "training" or array-like, optional
+            ``"training"`` cuts where the training rows divide equally, as a validation in a new cohort should.
+            Numbers are on the scale of ``predict(type="risk")``. By default, the rows of `newx` are divided equally.
+        conf_int, censor, risk_table, pvalue, times
+            As in the `plot` of `GroupCurves`.
+        """
+        chosen = self.choose(s, gamma).only("plot_risk_groups()")
+        surv = chosen.schema.response(newx) if y is None else read_new_response(y, newx, chosen.outcome)
+        risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
+        if len(surv) != len(risk):
+            raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
+        divided = RiskGroups.of(risk, surv, groups, cutoffs, training_risks(chosen))
+        return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)
