@@ -22,9 +22,13 @@ def by_stratum_and_time(outcome: Outcome) -> Ints:
 
 
 def stable_order(values: Floats) -> Ints:
-    """NumPy's unstable sort is several times faster, and without ties the two agree."""
+    """NumPy's unstable sort is several times faster, even if a second one must put each set of ties in order."""
     order = np.argsort(values)
-    return order if np.diff(values[order]).all() else np.argsort(values, kind="stable")
+    rises = np.diff(values[order]) != 0
+    if rises.all():
+        return order
+    places = np.append(0, np.cumsum(rises)) * len(order)
+    return np.sort(places + order) - places
 
 
 class Timeline:
@@ -35,25 +39,33 @@ class Timeline:
 
     def __init__(self, surv: Surv, every_time: bool = False) -> None:
         codes = surv.stratum_codes
-        first_rows = np.flatnonzero(np.diff(codes, prepend=-1))
-        self.stratum_codes = codes[first_rows]
-        enter, self.leave = np.empty((2, len(surv)), np.intc)
-        times, self.bounds = [], np.zeros(len(first_rows) + 1, np.intc)
-        for k, rows in enumerate(map(slice, first_rows, [*first_rows[1:], len(surv)])):
-            stop, start, blank = surv.time[rows], None if surv.start is None else surv.start[rows], self.bounds[k]
-            marks = stop if every_time else stop[surv.status[rows] == 1]
-            marks = (
-                np.union1d(marks, start) if every_time and start is not None else marks[np.diff(marks, prepend=-1) > 0]
-            )
-            self.leave[rows] = blank + np.searchsorted(marks, stop, "right")
-            if start is not None:
-                enter[rows] = blank + np.searchsorted(marks, start, "right")
-                never = enter[rows] == self.leave[rows]
-                enter[rows][never] = self.leave[rows][never] = blank
-            times += [np.zeros(1), marks]
-            self.bounds[k + 1] = blank + 1 + len(marks)
-        self.times = np.concatenate(times)
-        self.sets = RiskSets(None if surv.start is None else enter, self.leave, self.bounds)
+        is_first = np.diff(codes, prepend=-1) != 0
+        self.stratum_codes, stratum = codes[is_first], np.cumsum(is_first) - 1
+
+        def keys(times: Floats) -> np.ndarray:
+            """Complex numbers sort by their real part first."""
+            return stratum + 1j * times if len(self.stratum_codes) > 1 else times
+
+        stop, start = keys(surv.time), None if surv.start is None else keys(surv.start)
+        marks = stop if every_time else stop[surv.status == 1]
+        if every_time and start is not None:
+            marks = np.sort(np.append(marks, start))
+        marks = np.append(marks[:1], marks[1:][marks[1:] != marks[:-1]])
+        owner, times = (
+            (marks.real.astype(np.intp), marks.imag)
+            if marks.dtype == complex
+            else (np.zeros(len(marks), np.intp), marks)
+        )
+        self.bounds = np.append(0, np.cumsum(1 + np.bincount(owner, minlength=len(self.stratum_codes)))).astype(np.intc)
+        self.times = np.zeros(self.bounds[-1])
+        self.times[1 + owner + np.arange(len(marks))] = times
+        # Before a row's own blank lie the earlier strata's marks, and one blank for each.
+        self.leave, enter = (stratum + np.searchsorted(marks, stop, "right")).astype(np.intc), None
+        if start is not None:
+            enter = (stratum + np.searchsorted(marks, start, "right")).astype(np.intc)
+            never = enter == self.leave
+            enter[never] = self.leave[never] = self.bounds[stratum[never]]
+        self.sets = RiskSets(enter, self.leave, self.bounds)
 
     def failures(self, amounts: Floats) -> Floats:
         """For each bin, the sum of `amounts` over the rows that end in it."""
