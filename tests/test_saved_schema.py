@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import inspect
 import io
 import pickle
 import pkgutil
@@ -80,6 +81,7 @@ def test_every_penalty_declares_its_name_and_fields():
 
 def test_every_result_has_a_record():
     results = {cls for cls in descendants(Printed) if dataclasses.is_dataclass(cls)} | set(descendants(pd.DataFrame))
+    results = {cls for cls in results if not inspect.isabstract(cls)}
     assert len(results) > 10
     assert not results - {record.cls for record in state.RECORDS.values()}
 

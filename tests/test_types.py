@@ -20,7 +20,6 @@ from pyaft.results.predictor import Predictor
 
 TOP = Path(__file__).parent.parent
 FREE_TEXT = {"formula", "title", "xlab", "ylab", "xlabel", "ylabel"}
-UNTYPED = {"survfit", "AhazFit.predict"}  # what they give depends on their arguments, and no overloads say how
 
 
 def public_functions():
@@ -73,7 +72,7 @@ def test_the_search_finds_vague_types():
 
 
 def test_no_public_type_is_vague():
-    found = {name: vague_parts(function) for name, function in public_functions().items() if name not in UNTYPED}
+    found = {name: vague_parts(function) for name, function in public_functions().items()}
     assert not {name: parts for name, parts in found.items() if parts}
 
 

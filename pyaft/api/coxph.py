@@ -18,7 +18,7 @@ from pyaft.inference.cox_sweep import sweep
 from pyaft.inference.proportionality import Transform, TransformName, trend_tests
 from pyaft.results.cox_estimate import UnivariateCoxFit
 from pyaft.results.coxph import CoxphFit
-from pyaft.results.zph import ZphTable
+from pyaft.results.zph import ZphTable, zph_table
 
 MOST_STEPS = 10**6  # more than any fit takes, and within the kernel's integers
 REFUSED = {
@@ -177,4 +177,4 @@ def cox_zph(
     caption = f"Score tests of proportional hazards, with {scale}. A small p is evidence of a change over time."
     if fit.robust:
         caption += "\nThey use the model's own variance, not the robust one."
-    return ZphTable.of(names.tolist(), tests, trend, caption)
+    return zph_table(names.tolist(), tests, trend, caption)

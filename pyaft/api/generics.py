@@ -1,13 +1,16 @@
 """R's generic functions, which call the methods of the same name."""
 
-from collections.abc import Callable
 from typing import Any, Literal, ParamSpec, Protocol, TypeVar, Unpack, overload
 
 from pyaft.api import curves
-from pyaft.data.aliases import Formula, Response, RowValues, Table, Vector
+from pyaft.data.aliases import Formula, Lambda, Predictors, Response, RowValues, Table, Vector
 from pyaft.data.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
+from pyaft.results.curves import SurvivalCurves
 from pyaft.results.group_curves import GroupCurves
+from pyaft.results.prediction_types import SurvfitOptions
+from pyaft.results.predictor import Predictor
+from pyaft.results.tuned import TunedFit
 
 # Each function has the arguments and the result of its object's method, whatever the object.
 Arguments = ParamSpec("Arguments")
@@ -26,9 +29,8 @@ class HasPlot(Protocol[Arguments, Result]):
     def plot(self, *args: Arguments.args, **options: Arguments.kwargs) -> Result: ...
 
 
-class HasSurvfit(Protocol):
-    @property
-    def survfit(self) -> Callable[..., object]: ...
+class HasSurvfit(Protocol[Arguments, Result]):
+    def survfit(self, *args: Arguments.args, **options: Arguments.kwargs) -> Result: ...
 
 
 class HasSummary(Protocol[Arguments, Result]):
@@ -61,6 +63,14 @@ def plot(fit: HasPlot[Arguments, Result], *args: Arguments.args, **options: Argu
 
 
 @overload
+def survfit(fit: HasSurvfit[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs) -> Result: ...
+@overload
+def survfit(fit: TunedFit, newx: Predictors | None = None, **options: Unpack[SurvfitOptions]) -> SurvivalCurves: ...
+@overload
+def survfit(
+    fit: Predictor, newx: Predictors | Lambda | None = None, s: Lambda | None = None, **options: Unpack[SurvfitOptions]
+) -> SurvivalCurves | list[SurvivalCurves]: ...
+@overload
 def survfit(
     formula: Formula | Response,
     /,
@@ -72,8 +82,6 @@ def survfit(
 def survfit(
     *, formula: Formula, weights: RowValues | None = None, **options: Unpack[curves.CurveOptions]
 ) -> GroupCurves: ...
-@overload
-def survfit(fit: HasSurvfit, *args: Any, **options: Any) -> Any: ...
 def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
     """Kaplan–Meier curves, as `GroupCurves`. Given a fitted model, it is ``fit.survfit(...)``.
 

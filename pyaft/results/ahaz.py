@@ -1,13 +1,13 @@
 """The unpenalized additive hazards fit, with its inference."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from pyaft.data.aliases import ColumnValues, Numbers, Predictors, RowValues
+from pyaft.data.aliases import ColumnValues, Numbers, Predictions, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, choice, per_column
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.matrix import Matrix
@@ -27,8 +27,15 @@ from pyaft.results.training_data import confirm_predictor, confirm_response, con
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PredictionType: TypeAlias = Literal["coef", "lp", "link", "risk", "survival", "median", "residuals", "cumhaz"]
+NumericType: TypeAlias = Literal["coef", "lp", "link", "risk", "survival", "median", "residuals"]
+PredictionType: TypeAlias = Literal[NumericType, "cumhaz"]
 SINGULAR = 1e-12  # of B's largest eigenvalue: a direction that the Wald test does not count
+
+
+class PredictOptions(TypedDict, total=False):
+    times: Numbers | None
+    newoffset: RowValues | None
+    newstrata: RowValues | None
 
 
 @dataclass(eq=False, repr=False)
@@ -138,6 +145,20 @@ class AhazFit(Estimate, Saved):
             raise ValueError(f"{what} need a joint fit, and this one is univariate.")
         self._require_solution()
 
+    @overload
+    def predict(
+        self,
+        newx: Predictors | None = None,
+        type: NumericType | None = None,
+        beta: ColumnValues | None = None,
+        **options: Unpack[PredictOptions],
+    ) -> Predictions: ...
+    @overload
+    def predict(
+        self, newx: Predictors | None, type: Literal["cumhaz"], beta: ColumnValues | None = None
+    ) -> CumulativeHazard: ...
+    @overload
+    def predict(self, *, type: Literal["cumhaz"], beta: ColumnValues | None = None) -> CumulativeHazard: ...
     @keywords(aliases={"newX": "newx"})
     def predict(
         self,
@@ -148,7 +169,7 @@ class AhazFit(Estimate, Saved):
         times: Numbers | None = None,
         newoffset: RowValues | None = None,
         newstrata: RowValues | None = None,
-    ) -> Any:
+    ) -> Predictions | CumulativeHazard:
         """Predictions of the types of `AdditiveFit.predict`: by default ``"lp"`` for `newx`, and ``"coef"`` without.
 
         `beta` replaces the coefficients. Residuals and the baseline hazard belong to the training data, which

@@ -39,14 +39,6 @@ class ZphTable(Report):
     _names: list[Any]
     _p: Floats
 
-    @classmethod
-    def of(cls, names: list[Any], tests: list[tuple[float, int]], trend: Trend, caption: str) -> "ZphTable":
-        chisq, df = (list(values) for values in zip(*tests))
-        table = cls({"chisq": chisq, "df": df, "p": special.chdtrc(df, chisq)}, [*names, "GLOBAL"])
-        table.caption, table._trend, table._names = caption, trend, names
-        table._p = table["p"].to_numpy(copy=True)  # the table itself may be sorted in place
-        return table
-
     @property
     def time(self) -> Floats:
         return self._trend.time
@@ -117,6 +109,14 @@ class ZphTable(Report):
         if not np.array_equal(trend.x, trend.time):
             _mark_times(ax, trend)
         return ax
+
+
+def zph_table(names: list[Any], tests: list[tuple[float, int]], trend: Trend, caption: str) -> ZphTable:
+    chisq, df = (list(values) for values in zip(*tests))
+    table = ZphTable({"chisq": chisq, "df": df, "p": special.chdtrc(df, chisq)}, [*names, "GLOBAL"])
+    table.caption, table._trend, table._names = caption, trend, names
+    table._p = table["p"].to_numpy(copy=True)  # the table itself may be sorted in place
+    return table
 
 
 def _panels(size: int) -> np.ndarray:

@@ -25,5 +25,5 @@ record("CoxSweep", Sweep, "coef variance infinite unfinished dominated")
 record("BandedCurves", BandedCurves, "baselines eta strata index time errors whitened")
 record("HazardError", HazardError, "times own_variance means")
 
-table_record("ZphTable", ZphTable, "caption trend=_trend names=_names p=_p")
+table_record("ZphTable", ZphTable, "caption footer trend=_trend names=_names p=_p")
 record("Trend", Trend, "time x y weights variance level")

@@ -11,6 +11,7 @@ from pyaft import Surv, metrics
 from pyaft.estimators import CoxPH, GehanAFT
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
+from pyaft.results.group_curves import GroupCurves
 from pyaft.results.tables import Summary
 
 FORMULA = "Surv(time, status) ~ ."
@@ -42,6 +43,13 @@ assert_type(pyaft.predict(additive, type="cumhaz"), CumulativeHazard)
 assert_type(pyaft.summary(additive, s="lambda.min"), Summary)
 assert_type(pyaft.plot(fit, xvar="dev"), Axes)
 pyaft.coef(pyaft.ahaz(FORMULA, frame))
+assert_type(pyaft.ahaz(FORMULA, frame).predict(type="cumhaz"), CumulativeHazard)
+assert_type(pyaft.survfit(pyaft.ahaz(FORMULA, frame), frame), SurvivalCurves)
+assert_type(pyaft.survfit(y, [1, 1, 2]), GroupCurves)
+assert_type(pyaft.survfit("Surv(time, status) ~ 1", data=frame), GroupCurves)
+assert_type(pyaft.survfit(cv, X), SurvivalCurves)
+assert_type(pyaft.survfit(fit, X, s=0.05), SurvivalCurves)
+assert_type(pyaft.survfit(fit, X), SurvivalCurves | list[SurvivalCurves])
 pyaft.predict(fit, X, s=[0.1, 0.05], type="response")
 pyaft.compare(FORMULA, frame, ["gehan", "cox"], splits=5).plot(metric="brier_score")
 assert_type(GehanAFT(alpha=[0.5, 1], rule="1se", options={"nlambda": 9}).fit(X, y).score(X, y), float)
@@ -55,6 +63,7 @@ pyaft.coef(fit, exakt=True)  # type: ignore[call-arg]
 cv.coef("lambda.mni")  # type: ignore[arg-type]
 cv.predict(X, type="medain")  # type: ignore[call-overload]
 cv.survfit(X, newofset=[1, 2, 3])  # type: ignore[call-overload]
+pyaft.survfit(cv, X, newofset=[1, 2, 3])  # type: ignore[call-arg]
 cv.plot_path(zom=False)  # type: ignore[call-arg]
 Surv([5], [1], type="left")  # type: ignore[arg-type]
 CoxPH(rule="best")  # type: ignore[arg-type]
