@@ -247,6 +247,13 @@ def test_awkward_data_give_finite_optimal_fits(trouble):
     assert worst_violation(pyaft.glmnet(x, y, lambda_=[0.1, 1e-3]), x, y) <= 1e-3
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_rounding_from_a_huge_outlier_does_not_stop_the_line_search(seed):
+    x, y = random_study(seed, 40, 5)
+    x[y.time.argmin(), 2] -= 1e7
+    assert pyaft.glmnet(x, y, lambda_=[0.1, 1e-3, 1e-9, 0]).converged.all()
+
+
 def test_prediction_types_and_the_table():
     x, y = random_study(9)
     fit = pyaft.glmnet(x, y, offset=x[:, 0] / 9, nlambda=6)

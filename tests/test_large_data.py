@@ -19,6 +19,7 @@ from scipy import sparse
 import pyaft
 from pyaft.data import callbacks, chunked, matrix, resources
 from pyaft.data.storage import as_matrix
+from pyaft.path import ridge
 from tests.support import assert_same_path, every_model, random_study, short_grid
 
 RNG = np.random.default_rng(0)
@@ -244,6 +245,8 @@ def test_a_working_set_beyond_memory_is_refused(model, monkeypatch):
     x, y = random_study(2, 100, 2000)
     monkeypatch.setattr(resources, "ALWAYS_FITS", 0)
     monkeypatch.setattr(resources, "available_memory", lambda: 1e6)
+    assert model.fit(x, y, nlambda=2, **model.penalty(0)).converged.all()  # a rotated ridge holds no column
+    monkeypatch.setattr(ridge, "available_memory", lambda: 0)
     with pytest.raises(pyaft.TooLargeError, match=r"2,000 columns .* needs .* GB .* larger alpha"):
         model.fit(x, y, nlambda=2, **model.penalty(0))
     with pytest.raises(pyaft.TooLargeError, match="100 solutions with 2,000 nonzeros"):

@@ -14,6 +14,7 @@ from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix, spans
 from pyaft.data.messages import listing, warn
 from pyaft.data.outcome import Outcome
 
+ADJACENT = 6  # rows that every column is first tried on
 PROBES = (1, 32)  # rows read from each end of the outcome's range, before a column is read whole
 BLOCK_ENTRIES = 1 << 16
 PRECISION = 1e-5  # lets a float32 copy pass for equal
@@ -58,23 +59,44 @@ def check_columns(matrix: Matrix, outcome: Outcome, names: pd.Index) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = outcome.surv.time if outcome.logged else np.log(surv.time)
     found: dict[int, str] = {}
-    for meaning, target in (("the event status", surv.status), ("the time", surv.time), ("the log time", logs)):
-        columns = _copies(matrix, target)
+    targets = {"the event status": surv.status, "the time": surv.time, "the log time": logs}
+    for (meaning, target), suspects in zip(targets.items(), _suspects(matrix, list(targets.values()))):
+        columns = _copies(matrix, target, suspects)
         if len(columns) and surv.start is not None:  # with intervals of one length, the start follows the stop
-            columns = np.setdiff1d(columns, _copies(matrix, surv.start))
+            columns = np.setdiff1d(columns, _copies(matrix, surv.start, columns))
         found = dict.fromkeys(columns.tolist(), meaning) | found
     if found:
         copies = [f"column {listing(names[[column]])} is {found[column]}" for column in sorted(found)[:3]]
         warn(f"The outcome is among the predictors: {', and '.join(copies)}. {CONSEQUENCE} Drop it.")
 
 
-def _copies(matrix: Matrix, target: Floats) -> Ints:
-    """The columns that are a + b × target, with b > 0. Nearly all others are ruled out by a few rows."""
+def _suspects(matrix: Matrix, targets: list[Floats]) -> list[Ints]:
+    """For each target, the columns that follow it on a few adjacent rows, which cost little to read in any layout."""
+    size, width = matrix.shape
+    if not isinstance(matrix, DenseMatrix) or size < ADJACENT:
+        return [np.arange(width)] * len(targets)
+    first = min(max(int(np.argmax(targets[0] != targets[0][0])) - 1, 0), size - ADJACENT)  # where the status changes
+    rows = np.arange(first, first + ADJACENT)
+    # A contrast that a + b × target cannot show, and that whole numbers are unlikely to meet by chance.
+    contrasts = np.tile(np.sin(rows - first + 1.0), (len(targets), 1))
+    for contrast, target in zip(contrasts, targets):
+        centred = np.nan_to_num(target[rows], posinf=0, neginf=0)
+        centred = (centred - centred.mean()) / (np.ptp(centred) or 1)
+        contrast -= contrast.mean() + centred * (contrast @ centred) / (centred @ centred or 1)
+    found = []
+    for part in spans(width, BLOCK_ENTRIES // ADJACENT):
+        values = matrix.read(rows, np.arange(part.start, part.stop))
+        with np.errstate(invalid="ignore", over="ignore"):
+            found.append(np.abs(contrasts @ values.T) <= np.abs(values) @ np.full(ADJACENT, 4 * PRECISION))
+    return [np.flatnonzero(marks) for marks in np.hstack(found)]
+
+
+def _copies(matrix: Matrix, target: Floats, columns: Ints) -> Ints:
+    """Those of the columns that are a + b × target, with b > 0. Nearly all others are ruled out by a few rows."""
     size, width = matrix.shape
     low, high = target.argmin(), target.argmax()
-    if not -np.inf < target[low] < target[high] < np.inf:
+    if not len(columns) or not -np.inf < target[low] < target[high] < np.inf:
         return np.zeros(0, np.intp)
-    columns = np.arange(width)
     if isinstance(matrix, SparseMatrix):  # its rows are dear, but its columns' sizes are free
         zeros = [int(np.sum(target == value)) for value in (0, target[low])]
         columns = columns[np.isin(size - np.diff(matrix.values.indptr), [0, *zeros])]

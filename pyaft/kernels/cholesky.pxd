@@ -1,9 +1,9 @@
 cdef class Cholesky:
     cdef int size, stride
     cdef double[::1, :] lower
-    cdef double[::1] spare
+    cdef double[:, ::1] spare
 
-    cdef bint factor(self, int size) noexcept nogil
-    cdef bint append(self, double* column, double least) noexcept nogil
-    cdef void remove(self, int position) noexcept nogil
+    cdef bint extend(self, int size, double least) noexcept nogil
+    cdef void remove(self, const int* positions, int count) noexcept nogil
+    cdef void remove_some(self, const int* positions, int count) noexcept nogil
     cdef void solve(self, double* vector) noexcept nogil

@@ -4,6 +4,7 @@ from scipy.sparse import csc_matrix
 class Columns:
     rows: int
     work: float
+    threads: int
     spread: ndarray
     def predict(self, slots: ndarray, coef: ndarray) -> ndarray: ...
     def gradient(self, slots: ndarray, row_gradient: ndarray) -> ndarray: ...

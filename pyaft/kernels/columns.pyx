@@ -4,15 +4,16 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from pyaft.kernels.cells cimport Format, address_of, format_of, read_run
+from pyaft.kernels.panels cimport Panel, add_products
 from pyaft.kernels.thread_pool cimport run_parts
-from pyaft.kernels.vectors cimport add_columns, add_dots, dot_columns, fill
+from pyaft.kernels.vectors cimport add_columns, copy, dot_columns, fill
 
 import numpy as np
 
 # These set the speed only, though the strips also fix the order of the sums, and so their last bits.
 cdef enum:
     STRIP = 2048  # rows of one vector that stay in the first-level cache
-    CROSS_STRIP = 512  # the same, for four vectors
+    CROSS_STRIP = 512  # the same, for four columns
     DOT_STRIP = 16384  # rows of one vector that stay in the second-level cache
     PARALLEL_SIZE = 400000  # multiply-adds: a smaller product is over before another thread would help
     PARTS_PER_THREAD = 2  # so that the others can take over some of a late thread's share
@@ -70,6 +71,14 @@ cdef class Columns:
         cdef double one = 1
         self.combine(&slot, 1, &one, out)
 
+    cdef Py_ssize_t count_nonzeros(self, int slot) noexcept nogil:
+        """For sparse columns: at most how many `fetch_nonzeros` writes."""
+        return 0
+
+    cdef Py_ssize_t fetch_nonzeros(self, int slot, int* rows, float* values) noexcept nogil:
+        """For sparse columns: write their rows, and their values over the column's spread. Returns their number."""
+        return 0
+
 
 @cython.final
 cdef class DenseColumns(Columns):
@@ -78,7 +87,6 @@ cdef class DenseColumns(Columns):
     cdef object memory
     cdef double[:, ::1] view
     cdef Py_ssize_t stride, offset
-    cdef public int threads
 
     def __init__(self, Py_ssize_t rows, int threads):
         self.rows, self.threads, self.stride = rows, threads, pieces(rows, LINE) * LINE
@@ -131,6 +139,9 @@ cdef class DenseColumns(Columns):
         self.work += <double>self.rows * count * product.width
         run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
 
+    cdef void fetch(self, int slot, double* out) noexcept nogil:
+        copy(&self.view[slot, 0], self.rows, out)
+
     cdef Product product(self, const int* slots, Py_ssize_t count, const double* vector, double* out) noexcept nogil:
         cdef const double* values = &self.view[0, 0] if count else NULL
         return Product(values, self.stride, self.rows, slots, count, count, vector, out, 1, 0, 0)
@@ -173,30 +184,16 @@ cdef void correlate_part(void* context, Py_ssize_t part, int _seat) noexcept nog
 
 cdef void cross_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
     cdef Product* job = <Product*>context
-    cdef Py_ssize_t start = part * job.share, stop = min(start + job.share, job.count), first = 0, i, j
+    cdef Py_ssize_t start = part * job.share, count = min(job.share, job.count - start), first = 0, rows, j
     for j in range(job.width):
-        fill(job.out + j * job.out_stride + start, stop - start, 0)
+        fill(job.out + j * job.out_stride + start, count, 0)
     while first < job.rows:
-        for i in range(start // GROUP, pieces(stop, GROUP)):
-            for j in range(pieces(job.width, GROUP)):
-                cross_block(job, first, i * GROUP, j * GROUP)
-        first += CROSS_STRIP
-
-
-cdef inline void cross_block(Product* job, Py_ssize_t first, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    """The group of slots from i by the group of vectors from j, on one strip. A short group repeats its last member."""
-    cdef const double* left[GROUP]
-    cdef const double* right[GROUP]
-    cdef double block[GROUP * GROUP]
-    cdef Py_ssize_t k
-    for k in range(GROUP):
-        left[k] = job.values + job.slots[min(i + k, job.count - 1)] * job.stride + first
-        right[k] = job.vectors + min(j + k, job.width - 1) * job.vector_stride + first
-    fill(&block[0], GROUP * GROUP, 0)
-    add_dots(left, right, min(<Py_ssize_t>CROSS_STRIP, job.rows - first), block)
-    for k in range(GROUP * GROUP):
-        if i + k % GROUP < job.count and j + k // GROUP < job.width:
-            job.out[(j + k // GROUP) * job.out_stride + i + k % GROUP] += block[k]
+        rows = min(<Py_ssize_t>CROSS_STRIP, job.rows - first)
+        add_products(
+            Panel(job.values + first, job.stride, rows, count, job.slots + start), job.vectors + first,
+            job.vector_stride, job.width, job.out + start, job.out_stride,
+        )
+        first += rows
 
 
 @cython.final
@@ -217,6 +214,7 @@ cdef class SparseColumns(Columns):
     cdef public Py_ssize_t[::1] column_of
     cdef public double[::1] factors
     cdef double[::1] unordered
+    cdef int[::1] place_of  # each row of X in `order`, or −1
 
     def __init__(self, x, order):
         self.data, self.indices = np.ascontiguousarray(x.data), np.ascontiguousarray(x.indices)
@@ -227,6 +225,21 @@ cdef class SparseColumns(Columns):
         self.starts, self.order = x.indptr.astype(np.intp), np.ascontiguousarray(order, np.intp)
         self.rows, self.unordered = len(order), np.zeros(x.shape[0])
         self.column_of, self.factors = np.arange(x.shape[1]), np.ones(x.shape[1])
+        self.place_of = np.full(x.shape[0], -1, np.intc)
+        self.place_of.base[order] = np.arange(self.rows)
+
+    cdef Py_ssize_t count_nonzeros(self, int slot) noexcept nogil:
+        return self.starts[self.column_of[slot] + 1] - self.starts[self.column_of[slot]]
+
+    cdef Py_ssize_t fetch_nonzeros(self, int slot, int* rows, float* values) noexcept nogil:
+        cdef Py_ssize_t i, count = 0, first = self.starts[self.column_of[slot]], size = self.count_nonzeros(slot)
+        cdef const double* data = self.values_at(first, size)
+        cdef const int* stored_rows = self.rows_at(first, size)
+        cdef double factor = self.factors[slot] / self.spread[slot]
+        for i in range(size):
+            rows[count], values[count] = self.place_of[stored_rows[i]], <float>(data[i] * factor)
+            count += rows[count] >= 0
+        return count
 
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
         cdef Py_ssize_t k, first, size

@@ -1,10 +1,11 @@
-from pyaft.kernels.risk_sets cimport RiskSets, RiskTree
+from pyaft.kernels.rescaled_sums cimport RescaledSums
+from pyaft.kernels.risk_sets cimport RiskSets
 from pyaft.kernels.smooth cimport SmoothLoss
 
 
 cdef class Hazards:
     cdef RiskSets sets
-    cdef RiskTree tree
+    cdef RescaledSums rescaled
     cdef bint careful
     cdef double top
     cdef const double[::1] weights

@@ -2,11 +2,12 @@
 
 from libc.math cimport INFINITY, exp
 
+from pyaft.kernels.rescaled_sums cimport rescaled_sums
 from pyaft.kernels.vectors cimport copy, dot, exponentiate, fill, logarithm
 
 import numpy as np
 
-# The running sums give way to the tree when a risk set's total nears underflow, or has lost seven digits.
+# The running sums give way to rescaled ones when a risk set's total nears underflow, or has lost seven digits.
 cdef double SMALLEST_TOTAL = 1e-130
 cdef double SMALLEST_SHARE = 1e-7
 cdef double LEAST_DIAGONAL = 1e-8  # of its upper bound, so that rounding leaves it positive
@@ -16,7 +17,7 @@ cdef class Hazards:
     """The relative hazards w_i exp(η_i − shift_t) at one η, and sums of them over risk sets."""
 
     def __init__(self, RiskSets sets, weights, Py_ssize_t tied, Py_ssize_t terms):
-        self.sets, self.tree, self.weights = sets, RiskTree(sets), weights
+        self.sets, self.rescaled, self.weights = sets, rescaled_sums(sets), weights
         self.scores, self.risk, self.expected = np.empty((3, sets.rows))
         self.sums, self.tied_sums = np.zeros((2, sets.bins))
         self.own, self.denominators = np.empty(tied), np.empty(terms + 1)
@@ -44,16 +45,16 @@ cdef class Hazards:
                 least = min(least, self.sums[i])
         if self.careful or least < SMALLEST_TOTAL:
             self.careful = True
-            self.tree.rescale(scores)
+            self.rescaled.rescale(scores)
             self.gather(NULL)
 
     cdef double shift(self, Py_ssize_t t) noexcept nogil:
         """What bin t's sums are scaled by, beyond `top`."""
-        return self.tree.shift[self.sets.bins + t] if self.careful else 0.0
+        return self.rescaled.shift[t] if self.careful else 0.0
 
     cdef void gather(self, const double* values) noexcept nogil:
         if self.careful:
-            self.tree.gather(&self.weights[0], values, &self.sums[0])
+            self.rescaled.gather(&self.weights[0], values, &self.sums[0])
         else:
             self.sets.gather(&self.risk[0], values, &self.sums[0])
 
@@ -62,7 +63,7 @@ cdef class Hazards:
         cdef const double* factor = &self.weights[0] if self.careful else &self.risk[0]
         cdef Py_ssize_t i
         if self.careful:
-            self.tree.scatter(&self.sums[0], out)
+            self.rescaled.scatter(&self.sums[0], out)
         else:
             self.sets.scatter(&self.sums[0], out)
         for i in range(self.sets.rows):
@@ -90,7 +91,7 @@ cdef class CoxLoss(SmoothLoss):
         cdef Hazards at = self.current
         cdef Py_ssize_t terms = self.term_bin.shape[0]
         self.expect(at, &eta[0])
-        shifts = np.asarray(at.tree.shift)[self.sets.bins + np.asarray(self.term_bin)] if at.careful else 0
+        shifts = np.array([at.shift(t) for t in self.term_bin]) if at.careful else 0
         return np.log(np.asarray(self.term_weight) / at.denominators[:terms]) - shifts - at.top
 
     cdef void gather_tied(self, Hazards at, const double* values) noexcept nogil:
@@ -176,7 +177,7 @@ cdef class CoxLoss(SmoothLoss):
             out[row] += self.frozen.own[k] * tied[self.sets.leave[row]]
 
     cdef void diagonal(self, const double* eta, double* out) noexcept nogil:
-        """The Hessian's diagonal, without Efron's correction; where the sums need the tree, its upper bound."""
+        """The Hessian's diagonal, without Efron's correction; where the sums are rescaled, its upper bound."""
         cdef Py_ssize_t k
         self.freeze(eta)
         if self.frozen.careful:

@@ -70,9 +70,9 @@ cdef class ColumnFitter(CoxMoments):
         """Whether every event has the largest sign × x of its risk set, so that the likelihood rises for ever."""
         cdef Py_ssize_t i
         scale(x, sign, self.rows, &self.eta[0])
-        self.frozen.tree.rescale(&self.eta[0])
+        self.frozen.rescaled.rescale(&self.eta[0])
         for i in range(self.rows):
-            if self.observed[i] > 0 and self.eta[i] < self.frozen.tree.shift[self.sets.bins + self.sets.leave[i]]:
+            if self.observed[i] > 0 and self.eta[i] < self.frozen.rescaled.shift[self.sets.leave[i]]:
                 return False
         return True
 

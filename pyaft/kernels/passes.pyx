@@ -6,6 +6,7 @@ from scipy.linalg.cython_blas cimport dgemm
 
 from pyaft.kernels.cells cimport Format, address_of, format_of, read_picked, read_run
 from pyaft.kernels.forks cimport allow_forks, delay_forks
+from pyaft.kernels.panels cimport Panel, add_products
 from pyaft.kernels.thread_pool cimport run_parts
 from pyaft.kernels.vectors cimport vectorized
 
@@ -16,9 +17,8 @@ cdef enum:
     TILE = 32768  # entries, which as float64 stay in the second-level cache
     COLUMN_RUN = 1024  # a tile's rows, where columns are contiguous: enough for the processor to prefetch
     ROW_RUN = 32  # the same, where rows are: few enough for the lines being read to stay in the cache
-    WIDTH_STEP = 16  # a tile's columns come in whole vector registers
-    SMALL_OUTPUT = 1200  # OpenBLAS does not copy a tile of contiguous columns if its product has no more entries,
-    SMALL_PRODUCT = 1000000  # or a tile of contiguous rows if it takes no more multiply-adds
+    SMALL_PRODUCT = 1000000  # multiply-adds up to which OpenBLAS does not copy a tile of contiguous rows
+    LEAST_WIDTH = 16  # of such a tile: some whole vector registers
     BAND = 16  # tiles down, over which the vectors' rows stay in the cache
     PARALLEL_SWEEP = 1000000  # entries: a smaller pass is over before another thread would help
     PARALLEL_GATHER = 250000  # the same for picking entries, each of which costs more
@@ -166,12 +166,9 @@ cdef inline void pick(
 
 
 cdef int sweep(const Layout* x, Job job, int threads) except -1:
-    cdef Py_ssize_t height = min(x.rows, <Py_ssize_t>(COLUMN_RUN if x.by_column else ROW_RUN)), uncopied
-    if x.by_column:
-        uncopied = SMALL_OUTPUT // job.width // WIDTH_STEP * WIDTH_STEP
-    else:
-        uncopied = SMALL_PRODUCT // (job.width * height)
-    cdef Py_ssize_t width = max(min(TILE // height, uncopied), <Py_ssize_t>WIDTH_STEP)
+    cdef Py_ssize_t height = min(x.rows, <Py_ssize_t>(COLUMN_RUN if x.by_column else ROW_RUN)), width = TILE // height
+    if not x.by_column:
+        width = max(min(width, SMALL_PRODUCT // (job.width * height)), <Py_ssize_t>LEAST_WIDTH)
     if x.rows * x.columns < PARALLEL_SWEEP:
         threads = 1
     cdef double[:, ::1] buffers = np.empty((threads, TILE))
@@ -261,9 +258,15 @@ cdef vectorized sum_tile(Tile tile, Job job) noexcept nogil:
 
 cdef void multiply_tile(Tile tile, Job job) noexcept nogil:
     cdef double one = 1
-    cdef int rows = tile.length if tile.by_column else tile.lines
-    cdef int columns = tile.lines if tile.by_column else tile.length
-    dgemm(
-        "T" if tile.by_column else "N", "N", &columns, &job.width, &rows, &one, <double*>tile.values, &tile.stride,
-        <double*>job.vectors + tile.row, &job.vector_stride, &one, job.out + tile.column, &job.out_stride,
-    )
+    cdef double* out = job.out + tile.column
+    cdef const double* vectors = job.vectors + tile.row
+    if tile.by_column:
+        add_products(
+            Panel(tile.values, tile.stride, tile.length, tile.lines, NULL), vectors, job.vector_stride, job.width, out,
+            job.out_stride,
+        )
+    else:
+        dgemm(
+            "N", "N", &tile.length, &job.width, &tile.lines, &one, <double*>tile.values, &tile.stride,
+            <double*>vectors, &job.vector_stride, &one, out, &job.out_stride,
+        )

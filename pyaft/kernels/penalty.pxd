@@ -7,6 +7,8 @@ cdef class Blocks:
     cdef int[::1] index, starts
     cdef double[::1] l1, l2, lower, upper, weight
 
+    cdef void confine(self, double* trial, const double* beta, const double* slope) noexcept nogil
+    cdef void align_entering(self, double* direction, const double* beta, const double* slope) noexcept nogil
     cdef void append(self, Blocks source, Py_ssize_t block) noexcept nogil
     cdef double pull(self, Py_ssize_t k, double gradient) noexcept nogil
     cdef double norm(self, Py_ssize_t block, const double* beta) noexcept nogil

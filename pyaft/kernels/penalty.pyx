@@ -125,19 +125,7 @@ cdef class Blocks:
         self.prox(&out[0], &steps[0], lam)
         return out.base
 
-    def curvature(self, const double[::1] beta):
-        """A bound on the diagonal of g's Hessian, where it has one."""
-        cdef double[::1] out = np.array(self.l2[:self.size])
-        cdef Py_ssize_t block, k
-        cdef double size
-        for block in range(self.count):
-            size = self.norm(block, &beta[0]) if self.weight[block] > 0 else 0.0
-            if size > 0:
-                for k in range(self.starts[block], self.starts[block + 1]):
-                    out[k] += self.weight[block] / size
-        return out.base
-
-    def confine(self, double[::1] trial, const double[::1] beta, const double[::1] slope):
+    cdef void confine(self, double* trial, const double* beta, const double* slope) noexcept nogil:
         """Stop a move from `beta` at the limits, and at zero wherever the penalty has a corner there."""
         cdef Py_ssize_t block, k
         cdef double side, agreement
@@ -150,7 +138,21 @@ cdef class Blocks:
                 trial[k] = clip(trial[k], self.lower[k], self.upper[k])
                 agreement += trial[k] * side
             if self.weight[block] > 0 and agreement <= 0:
-                trial[self.starts[block]:self.starts[block + 1]] = 0
+                for k in range(self.starts[block], self.starts[block + 1]):
+                    trial[k] = 0
+
+    cdef void align_entering(self, double* direction, const double* beta, const double* slope) noexcept nogil:
+        """Keep of a zero group's direction only its part along the slope, as its norm has a corner in any other."""
+        cdef Py_ssize_t block, k
+        cdef double along, square
+        for block in range(self.count if self.count < self.size else 0):
+            if self.weight[block] > 0 and self.norm(block, beta) == 0:
+                along = square = 0
+                for k in range(self.starts[block], self.starts[block + 1]):
+                    along += direction[k] * slope[k]
+                    square += slope[k] * slope[k]
+                for k in range(self.starts[block], self.starts[block + 1]):
+                    direction[k] = slope[k] * along / square if along > 0 else 0.0
 
     cdef void append(self, Blocks source, Py_ssize_t block) noexcept nogil:
         """Also compacts in place: `source` may be this object, with `size` and `count` wound back."""

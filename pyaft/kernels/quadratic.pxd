@@ -25,7 +25,10 @@ cdef class Quadratic:
     cdef bint is_free(self, Py_ssize_t k) noexcept nogil
     cdef void sweep(self, double threshold, bint everything) noexcept nogil
     cdef void face_column(self, Py_ssize_t position, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil
-    cdef void leave_face(self, Py_ssize_t position) noexcept nogil
+    cdef void leave_face(self, Py_ssize_t count) noexcept nogil
     cdef int match_face(self, bint refactor) except -1 nogil
+    cdef double wall(self, Py_ssize_t k, double step) noexcept nogil
+    cdef int leap_face(self) except -1 nogil
+    cdef int solve_face(self) except -1 nogil
     cdef int walk_face(self) except -1 nogil
-    cdef void accept_walk(self) noexcept nogil
+    cdef bint accept_walk(self) noexcept nogil

@@ -26,8 +26,10 @@ cdef double SWEEP_SHARE = 0.1  # of the target: a sweep skips the blocks that vi
 cdef double SLOW = 0.2  # with groups, a round that leaves this share of the violation calls for a new factor
 cdef double STALE_RIDGE = 0.8  # of the λ in the factor: below it, the penalty's curvature is renewed
 cdef enum:
-    PATIENCE = 8  # rounds after which the sweeps take the face's coefficients too
-    FEW_CHANGES = 8  # a factor follows this many changes by updates, plus one for each so many of its rows
+    PATIENCE = 8  # rounds after which the sweeps take the face's coefficients too, and steps are careful
+    FEW_CHANGES = 8  # a factor follows this many deletions by updates, plus one for each so many of its rows
+    MOST_SPARE = 500  # columns that the Hessian has room for beyond those in it
+    SMALL_FACE = 30  # up to this size, solving once for each coefficient that leaves costs little
 
 
 cdef class Quadratic:
@@ -46,7 +48,8 @@ cdef class Quadratic:
         self.reserve(1)
 
     cdef int reserve(self, Py_ssize_t size) except -1:
-        cdef Py_ssize_t capacity = (size * 3 // 2 + 64) // 16 * 16 + 8  # an odd multiple of 8 spares the cache
+        # An odd multiple of 8, so that the rows do not compete for the same lines of the cache.
+        cdef Py_ssize_t capacity = (size + min(size // 2, MOST_SPARE) + 64) // 16 * 16 + 8
         cdef double[:, ::1] hessian = np.empty((capacity, capacity))
         hessian[:self.size, :self.size] = self.hessian[:self.size, :self.size]
         self.hessian, self.cholesky = hessian, Cholesky(capacity, self.cholesky)
@@ -74,7 +77,7 @@ cdef class Quadratic:
         """Move `beta`, and with it the quadratic's `gradient`, to a KKT violation of `target`. Counts the rounds."""
         cdef double violation, previous = INFINITY, best = INFINITY
         cdef Py_ssize_t rounds, stalls = 0
-        cdef bint grouped = self.penalty.count < self.penalty.size
+        cdef bint grouped = self.penalty.count < self.penalty.size, leaping = True
         self.lam, self.beta, self.gradient = lam, beta, gradient
         for rounds in range(limit):
             violation = self.penalty.slope(beta, gradient, lam, &self.slope[0])
@@ -87,8 +90,12 @@ cdef class Quadratic:
                 self.sweep(SWEEP_SHARE * target, grouped or rounds > PATIENCE)
                 self.penalty.slope(beta, gradient, lam, &self.slope[0])
             self.match_face(grouped and violation > SLOW * previous)
-            self.walk_face()
-            self.accept_walk()
+            if leaping and self.face_size > SMALL_FACE:
+                self.leap_face()
+                leaping = self.accept_walk() and rounds < PATIENCE
+            else:
+                self.walk_face()
+                self.accept_walk()
             previous = violation
         return limit
 
@@ -127,60 +134,99 @@ cdef class Quadratic:
         cdef double bend = self.factored_at * self.penalty.weight[block]
         for i in range(first, last):
             out[i] = self.hessian[k, self.face[i]]
-        out[position] += self.floors[k] + self.damping * out[position] + self.factored_at * self.penalty.l2[k]
+        bend /= self.norms[block] if bend > 0 else 1.0
+        if first <= position:
+            out[position] *= 1 + self.damping
+            out[position] += self.floors[k] + self.factored_at * self.penalty.l2[k] + bend
         if bend > 0:
-            bend /= self.norms[block]
-            out[position] += bend
             for i in range(first, last):
                 if self.block_of[self.face[i]] == block:
                     out[i] -= bend * (self.beta[k] / self.norms[block]) * (self.beta[self.face[i]] / self.norms[block])
 
-    cdef void leave_face(self, Py_ssize_t position) noexcept nogil:
-        cdef Py_ssize_t i
-        self.cholesky.remove(position)
-        self.in_face[self.face[position]] = False
-        self.face_size -= 1
-        for i in range(position, self.face_size):
-            self.face[i] = self.face[i + 1]
+    cdef void leave_face(self, Py_ssize_t count) noexcept nogil:
+        """Those at the first `count` positions in `moved`. The others' `pull` moves up with them."""
+        cdef Py_ssize_t i, size = self.moved[0] if count else self.face_size
+        self.cholesky.remove(&self.moved[0], count)
+        for i in range(count):
+            self.in_face[self.face[self.moved[i]]] = False
+        for i in range(size, self.face_size):
+            self.face[size], self.pull[size] = self.face[i], self.pull[i]
+            size += self.in_face[self.face[i]]
+        self.face_size = size
 
     cdef int match_face(self, bint refactor) except -1 nogil:
-        """Bring the factor up to date with the free coefficients, by updates if they are few."""
-        cdef Py_ssize_t block, k, changes = 0
+        """Bring the factor up to date with the free coefficients, by updates unless many have left."""
+        cdef Py_ssize_t block, k, old, leaving = 0, entering = 0
         cdef bint ridged = False, grouped = self.penalty.count < self.penalty.size
         for block in range(self.penalty.count):
             if grouped:
                 self.norms[block] = self.penalty.norm(block, self.beta)
             for k in range(self.penalty.starts[block], self.penalty.starts[block + 1]):
                 self.block_of[k] = block
-                changes += self.in_face[k] != self.is_free(k)
+                entering += self.is_free(k) and not self.in_face[k]
                 ridged |= self.penalty.l2[k] > 0
+        for k in range(self.face_size):
+            self.moved[leaving] = k
+            leaving += not self.is_free(self.face[k])
         # A ridge that is a little too large only damps the step.
         refactor |= (ridged or grouped) and not STALE_RIDGE * self.factored_at <= self.lam <= self.factored_at
-        refactor |= changes > (0 if grouped else FEW_CHANGES + self.face_size // FEW_CHANGES)
+        refactor |= leaving + entering > 0 if grouped else leaving > FEW_CHANGES + self.face_size // FEW_CHANGES
         if refactor:
             self.clear_face()
+        elif leaving:
+            self.leave_face(leaving)
+        if not self.face_size:
             self.factored_at = self.lam
-        for k in range(self.face_size - 1, -1, -1):
-            if not self.is_free(self.face[k]):
-                self.leave_face(k)
         for k in range(self.size):
             if self.is_free(k) and not self.in_face[k]:
                 self.face[self.face_size], self.in_face[k] = k, True
                 self.face_size += 1
-        while not refactor and self.cholesky.size < self.face_size:
-            k = self.cholesky.size
-            self.face_column(k, 0, k + 1, &self.direction[0])
-            refactor = not self.cholesky.append(&self.direction[0], self.damping / 2)
-            self.poller.spend(k * k)
-        while refactor:
+        while self.cholesky.size < self.face_size:
+            old = self.cholesky.size
             for k in range(self.face_size):
-                self.face_column(k, k, self.face_size, &self.cholesky.lower[0, k])
-            refactor = not self.cholesky.factor(self.face_size)
-            self.poller.spend(<double>self.face_size ** 3 / 6)
-            if refactor and self.damping > MOST_DAMPING:  # rounding has left nothing to factor; the sweeps go on
-                self.clear_face()
-            self.damping *= DAMPING_GROWTH if refactor else 1
+                self.face_column(k, max(k, old), self.face_size, &self.cholesky.lower[0, k])
+            self.poller.spend((<double>self.face_size ** 3 - <double>old ** 3) / 6)
+            if not self.cholesky.extend(self.face_size, self.damping / 2) and not old:
+                if self.damping > MOST_DAMPING:  # rounding has left nothing to factor; the sweeps go on
+                    self.clear_face()
+                self.damping *= DAMPING_GROWTH
         return 0
+
+    cdef double wall(self, Py_ssize_t k, double step) noexcept nogil:
+        """Where a coefficient that moves this way must stop: at a limit, or at zero if the penalty has a corner."""
+        if step * self.beta[k] < 0 and self.lam * self.penalty.l1[k] > 0:
+            return 0
+        return self.penalty.upper[k] if step > 0 else self.penalty.lower[k]
+
+    cdef int leap_face(self) except -1 nogil:
+        """A Newton step into `trial`. All that it takes past a wall leave at once, and it is solved again.
+
+        That needs few solves however many leave, but unlike `walk_face` it need not lower the objective.
+        """
+        cdef Py_ssize_t i, j, k, count = 1
+        cdef double wall
+        copy(self.beta, self.size, &self.trial[0])
+        for i in range(self.face_size):
+            self.pull[i] = -self.slope[self.face[i]]
+        while self.face_size and count:
+            self.solve_face()
+            count = 0
+            for i in range(self.face_size):
+                k = self.face[i]
+                wall, self.trial[k] = self.wall(k, self.direction[i]), self.beta[k] + self.direction[i]
+                if fabs(self.direction[i]) > fabs(wall - self.beta[k]):
+                    self.trial[k], self.moved[count] = wall, i
+                    count += 1
+                    self.face_column(i, 0, self.face_size, &self.change[0])
+                    for j in range(self.face_size):
+                        self.pull[j] -= self.change[j] * (wall - self.beta[k])
+            self.leave_face(count)
+        return 0
+
+    cdef int solve_face(self) except -1 nogil:
+        copy(&self.pull[0], self.face_size, &self.direction[0])
+        self.cholesky.solve(&self.direction[0])
+        return self.poller.spend(4 * self.face_size * self.face_size)
 
     cdef int walk_face(self) except -1 nogil:
         """Newton steps into `trial`. One that meets zero or a limit stops there, and that coefficient leaves."""
@@ -190,15 +236,11 @@ cdef class Quadratic:
         for i in range(self.face_size):
             self.pull[i] = -self.slope[self.face[i]]
         while self.face_size:
-            self.poller.spend(4 * self.face_size * self.face_size)
-            copy(&self.pull[0], self.face_size, &self.direction[0])
-            self.cholesky.solve(&self.direction[0])
+            self.solve_face()
             length, blocking = 1, -1
             for i in range(self.face_size):
                 k, step = self.face[i], self.direction[i]
-                wall = self.penalty.upper[k] if step > 0 else self.penalty.lower[k]
-                if step * self.beta[k] < 0 and self.lam * self.penalty.l1[k] > 0:
-                    wall = 0
+                wall = self.wall(k, step)
                 if length * fabs(step) > fabs(wall - self.trial[k]):
                     length, blocking, stop = fabs((wall - self.trial[k]) / step), i, wall
             for i in range(self.face_size):
@@ -208,13 +250,14 @@ cdef class Quadratic:
             if blocking < 0:
                 break
             self.trial[self.face[blocking]] = stop
-            self.leave_face(blocking)
+            self.moved[0] = blocking
+            self.leave_face(1)
             for i in range(self.face_size):
-                self.pull[i] = (1 - length) * self.pull[i + (i >= blocking)]
+                self.pull[i] *= 1 - length
         return 0
 
-    cdef void accept_walk(self) noexcept nogil:
-        """Move to `trial`, or as far towards it as the objective falls."""
+    cdef bint accept_walk(self) noexcept nogil:
+        """Move to `trial`, or as far towards it as the objective falls. Tells whether that was all the way."""
         cdef Py_ssize_t i, k, _, count = 0
         cdef double linear = 0, square = 0, length = 1, before = self.penalty.value(self.beta), after
         for k in range(self.size):
@@ -233,7 +276,8 @@ cdef class Quadratic:
                 for k in range(self.size):
                     self.beta[k] = self.trial[k]
                     self.gradient[k] += length * self.change[k]
-                return
+                return length == 1
             length /= 2
             for i in range(count):
                 self.trial[self.moved[i]] = self.beta[self.moved[i]] + length * self.direction[i]
+        return False

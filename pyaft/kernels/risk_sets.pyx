@@ -1,13 +1,8 @@
-"""Sums over risk sets in O(n), and a slower twin that neither subtracts nor underflows."""
-
-from libc.math cimport INFINITY, exp
+"""Sums over risk sets in O(n)."""
 
 from pyaft.kernels.vectors cimport fill
 
 import numpy as np
-
-cdef enum:
-    MOST_NODES = 66  # that cover an interval: two on each level of a tree with 2³² leaves
 
 
 cdef class RiskSets:
@@ -97,67 +92,3 @@ cdef class RiskSets:
         else:
             for i in range(self.rows):
                 out[i] = amounts[self.leave[i]]
-
-
-cdef class RiskTree:
-    """Sums of exp(score_i − shift_t), where shift_t is the largest score at risk in bin t.
-
-    A segment tree over the bins, whose leaf for bin t is node `bins + t`. Each row sits on the O(log n) nodes
-    that cover its interval.
-    """
-
-    def __init__(self, RiskSets sets):
-        self.sets = sets
-        self.shift, self.decay, self.totals = np.empty((3, 2 * sets.bins))
-
-    cdef int cover(self, Py_ssize_t row, Py_ssize_t* nodes) noexcept nogil:
-        cdef Py_ssize_t low = self.sets.bins + self.sets.enter[row] + 1
-        cdef Py_ssize_t high = self.sets.bins + self.sets.leave[row] + 1
-        cdef int count = 0
-        while low < high:
-            nodes[count] = low
-            count += low & 1
-            nodes[count] = high - 1
-            count += high & 1
-            low, high = (low + 1) >> 1, high >> 1
-        return count
-
-    cdef void rescale(self, const double* scores) noexcept nogil:
-        cdef Py_ssize_t nodes[MOST_NODES]
-        cdef Py_ssize_t i, k
-        cdef double above
-        self.scores = scores
-        fill(&self.shift[0], 2 * self.sets.bins, -INFINITY)
-        for i in range(self.sets.rows):
-            for k in range(self.cover(i, nodes)):
-                self.shift[nodes[k]] = max(self.shift[nodes[k]], scores[i])
-        for k in range(2, 2 * self.sets.bins):
-            above = self.shift[k >> 1]
-            self.shift[k] = max(self.shift[k], above)
-            self.decay[k] = exp(above - self.shift[k]) if above > -INFINITY else 0.0
-
-    cdef void gather(self, const double* weights, const double* values, double* out) noexcept nogil:
-        cdef Py_ssize_t nodes[MOST_NODES]
-        cdef Py_ssize_t i, k, bins = self.sets.bins
-        cdef double amount
-        fill(&self.totals[0], 2 * bins, 0)
-        for i in range(self.sets.rows):
-            amount = weights[i] * values[i] if values else weights[i]
-            for k in range(self.cover(i, nodes)):
-                self.totals[nodes[k]] += amount * exp(self.scores[i] - self.shift[nodes[k]])
-        for k in range(2, 2 * bins):
-            self.totals[k] += self.totals[k >> 1] * self.decay[k]
-        for k in range(bins):
-            out[k] = self.totals[bins + k]
-
-    cdef void scatter(self, const double* amounts, double* out) noexcept nogil:
-        cdef Py_ssize_t nodes[MOST_NODES]
-        cdef Py_ssize_t i, k, bins = self.sets.bins
-        for k in range(bins):
-            self.totals[k], self.totals[bins + k] = 0, amounts[k]
-        for k in range(2 * bins - 1, 1, -1):
-            self.totals[k >> 1] += self.totals[k] * self.decay[k]
-        for i in range(self.sets.rows):
-            out[i] = 0
-            for k in range(self.cover(i, nodes)):
-                out[i] += self.totals[nodes[k]] * exp(self.scores[i] - self.shift[nodes[k]])

@@ -15,7 +15,6 @@ cdef void add_columns(
 cdef void dot_columns(
     const real* x, Py_ssize_t stride, Py_ssize_t rows, const int* index, Py_ssize_t count, const real* v, real* out
 ) noexcept nogil
-cdef void add_dots(const double** left, const double** right, Py_ssize_t rows, double* out) noexcept nogil
 
 
 cdef inline void fill(real* out, Py_ssize_t size, double value) noexcept nogil:

@@ -54,11 +54,6 @@ cdef void dot_columns(
     _dot_columns(x, stride, rows, index, count, v, out)
 
 
-cdef void add_dots(const double** left, const double** right, Py_ssize_t rows, double* out) noexcept nogil:
-    """out[4 j + i] += left[i] · right[j], for four vectors on each side."""
-    _add_dots(left, right, rows, out)
-
-
 cdef vectorized _dot(const double* a, const double* b, Py_ssize_t size, double* out) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t i
@@ -136,15 +131,3 @@ cdef vectorized _dot_columns(
                 total[j] += column[j][i] * v[i]
         for j in range(min(4, count - k)):
             out[k + j] += total[j]
-
-
-cdef vectorized _add_dots(const double** left, const double** right, Py_ssize_t rows, double* out) noexcept nogil:
-    cdef double total[16]
-    cdef Py_ssize_t i, k
-    for k in range(16):
-        total[k] = 0
-    for i in range(rows):
-        for k in range(16):
-            total[k] += left[k & 3][i] * right[k >> 2][i]
-    for k in range(16):
-        out[k] += total[k]

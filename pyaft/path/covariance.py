@@ -33,7 +33,7 @@ class CovarianceRows:
 
     def gradients(self, points: Sequence[Point]) -> Floats:
         working, zero = self.working, np.zeros(self.loss.rows)
-        beta = working.coefficients([(point.slots, point.values) for point in points])
+        beta = working.coefficients(points)
         used = np.unique(beta.indices).tolist()
         new = [column for column in used if column not in self.rows]
         for part in spans(len(new), VECTOR_ENTRIES // len(zero)):

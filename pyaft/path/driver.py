@@ -11,10 +11,11 @@ from pyaft.path.infinite import infinite_columns
 from pyaft.path.monitor import Monitor
 from pyaft.path.null_fit import fit_null
 from pyaft.path.packing import keep_predictors, packed
-from pyaft.path.problem import Problem
+from pyaft.path.problem import LOWEST, Problem
 from pyaft.path.relaxing import Relaxer
+from pyaft.path.ridge import RotatedRidge, rotation_pays
 from pyaft.path.solutions import Path
-from pyaft.path.stopping import COMPLETE, NO_STOPS
+from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
 from pyaft.path.workspace import Workspace
@@ -32,6 +33,7 @@ class Driver:
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None
+        self.rotated: RotatedRidge | None = None
         self.asked = 0
         # A direction in which the unpenalized columns diverge does so whatever the others do.
         working = self.workspace.working
@@ -62,7 +64,8 @@ class Driver:
     @property
     def bytes_held(self) -> float:
         """Roughly: the working set, the solver's own copy or Hessian, and the vectors that go by column."""
-        size, (rows, columns) = len(self.workspace.working.column_of), self.study.matrix.shape
+        workspace = self.walk.workspace if self.walk else self.workspace
+        size, (rows, columns) = len(workspace.working.column_of), self.study.matrix.shape
         return 8.0 * (2 * size * (rows + size) + VECTORS * (rows + columns))
 
     def extend(self, lambdas: Floats) -> None:
@@ -74,12 +77,11 @@ class Driver:
             f"A path of {self.asked:,} solutions with {dense:,} nonzeros each",
             "Use a larger alpha or fewer values of λ, or screen the columns first.",
         )
-        if self.walk is None:
-            if self.task.published and self.task.blocks.size:
-                self.workspace.use(self.task.published)
-            stops = NO_STOPS if self.is_fold else self.problem.stops_on(self.study)
-            self.walk = Walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
-        for point in self.walk.extend(lambdas):
+        self.walk = self.walk or self._new_walk(lambdas[0])
+        points = self.walk.extend(lambdas)
+        if self.rotated:
+            self.rotated.judge(points)
+        for point in points:
             point.infinite = self.infinite
             if point.lam == 0:
                 point.infinite = infinite_columns(
@@ -88,17 +90,37 @@ class Driver:
         if not self.solved:
             raise ValueError(f"The path ended before its first λ ({self.stop_reason}). Raise pmax, or λ.")
 
+    def _new_walk(self, top: float) -> Walk:
+        stops = NO_STOPS if self.is_fold else self.problem.stops_on(self.study)
+        if self._rotates(top, stops):
+            small = self.rotated = RotatedRidge(self.task, self.null, self.monitor.poll)
+            return Walk(small.task, small.null, small.workspace, stops, self.monitor.advance)
+        if self.task.published and self.task.blocks.size:
+            self.workspace.use(self.task.published)
+        return Walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
+
+    def _rotates(self, top: float, stops: Stops) -> bool:
+        """Not if a rule counts X's own columns, nor for a λ so small that the rotation's rounding would matter."""
+        grid = self.problem.grid
+        size, lowest = (
+            (grid.size, top * (grid.ratio or LOWEST)) if grid.given is None else (len(grid.given), grid.given[-1])
+        )
+        if self.relaxer or stops.may_count(self.task.blocks.size) or lowest < self.null.units.least_lam:
+            return False
+        return rotation_pays(self.task, size)
+
     def path(self, first: int = 0, last: int | None = None) -> Path:
         """The solutions from the `first` up to the `last`. A fold's have no training predictors."""
         assert self.walk is not None
-        working, points = self.workspace.working, self.walk.points[first:last]
+        working, points, design = self.walk.working, self.walk.points[first:last], self.task.design
         reason = COMPLETE if self.solved == self.asked else str(self.stop_reason)
-        path = packed(working, self.null, points, reason, np.array(self.walk.history.rows))
+        beta = self.rotated.coefficients(points) if self.rotated else working.coefficients(points)
+        path = packed(design, beta, self.null, points, reason, np.array(self.walk.history.rows))
         if not self.is_fold:
             keep_predictors(working, path, points)
         if self.relaxer is not None:
             points = [self.relaxer(point) for point in points]
-            path.relaxed = packed(working, self.null, points, reason, np.zeros((0, 4)))
+            path.relaxed = packed(design, working.coefficients(points), self.null, points, reason, np.zeros((0, 4)))
             if not self.is_fold:
                 keep_predictors(working, path.relaxed, points)
         return path

@@ -15,11 +15,12 @@ from pyaft.solvers.base import Point
 from pyaft.solvers.smooth import linear_predictors
 
 
-def packed(working: WorkingSet, null: NullFit, points: Sequence[Point], reason: str, history: Floats) -> Path:
-    design = working.design
+def packed(
+    design: Design, beta: sparse.csc_matrix, null: NullFit, points: Sequence[Point], reason: str, history: Floats
+) -> Path:
     return Path(
         lambdas=np.array([point.lam for point in points]),
-        beta=design.unrotated(working.coefficients([(point.slots, point.values) for point in points])),
+        beta=design.unrotated(beta),
         center=design.center,
         scale=design.scale,
         loss=np.array([point.loss for point in points]),
@@ -52,7 +53,7 @@ def _unrotated_gradient(design: Design, gradient: Floats) -> Floats:
 
 def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point]) -> None:
     """Give the path the training rows' linear predictors, which its curves need."""
-    columns, beta = working.columns, working.coefficients([(point.slots, point.values) for point in points])
+    columns, beta = working.columns, working.coefficients(points)
     used = distinct(beta.indices)
     if isinstance(columns, DenseColumns) and len(used) < len(points):
         path.basis, path.loadings = columns.values[working.slot_of[used]], beta[used]

@@ -12,6 +12,7 @@ from pyaft.penalties.base import Penalty
 from pyaft.penalties.recipe import Request
 from pyaft.solvers.base import Settings
 
+LOWEST = 1e-4  # of the first λ: the furthest that cross-validation continues a default grid
 SPARE_ROWS = 3  # glmnet relaxes the models that have at least so many more rows than variables
 
 

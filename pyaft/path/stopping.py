@@ -32,6 +32,10 @@ class Stops:
         """Whether a rule is on that often ends a path. Saturation alone is rare."""
         return any((self.dfmax is not None, self.pmax is not None, self.most_explained, self.least_gain))
 
+    def may_count(self, columns: int) -> bool:
+        """Whether a model with so many variables could set off a rule by its size."""
+        return any(limit is not None and limit <= columns for limit in (self.dfmax, self.pmax, self.saturated_df))
+
     def refuses(self, ever_nonzero: int) -> str | None:
         if self.pmax is not None and ever_nonzero > self.pmax:
             return f"pmax: more than {self.pmax} variables would have entered"

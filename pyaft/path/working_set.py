@@ -1,5 +1,7 @@
 """The columns of X that the solver holds a copy of."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from pyaft.data.matrix import SparseMatrix
 from pyaft.data.resources import require_memory
 from pyaft.kernels.columns import Columns, DenseColumns, SparseColumns
 from pyaft.kernels.penalty import Blocks
+from pyaft.solvers.base import Point
 
 
 class WorkingSet:
@@ -55,7 +58,7 @@ class WorkingSet:
             require_memory(
                 8.0 * extra * self.columns.rows,
                 f"A working set of {size:,} columns and {self.columns.rows:,} rows",
-                "Ridge and the published solvers hold every column. Use a larger alpha, end the path sooner "
+                "A small alpha and the published solvers hold every column. Use a larger alpha, end the path sooner "
                 "(a larger smallest λ, or dfmax), or screen the columns first.",
             )
             self.columns.reserve(size)
@@ -76,12 +79,12 @@ class WorkingSet:
     def blocks_in(self, slots: Ints) -> Ints:
         return self.block_of[self.column_of[slots]]
 
-    def coefficients(self, solutions: list[tuple[Ints, np.ndarray]]) -> sparse.csc_matrix:
-        """Columns × solutions, from each one's slots and values."""
-        starts = np.cumsum([0, *(len(slots) for slots, _ in solutions)])
-        columns = self.column_of[np.concatenate([np.zeros(0, np.intp), *(slots for slots, _ in solutions)])]
-        values = np.concatenate([np.zeros(0), *(values for _, values in solutions)])
-        beta = sparse.csc_matrix((values, columns, starts), (len(self.slot_of), len(solutions)))
+    def coefficients(self, points: Sequence[Point]) -> sparse.csc_matrix:
+        """X's columns × points."""
+        starts = np.cumsum([0, *(len(point.slots) for point in points)])
+        columns = self.column_of[np.concatenate([np.zeros(0, np.intp), *(point.slots for point in points)])]
+        values = np.concatenate([np.zeros(0), *(point.values for point in points)])
+        beta = sparse.csc_matrix((values, columns, starts), (len(self.slot_of), len(points)))
         beta.sort_indices()
         return beta
 

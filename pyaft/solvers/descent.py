@@ -64,7 +64,7 @@ class Lbfgsb(Published):
 
         blocks, lam, loss = self.blocks, goal.lam, self.model.loss()
         beta, size = self.start(), blocks.size
-        l1, l2 = lam * blocks.weights[0], lam * blocks.curvature(beta)
+        l1, l2 = lam * blocks.weights[0], lam * blocks.weights[1]
         lower, upper = blocks.limits
 
         def evaluate(beta: Floats) -> tuple[float, Floats, Floats]:

@@ -1,6 +1,7 @@
 """The default solver of the smooth losses: Newton's method while its Hessian is small, and matrix-free beyond."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +10,17 @@ from pyaft.data.matrix import spans
 from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.newton import Newton
 from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.quasi_newton import QuasiNewton
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
-from pyaft.solvers.quasi_newton import QuasiNewton
+from pyaft.solvers.woodbury import middle_matrix
 
 # These set the speed only. A Hessian pays while it is not much larger than the columns that it stands for.
 HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
 SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
-GROUPED_HESSIAN = 200  # or one for each row: a group's curvature changes at every step, so its factors do not last
+SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many columns as rows, only a Hessian will do
+# A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
+GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
 STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
@@ -28,53 +32,56 @@ class SmoothSolver(Solver):
 
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
-        self.loss = model.loss()
-        self.newton = Newton(self.loss, columns, poll)
-        self.matrix_free: QuasiNewton | None = None
+        self.loss, self.dense = model.loss(), isinstance(columns, DenseColumns)
+        self.kernel: Newton | QuasiNewton = Newton(
+            self.loss, columns, poll, None if self.loss.quadratic else model.loss()
+        )
         self.last: Point | None = None
-        self.dense = isinstance(columns, DenseColumns)
-        self.most = int(np.clip(HESSIAN_A_ROW * columns.rows, SMALL_HESSIAN, LARGEST_HESSIAN))
-        if not self.dense and columns.rows >= SPARSE_ROWS:
-            self.most = SPARSE_HESSIAN
+
+    def _largest_hessian(self, blocks: Blocks) -> float:
+        rows = self.columns.rows
+        if not self.dense and rows >= SPARSE_ROWS:
+            return SPARSE_HESSIAN
+        if blocks.count < blocks.size:
+            return max(GROUPED_HESSIAN, np.sqrt(GROUPED_ROW * rows))
+        if rows <= SQUARE_ROWS and not blocks.weights[1].any():
+            return max(SMALL_HESSIAN, HESSIAN_A_ROW * rows)
+        return float(np.clip(HESSIAN_A_ROW * rows, SMALL_HESSIAN, LARGEST_HESSIAN))
 
     def offer(self, blocks: Blocks) -> None:
-        self.blocks = blocks
-        if blocks.count < blocks.size and self.dense:
-            self.most = min(self.most, max(GROUPED_HESSIAN, self.columns.rows))
-        if not self.matrix_free and np.count_nonzero(blocks.entries(np.zeros(len(self.columns.spread)))) > self.most:
+        self.blocks, self.most = blocks, self._largest_hessian(blocks)
+        never_zero = blocks.entries(np.zeros(len(self.columns.spread)))
+        if isinstance(self.kernel, Newton) and np.count_nonzero(never_zero) > self.most:
             self._leave_newton()
-        (self.matrix_free or self.newton).offer(blocks)
+        self.kernel.offer(blocks)
 
     def _leave_newton(self) -> None:
-        self.matrix_free = QuasiNewton(self.model, self.columns, self.settings, self.poll)
-        self.matrix_free.offer(self.blocks)
+        columns = self.columns
+        woodbury = partial(middle_matrix, self.model.loss(), columns) if isinstance(columns, DenseColumns) else None
+        self.kernel = QuasiNewton(self.loss, columns, self.poll, woodbury, sparse=not self.dense)
+        self.kernel.offer(self.blocks)
         if self.last:
-            self.matrix_free.resume(self.last)
+            self.resume(self.last)
 
     def resume(self, point: Point) -> None:
         self.last = point
-        if self.matrix_free:
-            self.matrix_free.resume(point)
-        else:
-            self.newton.place(point.slots, point.values)
+        self.kernel.place(point.slots, point.values)
 
     def solve(self, goal: Goal) -> Point:
-        if not self.matrix_free and self.last and len(self.last.slots) > self.most:
+        if isinstance(self.kernel, Newton) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
-        if self.matrix_free:
-            return self.matrix_free.solve(goal)
-        newton = self.newton
-        if self.loss.quadratic and self.dense and self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE):
-            newton.admit_all()
-        steps = newton.solve(goal.lam, goal.violation, goal.limit)
-        optimality = newton.optimality / goal.scale
+        kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
+        if tall and self.loss.quadratic and self.dense and isinstance(kernel, Newton):
+            kernel.admit_all()
+        steps = kernel.solve(goal.lam, goal.violation, goal.limit)
+        optimality = kernel.optimality / goal.scale
         self.last = Point(
-            goal.lam, *newton.solution(), newton.loss_value, optimality, steps, newton.last_row_gradient()
+            goal.lam, *kernel.solution(), kernel.loss_value, optimality, steps, kernel.last_row_gradient()
         )
         return self.last
 
     def live_slots(self) -> Ints:
-        return self.matrix_free.live_slots() if self.matrix_free else self.newton.live_slots
+        return self.kernel.live_slots
 
     def row_gradients(self, points: Sequence[Point]) -> Floats:
         if all(point.row_gradient is not None for point in points):

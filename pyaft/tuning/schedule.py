@@ -4,12 +4,11 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.messages import warn
-from pyaft.path.problem import Grid
+from pyaft.path.problem import LOWEST, Grid
 from pyaft.tuning.curve import Curve
 
 PAST_THE_BEST = 0.5  # of the best λ: far enough to believe that the best has been seen
-LAST_PART = 0.1  # of the grid: a best score within it continues the grid,
-LOWEST = 1e-4  # down to this share of the first λ at most
+LAST_PART = 0.1  # of the grid: a best score within it continues the grid
 ROUNDING = 1e-9
 STOPPED_EARLY = "early_stop: lambda fell to half the best one's"
 

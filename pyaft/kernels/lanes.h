@@ -1,0 +1,15 @@
+/* Four doubles in one register, for loops whose layout in registers the compiler would not find by itself. */
+#if defined(__GNUC__)
+typedef double pyaft_lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define PYAFT_LANES 4
+#define pyaft_zeros() ((pyaft_lanes){0, 0, 0, 0})
+#define pyaft_total(v) (((v)[0] + (v)[2]) + ((v)[1] + (v)[3]))
+#define pyaft_prefetch(address) __builtin_prefetch(address)
+#else
+typedef double pyaft_lanes;
+#define PYAFT_LANES 1
+#define pyaft_zeros() 0.0
+#define pyaft_total(v) (v)
+#define pyaft_prefetch(address) ((void)0)
+#endif
+#define pyaft_load(address) (*(const pyaft_lanes *)(address))
