@@ -18,6 +18,7 @@ SUITES = {
         speed.cox_variants,
         speed.additive,
         inference.coxph,
+        inference.aftsrr,
         scale.biobank,
         scale.growth,
         scale.sparse_cox,

@@ -1,7 +1,7 @@
 # Times one R peer on the files in a folder. Usage: Rscript peer.R PEER FOLDER
 arguments <- commandArgs(trailingOnly = TRUE)
 peer <- arguments[1]
-package <- if (startsWith(peer, "coxph")) "survival" else sub("cv.", "", peer, fixed = TRUE)
+package <- if (startsWith(peer, "coxph")) "survival" else switch(peer, aftsrr = "aftgee", cv.glmnet = "glmnet", peer)
 if (!suppressMessages(require(package, character.only = TRUE, quietly = TRUE))) quit(status = 3)
 
 read <- function(name, default = NULL) {
@@ -19,6 +19,10 @@ estimates <- function(fit) cbind(coef(fit), sqrt(diag(vcov(fit))))
 fit <- switch(peer,
   coxph = function() list(beta = estimates(coxph(Surv(time, status) ~ X))),
   coxph.loop = function() list(beta = t(apply(X, 2, function(x) estimates(coxph(Surv(time, status) ~ x))))),
+  aftsrr = function() {
+    fit <- aftsrr(survival::Surv(time, status) ~ X, se = "ISCF")
+    list(beta = cbind(fit$beta, sqrt(diag(fit$covmat$ISCF))))
+  },
   penAFT = function() penAFT(X, log(time), status, lambda = lambda, alpha = alpha, groups = groups,
     penalty = if (is.null(groups)) "EN" else "SG",
     weight.set = if (!is.null(groups)) list(w = rep(1, ncol(X)), v = rep(1, max(groups)))),

@@ -12,6 +12,7 @@ from pyaft import estimators
 from pyaft.results import (
     additive,
     aft,
+    aftsrr,
     ahaz,
     bands,
     comparison,
@@ -22,6 +23,7 @@ from pyaft.results import (
     estimate,
     fit,
     group_curves,
+    joint,
     model_plots,
     predictor,
     rank_test,
@@ -35,7 +37,7 @@ SECTIONS = {
     "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv "
     "penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
     "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
-    "Cox without a penalty": "coxph cox_zph",
+    "Without a penalty": "coxph cox_zph aftsrr",
     "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
@@ -58,6 +60,8 @@ RESULTS = [
     coxph.CoxphFit,
     cox_estimate.UnivariateCoxFit,
     zph.ZphTable,
+    joint.JointEstimate,
+    aftsrr.AftsrrFit,
     ahaz.AhazFit,
     Screening,
     group_curves.GroupCurves,

@@ -10,6 +10,7 @@ if find_spec("pyaft.kernels.splitting") is None:
 
 from pyaft import datasets, metrics, penalties, simulate
 from pyaft import saving as saving  # puts the results in the saved format
+from pyaft.api.aftsrr import aftsrr
 from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
@@ -42,6 +43,7 @@ __all__ = [
     "DataWarning",
     "Surv",
     "TooLargeError",
+    "aftsrr",
     "ahaz",
     "ahaz_adjust",
     "ahaz_partial",

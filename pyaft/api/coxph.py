@@ -12,6 +12,7 @@ from pyaft.data.reading import Rows, read_study
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.study import Study
 from pyaft.data.surv import Surv
+from pyaft.inference.clusters import count_clusters
 from pyaft.inference.cox import Settings, solve
 from pyaft.inference.cox_residuals import Residuals
 from pyaft.inference.cox_sweep import sweep
@@ -128,9 +129,7 @@ def _clusters(study: Study, robust: bool | None) -> Ints | None:
 
 
 def _count_clusters(study: Study, labels: Ints, columns: int) -> int:
-    clusters = int(np.count_nonzero(np.bincount(labels, study.outcome.weights)))
-    if clusters == 1:
-        raise ValueError("All rows are in one cluster, whose score is 0 at the estimate, so there is no variance.")
+    clusters = count_clusters(labels, study.outcome.weights)
     if clusters <= columns < len(labels):
         warn(
             f"With {clusters} clusters for {plural(columns, 'column')}, the robust variance is singular and far too "

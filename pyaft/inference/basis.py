@@ -1,4 +1,4 @@
-"""Well-conditioned columns for a Cox model, without those that the earlier ones or the risk sets explain."""
+"""Well-conditioned columns for an unpenalized fit, without those that the earlier ones or the risk sets explain."""
 
 from dataclasses import dataclass
 
@@ -53,6 +53,27 @@ def find_basis(at: PartialLikelihood, columns: Floats, center: Floats) -> Basis:
     back = _inverse_triangle(triangle[:, own])
     values = back.T @ values[own]
     return Basis(values, kept[own], back / spreads[kept[own], None], at.information(values))
+
+
+def orthonormal_basis(values: Floats, columns: Floats, center: Floats, shares: Floats) -> tuple[Floats, Ints, Floats]:
+    """A basis's `values`, `kept` and `back`, by the rows' `shares`, from the `columns` as centred within strata."""
+    weighted = values * np.sqrt(shares)
+    products = weighted @ weighted.T
+    spreads = np.sqrt(np.diag(products))
+    kept = np.flatnonzero(
+        spreads > NOISE * (np.abs(center) + (spreads if values is columns else _spreads(columns, shares)))
+    )
+    if not len(kept):
+        return values[:0], kept, np.zeros((0, 0))
+    correlations = products[np.ix_(kept, kept)] / np.outer(spreads[kept], spreads[kept])
+    if np.linalg.eigvalsh(correlations)[0] >= WEAK:
+        triangle = np.linalg.cholesky(correlations).T
+    else:
+        triangle = _triangle(weighted[kept].T / spreads[kept])
+        own = independent(triangle, COLLINEAR)
+        kept, triangle = kept[own], triangle[:, own]
+    back = _inverse_triangle(triangle) / spreads[kept, None]
+    return back.T @ (values[kept] if len(kept) < len(values) else values), kept, back
 
 
 def independent(vectors: Floats, least: float) -> Ints:

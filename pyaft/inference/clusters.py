@@ -37,3 +37,11 @@ class Clusters:
         """Σ u u' over the clusters' sums u: the middle of the sandwich."""
         sums = values if self.count == len(self.codes) else self.sums(values)
         return sums @ sums.T
+
+
+def count_clusters(labels: Ints, weights: Floats) -> int:
+    """Those that have any weight."""
+    clusters = int(np.count_nonzero(np.bincount(labels, weights)))
+    if clusters == 1:
+        raise ValueError("All rows are in one cluster, whose score is 0 at the estimate, so there is no variance.")
+    return clusters

@@ -3,22 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
-from pyaft.data.matrix import SERIAL, Matrix, Pace
-from pyaft.data.messages import plural
-from pyaft.data.resources import require_memory
+from pyaft.data.matrix import Pace
 from pyaft.data.study import Study
 from pyaft.inference.basis import Basis, find_basis, square_root
 from pyaft.inference.clusters import Clusters
+from pyaft.inference.columns import predictor, read_columns, require_events
 from pyaft.inference.concordance import concordance
 from pyaft.inference.newton import infinite_columns, inverse_root, maximize
 from pyaft.inference.partial_likelihood import PartialLikelihood
 from pyaft.models.cox import Cox
 
-COPIES = 5  # of X, at the most: as read, as a basis, its means, its residuals, and a decomposition's own
 SINGULAR = 1e-12  # of a sandwich's largest eigenvalue: with a smaller one, it gives no test
 PROBED_ROWS = 64  # rule out nearly every column that is not an indicator
 
@@ -68,18 +65,10 @@ def prepared(study: Study, settings: Settings) -> tuple[Cox, Design, Clusters | 
     return model, design, clusters
 
 
-def read_columns(matrix: Matrix, rows: Ints, center: Floats, pace: Pace = SERIAL) -> Floats:
-    """X[rows] − center, with one column in each row."""
-    size = len(center)
-    require_memory(8.0 * COPIES * size * (len(rows) + size), "The unpenalized fit", "Use glmnet, or univariate=True.")
-    out, every = np.empty((size, len(rows))), np.arange(size)
-    matrix.read_into(out, every, rows, every, center, np.ones(size), pace)
-    return out
-
-
 def solve(study: Study, settings: Settings) -> CoxSolution:
     model, design, clusters = prepared(study, settings)
-    _require_events(len(design.center), int(model.outcome.surv.status.sum()))
+    advice = "Use cv_glmnet, or univariate=True for one column at a time."
+    require_events(len(design.center), int(model.outcome.surv.status.sum()), advice)
     columns, at = read_columns(study.matrix, model.order, design.center, design.pace), PartialLikelihood(model)
     basis = find_basis(at, columns, design.center)
     if not len(basis.kept):
@@ -88,7 +77,7 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
     # The likelihood's weights sum to 1, so its information is the true one over `total`.
     total, null_loglik, null_score = model.total_weight, at.loglik, at.score(basis.values)
     score = total * np.sum((null_score @ inverse_root(at, basis.information)) ** 2)
-    robust_score = None if clusters is None else _quadratic(null_score, _middle(at, basis, clusters))
+    robust_score = None if clusters is None else quadratic_form(null_score, _middle(at, basis, clusters))
 
     found = maximize(at, basis, settings.most_steps)
     loglik, infinite, pull = at.loglik, infinite_columns(at, basis, found), found.information @ found.coef
@@ -98,7 +87,7 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
     if clusters is not None:
         dominated = basis.kept[clusters.dominated(columns, model.weights)[basis.kept]]
         middle = _middle(at, basis, clusters)
-        root, wald = found.root @ (found.root.T @ square_root(middle)), _quadratic(pull, middle)
+        root, wald = found.root @ (found.root.T @ square_root(middle)), quadratic_form(pull, middle)
 
     def on_columns(values: Floats) -> Floats:
         out = np.zeros((len(columns), *values.shape[1:]))
@@ -106,7 +95,7 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
         return out
 
     coef = on_columns(found.coef)
-    eta = _predictor(study.matrix, design, columns, coef)
+    eta = predictor(study.matrix, design, columns, coef)
     return CoxSolution(
         coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
         root=on_columns(root),
@@ -127,33 +116,14 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
     )
 
 
-def _require_events(columns: int, events: int) -> None:
-    if columns > events:
-        raise ValueError(
-            f"The model has {columns} columns but only {plural(events, 'event')}, too few to estimate them without a "
-            "penalty. Use cv_glmnet, or univariate=True for one column at a time."
-        )
-
-
 def _middle(at: PartialLikelihood, basis: Basis, clusters: Clusters) -> Floats:
     return clusters.cross_product(at.kernel.scores(basis.values))
 
 
-def _quadratic(vector: Floats, matrix: Floats) -> float:
+def quadratic_form(vector: Floats, matrix: Floats) -> float:
     """vector' matrix⁻¹ vector, or NaN if the matrix is singular, as with fewer clusters than columns."""
     values, axes = np.linalg.eigh(matrix)
     return float(np.sum((vector @ axes) ** 2 / values)) if values[0] > SINGULAR * values[-1] else np.nan
-
-
-def _predictor(matrix: Matrix, design: Design, columns: Floats, coef: Floats) -> Floats:
-    """Summed column by column: BLAS can round equal rows differently, which would break the concordance's ties."""
-    fitted, eta = np.zeros(len(design.rows)), np.empty(matrix.shape[0])
-    for value, column in zip(coef, columns):
-        fitted += value * column
-    eta[design.rows] = fitted
-    weightless = np.delete(np.arange(len(eta)), design.rows)
-    eta[weightless] = matrix.times(sparse.csc_matrix(coef[:, None]), weightless, design.center)[:, 0]
-    return eta
 
 
 def _reference(model: Cox, columns: Floats, center: Floats) -> Floats:

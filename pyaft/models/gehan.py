@@ -33,9 +33,9 @@ class Gehan(Accelerated):
         self.unit = 1 / len(self.y) / np.bincount(self.strata, self.weights)[self.strata]
         self.y_size = self.deviation(self.y) * float(self.weights[: self.events].sum()) / len(self.y)
 
-    def exact_loss(self) -> GehanLoss:
-        """A new kernel, as a function of the residuals."""
-        return _kernel(self.events, self.weights, self.strata)
+    def exact_loss(self, order: Ints | slice = slice(None)) -> GehanLoss:
+        """A new kernel, as a function of the residuals. They may come in another `order`, with the events first."""
+        return _kernel(self.events, self.weights[order], self.strata[order])
 
     def loss(self) -> NearlySmoothGehan:
         return NearlySmoothGehan(self.centred_y, self.exact_loss(), self.weights, self.strata)

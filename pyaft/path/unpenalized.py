@@ -25,10 +25,10 @@ def rotation_of(task: Task, workspace: Workspace, slots: Ints) -> Rotation | Non
 def without_penalty(task: Task, workspace: Workspace, slots: Ints) -> Blocks:
     """Only the limits, on these slots."""
     lower, upper = task.penalty.limits(workspace.working.column_of[slots], task.design.scale)
-    return _limits_only(slots, lower, upper)
+    return limits_only(slots, lower, upper)
 
 
-def _limits_only(slots: Ints, lower: np.ndarray, upper: np.ndarray) -> Blocks:
+def limits_only(slots: Ints, lower: np.ndarray, upper: np.ndarray) -> Blocks:
     size = len(slots)
     starts = np.arange(size + 1, dtype=np.intc)
     return Blocks(slots.astype(np.intc), starts, np.zeros(size), np.zeros(size), lower, upper, np.zeros(size))
@@ -54,7 +54,7 @@ def solve_rotated(task: Task, workspace: Workspace, slots: Ints, goal: Goal, met
     columns = DenseColumns(values.shape[1], task.design.pace.threads)
     columns.reserve(size)
     columns.values[:], columns.spread = values, np.ones(size)
-    blocks = _limits_only(np.arange(size), lower, upper)
+    blocks = limits_only(np.arange(size), lower, upper)
     loss, row_gradient = task.model.loss()(np.zeros(columns.rows))
     steepest = float(np.abs(columns.gradient(blocks.members, row_gradient)).max()) or goal.units.steepest
     solver = method(task.model, columns, task.settings, workspace.poll)

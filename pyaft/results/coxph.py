@@ -13,13 +13,15 @@ from pyaft.data.arrays import Floats, Ints, choice, flag
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.schema import NewData
-from pyaft.inference.cox import CoxSolution, read_columns
+from pyaft.inference.columns import read_columns
+from pyaft.inference.cox import CoxSolution
 from pyaft.inference.cox_bands import hazard_errors
 from pyaft.inference.cox_residuals import Residuals
 from pyaft.models.cox import Cox
 from pyaft.results.bands import BandedCurves
 from pyaft.results.cox_estimate import CoxEstimate
 from pyaft.results.estimate import chi_square_line
+from pyaft.results.joint import NEW_ROWS, NO_LAMBDA
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
 
@@ -30,8 +32,6 @@ Reference: TypeAlias = Literal["zero", "sample", "strata"]
 ResidualType: TypeAlias = Literal[
     "martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial"
 ]
-NEW_ROWS = {"newX": "newx", "Xnew": "newx", "newdata": "newx"}
-NO_LAMBDA = dict.fromkeys(["s", "lambda_"], "the fit has no penalty")
 TEST_NAMES = {"likelihood_ratio": "Likelihood ratio test", "wald": "Wald test", "score": "Score (log-rank) test"}
 
 

@@ -1,0 +1,86 @@
+"""aftgee's aftsrr: the Gehan model without a penalty."""
+
+from typing import cast
+
+import numpy as np
+
+from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Vector
+from pyaft.data.arrays import count
+from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.messages import warn
+from pyaft.data.reading import Rows, read_log_times
+from pyaft.data.resources import kernel_threads, serial_blas, worker_count
+from pyaft.data.surv import Surv, as_surv
+from pyaft.inference.clusters import count_clusters
+from pyaft.inference.gehan import solve
+from pyaft.results.aftsrr import AftsrrFit
+
+REFUSED = {
+    "subset": "choose the rows first, as in data=frame[mask]",
+    "contrasts": "factors have treatment contrasts. Choose the reference with relevel() or a Categorical",
+    "rankWeights": "the weights are always Gehan's",
+    "eqType": 'the estimate is always the exact minimizer, which aftgee calls "ns"',
+    **dict.fromkeys(["se", "B", "robust"], "the variance is always the sandwich, which needs no resampling"),
+    "control": "pass iter_max itself. The tolerance is fixed",
+    **dict.fromkeys(["alpha", "lambda", "lambda_", "penalty"], "it has no penalty. Use penAFT"),
+}
+
+
+@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "logY": "data"})
+def aftsrr(
+    formula: Formula | Predictors,
+    data: Table | Response | Vector | None = None,
+    weights: RowValues | None = None,
+    id: RowValues | None = None,
+    *,
+    delta: Vector | None = None,
+    cluster: RowValues | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    na_action: NaAction | None = None,
+    iter_max: int | None = None,
+    n_jobs: int | None = None,
+) -> AftsrrFit:
+    """Fit the Gehan model without a penalty, with standard errors: ``aftsrr(formula, data)`` or ``aftsrr(X, y)``.
+
+    The estimate is the exact minimizer of equation (1). The p-values are too small for variables that were selected on
+    the same rows.
+
+    Parameters
+    ----------
+    weights : array-like or str, optional
+        Sampling weights, as in a case-cohort design. Only their ratios matter: even a whole weight is one row that
+        stands for several, and not several that were observed. For counts, repeat the rows.
+    id, cluster : array-like or str, optional
+        Either one groups correlated rows. A formula may have ``cluster(name)`` instead.
+    delta : array-like, optional
+        The events, for penAFT's form with log times: ``aftsrr(X, logY, delta=delta)``.
+    iter_max : int, optional
+        The most iterations, 100,000 by default.
+    strata, offset, na_action, n_jobs
+        As in `penAFT`.
+
+    Examples
+    --------
+    >>> fit = pyaft.aftsrr("Surv(time, status) ~ karno + age", data=pyaft.datasets.load("veteran"))
+    >>> print("{time_ratio:.2f} ({lower:.2f} to {upper:.2f})".format(**fit.summary().loc["karno"]))
+    1.04 (1.03 to 1.05)
+    """
+    most_steps = None if iter_max is None else count(iter_max, "iter_max")
+    if isinstance(formula, Surv):
+        raise TypeError("The response came first, but the matrix form is aftsrr(X, y).")
+    table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
+    if y is not None and delta is None:
+        y = as_surv(y, "Without delta=, y")
+    roles = {"weights": weights, "offset": offset, "strata": strata, "id": id, "cluster": cluster}
+    study = read_log_times(formula, y, delta, Rows(data=table, takes_clusters=True, na_action=na_action, **roles))
+    if len(study.labels) > 1:
+        raise RefusedArgument("id and cluster both group the correlated rows. Give one: that with the larger groups.")
+    labels = next((each.codes for each in study.labels.values()), np.arange(len(study.outcome)))
+    clusters = count_clusters(labels, study.outcome.weights)
+    with serial_blas():
+        solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))
+    fit = AftsrrFit(study.schema, study.outcome, study.dropped, clusters, solution, study.index)
+    for message, category in fit.cautions():
+        warn(message, category)
+    return fit

@@ -1,0 +1,176 @@
+"""What `aftsrr` and `crr` share: a sandwich variance, its Wald test, and a penalized fit's predictions."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal, Protocol, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from pyaft.data.aliases import Numbers, Predictions, Predictors, RowValues
+from pyaft.data.arrays import Floats, Ints, choice
+from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.outcome import Outcome
+from pyaft.data.schema import NewData, Schema
+from pyaft.inference.cox import quadratic_form
+from pyaft.models.base import Model
+from pyaft.results.curves import SurvivalCurves
+from pyaft.results.estimate import Estimate, chi_square_line
+from pyaft.results.predictor import warn_of_unused
+
+PredictionType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
+NEW_ROWS = {"newX": "newx", "Xnew": "newx", "newdata": "newx"}
+NO_LAMBDA = dict.fromkeys(["s", "lambda_"], "the fit has no penalty")
+
+
+class Solution(Protocol):
+    @property
+    def coef(self) -> Floats: ...
+    @property
+    def root(self) -> Floats: ...
+    @property
+    def infinite(self) -> Ints: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def center(self) -> Floats: ...
+    @property
+    def eta(self) -> Floats: ...
+
+
+@dataclass(eq=False, repr=False)
+class JointEstimate(Estimate):
+    """The result of `aftsrr` or `crr`.
+
+    Attributes
+    ----------
+    nobs, nevent : int
+    clusters : int
+        How many independent rows, or groups of rows, the variance rests on.
+    left_out, infinite : list
+        The columns that could not be estimated, and those without a finite estimate.
+    converged : bool
+    waldtest : dict
+        That every coefficient is 0: `test`, `df` and `pvalue`.
+    """
+
+    schema: Schema
+    outcome: Outcome
+    dropped_rows: Ints
+    clusters: int
+    solution: Solution
+    index: pd.Index | None = None
+
+    univariate = False
+    plot = Estimate.plot_coefficients
+
+    @abstractmethod
+    def _model(self) -> Model:
+        """On the training rows."""
+
+    @abstractmethod
+    def cautions(self) -> list[tuple[str, type[Warning]]]:
+        """What the fit warns of when it is made, and repeats under its table."""
+
+    def coef(self) -> pd.Series:
+        """The coefficients per unit. A column that was left out has NaN, and counts as 0 in predictions."""
+        return pd.Series(self.solution.coef, self.schema.names, name="coef", copy=True)
+
+    def vcov(self) -> pd.DataFrame:
+        """The sandwich. It is NaN for a column that was left out or has no finite estimate."""
+        root, names = self.solution.root.copy(), self.schema.names
+        root[np.isnan(self.solution.coef)] = root[self.solution.infinite] = np.nan
+        return pd.DataFrame(root @ root.T, names, names)
+
+    @property
+    def left_out(self) -> list[Hashable]:
+        return self.schema.names[np.isnan(self.solution.coef)].tolist()
+
+    @property
+    def infinite(self) -> list[Hashable]:
+        return self.schema.names[self.solution.infinite].tolist()
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.converged
+
+    @property
+    def waldtest(self) -> dict[str, float]:
+        kept = ~np.isnan(self.solution.coef)
+        root, df, statistic = self.solution.root[kept], int(kept.sum()), np.nan
+        errors = np.linalg.norm(root, axis=1)
+        if errors.all() and not self.infinite:
+            root = root / errors[:, None]
+            statistic = quadratic_form(self.solution.coef[kept] / errors, root @ root.T)
+        return {"test": statistic, "df": df, "pvalue": float(special.chdtrc(df, statistic))}
+
+    def variance_kind(self) -> str:
+        weights = self.outcome.weights[self.outcome.weights > 0]
+        grouped = f" on {self.clusters} clusters" if self.clusters != len(weights) else ""
+        return f"sandwich variances{grouped}{', for sampling weights' if (weights != 1).any() else ''}"
+
+    def footnotes(self) -> list[str]:
+        return [chi_square_line("Wald test", *self.waldtest.values()), *(message for message, _ in self.cautions())]
+
+    @keywords(refused=NO_LAMBDA, aliases=NEW_ROWS)
+    def predict(
+        self,
+        newx: Predictors | None = None,
+        type: PredictionType = "link",
+        *,
+        times: Numbers | None = None,
+        newoffset: RowValues | None = None,
+        newstrata: RowValues | None = None,
+    ) -> Predictions:
+        """As in `Predictor`. Without `newx`, the linear predictors are those of the training rows."""
+        choice(type, "type", get_args(PredictionType))
+        if (times is None) == (type == "survival"):
+            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        warn_of_unused(type, newx, newoffset, newstrata)
+        coef = np.nan_to_num(self.solution.coef)
+        if type in ("coef", "coefficients"):
+            return self.coef()
+        if type == "nonzero":
+            return np.flatnonzero(coef)
+        if type in ("survival", "median"):
+            if newx is None:
+                raise TypeError(f'type="{type}" needs newx, the rows to predict for.')
+            curves = self.survfit(newx, newoffset=newoffset, newstrata=newstrata)
+            return curves.median() if times is None else curves.at(times)
+        if newx is not None:
+            new = self.schema.read(newx)
+            index, link = new.index, self._centred_link(new, newoffset)
+        elif newoffset is None:
+            index, link = self._rows(), self.solution.eta + self.outcome.offset
+        else:
+            raise RefusedArgument("newoffset goes with newx. The training rows have their own.")
+        link = (link + coef @ self.solution.center) * (self._model().risk_sign if type == "risk" else 1)
+        return link if index is None else pd.Series(link, index, name=type)
+
+    def _rows(self) -> pd.Index:
+        """The training rows' labels or, failing those, their positions among the rows that were given."""
+        if self.index is not None:
+            return self.index
+        return pd.RangeIndex(self.nobs + len(self.dropped_rows)).delete(self.dropped_rows)
+
+    def _centred_link(self, new: NewData, newoffset: RowValues | None) -> Floats:
+        coef = sparse.csc_matrix(np.nan_to_num(self.solution.coef)[:, None])
+        return new.matrix.times(coef, center=self.solution.center)[:, 0] + self.schema.offset(new, newoffset)
+
+    @keywords(refused=NO_LAMBDA, aliases=NEW_ROWS)
+    def survfit(
+        self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
+    ) -> SurvivalCurves:
+        """Curves for the rows of `newx`. Without it there is one for each stratum, at the training means."""
+        outcome, levels, model = self.outcome, self.schema.strata_levels, self._model()
+        strata: Ints
+        if newx is None and newoffset is None and newstrata is None:
+            strata, index = np.arange(len(levels or [0])), None if levels is None else pd.Index(levels, name="stratum")
+            eta = np.full(len(strata), np.average(outcome.offset, weights=outcome.weights))
+        else:
+            new = self.schema.read(newx)
+            strata, index, eta = self.schema.strata(new, newstrata), new.index, self._centred_link(new, newoffset)
+        baselines = model.baselines(self.solution.eta[model.order])
+        return SurvivalCurves(baselines, eta, strata, index, np.unique(outcome.response().time))
