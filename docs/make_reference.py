@@ -27,7 +27,10 @@ from pyaft.results import (
     model_plots,
     predictor,
     rank_test,
+    selection,
     tuned,
+    validation,
+    validation_tables,
     zph,
 )
 from pyaft.results.screening import Screening
@@ -41,7 +44,8 @@ SECTIONS = {
     "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
-    "Comparisons and R's generics": "compare plot_convergence coef predict plot summary",
+    "Validation and selection": "validate compare stabsel multi_split",
+    "Solvers and R's generics": "plot_convergence coef predict plot summary",
     "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",
 }
 RESULTS = [
@@ -69,11 +73,17 @@ RESULTS = [
     curves.SurvivalCurves,
     bands.BandedCurves,
     additive.CumulativeHazard,
+    validation_tables.ValidationTables,
+    validation.Validation,
     comparison.Comparison,
+    selection.Resampled,
+    selection.StabilitySelection,
+    selection.MultiSplit,
 ]
 METHODS = (
     "fit coef predict survfit score summary vcov confint residuals deviance at lower upper median quantile to_frame "
-    "plot plot_path plot_coefficients plot_risk_groups"
+    "auc brier calibration calibration_curve roc net_benefit differences plot plot_path plot_coefficients "
+    "plot_calibration plot_roc plot_auc plot_brier plot_decision plot_risk_groups"
 )
 
 

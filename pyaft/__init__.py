@@ -30,6 +30,8 @@ from pyaft.api.penaft import (
 )
 from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
+from pyaft.api.selection import multi_split, stabsel
+from pyaft.api.validate import validate
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
@@ -63,6 +65,7 @@ __all__ = [
     "glmnet",
     "lasso_control",
     "metrics",
+    "multi_split",
     "penAFT",
     "penAFT_coef",
     "penAFT_cv",
@@ -79,9 +82,11 @@ __all__ = [
     "sg_control",
     "simulate",
     "sscad_control",
+    "stabsel",
     "stratifySurv",
     "summary",
     "survdiff",
     "survfit",
     "tune_ahazpen",
+    "validate",
 ]

@@ -2,53 +2,67 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from time import perf_counter
+from functools import partial, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from pyaft.api.resampling import ModelChoice, ModelName, Refitter, Tuner, as_tuner
-from pyaft.data.aliases import Formula, Numbers, RowValues, Seed, Table, Vector
-from pyaft.data.arrays import count, number
+from pyaft.api import common
+from pyaft.api.refitter import Refitter
+from pyaft.api.resampling import Model, ModelChoice, ModelName, Source, Tuner
+from pyaft.data import subsets
+from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
+from pyaft.data.arrays import Ints, count, number
 from pyaft.data.factors import Factor
 from pyaft.data.formula.encoding import Variables
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.frames import as_frame, with_text_names
+from pyaft.data.formula.syntax import names_in
 from pyaft.data.keywords import keywords
-from pyaft.data.messages import each_warning_once
+from pyaft.data.messages import each_warning_once, plural, warn
 from pyaft.data.seeds import generator
-from pyaft.data.study import Study, from_formula
-from pyaft.results.comparison import Comparison, held_out_scores
+from pyaft.data.study import Study
+from pyaft.inference.follow_up import FollowUp
+from pyaft.path.runs import Effort
+from pyaft.results.comparison import Comparison
 from pyaft.results.curves import as_times
+from pyaft.results.held_out import Trial, default_times
+from pyaft.results.paired import paired_scores
 from pyaft.tuning.repeats import find_repeats
+from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import Split, given_split, random_split
 
-QUANTILES = np.linspace(0.1, 0.8, 15)  # of the event times, for the AUC and the Brier score
+Models: TypeAlias = ModelName | Iterable[ModelName | Tuner] | Mapping[str, Any]  # each value is a ModelChoice
 
 
 @keywords()
 @each_warning_once()
 def compare(
-    formula: Formula,
-    data: Table,
-    models: ModelName | Iterable[ModelName | Tuner] | Mapping[str, ModelChoice] | None = None,
+    formula: Formula | Predictors,
+    data: Table | Response,
+    models: Models | None = None,
     splits: int | Iterable[tuple[Vector, Vector]] = 10,
     test_size: float = 0.3,
     times: Numbers | None = None,
     *,
     id: RowValues | None = None,
+    weights: RowValues | None = None,
+    na_action: NaAction | None = None,
     random_state: Seed | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Comparison:
     """Tune each model on each training set, and score it at its `lambda_min` on the rest.
 
+    The result prints each model's paired differences from the first, with limits. ``compare(X, y)`` is the matrix form.
+
     Parameters
     ----------
     models : list or dict, optional
         Names among "gehan", "cox", "additive" and "wls"; by default the first three, without Gehan for
-        start-stop data. A dict maps each label to such a name, to that model's arguments, or to a function like
-        ``functools.partial(pyaft.cv_glmnet, alpha=0.5)``.
+        start-stop data. A dict maps each label to such a name; to a function like
+        ``functools.partial(pyaft.cv_glmnet, alpha=0.5)``; to a formula, for a Cox model; or to a dict of arguments.
+        That dict may have a ``"formula"``, and needs a ``"model"`` unless its label is a model's name or it is Cox's
+        formula. A formula may start at its ``~``. All models use the rows that are complete for every formula.
     splits : int or list
         The number of random splits, balanced on events, or pairs of training and test positions.
     test_size : float
@@ -58,6 +72,8 @@ def compare(
         those that its follow-up covers. Start-stop data get neither score.
     id : array-like or str, optional
         Each row's subject, whose rows stay on one side of a split, and in one fold.
+    weights : array-like or str, optional
+        Sampling weights, for both fitting and scoring.
 
     Examples
     --------
@@ -65,34 +81,34 @@ def compare(
     >>> list(pyaft.compare("Surv(time, status) ~ .", veteran, splits=2, random_state=1).index)
     ['gehan', 'cox', 'additive']
     """
-    frame, rng = with_text_names(as_frame(data, "data")), generator(random_state)
-    study = from_formula(formula, frame, {"id": id}, "omit")
-    surv, frame = study.outcome.surv, frame.iloc[study.kept]
-    tuners = _tuners(models, right_censored=surv.start is None)
-    study, pairs = _splits(study, frame, splits, test_size, rng)
-    times = np.unique(np.quantile(surv.time[surv.status == 1], QUANTILES) if times is None else as_times(times))
-    id_column = id if isinstance(id, str) else getattr(id, "name", None)
-    if id_column not in frame or id_column in study.schema.terms:
-        id_column = None  # a vector of its own, and not a column that `.` must leave out
-    options = {"n_jobs": n_jobs, "progress": progress, "id": id_column}
-    refitters = {name: Refitter(tuner, formula, frame, study, options) for name, tuner in tuners.items()}
-    rows = []
-    for split, (train, test) in enumerate(pairs):
+    rng, effort = generator(random_state), common.effort(n_jobs, progress)
+    source = Source.of(formula, data, na_action, id=id, weights=weights)
+    study = source.study()
+    chosen = _models(models, right_censored=study.outcome.surv.start is None)
+    refitters = {name: Refitter.of(source, model) for name, model in chosen.items()}
+    study = _on_shared_rows(study, refitters)
+    study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
+    follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
+    times = default_times(follow_up) if times is None else np.unique(as_times(times))
+    refitters = {name: _with_subjects(refitter, study) for name, refitter in refitters.items()}
+    fits = []
+    for train, test in pairs:
         seed = int(rng.integers(2**31))
-        for name, refit in refitters.items():
-            start = perf_counter()
-            fit = refit(train, seed)
-            seconds, size = perf_counter() - start, len(fit.predict(s="lambda.min", type="nonzero"))
-            scores = held_out_scores(fit, frame.iloc[test], surv[train], surv[test], times)
-            rows.append((name, split, *scores, size, seconds))
-    return Comparison.of(pd.DataFrame(rows, columns=["model", "split", *Comparison.LABELS]))
+        fits += [partial(_trial, refitter, study.kept, train, test, seed) for refitter in refitters.values()]
+    threads = all(refitter.job is not None for refitter in refitters.values())
+    attempts = run_resamples(fits, effort, max(each.study.matrix.entries for each in refitters.values()), threads)
+    keys = [(name, split) for split in range(len(pairs)) for name in refitters]
+    for k, name in enumerate(refitters):
+        report_failures(attempts[k :: len(refitters)], f"{name} model", "so those splits were left out for all")
+    failures = {key: attempt.failure for key, attempt in zip(keys, attempts) if attempt.failure is not None}
+    trials = {key: attempt.output for key, attempt in zip(keys, attempts) if attempt.output is not None}
+    return Comparison.of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures)
 
 
-def _tuners(
-    models: ModelName | Iterable[ModelName | Tuner] | Mapping[str, ModelChoice] | None, right_censored: bool
-) -> dict[str, Tuner]:
+def _models(models: Models | None, right_censored: bool) -> dict[str, Model]:
     if models is None:
-        return _tuners(("gehan", "cox", "additive") if right_censored else ("cox", "additive"), right_censored)
+        return _models(("gehan", "cox", "additive") if right_censored else ("cox", "additive"), right_censored)
+    labelled: dict[str, ModelChoice]
     if isinstance(models, Mapping):
         labelled = dict(models)
     else:
@@ -100,12 +116,45 @@ def _tuners(
         labelled = {getattr(model, "__name__", str(model)): model for model in listed}
     if not labelled:
         raise ValueError("models is empty.")
-    return {label: as_tuner(label, model) for label, model in labelled.items()}
+    return {label: Model.of(model, label) for label, model in labelled.items()}
+
+
+def _on_shared_rows(study: Study, refitters: dict[str, Refitter]) -> Study:
+    """Those that are complete for every model. All must have one response."""
+    shared = reduce(np.intersect1d, [refitter.study.kept for refitter in refitters.values()], study.kept)
+    if not len(shared):
+        raise ValueError("No row is complete for all the models.")
+    if any(len(shared) < len(refitter.study.kept) for refitter in refitters.values()):
+        warn(f"All the models are compared on the {plural(len(shared), 'row')} that are complete for every one.")
+    if len(shared) < len(study.kept):
+        study = replace(subsets.on_rows(study, np.searchsorted(study.kept, shared)), kept=shared, size=study.size)
+    for name, refitter in refitters.items():
+        own = refitter.study.outcome[np.searchsorted(refitter.study.kept, shared)]
+        if not own.is_response(study.outcome.surv, shared[:0]):
+            raise ValueError(f"The model {name!r} has another response. Models can only be compared on the same one.")
+    return study
+
+
+def _with_subjects(refitter: Refitter, study: Study) -> Refitter:
+    """The rows that are not shared keep the first subject, as no split has them."""
+    own, subjects = refitter.study, study.labels.get("id")
+    if subjects is None or "id" in own.labels:
+        return refitter
+    codes = np.zeros(len(own.kept), np.intp)
+    codes[np.searchsorted(own.kept, study.kept)] = subjects.codes
+    return replace(refitter, study=replace(own, labels=own.labels | {"id": Factor(codes, subjects.levels)}))
+
+
+def _trial(refitter: Refitter, shared: Ints, train: Ints, test: Ints, seed: int, effort: Effort) -> Trial:
+    """Rows are counted among the `shared` ones, of which this model may have more."""
+    own = np.searchsorted(refitter.study.kept, shared)
+    trial = refitter(own[train], own[test], test[:0], seed, effort)
+    return trial._replace(held=replace(trial.held, rows=np.searchsorted(own, trial.held.rows)))
 
 
 def _splits(
     study: Study,
-    frame: pd.DataFrame,
+    factors: list[Factor],
     splits: int | Iterable[tuple[Vector, Vector]],
     test_size: float,
     rng: np.random.Generator,
@@ -120,12 +169,20 @@ def _splits(
     if repeats is not None:
         repeats.warn("They were kept on one side.")
         study = replace(study, labels={"id": repeats.subjects})
-    share, factors = number(test_size, "test_size", 0, 1, "()"), _factors(study, frame)
+    share = number(test_size, "test_size", 0, 1, "()")
     return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
 
 
-def _factors(study: Study, frame: pd.DataFrame) -> list[Factor]:
-    coding = study.schema.coding
-    assert coding is not None
-    values = Variables(coding, Scope(frame, coding.memory, training=False)).others.values()
-    return [value for value in (*values, study.outcome.surv.strata) if isinstance(value, Factor)]
+def _factors(source: Source, study: Study, refitters: Iterable[Refitter]) -> list[Factor]:
+    """The factors and the strata of all the formulas, on the shared rows."""
+    found = []
+    for own in [study, *(refitter.study for refitter in refitters)]:
+        if own.outcome.surv.strata is not None:
+            found.append(own.outcome.surv.strata.take(np.searchsorted(own.kept, study.kept)))
+        if own.schema.coding is not None and source.table is not None:
+            coding = replace(own.schema.coding, terms=[t for t in own.schema.coding.terms if not isinstance(t, str)])
+            used = {name for term in coding.terms for node in term for name in names_in(node)}
+            table = source.table[[name for name in used if name in source.table.columns]].iloc[study.kept]
+            values = Variables(coding, Scope(table, coding.memory, training=False)).others.values()
+            found += [value for value in values if isinstance(value, Factor)]
+    return found

@@ -1,62 +1,190 @@
-"""Tunes a model on subsets of a table's rows, for the procedures that refit many times."""
+"""The model and the data of a procedure that refits many times."""
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pyaft.api.ahazpen import tune_ahazpen
 from pyaft.api.glmnet import cv_glmnet
-from pyaft.api.job import Job, plan
 from pyaft.api.penaft import penAFT_cv
 from pyaft.api.penwls import penWLS_cv
-from pyaft.data.arrays import Ints, choice
-from pyaft.data.study import Study
-from pyaft.results.tuned import TunedFit
+from pyaft.data.aliases import Formula, NaAction, RowValues
+from pyaft.data.arrays import Ints, as_series, choice
+from pyaft.data.frames import as_frame, is_frame, with_text_names
+from pyaft.data.keywords import RefusedArgument, parameters
+from pyaft.data.messages import suggestion, warn
+from pyaft.data.reading import Rows, read_study
+from pyaft.data.study import Study, aligned_rows, role_columns
+from pyaft.data.surv import Surv, as_surv
+from pyaft.results.estimate import Estimate
+from pyaft.results.predictor import Predictor
+from pyaft.tuning.repeats import find_repeats
 
-Tuner: TypeAlias = Callable[..., TunedFit]
+Fit: TypeAlias = Predictor | Estimate
+Tuner: TypeAlias = Callable[..., Fit]
 ModelName: TypeAlias = Literal["gehan", "cox", "additive", "wls"]
-ModelChoice: TypeAlias = ModelName | Mapping[str, Any] | Tuner
+ModelChoice: TypeAlias = ModelName | Formula | Mapping[str, Any] | Tuner
 
 TUNERS: dict[str, Tuner] = {"gehan": penAFT_cv, "cox": cv_glmnet, "additive": tune_ahazpen, "wls": penWLS_cv}
-# Arguments that may belong to particular rows, or take the seed.
-TIED = ("weights", "offset", "strata", "foldid", "id", "cv_index", "tune", "solver")
+ROLES = ("weights", "offset", "strata", "id")
+OWN_ARGUMENTS = ("random_state", "n_jobs", "progress")
 
 
-def as_tuner(label: str, model: ModelChoice) -> Tuner:
-    """From a model's name, from the arguments of the model that `label` names, or from a function."""
-    if isinstance(model, Mapping):
-        return partial(TUNERS[choice(label, "A model given by its arguments", TUNERS)], **model)
-    return model if callable(model) else TUNERS[choice(model, "A model", TUNERS)]
+@dataclass(frozen=True)
+class Model:
+    """A fitting function, its arguments, and its formula if it has one of its own."""
+
+    function: Tuner
+    options: dict[str, Any]
+    formula: str | None = None
+
+    @classmethod
+    def of(cls, given: ModelChoice, label: object = None, **more: object) -> Self:
+        """From a name, a function, a formula, or a dict of arguments that may hold "model" and "formula".
+
+        A formula or a dict that names no model is the one that `label` names. Failing that, a formula is for Cox.
+        """
+        if isinstance(given, Mapping) and len(given) == 1 and label is None and next(iter(given)) in TUNERS:
+            ((label, given),) = given.items()
+        options: dict[str, Any]
+        options = dict(given) if isinstance(given, Mapping) else {"formula" if _is_formula(given) else "model": given}
+        formula = options.pop("formula", None)
+        is_cox = label is None or (formula is not None and label not in TUNERS)
+        function = options.pop("model", "cox" if is_cox else label)
+        if not callable(function):
+            name = 'A model given by its arguments, without "model",' if function is label else "A model"
+            function = TUNERS[choice(function, name, TUNERS)]
+        if isinstance(function, partial) and not function.args:
+            options, function = function.keywords | options, function.func
+        if twice := sorted(options.keys() & more.keys()):
+            raise RefusedArgument(f"{twice[0]} was given twice: in the model, and beside it.")
+        return cls(function, options | more, formula)
+
+    def takes(self, name: str) -> bool:
+        taken = inspect.signature(self.function).parameters.values()
+        return any(each.name == name or each.kind == each.VAR_KEYWORD for each in taken)
+
+    def arguments(self, source: "Source", **offered: object) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        """For a call on the `source`. The subjects and what is `offered` go only to a function that takes them."""
+        offered |= {"id": source.roles.get("id"), "na_action": source.na_action}
+        options = {role: values for role, values in source.roles.items() if role != "id"} | self.options
+        options |= {name: value for name, value in offered.items() if value is not None and self.takes(name)}
+        if isinstance(source.x, str):
+            return (source.x,), options | {"data": source.data}
+        response_first = next(iter(inspect.signature(self.function).parameters)) == "surv"
+        return (source.data, source.x) if response_first else (source.x, source.data), options
 
 
-class Refitter:
-    """A tuner on a formula and a table, whose `study` has been read, and whose rows are all complete.
+def refuse_misplaced(model: Model, caller: Callable[..., Any]) -> None:
+    """An argument that only the `caller` may set, or a misspelt one of the model's or the caller's."""
+    for name in model.options:
+        if name in OWN_ARGUMENTS:
+            raise RefusedArgument(f"{name} goes in the call of {caller.__name__}, not in the model's arguments.")
+        if not model.takes(name) and (hint := suggestion(name, [*parameters(caller), *parameters(model.function)])):
+            raise RefusedArgument(f"Neither {caller.__name__}() nor its model has an argument {name!r}.{hint}")
 
-    One of our own functions is translated once, and its learner then maps over the subsets, which copy no X. The rows
-    are read anew if the formula learns from them, as `scale` and `ns` do, or if the function is the user's.
-    """
 
-    def __init__(self, tuner: Tuner, formula: str, frame: pd.DataFrame, study: Study, options: dict[str, Any]) -> None:
-        self.tuner, self.formula, self.frame, self.options = tuner, formula, frame, options
-        self.subjects = study.labels.get("id")
-        self.job: Job[TunedFit] | None = None
-        planner, own = plan(tuner), getattr(tuner, "keywords", {})
-        learns = study.schema.coding is not None and study.schema.coding.memory.states
-        if planner and not learns and not (isinstance(own, Mapping) and own.keys() & TIED):
-            self.job = planner(formula, data=frame, **self._options(slice(None)))
+def _is_formula(given: object) -> bool:
+    return isinstance(given, str) and "~" in given
 
-    def _options(self, rows: Ints | slice) -> dict[str, Any]:
-        """A function of the user's is given the subjects if it can take them."""
-        taken = inspect.signature(self.tuner).parameters.values()
-        if self.subjects is None or not any(each.name == "id" or each.kind == each.VAR_KEYWORD for each in taken):
-            return {name: value for name, value in self.options.items() if name != "id"}
-        return self.options | {"id": self.options.get("id") or self.subjects.codes[rows]}
 
-    def __call__(self, rows: Ints, seed: int) -> TunedFit:
-        if self.job is not None:
-            return replace(self.job.on_rows(rows), random_state=seed).run()
-        return self.tuner(self.formula, data=self.frame.iloc[rows], random_state=seed, **self._options(rows))
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A call's data: a formula and its table, or X and a `Surv`. Each role is a column's name, or values in order."""
+
+    x: Any
+    data: Any
+    roles: dict[str, Any]
+    na_action: NaAction | None = None
+
+    @classmethod
+    def of(cls, x: object, data: object, na_action: NaAction | None = None, **roles: RowValues | None) -> Self:
+        if data is None:
+            raise TypeError("Pass a formula and data=, or X and the response.")
+        if isinstance(x, Surv):
+            raise TypeError("The response came first, but the matrix form takes X and then the response.")
+        if isinstance(x, str):
+            table = with_text_names(as_frame(data, "data"))
+            return cls(x, table, {}, na_action).with_roles(roles)
+        x = as_frame(x, "X") if is_frame(x) else x
+        surv = aligned_rows(x, "X", as_surv(data), {})[0]
+        return cls(x, surv.replace(index=None), {}, na_action).with_roles(roles)
+
+    @property
+    def table(self) -> pd.DataFrame | None:
+        table = self.data if isinstance(self.x, str) else self.x
+        return table if isinstance(table, pd.DataFrame) else None
+
+    @property
+    def size(self) -> int:
+        return len(self.data)
+
+    def with_roles(self, roles: Mapping[str, Any]) -> Self:
+        given, table = {role: values for role, values in roles.items() if values is not None}, self.table
+        if twice := sorted(given.keys() & self.roles.keys()):
+            raise RefusedArgument(f"{twice[0]} was given twice: in the model, and beside it.")
+        given = aligned_rows(self.x if table is None else table, "the data", None, given)[1]
+        named = {} if table is None else role_columns(given, table)
+        values = {
+            role: each if isinstance(each, str) else as_series(each, role).reset_index(drop=True).rename(None).array
+            for role, each in (given | named).items()
+        }
+        return replace(self, roles=self.roles | values)
+
+    def for_model(self, model: Model) -> tuple[Self, Model]:
+        """With the model's formula, and with its arguments that go by row, which leave the model."""
+        source = self
+        if model.formula is not None:
+            if not isinstance(self.x, str):
+                raise TypeError("A model can have its own formula only in the formula form, with data=.")
+            response = self.x.partition("~")[0] if model.formula.lstrip().startswith("~") else ""
+            source = replace(self, x=response + model.formula)
+        own = {role: model.options[role] for role in ROLES if role in model.options}
+        own = {role: values for role, values in own.items() if self.has_one_for_each_row(values)}
+        options = {name: value for name, value in model.options.items() if name not in own}
+        return source.with_roles(own), Model(model.function, options)
+
+    def has_one_for_each_row(self, values: Any) -> bool:
+        return values is None or isinstance(values, str) or np.shape(values)[:1] == (self.size,)
+
+    def study(self) -> Study:
+        rows = Rows(na_action=self.na_action, takes_clusters=True, **self.roles)
+        return read_study(self.x, self.data, rows, "X")
+
+    def take(self, rows: Ints, study: Study) -> Self:
+        """A copy of some rows, which are positions among those of the `study` that was read from here."""
+        given = study.kept[rows]
+        roles = {role: values if isinstance(values, str) else values[given] for role, values in self.roles.items()}
+        if "id" in study.labels and "id" not in roles:
+            roles["id"] = study.labels["id"].codes[rows]
+        if isinstance(self.x, str):
+            return replace(self, data=self.data.iloc[given], roles=roles)
+        if self.table is not None:
+            x = self.table.iloc[given]
+        else:
+            x = study.matrix.read(rows, np.arange(study.matrix.shape[1])).T
+        return replace(self, x=x, data=self.data[given], roles=roles)
+
+
+def with_subjects(study: Study, outcome: str) -> Study:
+    """With an `id`, if clusters or repeated rows show who belongs together. `outcome` says what becomes of those."""
+    if "id" in study.labels:
+        return study
+    subjects = study.labels.get("cluster")
+    if subjects is None and (repeats := find_repeats(study)) is not None:
+        repeats.warn(outcome)
+        subjects = repeats.subjects
+    if subjects is not None:
+        return replace(study, labels=study.labels | {"id": subjects})
+    surv = study.outcome.surv
+    if surv.start is not None and (joined := np.isin(surv.start, surv.time[surv.status == 0])).any():
+        warn(
+            f"Each start-stop row was taken as a subject of its own, but {joined.sum()} of them start where "
+            "another stops. Pass id= to keep a subject's rows together."
+        )
+    return study

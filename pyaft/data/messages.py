@@ -17,6 +17,7 @@ import numpy as np
 
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_held: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
 
 
 class ConvergenceWarning(UserWarning):
@@ -37,6 +38,9 @@ def users_frame() -> tuple[FrameType, int]:
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     said, kind = _said.get(), re.sub(r"\d[\d.,e+-]*", "", message)
     if said is not None:
         if kind in said:
@@ -53,6 +57,17 @@ def each_warning_once() -> Iterator[None]:
         yield
     finally:
         _said.reset(token)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect the warnings in place of giving them: a worker cannot reach the user's line, or the user's screen."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def listing(items: Sequence[Any] | np.ndarray, most: int = 5) -> str:

@@ -2,9 +2,13 @@
 
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 DELAY = 1.5  # seconds before a bar that nobody asked for appears
+_overseer: ContextVar["Monitor | None"] = ContextVar("overseer", default=None)
 
 
 class Cancelled(Exception):
@@ -14,7 +18,8 @@ class Cancelled(Exception):
 class Monitor:
     """`progress=None` shows a bar for a long fit, on a terminal or in a notebook. Other processes get a silent copy."""
 
-    def __init__(self, progress: bool | None = False) -> None:
+    def __init__(self, progress: bool | None = False, unit: str = "λ") -> None:
+        self.unit, self.overseer = unit, _overseer.get()
         self.cancelled, self.bar, self.lock = False, None, threading.Lock()
         self.asked = bool(progress)
         self.visible = _watched() if progress is None else progress
@@ -35,7 +40,8 @@ class Monitor:
             return
         with self.lock:
             if self.bar is None:
-                self.bar = _bar(total=steps, unit="λ", desc="pyaft", delay=0 if self.asked else DELAY, leave=self.asked)
+                delay = 0 if self.asked else DELAY
+                self.bar = _bar(total=steps, unit=self.unit, desc="pyaft", delay=delay, leave=self.asked)
             else:
                 self.bar.total += steps
 
@@ -48,6 +54,17 @@ class Monitor:
         """On the main thread, merely running this lets Python raise a pending KeyboardInterrupt."""
         if self.cancelled:
             raise Cancelled
+        if self.overseer is not None:
+            self.overseer.poll()
+
+    @contextmanager
+    def overseeing(self) -> Iterator[None]:
+        """The fits that this thread starts meanwhile end when this monitor is cancelled."""
+        token = _overseer.set(self)
+        try:
+            yield
+        finally:
+            _overseer.reset(token)
 
 
 def _watched() -> bool:

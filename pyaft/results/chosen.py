@@ -109,14 +109,15 @@ class Chosen:
         self, newx: Predictors | None, newoffset: RowValues | None, newstrata: RowValues | None
     ) -> list[SurvivalCurves]:
         eta, new = self.link(newx, newoffset, centred=True)
-        return self._curves(eta, self.schema.strata(new, newstrata), new.index)
+        return self.curves_of(eta, self.schema.strata(new, newstrata), new.index)
 
     def typical_curves(self) -> list[SurvivalCurves]:
         levels, outcome = self.schema.strata_levels, self.outcome
         eta = np.full((len(levels or [0]), len(self.lambdas)), np.average(outcome.offset, weights=outcome.weights))
-        return self._curves(eta, np.arange(len(eta)), None if levels is None else pd.Index(levels, name="stratum"))
+        return self.curves_of(eta, np.arange(len(eta)), None if levels is None else pd.Index(levels, name="stratum"))
 
-    def _curves(self, eta: Floats, strata: Ints, index: pd.Index | None) -> list[SurvivalCurves]:
+    def curves_of(self, eta: Floats, strata: Ints, index: pd.Index | None) -> list[SurvivalCurves]:
+        """For rows with these centred predictors, rows × λ, and these stratum codes."""
         model, times, curves = self.spec(self.outcome), np.unique(self.outcome.response().time), []
         for k in range(len(self.lambdas)):
             fitted = self.training_predictor(k) if self.held_out is None else self.held_out[:, k]

@@ -1,6 +1,6 @@
 """Models side by side, and solvers side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -9,21 +9,28 @@ import pandas as pd
 
 from pyaft.data.arrays import Floats, choice
 from pyaft.data.keywords import keywords
-from pyaft.data.messages import plural
-from pyaft.data.surv import Surv
-from pyaft.results import metrics, plots
+from pyaft.data.messages import listing, plural
+from pyaft.results import plots
+from pyaft.results.estimate import normal_quantile
 from pyaft.results.fit import PathFit
-from pyaft.results.tables import Summary
-from pyaft.results.tuned import TunedFit
+from pyaft.results.tables import Summary, captioned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class Comparison(Summary):
-    """Each model's mean scores. `by_split` has every model's scores on every split."""
+    """Each model's mean scores.
 
-    _metadata: ClassVar[list[str]] = ["caption", "by_split"]
+    Attributes
+    ----------
+    by_split : DataFrame
+        Every model's scores on every split that was scored.
+    failures : dict
+        Why a model could not be fitted, by model and split. Such a split is left out for every model.
+    """
+
+    _metadata: ClassVar[list[str]] = ["caption", "by_split", "_covariances", "failures"]
     LABELS: ClassVar[dict[str, str]] = {
         "concordance": "Concordance",
         "integrated_auc": "Integrated AUC",
@@ -32,12 +39,53 @@ class Comparison(Summary):
         "seconds": "Seconds to tune",
     }
     by_split: pd.DataFrame
+    failures: dict[tuple[str, int], str] | None = None
+    _covariances: dict[str, Floats] | None = None  # for each score, between the models' means
 
     @classmethod
-    def of(cls, by_split: pd.DataFrame) -> "Comparison":
+    def of(
+        cls, by_split: pd.DataFrame, covariances: dict[str, Floats], failures: dict[tuple[str, int], str]
+    ) -> "Comparison":
         table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
         table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
+        if failures:
+            table.caption += f"; {len({split for _, split in failures})} more could NOT be fitted (see failures)"
+        table._covariances, table.failures = covariances, failures
         return table
+
+    @keywords()
+    def differences(self, reference: Hashable | None = None, level: float = 0.95) -> Summary:
+        """Each other model's scores less those of the `reference`, which is the first model by default.
+
+        The rows go by model and score, and the columns are `estimate`, `lower` and `upper`. The limits are paired, as
+        the models were scored on the same rows. They allow for splits that overlap.
+        """
+        if self._covariances is None:
+            raise ValueError("This comparison was saved before differences were kept. Run compare again.")
+        names = self.by_split["model"].unique().tolist()
+        if len(names) < 2:
+            raise ValueError("A difference needs two models, and this comparison has one.")
+        if reference is not None and reference not in names:
+            raise ValueError(f"reference must be one of {listing(names)}; got {reference!r}.")
+        base, rows = 0 if reference is None else names.index(reference), {}
+        for k, name in enumerate(names):
+            contrast = np.eye(len(names))[k] - np.eye(len(names))[base]
+            for score, covariance in self._covariances.items() if k != base else ():
+                estimate = self.by_split.groupby("model", sort=False)[score].mean() @ contrast
+                reach = normal_quantile(level) * np.sqrt(max(contrast @ covariance @ contrast, 0))
+                rows[name, score] = estimate, estimate - reach, estimate + reach
+        index = pd.MultiIndex.from_tuples(rows, names=["model", "score"])
+        table = pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
+        return captioned(table, f"Paired differences from {names[base]}, with {100 * level:g}% limits")
+
+    def _has_differences(self) -> bool:
+        return self._covariances is not None and len(self) > 1
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n\n{self.differences()!r}" if self._has_differences() else "")
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + (self.differences()._repr_html_() if self._has_differences() else "")
 
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(  # type: ignore[override]
@@ -60,24 +108,6 @@ class Comparison(Summary):
             ax.hlines(column.mean(), place - 0.2, place + 0.2, color=colour, linewidth=2.5)
         ax.set_xticks(places, [str(name) for name in self.index], parse_math=False)
         return ax
-
-
-def held_out_scores(
-    fit: TunedFit, frame: pd.DataFrame, train: Surv, test: Surv, times: Floats
-) -> tuple[float, float, float]:
-    """The concordance, the integrated AUC and the Brier score on the test rows, which `frame` holds."""
-    risk = fit.predict(frame, s="lambda.min", type="risk")
-    concordance = metrics.concordance(risk, test)
-    times = times[(times >= test.time[test.status == 1].min()) & (times < min(test.time.max(), train.time.max()))]
-    if test.start is not None or len(times) < 2:
-        return concordance, np.nan, np.nan
-    survival = fit.predict(frame, s="lambda.min", type="survival", times=times)
-    ranking = risk if test.strata is None else -survival  # risks compare only within a stratum
-    return (
-        concordance,
-        metrics.integrated_auc(ranking, test, times, train),
-        metrics.integrated_brier_score(survival, test, times, train),
-    )
 
 
 @keywords(aliases=plots.LABEL_ALIASES)

@@ -104,6 +104,11 @@ class SurvivalCurves(Printed, Saved):
         return plots.survival(lines, stepped, ax, plots.Labels(title, xlab, ylab))
 
 
+def some_curves(curves: SurvivalCurves, rows: Ints) -> SurvivalCurves:
+    """Those at these positions, without their labels or limits."""
+    return SurvivalCurves(curves.baselines, curves.eta[rows], curves.strata[rows], None, curves.time)
+
+
 def as_times(times: Numbers) -> Floats:
     times = as_floats([times] if np.ndim(times) == 0 else times, "times")
     refuse_rows(~(times >= 0), "times is negative or missing", unit="position")

@@ -1,13 +1,13 @@
 """Kaplan–Meier curves for groups of predicted risk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Numbers
-from pyaft.data.arrays import Floats, as_floats, check_length, choice, count
+from pyaft.data.arrays import Floats, Ints, as_floats, check_length, choice, count
 from pyaft.data.factors import Factor
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.messages import listing, plural, refuse_rows, warn
@@ -41,10 +41,10 @@ def training_risks(chosen: Chosen) -> Scored:
 
 @dataclass(frozen=True, eq=False)
 class RiskGroups:
-    """`seen` says that the model was fitted on these rows."""
+    """`seen` names the rows, if the model was fitted on them and so the p-value is too small."""
 
     curves: GroupCurves
-    seen: bool
+    seen: str | None
 
     @classmethod
     def of(
@@ -70,7 +70,12 @@ class RiskGroups:
             warn(f"No row falls in {listing(empty)}, with the cut-offs {', '.join(f'{edge:.4g}' for edge in edges)}.")
         samples = Samples(surv, factor, np.ones(len(risk)), np.flatnonzero(missing))
         seen = training is not None and _same_rows(Scored(risk, surv), training)
-        return cls(GroupCurves.of(samples, Confidence(0.95, "log"), robust=False), seen)
+        return cls(GroupCurves.of(samples, Confidence(0.95, "log"), robust=False), "training rows" if seen else None)
+
+    def of_rows(self, weights: Floats, subjects: Ints, seen: str | None) -> Self:
+        """The same groups, for rows with positive case weights, several of which may be one subject's."""
+        samples = replace(self.curves.samples, weights=weights, subjects=subjects)
+        return replace(self, curves=GroupCurves.of(samples, Confidence(0.95, "log"), robust=None), seen=seen)
 
     def plot(
         self,
@@ -85,7 +90,7 @@ class RiskGroups:
         fit = self.curves
         display = fit.display(conf_int, censor, risk_table, times, pvalue)
         if display.note and self.seen:
-            display = display._replace(note=f"{display.note}\n(training rows: optimistic)")
+            display = display._replace(note=f"{display.note}\n({self.seen}: optimistic)")
         counted = [f"{name} (n = {size})" for name, size in zip(fit.groups, fit.n)]
         return plots.estimates(fit.curves, counted, fit.groups, display, ax, labels)
 

@@ -29,6 +29,6 @@ def _built(cls: type[Summary], table: pd.DataFrame, **attributes: Any) -> Summar
 
 
 table_record("Summary", Summary, "caption")
-table_record("Comparison", Comparison, "caption by_split")
+table_record("Comparison", Comparison, "caption by_split covariances=_covariances failures")
 table_record("Report", Report, "caption footer")
 record("Fields", Fields, "entries", build=lambda entries: Fields(entries), read=lambda fields, _: dict(fields))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyaft.data.aliases import Vector
-from pyaft.data.arrays import Ints
+from pyaft.data.arrays import Ints, Mask
 from pyaft.data.factors import Factor
 from pyaft.data.messages import refuse_rows
 from pyaft.data.study import Study
@@ -27,6 +27,21 @@ def random_split(study: Study, share: float, factors: list[Factor], rng: np.rand
     for status in (False, True):
         tested[order[spare & (failed[order] == status)][: round(share * np.sum(failed == status))]] = True
     return np.flatnonzero(~tested[subjects]), np.flatnonzero(tested[subjects])
+
+
+def subject_counts(study: Study) -> tuple[Ints, Mask]:
+    """Each row's subject, and whether each subject has an event that counts."""
+    subjects = study.labels["id"].codes if "id" in study.labels else np.arange(len(study.outcome))
+    return subjects, np.bincount(subjects, study.outcome.surv.status * study.outcome.weights) > 0
+
+
+def halves(study: Study, rng: np.random.Generator) -> Split:
+    """Two separate halves of the subjects, with equal shares of the events. Of an odd number, one is in neither."""
+    subjects, failed = subject_counts(study)
+    shuffled = rng.permutation(len(failed))
+    dealt = shuffled[np.argsort(~failed[shuffled], kind="stable")][: len(failed) // 2 * 2]
+    first, second = rng.permutation(2)
+    return np.flatnonzero(np.isin(subjects, dealt[first::2])), np.flatnonzero(np.isin(subjects, dealt[second::2]))
 
 
 def given_split(study: Study, train: Vector, test: Vector) -> Split:

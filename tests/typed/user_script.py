@@ -52,6 +52,10 @@ assert_type(pyaft.survfit(fit, X, s=0.05), SurvivalCurves)
 assert_type(pyaft.survfit(fit, X), SurvivalCurves | list[SurvivalCurves])
 pyaft.predict(fit, X, s=[0.1, 0.05], type="response")
 pyaft.compare(FORMULA, frame, ["gehan", "cox"], splits=5).plot(metric="brier_score")
+pyaft.compare(FORMULA, frame, {"clinical": "~ age", "plain": pyaft.coxph}).differences("clinical")
+assert_type(pyaft.validate(X, y, "gehan", alpha=0.5).plot_roc([1, 2]), Axes)
+pyaft.validate(cv, data=X, y=y).calibration(2, groups=3)
+assert_type(pyaft.stabsel(FORMULA, frame, PFER=2).q, int)
 assert_type(GehanAFT(alpha=[0.5, 1], rule="1se", options={"nlambda": 9}).fit(X, y).score(X, y), float)
 
 pyaft.cv_glmnet(X, y, type_measure="c")  # type: ignore[arg-type]

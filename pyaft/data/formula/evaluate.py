@@ -113,7 +113,7 @@ class Scope:
 
     def _named(self, name: str) -> Value:
         """A column; failing that, as in R, a constant of the caller's."""
-        if self.training and name not in self.frame.columns:
+        if self.training and name not in self.frame.columns and name not in self.memory.constants:
             caller = users_frame()[0]
             found = {**R_CONSTANTS, **caller.f_globals, **caller.f_locals}.get(name)
             found = float(str(found)) if isinstance(found, np.float32) else found  # as `numbers` reads a column

@@ -10,6 +10,7 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
     from matplotlib.text import Text
@@ -22,14 +23,18 @@ WRAP = 28  # characters in a line of a legend beside the axes
 SMALLEST = 0.3  # of their size, the least that the user's axes are shrunk to
 
 
-def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
-    """In a corner that no line enters or else beside the axes, unless `loc` is among Matplotlib's `options`."""
+def legend(
+    ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any
+) -> "Legend":
+    """In a corner that no line enters, or else beside or `below` the axes, unless the `options` have a `loc`."""
     if "loc" in options:
         return _legend(ax, handles, names, **options)
     drawn = _legend(ax, handles, names, loc="upper right", **options)
     drawn.set_in_layout(False)
     if corner := free_corner(ax, drawn.get_window_extent(), list(CORNERS)):
         return _legend(ax, handles, names, loc=corner, **options)
+    if below:
+        return legend_below(ax, handles, names)
     columns = min(3, ceil(drawn.get_window_extent().height / ax.bbox.height))
     wrapped = [textwrap.fill(name, WRAP) for name in names]
     drawn = _legend(ax, handles, wrapped, loc="upper left", bbox_to_anchor=(1, 1), **{"ncols": columns, **options})
@@ -37,16 +42,18 @@ def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **opti
     return drawn
 
 
-def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str]) -> None:
+def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], most: int = 4) -> "Legend":
     """Under the axis label, in as many columns as fit."""
     from matplotlib.transforms import offset_copy
 
     under = offset_copy(ax.transAxes, _page(ax), y=-depth_of_axis(ax), units="points")
-    for columns in range(min(len(names), 4), 0, -1):
+    for columns in range(min(len(names), most), 0, -1):
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
-        if _legend(ax, handles, names, ncols=columns, **place).get_window_extent().width <= ax.bbox.width:
+        drawn = _legend(ax, handles, names, ncols=columns, **place)
+        if drawn.get_window_extent().width <= ax.bbox.width:
             break
     make_room(ax)
+    return drawn
 
 
 def _legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
@@ -74,7 +81,7 @@ def note(ax: "Axes", words: str, corner: str) -> "Text":
 
 
 def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str]) -> str | None:
-    """The first of the `corners` where something as large as `box` would touch no line and no text."""
+    """The first of the `corners` where a `box` of this size would touch no line, no text and, if it can, no band."""
     from matplotlib.transforms import Bbox
 
     page = _page(ax)
@@ -85,13 +92,22 @@ def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str]) -> str | None:
     if (size > ax.bbox.size).any():
         return None
     paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
+    bands = [each.get_transform().transform_path(path) for each in _bands(ax) for path in each.get_paths()]
+    free, clear = [], []
     for corner in corners:
         origin = ax.bbox.min + np.array(CORNERS[corner]) * (ax.bbox.size - size)
         spot = Bbox.from_bounds(*origin, *size)
         crossed = any(path.intersects_bbox(spot, filled=False) for path in paths)
         if not crossed and not any(text.get_window_extent().overlaps(spot) for text in ax.texts):
-            return corner
-    return None
+            free.append(corner)
+            clear += [] if any(band.intersects_bbox(spot) for band in bands) else [corner]
+    return next(iter(clear + free), None)
+
+
+def _bands(ax: "Axes") -> list["PolyCollection"]:
+    from matplotlib.collections import PolyCollection
+
+    return [each for each in ax.collections if isinstance(each, PolyCollection)]
 
 
 def depth_of_axis(ax: "Axes") -> float:

@@ -1,0 +1,94 @@
+"""Scores a finished fit on another cohort."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaft.api.resampling import Fit, with_subjects
+from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
+from pyaft.data.factors import Factor
+from pyaft.data.formula.evaluate import Memory, Scope
+from pyaft.data.frames import as_frame, is_frame, with_text_names
+from pyaft.data.messages import warn
+from pyaft.data.reading import read_new_response
+from pyaft.data.study import Reader, aligned_rows, incomplete
+from pyaft.data.surv import Surv
+from pyaft.inference.follow_up import FollowUp
+from pyaft.results.curves import some_curves
+from pyaft.results.held_out import Description, HeldOut, choice_of, default_times, predict_rows
+from pyaft.results.predictor import Predictor
+from pyaft.results.validation import Validation
+from pyaft.results.validation_tables import checked_times
+
+SEEN = "These are the rows that the model was fitted on, so the scores flatter it. Use validate(formula, data)."
+
+
+def on_cohort(
+    fit: Fit,
+    data: Any,
+    y: Response | None,
+    roles: dict[str, RowValues | None],
+    s: Lambda | None,
+    times: Numbers | None,
+    na_action: NaAction | None,
+) -> Validation:
+    choice = choice_of(fit, s)
+    if data is None:
+        raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
+    model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
+    schema, about = model.schema, Description.of(fit, choice)
+    if y is None and (schema.coding is None or schema.coding.response is None):
+        raise TypeError("This fit has no formula, so pass the new cohort's response as y=.")
+    surv = schema.response(data) if y is None else read_new_response(y, data, model.outcome)
+    strata = roles["strata"]
+    if strata is None and surv.strata is not None:
+        strata = surv.to_frame()["strata"].array
+    curves = predict_rows(fit, data, choice, roles["offset"], strata)
+    if len(surv) != len(curves):
+        raise ValueError(f"y has length {len(surv)}, but data has {len(curves)} rows.")
+    if schema.strata_levels is not None:
+        surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
+    vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
+    scope = Scope(with_text_names(as_frame(data, "data")), Memory(), training=False) if is_frame(data) else None
+    gaps = {"the response": incomplete(surv), "a predictor": ~np.isfinite(curves.eta), "the stratum": curves.strata < 0}
+    study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action or "omit", "data")
+    if curves.index is not None:
+        study = replace(study, index=curves.index[study.kept])
+    study = with_subjects(study, "They count as one in the intervals.")
+    follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
+    held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), about.effect).complete()
+    if len(held.rows) < len(study.kept):
+        raise ValueError("Some rows are in a stratum that had no weight in training, so they have no prediction.")
+    notes = [SEEN] if _same_outcomes(study.outcome.response(), model.outcome.response()) else []
+    for note in notes:
+        warn(note)
+    risks, numbers = np.full(study.size, np.nan), np.full(study.size, -1)
+    link = fit.predict(data, **choice, type="risk", newoffset=roles["offset"])  # type: ignore[union-attr]
+    risks[study.kept], numbers[study.kept] = np.ravel(link)[study.kept], 0
+    if times is None:
+        times = default_times(follow_up, curves.horizon)
+    else:
+        times = checked_times(times, follow_up, "AUC or Brier score", held)
+    return Validation(
+        title=f"{about.title}, on {'its own rows' if notes else 'another cohort'}",
+        follow_up=follow_up,
+        models=[held],
+        predictions=pd.Series(risks, curves.index, name="risk"),
+        foldid=pd.DataFrame(numbers, curves.index).rename_axis(columns="repeat"),
+        times=times,
+        sizes=np.array([about.size]),
+        failures={},
+        inflation=1.0,
+        nested=False,
+        notes=notes,
+    )
+
+
+def _same_outcomes(new: Surv, trained: Surv) -> bool:
+    """Whether the two have the same times and events, in any order."""
+    if len(new) != len(trained):
+        return False
+    one, other = (np.sort(np.where(each.status == 1, each.time, -each.time)) for each in (new, trained))
+    return bool(np.allclose(one, other, rtol=1e-9, atol=0))

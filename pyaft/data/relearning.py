@@ -1,0 +1,108 @@
+"""Learns a formula's knots, scales and quantiles again from some of the rows, without a copy of the other columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.factors import as_factor
+from pyaft.data.formula.bases import BASES
+from pyaft.data.formula.encoding import Coding, Variables
+from pyaft.data.formula.evaluate import Memory, Scope
+from pyaft.data.formula.statistics import STATISTICS
+from pyaft.data.formula.syntax import Node, children, names_in, title, written
+from pyaft.data.formula.values import is_logical
+from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace
+from pyaft.data.study import Study
+
+LEARNERS = {*BASES, *STATISTICS, "cut"}
+
+
+def learns(node: Node) -> bool:
+    """Whether a row's value may depend on the other rows."""
+    is_learner = node[0] == "call" and node[1].removeprefix("np.").removeprefix("numpy.") in LEARNERS
+    return is_learner or any(map(learns, children(node)))
+
+
+def learns_outside_terms(coding: Coding | None) -> bool:
+    """Whether the response, the strata or an offset does, which only a new reading of the rows can repeat."""
+    if coding is None or coding.response is None:
+        return False
+    return any(map(learns, [coding.response, *coding.strata, *coding.offsets]))
+
+
+@dataclass(frozen=True, eq=False)
+class Relearner:
+    """The part of a `coding` that takes evaluation, its table on the study's rows, and the columns that it makes."""
+
+    coding: Coding
+    frame: pd.DataFrame
+    columns: Ints
+    learning: list[Node]
+
+    @classmethod
+    def of(cls, study: Study, frame: pd.DataFrame) -> Self | None:
+        """None if no term learns. `frame` is the table that the study was read from."""
+        coding = study.schema.coding
+        assert coding is not None
+        nodes = list(dict.fromkeys(node for term in coding.terms if not isinstance(term, str) for node in term))
+        if not (learning := [node for node in nodes if learns(node)]):
+            return None
+        used = {name for node in nodes for name in names_in(node)}
+        # A plain column that is also in an interaction decides that one's contrasts.
+        terms = [term for term in coding.terms if not isinstance(term, str) or term in used]
+        owners = [term if isinstance(term, str) else ":".join(map(title, term)) for term in terms]
+        table = frame[[name for name in sorted(used) if name in frame.columns]].iloc[study.kept]
+        return cls(replace(coding, terms=terms), table, np.flatnonzero(study.schema.terms.isin(owners)), learning)
+
+    def matrix(self, whole: Matrix, train: Ints) -> Matrix:
+        """X on all the rows, coded by what the `train` rows teach. Other factors keep the whole table's levels."""
+        forgotten = {written(part) for node in self.learning for part in _learning_parts(node)}
+        states = {key: dict(state) for key, state in self.coding.memory.states.items() if key not in forgotten}
+        memory, levels = Memory(states, dict(self.coding.memory.constants)), dict(self.coding.levels)
+        scope = Scope(self.frame.iloc[train], memory, training=True)
+        for node in self.learning:
+            value = scope.vector(node)
+            if isinstance(value, pd.Series) and title(node) in levels and not is_logical(value):
+                levels[title(node)] = as_factor(value).compact().levels
+        coding = replace(self.coding, levels=levels, memory=memory)
+        values = Variables(coding, Scope(self.frame, memory, training=False)).matrix()[0]
+        if values.shape[1] != len(self.columns):
+            terms = ", ".join(map(title, self.learning))
+            raise ValueError(f"The training rows give {terms} other levels than the whole table does.")
+        return Patched(whole, self.columns, DenseMatrix(values))
+
+
+def _learning_parts(node: Node) -> Iterator[Node]:
+    if learns(node):
+        yield node
+        for child in children(node):
+            yield from _learning_parts(child)
+
+
+class Patched(Matrix):
+    """`base`, with the `patch` in place of its `columns`, which are sorted."""
+
+    def __init__(self, base: Matrix, columns: Ints, patch: Matrix) -> None:
+        self.base, self.columns, self.patch, self.shape = base, columns, patch, base.shape
+
+    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
+        means, squares = self.base.sums(weights, pace)
+        means[self.columns], squares[self.columns] = self.patch.sums(weights, pace)
+        return means, squares
+
+    def cross(self, vectors: Floats, pace: Pace) -> Floats:
+        products = self.base.cross(vectors, pace)
+        products[:, self.columns] = self.patch.cross(vectors, pace)
+        return products
+
+    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
+        values, patched = self.base.read(rows, columns, pace), np.isin(columns, self.columns)
+        values[patched] = self.patch.read(rows, np.searchsorted(self.columns, columns[patched]), pace)
+        return values
+
+    def take_rows(self, rows: Ints) -> "Patched":
+        return Patched(self.base.take_rows(rows), self.columns, self.patch.take_rows(rows))

@@ -1,0 +1,100 @@
+"""Any family's unpenalized fit of a few columns, for the procedures that need only its estimate and covariance."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pyaft.data import subsets
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.study import Study
+from pyaft.inference import cox, gehan
+from pyaft.inference.clusters import Clusters
+from pyaft.models import additive_sums, lin_ying
+from pyaft.models.accelerated import Accelerated
+from pyaft.models.additive import Additive
+from pyaft.models.cox import Cox
+
+MOST_STEPS = 100
+SINGULAR = 1e-10  # an eigenvalue of a correlation matrix, below which it gives no test
+
+
+class Refit(NamedTuple):
+    """A coefficient is NaN if it could not be estimated, has no finite estimate, or has no variance to be trusted."""
+
+    coef: Floats
+    covariance: Floats
+
+    def p_value(self, columns: Ints) -> float:
+        """Wald's, that those of these coefficients that were estimated are all 0. It is 1 if there is no test."""
+        columns = columns[np.isfinite(self.coef[columns]) & (np.diag(self.covariance)[columns] > 0)]
+        if not len(columns):
+            return 1.0
+        errors = np.sqrt(np.diag(self.covariance)[columns])
+        values, axes = np.linalg.eigh(self.covariance[np.ix_(columns, columns)] / np.outer(errors, errors))
+        if values[0] < SINGULAR:
+            return 1.0
+        return float(special.chdtrc(len(columns), np.sum((self.coef[columns] / errors @ axes) ** 2 / values)))
+
+
+def refit(effect: str, study: Study, clusters: Ints | None) -> Refit:
+    """By the family whose coefficients are that `effect`. Given each row's cluster, the covariance is a sandwich."""
+    weights = study.outcome.weights
+    return FAMILIES[effect](replace(study, outcome=replace(study.outcome, weights=weights / weights.max())), clusters)
+
+
+def needed_clusters(study: Study) -> Ints | None:
+    """None if the model's own variance holds: the weights are equal, and no subject's rows can fail together."""
+    surv, weights, subjects = study.outcome.surv, study.outcome.weights, study.labels.get("id")
+    codes = np.arange(len(surv)) if subjects is None else subjects.codes
+    dependent = np.bincount(codes, None if surv.start is None else surv.status).max() > 1
+    return codes if dependent or np.ptp(weights[weights > 0]) else None
+
+
+def _trusted(found: cox.CoxSolution | gehan.GehanSolution, doubtful: Ints) -> Refit:
+    """Without the `doubtful` columns, whose sandwich rests on too few rows."""
+    if not found.converged:
+        raise ValueError("The fit without a penalty did not converge.")
+    coef = found.coef.copy()
+    coef[found.infinite] = coef[doubtful] = np.nan
+    return Refit(coef, found.root @ found.root.T)
+
+
+def _cox(study: Study, clusters: Ints | None) -> Refit:
+    found = cox.solve(study, cox.Settings("efron", clusters, MOST_STEPS, threads=1))
+    return _trusted(found, found.dominated)
+
+
+def _additive(study: Study, clusters: Ints | None) -> Refit:
+    model, design = additive_sums.prepared(study)
+    values, size = additive_sums.all_columns(design), len(design.scale)
+    D, kept = values @ model.curved(values).T, np.arange(size)
+    while len(kept) and (k := additive_sums.first_collinear(model, values[kept], D[np.ix_(kept, kept)])) is not None:
+        kept = np.delete(kept, k)
+    if not len(kept):
+        raise ValueError("There is nothing to fit: every column is constant within every risk set.")
+    sums = lin_ying.joint(subsets.on_columns(study, kept), robust=False)
+    if sums.residuals is None:
+        raise ValueError("There are too few rows for a fit without a penalty.")
+    middle = sums.B if clusters is None else Clusters.of(clusters).cross_product(sums.residuals.T)
+    coef, covariance = np.full(size, np.nan), np.zeros((size, size))
+    coef[kept] = lin_ying.solve_scaled(sums.D, sums.d)
+    covariance[np.ix_(kept, kept)] = lin_ying.solve_scaled(sums.D, lin_ying.solve_scaled(sums.D, middle).T)
+    return Refit(coef, covariance)
+
+
+def _gehan(study: Study, clusters: Ints | None) -> Refit:
+    surv = study.outcome.surv
+    if surv.start is not None or not (study.outcome.logged or surv.time.all()):
+        raise ValueError("The AFT model needs right-censored times that are all positive.")
+    found = gehan.solve(study, np.arange(len(surv)) if clusters is None else clusters, None, threads=1)
+    return _trusted(found, found.thin)
+
+
+FAMILIES: dict[str, Callable[[Study, Ints | None], Refit]] = {
+    Cox.effect: _cox,
+    Additive.effect: _additive,
+    Accelerated.effect: _gehan,
+}

@@ -1,0 +1,84 @@
+"""Runs a procedure's many fits side by side, and accounts for those that fail."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import ceil
+from typing import Generic, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib.parallel import get_active_backend
+
+from pyaft.data.keywords import RefusedArgument
+from pyaft.data.messages import held_warnings, plural, warn
+from pyaft.data.resources import TooLargeError, configured_jobs, serial_blas, worker_count
+from pyaft.path.monitor import Monitor
+from pyaft.path.runs import Effort
+from pyaft.tuning.crew import Crew
+
+Output = TypeVar("Output")
+Resample = Callable[[Effort], Output]
+
+BATCHES_A_WORKER = 3  # X travels to another process once for each batch. This sets the speed only
+
+
+@dataclass(frozen=True)
+class Attempt(Generic[Output]):
+    """What a resample gave, or else why it failed; and its warnings, which a worker could not show."""
+
+    output: Output | None
+    failure: str | None
+    warnings: list[tuple[str, type[Warning]]]
+
+
+def run_resamples(
+    resamples: Sequence[Resample[Output]], effort: Effort, entries: float, threads: bool = True
+) -> list[Attempt[Output]]:
+    """Each is told how many cores are its own. Without `threads`, as for a user's function, they take turns here."""
+    attempts: list[Attempt[Output]] = []
+    with serial_blas(), Monitor(effort.progress, "fit") as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
+        monitor.expect(len(resamples))
+        if not crew.local:
+            for attempt in _elsewhere(resamples, effort.n_jobs):
+                attempts.append(attempt)
+                monitor.advance(1)
+        elif threads:
+            cores = max(1, crew.workers // len(resamples))
+            attempts = crew.run([partial(_attempt, resample, cores, monitor) for resample in resamples])
+        else:
+            attempts = [_attempt(resample, worker_count(effort.n_jobs), monitor) for resample in resamples]
+    for attempt in attempts:
+        for message, category in attempt.warnings:
+            warn(message, category)
+    return attempts
+
+
+def _elsewhere(resamples: Sequence[Resample[Output]], n_jobs: int | None) -> Iterable[Attempt[Output]]:
+    n_jobs = n_jobs or configured_jobs() or -1
+    size = ceil(len(resamples) / (BATCHES_A_WORKER * max(effective_n_jobs(n_jobs), 1)))
+    streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+    parallel = Parallel(n_jobs, batch_size=size, return_as="generator" if streams else "list")
+    return parallel(delayed(_attempt)(resample, 1, Monitor()) for resample in resamples)
+
+
+def _attempt(resample: Resample[Output], cores: int, monitor: Monitor) -> Attempt[Output]:
+    with serial_blas(), parallel_config("threading", n_jobs=cores), monitor.overseeing(), held_warnings() as held:
+        try:
+            attempt = Attempt(resample(Effort(cores, progress=False)), None, held)
+        except (RefusedArgument, TooLargeError):  # no other rows would mend these
+            raise
+        except (ValueError, ArithmeticError) as error:
+            attempt = Attempt(None, str(error), held)
+    monitor.advance(1)
+    return attempt
+
+
+def report_failures(attempts: Sequence[Attempt[Output]], noun: str, consequence: str) -> dict[int, str]:
+    """The reason for each failure, by position. Some failures are a warning, and nothing but failures is an error."""
+    failures = {k: attempt.failure for k, attempt in enumerate(attempts) if attempt.failure is not None}
+    if len(failures) == len(attempts):
+        raise ValueError(f"None of the {plural(len(attempts), noun)} could be fitted. {failures[0]}")
+    if failures:
+        first = next(iter(failures.values()))
+        warn(f"{len(failures)} of {plural(len(attempts), noun)} could not be fitted, {consequence}. The first: {first}")
+    return failures
