@@ -83,7 +83,7 @@ RESULTS = [
 METHODS = (
     "fit coef predict survfit score summary vcov confint residuals deviance at lower upper median quantile to_frame "
     "auc brier calibration calibration_curve roc net_benefit differences plot plot_path plot_coefficients "
-    "plot_calibration plot_roc plot_auc plot_brier plot_decision plot_risk_groups"
+    "plot_calibration plot_roc plot_auc plot_brier plot_decision plot_risk_groups plot_nomogram"
 )
 
 

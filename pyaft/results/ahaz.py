@@ -19,6 +19,7 @@ from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
 from pyaft.results.additive import CumulativeHazard, on_rows_of
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.estimate import Estimate, chi_square_line
+from pyaft.results.nomogram import LinearModel, Nomograms
 from pyaft.results.plots import LABEL_ALIASES
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.state import Saved
@@ -39,7 +40,7 @@ class PredictOptions(TypedDict, total=False):
 
 
 @dataclass(eq=False, repr=False)
-class AhazFit(Estimate, Saved):
+class AhazFit(Estimate, Nomograms, Saved):
     """Lin and Ying's estimate, the solution of Dβ = d.
 
     Attributes
@@ -239,6 +240,12 @@ class AhazFit(Estimate, Saved):
         """`SurvivalCurves` for the rows of `newx`."""
         self._require_joint("Curves")
         return self._curves(newx, newoffset, newstrata, self.coef().to_numpy(), self._fitted())
+
+    def _linear_model(self) -> LinearModel:
+        self._require_joint("Nomograms")
+        coef, model = self.coef().to_numpy(), Additive(self.outcome)
+        baselines = model.baselines(self._fitted()[model.order])
+        return LinearModel(self.schema, self.outcome, coef, np.zeros(self.nvars), 1, baselines, self.matrix)
 
     @keywords(aliases=LABEL_ALIASES)
     def plot(

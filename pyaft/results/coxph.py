@@ -22,6 +22,7 @@ from pyaft.results.bands import BandedCurves
 from pyaft.results.cox_estimate import CoxEstimate
 from pyaft.results.estimate import chi_square_line
 from pyaft.results.joint import NEW_ROWS, NO_LAMBDA
+from pyaft.results.nomogram import LinearModel, Nomograms
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
 
@@ -36,7 +37,7 @@ TEST_NAMES = {"likelihood_ratio": "Likelihood ratio test", "wald": "Wald test", 
 
 
 @dataclass(eq=False, repr=False)
-class CoxphFit(CoxEstimate):
+class CoxphFit(CoxEstimate, Nomograms):
     """A Cox model without a penalty.
 
     Attributes
@@ -283,6 +284,10 @@ class CoxphFit(CoxEstimate):
         model, times = Cox(outcome, self.ties), np.unique(outcome.surv.time)
         baselines = model.baselines(solution.eta[model.order])
         return BandedCurves(baselines, eta, strata, index, times, hazard_errors(model, solution), whitened)
+
+    def _linear_model(self) -> LinearModel:
+        center, baselines = self.solution.center, self.survfit().baselines
+        return LinearModel(self.schema, self.outcome, self._used_coef(), center, 1, baselines, self.matrix)
 
 
 def _needed(newx: Predictors | None, type: str) -> Predictors:

@@ -18,6 +18,7 @@ from pyaft.inference.cox import quadratic_form
 from pyaft.models.base import Model
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.estimate import Estimate, chi_square_line
+from pyaft.results.nomogram import LinearModel, Nomograms
 from pyaft.results.predictor import warn_of_unused
 
 PredictionType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
@@ -41,7 +42,7 @@ class Solution(Protocol):
 
 
 @dataclass(eq=False, repr=False)
-class JointEstimate(Estimate):
+class JointEstimate(Estimate, Nomograms):
     """The result of `aftsrr` or `crr`.
 
     Attributes
@@ -174,3 +175,7 @@ class JointEstimate(Estimate):
             strata, index, eta = self.schema.strata(new, newstrata), new.index, self._centred_link(new, newoffset)
         baselines = model.baselines(self.solution.eta[model.order])
         return SurvivalCurves(baselines, eta, strata, index, np.unique(outcome.response().time))
+
+    def _linear_model(self) -> LinearModel:
+        coef, center, sign = np.nan_to_num(self.solution.coef), self.solution.center, self._model().risk_sign
+        return LinearModel(self.schema, self.outcome, coef, center, sign, self.survfit().baselines, None)

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Literal
 from pyaft.data.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
 from pyaft.data.arrays import count
 from pyaft.data.keywords import keywords
+from pyaft.data.matrix import Matrix
 from pyaft.data.reading import read_new_response
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.group_curves import PLOT_ALIASES
+from pyaft.results.nomogram import LinearModel, Nomogram
 from pyaft.results.risk_groups import RiskGroups, training_risks
 from pyaft.results.tables import Summary
 
@@ -21,6 +23,8 @@ ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X
 
 class ModelPlots(ABC):
     """Every `Predictor` has these plots too, of its model at one `s`."""
+
+    matrix: Matrix | None
 
     @abstractmethod
     def choose(self, s: Lambda | None, gamma: Gamma | None = None) -> Chosen: ...
@@ -48,6 +52,34 @@ class ModelPlots(ABC):
             label += f" (strongest {top} of {len(table)})"
         names, effects = [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy()
         return plots.coefficients(names, effects, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
+
+    @keywords(aliases={"lambda_": "s"} | plots.LABEL_ALIASES)
+    def plot_nomogram(
+        self,
+        times: Numbers,
+        s: Lambda | None = None,
+        ax: "Axes | None" = None,
+        *,
+        data: Predictors | None = None,
+        gamma: Gamma | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
+        """Draw a nomogram: each selected variable gives points, and their total gives the survival at the `times`.
+
+        Parameters
+        ----------
+        data : DataFrame or matrix, optional
+            Rows that give the variables' ranges: by default the training rows. It is needed for a fit that holds no X,
+            and to draw transformations, splines and interactions on their variables' own scales.
+        """
+        model = self._linear_model(self.choose(s, gamma).only("plot_nomogram()"))
+        return Nomogram.of(model, data).plot(times, ax, plots.Labels(title, xlab, ylab))
+
+    def _linear_model(self, chosen: Chosen) -> LinearModel:
+        coef, sign, curves = chosen.coef.toarray()[:, 0], chosen.model.risk_sign, chosen.typical_curves()[0]
+        return LinearModel(chosen.schema, chosen.outcome, coef, chosen.path.center, sign, curves.baselines, self.matrix)
 
     @keywords(aliases=ALIASES | PLOT_ALIASES)
     def plot_risk_groups(

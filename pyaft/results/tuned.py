@@ -36,6 +36,7 @@ FROM_FIT = {
     "converged",
     "stop_reason",
     "dropped_rows",
+    "matrix",
     "alpha",
 }
 

@@ -1,0 +1,163 @@
+"""A model as points to add up, and the survival that goes with their total."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from scipy import sparse
+
+from pyaft.data.aliases import Numbers, Predictors
+from pyaft.data.arrays import Floats
+from pyaft.data.factors import label
+from pyaft.data.frames import as_frame, is_frame, with_text_names
+from pyaft.data.keywords import keywords
+from pyaft.data.matrix import Matrix
+from pyaft.data.messages import listing
+from pyaft.data.outcome import Outcome
+from pyaft.data.schema import Schema
+from pyaft.models.base import Baseline
+from pyaft.results import plots
+from pyaft.results.contributions import Contributions, Part, Ruler, ruler_of
+from pyaft.results.curves import as_times
+from pyaft.results.plots.scales import Scale, draw_scales, round_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POINTS = 100  # of the variable that has the widest effect
+MOST_SCALES = 45
+TOTALS = 2001  # at which the survival is evaluated
+# The probabilities that get a tick, those that matter most first.
+CHANCES = np.array([0.5, 0.9, 0.1, 0.7, 0.3, 0.8, 0.2, 0.6, 0.4, 0.95, 0.05, 0.99, 0.01, 0.98, 0.999])
+FEWEST_TICKS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """The `baselines` take η = (X − center) coef + offset, and `risk_sign` times η is the risk."""
+
+    schema: Schema
+    outcome: Outcome
+    coef: Floats
+    center: Floats
+    risk_sign: int
+    baselines: dict[int, Baseline]
+    matrix: Matrix | None
+
+
+@dataclass(frozen=True, eq=False)
+class Nomogram:
+    """The `parts` are in points. A total of t points is η = `origin` + `unit` t, and the rows' span `totals`."""
+
+    model: LinearModel
+    parts: list[Part]
+    origin: float
+    unit: float
+    totals: tuple[float, float]
+
+    @classmethod
+    def of(cls, model: LinearModel, data: Predictors | None) -> Self:
+        matrix, table = model.matrix, None
+        if data is not None:
+            matrix = model.schema.read(data).matrix
+            table = with_text_names(as_frame(data, "data")) if is_frame(data) or isinstance(data, dict) else None
+        if matrix is None:
+            raise ValueError("A nomogram needs the variables' ranges, and this fit holds no X. Pass it as data=.")
+        link = matrix.times(sparse.csc_matrix(model.coef[:, None]))[:, 0]
+        usable = np.isfinite(link) & (True if data is not None else model.outcome.weights > 0)
+        if not usable.any():
+            raise ValueError("No row of data has all the model's variables.")
+        parts = list(Contributions(model.schema, model.coef, matrix, np.flatnonzero(usable), table).parts())
+        offset = model.outcome.offset[model.outcome.weights > 0]
+        parts += [[ruler_of("Offset", offset, 1.0)]] if offset.any() else []
+        risks = [model.risk_sign * np.concatenate([ruler.adds for ruler in part]) for part in parts]
+        if not (widest := max(map(np.ptp, risks), default=0)):
+            raise ValueError("The model has no variable that varies, so there is nothing to draw. Try a smaller s.")
+        unit, lowest = model.risk_sign * widest / POINTS, [model.risk_sign * risk.min() for risk in risks]
+        parts = [[replace(ruler, adds=(ruler.adds - low) / unit) for ruler in part] for part, low in zip(parts, lowest)]
+        reached = (np.add.outer(link[usable], [offset.min(), offset.max()]) - sum(lowest)) / unit
+        return cls(model, parts, float(sum(lowest) - model.coef @ model.center), unit, (reached.min(), reached.max()))
+
+    def scales(self, times: Floats) -> list[list[Scale]]:
+        """From the top down, in two blocks: the variables under their points, and survival under the total."""
+        points, marks = np.arange(0, POINTS + 1, 10.0), round_values(*self.totals, 10, covering=True)
+        totals = np.linspace(marks[0], marks[-1], TOTALS)
+        variables = [scale for part in self.parts for ruler in part for scale in _scales(ruler)]
+        outcomes = [_numbered("Total points", marks, _across(marks, totals)), *self._survival(times, totals)]
+        return [[_numbered("Points", points, points), *variables], outcomes]
+
+    def _survival(self, times: Floats, totals: Floats) -> Iterator[Scale]:
+        levels = self.model.schema.strata_levels
+        for code, baseline in self.model.baselines.items():
+            stratum = "" if levels is None else f", stratum {label(levels[code])}"
+            for time, curve in zip(times, baseline.survival(self.origin + self.unit * totals, times).T):
+                name, low, high = f"Survival at time {time:.4g}{stratum}", curve[-1], curve[0]
+                chances = CHANCES[(low <= CHANCES) & (high >= CHANCES)]
+                if len(chances) < FEWEST_TICKS and low < high:
+                    chances = np.append(chances, np.setdiff1d(round_values(low, high, 10).round(12), [0, 1, *chances]))
+                if low == high or not len(chances):
+                    yield Scale(name, (0, POINTS), np.array([POINTS / 2]), [f"{high:.2g} throughout"], listed=True)
+                    continue
+                # The first total at which the curve, which falls and may do so in steps, has reached each chance.
+                places = _across(totals[np.searchsorted(-curve, -chances).clip(max=TOTALS - 1)], totals)
+                yield _numbered(name, chances, places)
+
+    def plot(self, times: Numbers, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+        times, last = np.unique(as_times(times)), self.model.outcome.response().time.max()
+        if not len(times) or times[-1] > last:
+            raise ValueError(f"times must be within the follow-up, which ends at {last:g}; got {listing(times)}.")
+        blocks = self.scales(times)
+        if (size := sum(map(len, blocks))) > MOST_SCALES:
+            raise ValueError(
+                f"The nomogram would have {size} scales, of which {len(blocks[0]) - 1} are for variables, and a page "
+                f"holds {MOST_SCALES}. Choose a smaller model with s, or fewer times."
+            )
+        return draw_scales(blocks, ax, labels)
+
+
+class Nomograms(ABC):
+    """For the fits without a penalty."""
+
+    @abstractmethod
+    def _linear_model(self) -> LinearModel: ...
+
+    @keywords(aliases=plots.LABEL_ALIASES)
+    def plot_nomogram(
+        self,
+        times: Numbers,
+        ax: "Axes | None" = None,
+        *,
+        data: Predictors | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
+        """Draw the model as a nomogram, as `ModelPlots.plot_nomogram` does."""
+        return Nomogram.of(self._linear_model(), data).plot(times, ax, plots.Labels(title, xlab, ylab))
+
+
+def _across(values: Floats, totals: Floats) -> Floats:
+    return POINTS * (values - totals[0]) / (totals[-1] - totals[0])
+
+
+def _numbered(name: str, values: Floats, places: Floats, ends: tuple[float, float] | None = None) -> Scale:
+    words = [f"{value + 0:.10g}".replace("-", "−") for value in values]
+    return Scale(name, ends or (places.min(), places.max()), places, words, listed=False)
+
+
+def _scales(ruler: Ruler) -> Iterator[Scale]:
+    """A curved effect gets a scale for each stretch on which it only rises or only falls."""
+    if ruler.listed:
+        yield Scale(ruler.name, (ruler.adds.min(), ruler.adds.max()), ruler.adds, list(map(str, ruler.values)), True)
+        return
+    values, steps = np.asarray(ruler.values, float), np.diff(ruler.adds).round(9)
+    moving = np.flatnonzero(steps)
+    turns = moving[1:][np.diff(np.sign(steps[moving])) != 0]
+    for first, last in pairwise([0, *turns, len(values) - 1]):
+        x, points = values[first : last + 1], ruler.adds[first : last + 1]
+        name = ruler.name + (f" ({x[0]:.3g} to {x[-1]:.3g})".replace("-", "−") if len(turns) else "")
+        ticks = round_values(x[0], x[-1], int(np.clip(np.ptp(points) / 5, 3, 10)))
+        yield _numbered(name, ticks, np.interp(ticks, x, points), (points.min(), points.max()))
