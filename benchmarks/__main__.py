@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import inference, registry, scale, speed
+from benchmarks import inference, registry, resampling, scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -19,6 +19,7 @@ SUITES = {
         speed.additive,
         inference.coxph,
         inference.aftsrr,
+        resampling.resampling,
         scale.biobank,
         scale.growth,
         scale.sparse_cox,

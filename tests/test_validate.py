@@ -132,6 +132,13 @@ def test_gaps_and_rare_levels():
     assert "227 rows of 228" in repr(found)
     with pytest.warns(pyaft.DataWarning, match="1 held-out row got no prediction"):
         pyaft.validate("Surv(time, status) ~ age + strata(ph.ecog)", lung.dropna(), folds=3, **QUICK)
+    with pytest.warns(pyaft.DataWarning, match="1 held-out row got no prediction"):
+        pyaft.validate("Surv(time, status) ~ age + factor(ph.ecog)", lung.dropna(), pyaft.coxph, 3)
+    X, y = random_study(0)
+    X[7, 2] = np.nan
+    with pytest.raises(ValueError, match=r"^x has a missing value \(NaN\) in column 2 in row 7 "):
+        pyaft.validate(X, y)
+    pyaft.compare(ALL, lung, {"age": {"model": pyaft.coxph, "formula": "~ age"}}, 2)  # no gap matters, so no warning
 
 
 def test_a_fold_that_fails_is_counted():
@@ -180,6 +187,8 @@ def test_a_finished_fit():
     pd.testing.assert_series_equal(other, fit.predict(new[1:], fit.lambda_[1], "risk"))
     with pytest.warns(pyaft.DataWarning, match="rows that the model was fitted on"):
         assert "on its own rows" in repr(pyaft.validate(fit, data=VETERAN[::2]))
+    with pytest.warns(pyaft.DataWarning, match="Is the unit the same"):
+        pyaft.validate(fit, data=new[1:].assign(time=new["time"] / 30))
     with pytest.raises(TypeError, match="takes no folds"):
         pyaft.validate(fit, data=new, folds=5)
 

@@ -22,6 +22,7 @@ from pyaft.results.predictor import Predictor
 from pyaft.results.validation import Validation
 from pyaft.results.validation_tables import checked_times
 
+OTHER_UNIT = 6  # times the median follow-up, which is less than from weeks to days
 SEEN = "These are the rows that the model was fitted on, so the scores flatter it. Use validate(formula, data)."
 
 
@@ -37,13 +38,14 @@ def on_cohort(
     choice = choice_of(fit, s)
     if data is None:
         raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
+    data = as_frame(data, "data") if isinstance(data, dict) else data
     model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
     schema, about = model.schema, Description.of(fit, choice)
     if y is None and (schema.coding is None or schema.coding.response is None):
         raise TypeError("This fit has no formula, so pass the new cohort's response as y=.")
     surv = schema.response(data) if y is None else read_new_response(y, data, model.outcome)
     strata = roles["strata"]
-    if strata is None and surv.strata is not None:
+    if strata is None and surv.strata is not None and schema.strata_levels is not None:
         strata = surv.to_frame()["strata"].array
     curves = predict_rows(fit, data, choice, roles["offset"], strata)
     if len(surv) != len(curves):
@@ -52,7 +54,11 @@ def on_cohort(
         surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
     vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
     scope = Scope(with_text_names(as_frame(data, "data")), Memory(), training=False) if is_frame(data) else None
-    gaps = {"the response": incomplete(surv), "a predictor": ~np.isfinite(curves.eta), "the stratum": curves.strata < 0}
+    gaps = {
+        "the response": incomplete(surv),
+        "a predictor": ~np.isfinite(curves.eta),
+        "the stratum": surv.stratum_codes < 0,
+    }
     study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action or "omit", "data")
     if curves.index is not None:
         study = replace(study, index=curves.index[study.kept])
@@ -61,7 +67,9 @@ def on_cohort(
     held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), about.effect).complete()
     if len(held.rows) < len(study.kept):
         raise ValueError("Some rows are in a stratum that had no weight in training, so they have no prediction.")
-    notes = [SEEN] if _same_outcomes(study.outcome.response(), model.outcome.response()) else []
+    new, trained = study.outcome.response(), model.outcome.response()
+    seen = _same_outcomes(new, trained)
+    notes = [SEEN] if seen else _on_units(new, trained)
     for note in notes:
         warn(note)
     risks, numbers = np.full(study.size, np.nan), np.full(study.size, -1)
@@ -72,7 +80,7 @@ def on_cohort(
     else:
         times = checked_times(times, follow_up, "AUC or Brier score", held)
     return Validation(
-        title=f"{about.title}, on {'its own rows' if notes else 'another cohort'}",
+        title=f"{about.title}, on {'its own rows' if seen else 'another cohort'}",
         follow_up=follow_up,
         models=[held],
         predictions=pd.Series(risks, curves.index, name="risk"),
@@ -84,6 +92,13 @@ def on_cohort(
         nested=False,
         notes=notes,
     )
+
+
+def _on_units(new: Surv, trained: Surv) -> list[str]:
+    here, there = float(np.median(new.time)), float(np.median(trained.time))
+    if max(here, there) <= OTHER_UNIT * min(here, there):
+        return []
+    return [f"The median time is {here:.4g} here, but was {there:.4g} in training. Is the unit the same?"]
 
 
 def _same_outcomes(new: Surv, trained: Surv) -> bool:

@@ -14,9 +14,8 @@ from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
 from pyaft.data.arrays import Ints, count, number
 from pyaft.data.factors import Factor
-from pyaft.data.formula.encoding import Variables
-from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import names_in
+from pyaft.data.formula.syntax import names_in, parse_formula
+from pyaft.data.formula.terms import expand
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import each_warning_once, plural, warn
 from pyaft.data.seeds import generator
@@ -83,8 +82,11 @@ def compare(
     """
     rng, effort = generator(random_state), common.effort(n_jobs, progress)
     source = Source.of(formula, data, na_action, id=id, weights=weights)
-    study = source.study()
-    chosen = _models(models, right_censored=study.outcome.surv.start is None)
+    chosen = None if models is None else _models(models)
+    study = _outcomes(source, chosen or {})
+    chosen = chosen or _models(
+        ("gehan", "cox", "additive") if study.outcome.surv.start is None else ("cox", "additive")
+    )
     refitters = {name: Refitter.of(source, model) for name, model in chosen.items()}
     study = _on_shared_rows(study, refitters)
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
@@ -105,9 +107,19 @@ def compare(
     return Comparison.of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures)
 
 
-def _models(models: Models | None, right_censored: bool) -> dict[str, Model]:
-    if models is None:
-        return _models(("gehan", "cox", "additive") if right_censored else ("cox", "additive"), right_censored)
+def _outcomes(source: Source, models: dict[str, Model]) -> Study:
+    """The study whose response and strata are scored. Terms of the call's formula that no model has cost it no rows."""
+    formulas = [model.formula for model in models.values() if model.formula is not None]
+    if not formulas or len(formulas) < len(models) or not isinstance(source.x, str):
+        return source.study()
+    response, right = parse_formula(source.x)
+    if expand(right, source.data.columns.tolist(), set(names_in(response))).strata:
+        return source.study()
+    study = replace(source, x=f"{source.x.partition('~')[0]}~{formulas[0].partition('~')[2]}").study()
+    return replace(study, outcome=replace(study.outcome, surv=study.outcome.surv.replace(strata=None)))
+
+
+def _models(models: Models) -> dict[str, Model]:
     labelled: dict[str, ModelChoice]
     if isinstance(models, Mapping):
         labelled = dict(models)
@@ -175,14 +187,5 @@ def _splits(
 
 def _factors(source: Source, study: Study, refitters: Iterable[Refitter]) -> list[Factor]:
     """The factors and the strata of all the formulas, on the shared rows."""
-    found = []
-    for own in [study, *(refitter.study for refitter in refitters)]:
-        if own.outcome.surv.strata is not None:
-            found.append(own.outcome.surv.strata.take(np.searchsorted(own.kept, study.kept)))
-        if own.schema.coding is not None and source.table is not None:
-            coding = replace(own.schema.coding, terms=[t for t in own.schema.coding.terms if not isinstance(t, str)])
-            used = {name for term in coding.terms for node in term for name in names_in(node)}
-            table = source.table[[name for name in used if name in source.table.columns]].iloc[study.kept]
-            values = Variables(coding, Scope(table, coding.memory, training=False)).others.values()
-            found += [value for value in values if isinstance(value, Factor)]
-    return found
+    studies = [study, *(refitter.study for refitter in refitters)]
+    return [factor.take(np.searchsorted(own.kept, study.kept)) for own in studies for factor in source.factors(own)]

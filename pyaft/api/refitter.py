@@ -5,16 +5,19 @@ from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from pyaft.api.job import Job, plan
 from pyaft.api.resampling import ROLES, Fit, Model, Source
 from pyaft.data import subsets
 from pyaft.data.aliases import Lambda
 from pyaft.data.arrays import Ints
+from pyaft.data.design import Design
 from pyaft.data.relearning import Relearner, learns_outside_terms
 from pyaft.data.study import Study
+from pyaft.data.surv import Surv
 from pyaft.path.runs import Effort
-from pyaft.results.curves import some_curves
+from pyaft.results.curves import SurvivalCurves
 from pyaft.results.held_out import Description, HeldOut, Trial, choice_of, predict_rows
 from pyaft.tuning.cross_validation import CrossValidation
 
@@ -57,37 +60,45 @@ class Refitter:
         source, model = source.for_model(model)
         job = planned(source, model, early_stop)
         study = source.study() if job is None else job.study
+        counted = np.flatnonzero(study.outcome.weights > 0)
+        with study.naming_bad_values():  # a gap in X is the call's error, and not that of the folds that meet it
+            Design(study.matrix, counted, study.outcome.weights[counted], standardize=False)
         if job is None or learns_outside_terms(study.schema.coding):
             return cls(study, model, s, source=source)
         return cls(study, model, s, job, Relearner.of(study, source.data) if isinstance(source.x, str) else None)
 
     def __call__(self, train: Ints, test: Ints, probes: Ints, seed: int, effort: Effort) -> Trial:
         """The fit on the `train` rows, and what it says of the `test` rows and of the `probes`."""
-        start = perf_counter()
-        if self.job is None:
-            assert self.source is not None
-            fit = self._called(self.source.take(train, self.study), seed, effort)
-        else:
-            study = self.study
-            if self.relearner is not None:
-                study = replace(study, matrix=self.relearner.matrix(study.matrix, train))
+        start, study, rows = perf_counter(), self.study, np.union1d(test, probes)
+        if self.relearner is not None:
+            study = replace(study, matrix=self.relearner.matrix(study.matrix, train))
+        if self.job is not None:
             fit = replace(self.job, study=subsets.on_rows(study, train), effort=effort, random_state=seed).run()
-        seconds, s = perf_counter() - start, choice_of(fit, self.s)
-        about, rows = Description.of(fit, s), np.concatenate([test, probes])
-        if self.source is not None:
-            new = self.source.take(rows, self.study)
-            vectors = {f"new{role}": new.roles.get(role) for role in ("offset", "strata")}
-            if new.data is not new.table and new.data.strata is not None:
-                vectors["newstrata"] = new.data.to_frame()["strata"].array
-            curves = predict_rows(fit, new.x if new.table is None else new.table, s, **vectors)
         else:
-            chosen, outcome = fit.choose(**s), study.outcome[rows]  # type: ignore[union-attr]
+            assert self.source is not None
+            fit = self._called(self.source.take(train, study), seed, effort)
+        seconds, choice = perf_counter() - start, choice_of(fit, self.s)
+        about = Description.of(fit, choice)
+        if self.source is None:
+            chosen, outcome = fit.choose(**choice), study.outcome[rows]
             eta = study.matrix.times(chosen.coef, rows, chosen.path.center) + outcome.offset[:, None]
             (curves,) = chosen.curves_of(eta, outcome.surv.stratum_codes, None)
-        held = HeldOut(test, some_curves(curves, np.arange(len(test))), about.effect).complete()
-        return Trial(held, curves.eta[len(test) :], about, seconds)
+        else:
+            for factor in self.source.factors(study):  # the fit would refuse a level that it has not seen
+                rows = rows[np.isin(factor.codes[rows], factor.codes[train])]
+            curves = _predicted(fit, choice, self.source.take(rows, study))
+        held = HeldOut(rows, curves, about.effect)
+        probed = pd.Series(curves.eta, rows).reindex(probes).to_numpy()
+        return Trial(held.where(np.isin(rows, test)).complete(), probed, about, seconds)
 
     def _called(self, training: Source, seed: int, effort: Effort) -> Fit:
         given = {"random_state": seed, "n_jobs": effort.n_jobs, "progress": effort.progress}
         positional, options = self.model.arguments(training, **given)
         return self.model.function(*positional, **options)
+
+
+def _predicted(fit: Fit, choice: dict[str, Any], new: Source) -> SurvivalCurves:
+    strata = new.roles.get("strata")
+    if isinstance(new.data, Surv) and new.data.strata is not None:
+        strata = new.data.to_frame()["strata"].array
+    return predict_rows(fit, new.x if new.table is None else new.table, choice, new.roles.get("offset"), strata)

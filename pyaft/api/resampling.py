@@ -15,6 +15,10 @@ from pyaft.api.penaft import penAFT_cv
 from pyaft.api.penwls import penWLS_cv
 from pyaft.data.aliases import Formula, NaAction, RowValues
 from pyaft.data.arrays import Ints, as_series, choice
+from pyaft.data.factors import Factor
+from pyaft.data.formula.encoding import Variables
+from pyaft.data.formula.evaluate import Scope
+from pyaft.data.formula.syntax import names_in
 from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import RefusedArgument, parameters
 from pyaft.data.messages import suggestion, warn
@@ -156,11 +160,23 @@ class Source:
         rows = Rows(na_action=self.na_action, takes_clusters=True, **self.roles)
         return read_study(self.x, self.data, rows, "X")
 
+    def factors(self, study: Study) -> list[Factor]:
+        """The strata and the factors of a `study` that was read from here, on its rows."""
+        coding, table, strata = study.schema.coding, self.table, study.outcome.surv.strata
+        found = [] if strata is None else [strata]
+        if coding is None or table is None:
+            return found
+        table = with_text_names(table)
+        coding = replace(coding, terms=[term for term in coding.terms if not isinstance(term, str)])
+        used = {name for term in coding.terms for node in term for name in names_in(node)}
+        scope = Scope(table[[name for name in used if name in table]].iloc[study.kept], coding.memory, training=False)
+        return found + [value for value in Variables(coding, scope).others.values() if isinstance(value, Factor)]
+
     def take(self, rows: Ints, study: Study) -> Self:
         """A copy of some rows, which are positions among those of the `study` that was read from here."""
         given = study.kept[rows]
         roles = {role: values if isinstance(values, str) else values[given] for role, values in self.roles.items()}
-        if "id" in study.labels and "id" not in roles:
+        if "id" in study.labels and "id" not in roles and "cluster" not in study.labels:
             roles["id"] = study.labels["id"].codes[rows]
         if isinstance(self.x, str):
             return replace(self, data=self.data.iloc[given], roles=roles)

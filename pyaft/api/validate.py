@@ -101,6 +101,8 @@ def validate(
             hint = " Pass the response as y=." if name == "model" else ""
             raise RefusedArgument(f"A finished fit is scored as it is, so validate takes no {name} with it.{hint}")
         return on_cohort(formula, data, y, roles, s, times, na_action)
+    if hasattr(formula, "get_params"):
+        raise TypeError("For a scikit-learn estimator, validate the fit that it holds: estimator.result_.")
     if data is not None and y is not None:
         raise RefusedArgument("Give data with a formula, or y with a matrix, not both.")
     chosen, rng, effort = Model.of(model, **options), generator(random_state), common.effort(n_jobs, progress)
@@ -176,7 +178,7 @@ def _result(
             risks[rows, repeat], numbers[rows, repeat] = trial.held.risk, fold
             unscored += len(repetitions[repeat][fold]) - len(rows)
     fitted = [trial for trial in trials if trial is not None]
-    cause = "Their stratum, or their value in some term, is one that the training rows lack."
+    cause = "The training rows lack their stratum, their level of a factor, or their interval of a cut."
     if (numbers < 0).all():
         raise ValueError(f"No held-out row has a prediction. {cause}")
     notes = [f"{plural(unscored, 'held-out row')} got no prediction, and went unscored. {cause}"] if unscored else []

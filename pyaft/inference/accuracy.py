@@ -146,8 +146,8 @@ def untied(risk: Floats, parts: Ints) -> Floats:
 
 
 def share_limits(share: float, reach: float) -> tuple[float, float]:
-    """share ± reach, taken on the logit scale so that it stays within 0 and 1."""
+    """share ± reach, taken on the logit scale so that it stays within 0 and 1. At those, it has no limits."""
     if not 0 < share < 1:
-        return share, share
+        return np.nan, np.nan
     lower, upper = special.expit(special.logit(share) + np.array([-reach, reach]) / (share * (1 - share)))
     return float(lower), float(upper)

@@ -29,7 +29,7 @@ def paired_scores(
         if len(found) < len(names):
             continue
         if len(shared) < len(test):
-            warn("Some test rows were left out for all, as a model lacks their stratum, or their value in some term.")
+            warn("Some test rows were left out for all, as the training rows lack their stratum or their level.")
         if not len(shared):
             continue
         censored = follow_up.censored_like(train)
