@@ -7,11 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, sparse
 
-from pyaft import Surv
+from pyaft import Surv, stratifySurv
 from pyaft.data.matrix import SERIAL, DenseMatrix, Pace, SparseMatrix
 from pyaft.data.resources import serial_blas
 from pyaft.data.study import Outcome
 from pyaft.kernels.certificate import duality_gap
+from pyaft.kernels.checking import compress, gradient_range
 from pyaft.kernels.columns import DenseColumns, SparseColumns
 from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.svrg import SAMPLERS, Svrg
@@ -256,3 +257,39 @@ def test_products_have_the_same_bits_on_any_threads_and_when_they_overlap(order)
     with ThreadPoolExecutor(3) as callers:
         for got in callers.map(lambda threads: large_products(x, threads), [2, 3, 7, 2, 5, 4]):
             assert_array_equal(got, want)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_additive_hessian_in_one_sweep_is_lin_and_yings(seed):
+    rng = np.random.default_rng(seed)
+    rows = [7, 40, 300, 700][seed]
+    y = stratifySurv(Surv(rng.integers(1, 9, rows), rng.random(rows) < 0.7), rng.integers(2, size=rows))
+    x, weights, slots = rng.standard_normal((rows, 5)), rng.uniform(0.2, 3, rows), np.array([3, 0, 4], np.intc)
+    model = Additive(Outcome(y, weights, np.zeros(rows)))
+    gram = model.loss(1).gram(np.ascontiguousarray(x[model.order].T), slots, lambda: None)
+    assert_allclose(gram, definitions.additive(y, x[:, slots], weights)[0], atol=1e-10)
+
+
+@pytest.mark.parametrize("allowed", [0, 0.5, 1e9])
+def test_compressed_row_gradients_add_up_and_keep_their_bounds(allowed):
+    rng = np.random.default_rng(0)
+    vectors, weights = rng.standard_normal((9, 3)) @ rng.standard_normal((3, 30)), rng.uniform(0.1, 4, 30)
+    vectors += 0.01 * rng.standard_normal(vectors.shape)
+    remainders = vectors.copy()
+    anchors, mixes, lengths = compress(remainders, weights, np.full(9, float(allowed)))
+    assert len(anchors) == {0: 9, 0.5: 3, 1e9: 1}[allowed]
+    assert_allclose(mixes @ anchors + remainders, vectors, atol=1e-13)
+    assert_allclose(lengths, np.sqrt(remainders**2 @ (1 / weights)), atol=1e-12)
+
+
+def test_the_range_of_the_gradients():
+    rng = np.random.default_rng(0)
+    shares, gradients, slack, spread = (
+        rng.normal(size=(7, 5)),
+        rng.normal(size=(5, 1100)),
+        rng.random(7),
+        rng.random(1100),
+    )
+    high, low = gradient_range(shares, gradients, slack, spread)
+    assert_allclose(high, np.max(shares @ gradients + np.outer(slack, spread), axis=0))
+    assert_allclose(low, np.min(shares @ gradients - np.outer(slack, spread), axis=0))

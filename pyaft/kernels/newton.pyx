@@ -90,12 +90,25 @@ cdef class Newton(LiveSet):
         with nogil:
             self.evaluate()
 
-    def admit_all(self):
-        """For a quadratic loss, that leaves nothing to do that costs O(n)."""
+    def admit_all(self, gram):
+        """For a quadratic loss, that leaves nothing to do that costs O(n).
+
+        `gram` may give the Hessian of some slots, which is quicker than adding many of them one by one.
+        """
+        cdef Py_ssize_t k
+        if self.live.size == self.offered.size:
+            return
         with nogil:
-            if self.live.size < self.offered.size:
-                self.evaluate()
-                self.admit(-1)
+            self.evaluate()
+            self.admit(-1)
+        hessian = gram(self.live.members) if 2 * self.model.size < self.live.size else None
+        if hessian is not None:
+            self.model.clear()
+            self.model.reserve(self.live.size)
+            np.asarray(self.model.hessian)[:self.live.size, :self.live.size] = hessian
+            for k in range(self.live.size):
+                self.model.floors[k] = self.floor(k)
+            self.model.size = self.live.size
 
     def last_row_gradient(self):
         """None if no step needed them."""
@@ -267,10 +280,12 @@ cdef class Newton(LiveSet):
         if self.subspace is not None:
             self.subspace.count = 0
 
+    cdef double floor(self, Py_ssize_t k) noexcept nogil:
+        return LEAST_CURVATURE * self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2
+
     cdef int extend(self) except -1 nogil:
         """Add the Hessian's rows for the columns that became live, at O(n) and one product each."""
         cdef Py_ssize_t first, last, j, k
-        cdef double floor = LEAST_CURVATURE * self.loss.typical_curvature
         if self.live.size > self.model.capacity:
             with gil:
                 self.model.reserve(self.live.size)
@@ -284,7 +299,7 @@ cdef class Newton(LiveSet):
                 for j in range(k):
                     self.model.hessian[j, k] = self.model.hessian[k, j]
                 self.model.hessian[k, k] = max(self.model.hessian[k, k], 0.0)
-                self.model.floors[k] = floor * self.columns.spread[self.live.index[k]] ** 2
+                self.model.floors[k] = self.floor(k)
             self.model.size = last
             self.poller.spend(<double>self.rows * last * (last - first))
         return 0

@@ -14,6 +14,10 @@ cdef enum:
     WEIGHT_SAMPLE = 16  # blocks that `typical_weight` looks at, which sets the speed only
 
 
+cdef inline double single_entry(Blocks penalty, Py_ssize_t k, double gradient) noexcept nogil:
+    return fabs(penalty.pull(k, gradient)) / penalty.l1[k] if penalty.l1[k] > 0 else INFINITY
+
+
 @cython.final
 cdef class Blocks:
     """g(β) = Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_b weight_b ‖β_b‖, with lower ≤ β ≤ upper.
@@ -81,10 +85,24 @@ cdef class Blocks:
         cdef double[::1] gradient = np.empty(self.size + 1), out = np.empty(self.count)
         cdef Py_ssize_t k
         with nogil:
-            for k in range(self.size):
-                gradient[k] = by_column[self.index[k]]
-            for k in range(self.count):
-                out[k] = self.entry(k, &gradient[0])
+            if self.count == self.size:
+                for k in range(self.size):
+                    out[k] = single_entry(self, k, by_column[self.index[k]])
+            else:
+                for k in range(self.size):
+                    gradient[k] = by_column[self.index[k]]
+                for k in range(self.count):
+                    out[k] = self.entry(k, &gradient[0])
+        return out.base
+
+    def entries_at(self, const double[:, ::1] gradients):
+        """`entries`, for each of some gradients in member order."""
+        cdef double[:, ::1] out = np.empty((gradients.shape[0], self.count))
+        cdef Py_ssize_t j, k
+        with nogil:
+            for j in range(gradients.shape[0]):
+                for k in range(self.count):
+                    out[j, k] = self.entry(k, &gradients[j, 0])
         return out.base
 
     def could_enter(self, const double[::1] high, const double[::1] low):
@@ -96,9 +114,10 @@ cdef class Blocks:
             for block in range(self.count):
                 excess = 0
                 for k in range(self.starts[block], self.starts[block + 1]):
-                    pull = max(self.pull(k, high[self.index[k]]), self.pull(k, low[self.index[k]]))
-                    excess += max(pull - self.l1[k], 0.0) ** 2
-                out[block] = excess > self.weight[block] ** 2
+                    if max(high[self.index[k]], -low[self.index[k]]) > self.l1[k]:
+                        pull = max(self.pull(k, high[self.index[k]]), self.pull(k, low[self.index[k]]))
+                        excess += max(pull - self.l1[k], 0.0) ** 2
+                out[block] = excess > 0 and excess > self.weight[block] ** 2
         return out.base.view(bool)
 
     @property
@@ -183,7 +202,7 @@ cdef class Blocks:
         cdef double lam = 0, excess, square, rate, step
         if self.weight[block] == 0:
             for k in range(self.starts[block], self.starts[block + 1]):
-                lam = max(lam, fabs(self.pull(k, gradient[k])) / self.l1[k] if self.l1[k] > 0 else INFINITY)
+                lam = max(lam, single_entry(self, k, gradient[k]))
             return lam
         for _ in range(ROOT_STEPS):
             square = rate = 0
@@ -260,13 +279,15 @@ cdef class Blocks:
     cdef double shrunken_norm(
         self, Py_ssize_t block, const double* point, const double* steps, double lam
     ) noexcept nogil:
-        """The root of 1 / ‖β(N) / N‖ = 1. It is linear in N for equal steps and no limits, so one step does."""
+        """The root of 1 / ‖β(N) / N‖ = 1. It is linear in N for equal steps and no limits."""
         cdef double size = 0, low = 0, high = self.norm(block, point), square, rate, base, ratio, limit, step, ridge
         cdef Py_ssize_t k, _, first = self.starts[block]
         cdef bint linear = True
         for k in range(self.starts[block], self.starts[block + 1]):
             linear &= fabs(steps[k] - steps[first]) <= ROOT_PRECISION * steps[k] and self.l2[k] == self.l2[first]
             linear &= self.upper[k] == INFINITY and self.lower[k] == -INFINITY
+        if linear:
+            return max(high - lam * steps[first] * self.weight[block], 0.0) / (1 + lam * steps[first] * self.l2[first])
         for _ in range(ROOT_STEPS):
             square = rate = 0
             for k in range(self.starts[block], self.starts[block + 1]):
@@ -285,7 +306,5 @@ cdef class Blocks:
             if high == 0 or fabs(square - 1) < ROOT_PRECISION or high - low < ROOT_PRECISION / 10 * high:
                 break
             step = size + (sqrt(square) - 1) * square / rate
-            if size == 0 and linear:
-                return step
             size = step if low < step < high else (low + high) / 2
         return size

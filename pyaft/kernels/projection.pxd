@@ -1,14 +1,17 @@
 cdef class Projection:
-    cdef int rows, size, stride, side, capacity, inverse_stride, updates
-    cdef bint wide
-    cdef float[:, ::1] matrix, inverse
-    cdef float[::1] first, second
-    cdef int[::1] every
+    cdef int rows, size, stride, capacity, updates
+    cdef float[:, ::1] matrix
 
+    cdef bint suits(self, int size) noexcept nogil
     cdef int reserve(self, int size) except -1
     cdef void apply(self, const float* point, float* out) noexcept nogil
-    cdef void solve(self, const float* vector, float* out) noexcept nogil
-    cdef void add_outer(self, const float* vector, float factor) noexcept nogil
     cdef int grow(self, int size) except -1 nogil
     cdef int shrink(self, const unsigned char* kept) except -1 nogil
-    cdef int invert(self) except -1
+
+
+cdef Projection new_projection(int rows, int size)
+
+
+cdef inline int padded(int size) noexcept nogil:
+    """A whole number of cache lines."""
+    return (size + 15) // 16 * 16

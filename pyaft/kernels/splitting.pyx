@@ -7,12 +7,12 @@ from pyaft.kernels.columns cimport Columns
 from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.live_set cimport LiveSet
 from pyaft.kernels.penalty cimport Blocks, clip
-from pyaft.kernels.projection cimport Projection
+from pyaft.kernels.projection cimport Projection, new_projection, padded
 from pyaft.kernels.vectors cimport copy, dot, vectorized
 
 import numpy as np
 
-from pyaft.kernels.vectors import lengthened
+from pyaft.kernels.vectors import aligned, lengthened
 
 # These set the speed only. The iteration count is flat around each of them.
 cdef double COLUMN_WEIGHT = 3.5  # a column's squared length, beside the 1 of each residual
@@ -66,7 +66,7 @@ cdef class Splitting(LiveSet):
     def __init__(self, y, double y_size, new_loss, Columns columns, poll):
         LiveSet.__init__(self, columns, poll)
         self.y, self.loss, self.judge = y, new_loss(), new_loss()
-        self.projection = Projection(self.rows)
+        self.projection = new_projection(self.rows, 0)
         self.split = self.projection.stride
         self.y_size, self.loss_value = y_size, self.judge(self.y)
         self.row_gradient = -self.judge.subgradient(self.y)
@@ -83,9 +83,9 @@ cdef class Splitting(LiveSet):
         cdef Py_ssize_t before = self.capacity
         LiveSet.offer(self, offered)
         if self.capacity > before:
-            points = np.zeros((6, self.split + self.capacity))
+            points = aligned(6, self.split + padded(self.capacity), np.float64)
             self.primal, self.dual, self.primal_anchor, self.dual_anchor, self.reflected, self.proximal = points
-            self.difference, self.projected = np.zeros((2, self.split + self.capacity), np.float32)
+            self.difference, self.projected = aligned(2, self.split + padded(self.capacity))
             self.scale = lengthened(self.scale, self.capacity)
             self.steps, self.trial, self.trial_gradient = np.zeros((3, self.capacity))
             self.earlier_beta = lengthened(self.earlier_beta, self.capacity)
@@ -115,6 +115,12 @@ cdef class Splitting(LiveSet):
         """Give the projection the columns that became live, centred and at a common length."""
         cdef double* column = &self.reflected[0]
         cdef Py_ssize_t i, k
+        for k in range(self.projection.size, self.live.size):
+            self.primal[self.split + k] = 0
+        if not self.projection.suits(self.live.size):
+            with gil:
+                self.projection = None  # frees its memory first
+                self.projection = new_projection(self.rows, self.live.size)
         if self.live.size > self.projection.capacity:
             with gil:
                 self.projection.reserve(self.live.size)
@@ -125,7 +131,6 @@ cdef class Splitting(LiveSet):
             self.loss.center(column)
             for i in range(self.rows):
                 self.projection.matrix[k, i] = <float>(column[i] * self.scale[k])
-            self.primal[self.split + k] = 0
         return self.projection.grow(self.live.size)
 
     cdef int drop_columns(self) except -1 nogil:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.kernels.checking import forecast_entries
 
 # These set the speed only.
 CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
@@ -14,12 +15,8 @@ LEAST_BALANCED = 64
 MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
 LEAST_WAITING = 12
 FIRST_CAUTION = 0.7  # of the solver's own
-CALMER, WARIER, MOST_CAUTION = (
-    0.9,
-    1.7,
-    2.0,
-)  # the caution's change after a batch that passed, and after one that failed
-STEEPEST_RISE, STEEPEST_FALL = 4, 0.5  # of a score, for each unit that λ falls
+CALMER, WARIER = 0.9, 1.7  # the caution's change after a batch that passed, and after one that failed
+MOST_CAUTION = 2.0
 CHEAP_BATCH, CHEAP_CAUTION = 12, 0.1
 
 
@@ -33,7 +30,7 @@ class Forecast:
     def __init__(self, scores: Floats, lam: float, caution: float, shape: tuple[int, int], block_size: float) -> None:
         self.scores, self.lam = scores, lam
         self.caution = self.least_caution = FIRST_CAUTION * caution
-        self.slopes: Floats | float = 0.0
+        self.earlier, self.fall = scores, 0.0
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
         balanced, most = max(LEAST_BALANCED, BALANCED_SHARE * columns), max(MOST_SHARE * columns, MOST_WAITING)
@@ -47,8 +44,7 @@ class Forecast:
     def observe(self, scores: Floats, lam: float) -> None:
         """The scores at a solution that passed the check."""
         if lam < self.lam:
-            with np.errstate(invalid="ignore"):
-                self.slopes = np.nan_to_num((self.scores - scores) / (self.lam - lam), posinf=0, neginf=0)
+            self.earlier, self.fall = self.scores, self.lam - lam
         self.scores, self.lam = scores, lam
         self.suspects[:] = False
         self.caution = max(CALMER * self.caution, self.least_caution)
@@ -60,14 +56,13 @@ class Forecast:
 
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
-        slopes = np.clip(self.slopes - self.caution, -STEEPEST_RISE, STEEPEST_FALL)
-        reach = (self.scores - slopes * self.lam) / (1 - slopes)
-        wanted = settled | self.suspects | np.isinf(reach)
-        size = min(len(lambdas), self.longest)
-        waiting = np.flatnonzero((reach >= lambdas[size - 1]) & ~wanted)
+        wanted, size = settled | self.suspects, min(len(lambdas), self.longest)
+        waiting, reach = forecast_entries(
+            self.scores, self.earlier, self.lam, self.fall, self.caution, lambdas[size - 1], wanted.view(np.uint8)
+        )
         room = int(max(self.room, max(1, 2 * self.caution) * np.count_nonzero(settled)))
         if len(waiting) > room:
-            waiting = waiting[np.argpartition(-reach[waiting], room)[: room + 1]]
-            size = max(1, int(np.sum(lambdas[:size] >= reach[waiting[-1]])))
+            soonest = np.argpartition(-reach, room)[: room + 1]
+            waiting, size = waiting[soonest], max(1, int(np.count_nonzero(lambdas[:size] >= reach[soonest[-1]])))
         wanted[waiting] = True
         return wanted, size

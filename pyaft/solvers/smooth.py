@@ -11,6 +11,7 @@ from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.newton import Newton
 from pyaft.kernels.penalty import Blocks
 from pyaft.kernels.quasi_newton import QuasiNewton
+from pyaft.kernels.smooth import QuadraticLoss
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.woodbury import middle_matrix
@@ -72,13 +73,18 @@ class SmoothSolver(Solver):
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
         if tall and self.loss.quadratic and self.dense and isinstance(kernel, Newton):
-            kernel.admit_all()
+            kernel.admit_all(self._gram)
         steps = kernel.solve(goal.lam, goal.violation, goal.limit)
         optimality = kernel.optimality / goal.scale
         self.last = Point(
             goal.lam, *kernel.solution(), kernel.loss_value, optimality, steps, kernel.last_row_gradient()
         )
         return self.last
+
+    def _gram(self, slots: Ints) -> Floats | None:
+        if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):
+            return self.loss.gram(self.columns.padded, slots, self.poll)
+        return None
 
     def live_slots(self) -> Ints:
         return self.kernel.live_slots

@@ -1,0 +1,4 @@
+from numpy import ndarray
+
+class Vertex:
+    def __init__(self, residuals: ndarray, events: int, weights: ndarray, unit: ndarray, strata: ndarray) -> None: ...
