@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import inference, registry, resampling, scale, speed
+from benchmarks import competing, inference, registry, resampling, scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -19,6 +19,7 @@ SUITES = {
         speed.additive,
         inference.coxph,
         inference.aftsrr,
+        competing.fine_gray,
         resampling.resampling,
         scale.biobank,
         scale.growth,

@@ -29,6 +29,22 @@ def cox_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, alpha: floa
     return _violation(data, np.array(residuals), coef, lambdas, alpha)
 
 
+def fine_gray_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray) -> float:
+    """The status is 1 for the cause, and 2 for a competing one."""
+    bins = np.unique(data.time, return_inverse=True)[1]
+    failed, competing = data.status == 1, data.status == 2
+    kept = 1 - np.bincount(bins, data.status == 0) / _from_the_end(np.bincount(bins))
+    uncensored, residuals = np.cumprod(np.append(1, kept[:-1])), []
+    for eta in (data.X @ coef).T:
+        risk = np.exp(eta - eta.max())
+        lingering = risk * competing / uncensored[bins]
+        earlier = np.append(0, np.cumsum(np.bincount(bins, lingering))[:-1])
+        steps = np.bincount(bins, failed) / (_from_the_end(np.bincount(bins, risk)) + uncensored * earlier)
+        later = np.append(_from_the_end(uncensored * steps)[1:], 0)
+        residuals.append(risk * np.cumsum(steps)[bins] + lingering * later[bins] - failed)
+    return _violation(data, np.array(residuals), coef, lambdas, 1)
+
+
 def additive_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray) -> float:
     times, bins = np.unique(data.time, return_inverse=True)
     at_risk, spans = _from_the_end(np.bincount(bins)), np.diff(times, prepend=0)

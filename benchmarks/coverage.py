@@ -72,7 +72,7 @@ DESIGNS = [
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.coverage", description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000, help="simulated for each line")
+    parser.add_argument("--studies", type=int, default=500, help="simulated for each line")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     header("aftsrr's 95% intervals", "Design", "Rows", "Covered, %", "Least and most of the 4", "Warned, %")

@@ -1,7 +1,7 @@
 # Times one R peer on the files in a folder. Usage: Rscript peer.R PEER FOLDER
 arguments <- commandArgs(trailingOnly = TRUE)
 peer <- arguments[1]
-package <- if (startsWith(peer, "coxph")) "survival" else switch(peer, aftsrr = "aftgee", cv.glmnet = "glmnet", peer)
+package <- if (startsWith(peer, "coxph")) "survival" else switch(peer, aftsrr = "aftgee", crr = "cmprsk", fastCrrp = "fastcmprsk", cv.glmnet = "glmnet", peer)
 if (!suppressMessages(require(package, character.only = TRUE, quietly = TRUE))) quit(status = 3)
 
 read <- function(name, default = NULL) {
@@ -23,6 +23,9 @@ fit <- switch(peer,
     fit <- aftsrr(survival::Surv(time, status) ~ X, se = "ISCF")
     list(beta = cbind(fit$beta, sqrt(diag(fit$covmat$ISCF))))
   },
+  crr = function() with(crr(time, status, X), list(beta = cbind(coef, sqrt(diag(var))))),
+  fastCrrp = function() list(beta = fastCrrp(Crisk(time, status) ~ X, lambda = lambda, penalty = "LASSO",
+    getBreslowJumps = FALSE)$coef),
   penAFT = function() penAFT(X, log(time), status, lambda = lambda, alpha = alpha, groups = groups,
     penalty = if (is.null(groups)) "EN" else "SG",
     weight.set = if (!is.null(groups)) list(w = rep(1, ncol(X)), v = rep(1, max(groups)))),

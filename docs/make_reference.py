@@ -19,10 +19,12 @@ from pyaft.results import (
     cox,
     cox_estimate,
     coxph,
+    crr,
     curves,
     estimate,
     fit,
     group_curves,
+    group_incidence,
     joint,
     model_plots,
     predictor,
@@ -36,11 +38,12 @@ from pyaft.results import (
 from pyaft.results.screening import Screening
 
 SECTIONS = {
-    "Responses": "Surv stratifySurv",
+    "Responses": "Surv Crisk stratifySurv",
     "Gehan and weighted least squares": "penAFT penAFT_cv penWLS penWLS_cv "
     "penAFT_coef penAFT_predict penAFT_plot penAFT_trace",
     "Cox": "glmnet cv_glmnet Cindex coxnet_deviance assess_glmnet",
     "Without a penalty": "coxph cox_zph aftsrr",
+    "Competing risks": "crr incidence",
     "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
@@ -66,11 +69,14 @@ RESULTS = [
     zph.ZphTable,
     joint.JointEstimate,
     aftsrr.AftsrrFit,
+    crr.CrrFit,
     ahaz.AhazFit,
     Screening,
     group_curves.GroupCurves,
+    group_incidence.GroupIncidence,
     rank_test.RankTest,
     curves.SurvivalCurves,
+    curves.IncidenceCurves,
     bands.BandedCurves,
     additive.CumulativeHazard,
     validation_tables.ValidationTables,

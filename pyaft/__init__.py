@@ -15,6 +15,7 @@ from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
 from pyaft.api.compare import compare
+from pyaft.api.competing import crr, incidence
 from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
 from pyaft.api.coxph import cox_zph, coxph
 from pyaft.api.curves import plot_risk_groups, survdiff
@@ -32,6 +33,7 @@ from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
 from pyaft.api.selection import multi_split, stabsel
 from pyaft.api.validate import validate
+from pyaft.data.crisk import Crisk
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
@@ -42,6 +44,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Cindex",
     "ConvergenceWarning",
+    "Crisk",
     "DataWarning",
     "Surv",
     "TooLargeError",
@@ -58,11 +61,13 @@ __all__ = [
     "cox_zph",
     "coxnet_deviance",
     "coxph",
+    "crr",
     "cv_control",
     "cv_glmnet",
     "datasets",
     "genSurvData",
     "glmnet",
+    "incidence",
     "lasso_control",
     "metrics",
     "multi_split",

@@ -11,7 +11,7 @@ from pyaft.data.arrays import choice
 
 __all__ = ["load"]
 
-Name: TypeAlias = Literal["veteran", "lung", "heart", "nki70", "sorlie", "lymphoma"]
+Name: TypeAlias = Literal["veteran", "lung", "heart", "mgus2", "nki70", "sorlie", "lymphoma"]
 NAMES = get_args(Name)
 LEVELS = {
     "veteran": {"celltype": ["squamous", "smallcell", "adeno", "large"]},
@@ -29,8 +29,9 @@ def load(name: Name) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"veteran", "lung", "heart", "nki70", "sorlie", "lymphoma"}
+    name : {"veteran", "lung", "heart", "mgus2", "nki70", "sorlie", "lymphoma"}
         `lung` has missing values. `heart` also has `start`, and an `id` for subjects with two rows.
+        `mgus2` has competing risks: its `status` is 1 for a plasma cell malignancy, and 2 for death without one.
 
     Examples
     --------

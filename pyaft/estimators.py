@@ -33,8 +33,8 @@ from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
-from pyaft.data.surv import as_surv, coded_like
-from pyaft.results.curves import SurvivalCurves
+from pyaft.data.surv import as_surv, coded_like, like_training
+from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
 from pyaft.results.fit import PathFit
 from pyaft.results.metrics import concordance
 from pyaft.results.step_function import StepFunction, curve_values
@@ -174,6 +174,8 @@ class PenalizedSurvival(BaseEstimator):
 
     def _functions_of_time(self, X: Predictors, return_array: bool, cumulative: bool) -> np.ndarray:
         curves, times = self.survfit(X), self.unique_times_
+        if isinstance(curves, IncidenceCurves):
+            raise ValueError(f"{NO_SURVIVAL} Use predict_cumulative_incidence.")
         values = curve_values(curves, times, cumulative)
         if flag(return_array, "return_array"):
             return values
@@ -186,7 +188,9 @@ class PenalizedSurvival(BaseEstimator):
     def score(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> float:
         """Harrell's concordance."""
         risk, trained = self._risk(X), self.result_.choose(self._s).outcome
-        return concordance(risk, coded_like(as_surv(y), trained.censored_code), sample_weight)
+        return concordance(
+            risk, like_training(coded_like(as_surv(y), trained.censored_code), trained.surv), sample_weight
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")  # by its name alone, lambda_ would pass for a fitted attribute
@@ -212,9 +216,15 @@ class GehanAFT(PenalizedSurvival):
 
 
 class CoxPH(PenalizedSurvival):
-    """The Cox proportional hazards model."""
+    """The Cox proportional hazards model or, if `y` is a `Crisk`, Fine and Gray's."""
 
     functions = (glmnet, cv_glmnet)
+
+    def predict_cumulative_incidence(self, X: Predictors, times: Numbers | None = None) -> Floats:
+        """After a fit to a `Crisk`: the chance of having failed of the cause, rows × `times` or `unique_times_`."""
+        self._check_features(X)
+        times = self.unique_times_ if times is None else times
+        return np.asarray(self.result_.predict(X, self._s, type="incidence", times=times))
 
 
 class AdditiveHazards(PenalizedSurvival):

@@ -68,6 +68,7 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
         ("veteran", (137, 8), 128),
         ("lung", (228, 10), 165),
         ("heart", (172, 8), 75),
+        ("mgus2", (1384, 8), 115),
         ("nki70", (144, 77), 48),
         ("sorlie", (115, 551), 38),
         ("lymphoma", (240, 7401), 138),
@@ -75,7 +76,8 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
 )
 def test_datasets(name, shape, events):
     frame = pyaft.datasets.load(name)
-    assert (frame.shape, frame["status"].sum(), frame.isna().any().any()) == (shape, events, name == "lung")
+    assert (frame.shape, frame["status"].eq(1).sum()) == (shape, events)
+    assert frame.isna().any().any() == (name in ("lung", "mgus2"))
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ def field_names(cls):
 def test_the_schema_mentions_every_field_and_no_other():
     held = {
         "Surv": set(vars(kinds.Y.take([0]))),
+        "Crisk": set(vars(pyaft.Crisk([1, 2, 3], [0, 1, 2]).take([0]))),
         "Fields": {"entries"},
         "Penalty": field_names(Penalty) | {"kind", "title", "own"},
     }

@@ -2,16 +2,14 @@
 
 from typing import cast
 
-import numpy as np
-
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Vector
 from pyaft.data.arrays import count
-from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.keywords import keywords
 from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_log_times
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.surv import Surv, as_surv
-from pyaft.inference.clusters import count_clusters
+from pyaft.inference.clusters import count_clusters, sandwich_labels
 from pyaft.inference.gehan import solve
 from pyaft.results.aftsrr import AftsrrFit
 
@@ -72,11 +70,18 @@ def aftsrr(
     table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
     if y is not None and delta is None:
         y = as_surv(y, "Without delta=, y")
-    roles = {"weights": weights, "offset": offset, "strata": strata, "id": id, "cluster": cluster}
-    study = read_log_times(formula, y, delta, Rows(data=table, takes_clusters=True, na_action=na_action, **roles))
-    if len(study.labels) > 1:
-        raise RefusedArgument("id and cluster both group the correlated rows. Give one: that with the larger groups.")
-    labels = next((each.codes for each in study.labels.values()), np.arange(len(study.outcome)))
+    roles = Rows(
+        data=table,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        id=id,
+        cluster=cluster,
+        takes_clusters=True,
+        na_action=na_action,
+    )
+    study = read_log_times(formula, y, delta, roles)
+    labels = sandwich_labels(study)
     clusters = count_clusters(labels, study.outcome.weights)
     with serial_blas():
         solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))

@@ -11,6 +11,7 @@ from pyaft.data.keywords import keywords
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.study import Study
 from pyaft.models import additive_sums, lin_ying
+from pyaft.models.additive import Additive
 from pyaft.results.ahaz import AhazFit
 from pyaft.results.fields import Fields
 
@@ -45,7 +46,7 @@ def ahaz(
     >>> print(f"{17 * pyaft.ahaz(y, [1, 1, 0, 1, 1, 0]).coef()[0]:.6f}")
     4.000000
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
     univariate, robust = flag(univariate, "univariate"), flag(robust, "robust")
     sums = lin_ying.univariate(study, robust) if univariate else lin_ying.joint(study, robust)
@@ -65,7 +66,7 @@ def ahaz_partial(
     na_action: NaAction | None = None,
 ) -> Fields:
     """The rows `idx` of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`."""
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
     chosen = _chosen(study, idx)
     D, d, B = additive_sums.partial_sums(*additive_sums.prepared(study), chosen)
@@ -89,7 +90,7 @@ def ahaz_adjust(
 
     `method` is ``"coef"``, ``"z"``, or ``"crit"`` (the change in β'Dβ − 2β'd). Columns that `idx` explains get NaN.
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
     chosen = _chosen(study, idx)
     choice(method, "method", ("coef", "z", "crit"))

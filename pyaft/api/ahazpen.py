@@ -21,6 +21,7 @@ from pyaft.data.aliases import (
     Table,
 )
 from pyaft.data.reading import Rows, read_study
+from pyaft.models.additive import Additive
 from pyaft.results.additive import AdditiveFit, AdditiveTuned
 
 
@@ -95,7 +96,7 @@ def ahazpen(
     >>> fit.stop_reason
     'dfmax: the model has more than 10 variables'
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
     learner = additive.learner(
         study,
@@ -168,7 +169,14 @@ def tune_ahazpen(
     """
     method = merged_tune(tune, nfolds, foldid)
     rows = Rows(
-        data=data, weights=weights, offset=offset, strata=strata, foldid=method.foldid, id=id, na_action=na_action
+        data=data,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        foldid=method.foldid,
+        id=id,
+        na_action=na_action,
+        model=Additive.title,
     )
     study = read_study(surv, X, rows, "X", response_first=True)
     learner = additive.learner(

@@ -27,8 +27,8 @@ from pyaft.data.labels import align, is_default
 from pyaft.data.messages import refuse_rows
 from pyaft.data.outcome import Outcome
 from pyaft.data.storage import as_matrix
-from pyaft.data.surv import Surv, as_surv, coded_like
-from pyaft.models.cox import deviances
+from pyaft.data.surv import Surv, as_surv, coded_like, like_training
+from pyaft.models.fine_gray import deviances
 from pyaft.results import metrics
 from pyaft.results.cox import CoxFit, CoxTuned
 from pyaft.results.prediction_types import PredictOptions
@@ -119,7 +119,7 @@ def assess_glmnet(
         if newy is None:
             newy = fit.schema.response(newx)
         else:
-            newy = coded_like(as_surv(newy, "newy"), fit.outcome.censored_code, "newy")
+            newy = like_training(coded_like(as_surv(newy, "newy"), fit.outcome.censored_code, "newy"), fit.outcome.surv)
     elif exact or any(value is not None for value in (newx, s, *options.values())):
         raise RefusedArgument("Predictions are already made, so they take only newy and weights.")
     else:

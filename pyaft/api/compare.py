@@ -20,6 +20,7 @@ from pyaft.data.keywords import keywords
 from pyaft.data.messages import each_warning_once, plural, warn
 from pyaft.data.seeds import generator
 from pyaft.data.study import Study
+from pyaft.data.surv import Surv
 from pyaft.inference.follow_up import FollowUp
 from pyaft.path.runs import Effort
 from pyaft.results.comparison import Comparison
@@ -58,7 +59,8 @@ def compare(
     ----------
     models : list or dict, optional
         Names among "gehan", "cox", "additive" and "wls"; by default the first three, without Gehan for
-        start-stop data. A dict maps each label to such a name; to a function like
+        start-stop data. With a `Crisk`, only "cox" will do, and it is Fine–Gray.
+        A dict maps each label to such a name; to a function like
         ``functools.partial(pyaft.cv_glmnet, alpha=0.5)``; to a formula, for a Cox model; or to a dict of arguments.
         That dict may have a ``"formula"``, and needs a ``"model"`` unless its label is a model's name or it is Cox's
         formula. A formula may start at its ``~``. All models use the rows that are complete for every formula.
@@ -84,9 +86,7 @@ def compare(
     source = Source.of(formula, data, na_action, id=id, weights=weights)
     chosen = None if models is None else _models(models)
     study = _outcomes(source, chosen or {})
-    chosen = chosen or _models(
-        ("gehan", "cox", "additive") if study.outcome.surv.start is None else ("cox", "additive")
-    )
+    chosen = chosen or _models(_default_models(study.outcome.surv))
     refitters = {name: Refitter.of(source, model) for name, model in chosen.items()}
     study = _on_shared_rows(study, refitters)
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
@@ -117,6 +117,12 @@ def _outcomes(source: Source, models: dict[str, Model]) -> Study:
         return source.study()
     study = replace(source, x=f"{source.x.partition('~')[0]}~{formulas[0].partition('~')[2]}").study()
     return replace(study, outcome=replace(study.outcome, surv=study.outcome.surv.replace(strata=None)))
+
+
+def _default_models(surv: Surv) -> Models:
+    if surv.competing is not None:
+        return {"fine_gray": "cox"}
+    return ["gehan", "cox", "additive"] if surv.start is None else ["cox", "additive"]
 
 
 def _models(models: Models) -> dict[str, Model]:

@@ -118,6 +118,12 @@ def learner(
     standardize: bool,
     tuning: CrossValidation | None = None,
 ) -> Learner:
+    if study.outcome.surv.competing is not None:
+        if solving.solver != "auto":
+            raise ValueError(
+                f'solver="{solving.solver}" cannot handle competing risks. The default, solver="auto", can.'
+            )
+        model = replace(model, kind="fine_gray")
     control = {name: value for name, value in solving.checked_control(model, GENERAL).items() if name not in MOVED}
     stops = _stops(controls, control, automatic=grid.given is None)
     settings = solving.settings(

@@ -1,5 +1,6 @@
 """R's coxph and cox.zph: the Cox model without a penalty."""
 
+from dataclasses import replace
 from typing import cast, get_args
 
 import numpy as np
@@ -90,8 +91,17 @@ def coxph(
     if isinstance(formula, Surv):
         raise TypeError("The response came first, but the matrix form is coxph(X, y).")
     table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
-    roles = {"weights": weights, "offset": offset, "strata": strata, "id": id, "cluster": cluster}
-    study = read_study(formula, y, Rows(data=table, takes_clusters=True, na_action=na_action, **roles), "X")
+    roles = Rows(
+        data=table,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        id=id,
+        cluster=cluster,
+        takes_clusters=True,
+        na_action=na_action,
+    )
+    study = read_study(formula, y, replace(roles, model="coxph"), "X")
     labels = _clusters(study, None if robust is None else flag(robust, "robust"))
     settings = Settings(ties, labels, most_steps, kernel_threads(worker_count(n_jobs)))
     clusters = None if labels is None else _count_clusters(study, labels, 1 if univariate else study.matrix.shape[1])

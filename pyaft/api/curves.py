@@ -11,6 +11,7 @@ from pyaft.data.surv import as_surv
 from pyaft.models.product_limit import Confidence, ConfType
 from pyaft.results import plots
 from pyaft.results.group_curves import PLOT_ALIASES, GroupCurves
+from pyaft.results.group_incidence import group_curves
 from pyaft.results.rank_test import RankTest
 from pyaft.results.risk_groups import RiskGroups
 
@@ -62,7 +63,7 @@ def survfit(
     level = 0.95 if conf_int is None else number(conf_int, "conf_int", 0, 1, "()")
     roles: Roles = {"weights": weights, "id": id, "cluster": cluster}
     samples = read_samples(formula, groups, data, roles, na_action, strata_as="groups")
-    return GroupCurves.of(samples, Confidence(level, scale), robust)
+    return group_curves(samples, Confidence(level, scale), robust)
 
 
 @keywords(SHARED_REFUSALS)
@@ -77,6 +78,8 @@ def survdiff(
     na_action: NaAction | None = None,
 ) -> RankTest:
     """Test whether groups have the same survival curve: the log-rank test, or another of the G-rho family.
+
+    With a `Crisk` response it is Gray's test, that they have the same cumulative incidence of the cause.
 
     Parameters
     ----------

@@ -86,6 +86,7 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
     """Kaplan–Meier curves, as `GroupCurves`. Given a fitted model, it is ``fit.survfit(...)``.
 
     Call it as ``survfit("Surv(time, status) ~ sex", data=frame)``, or as ``survfit(y, groups)`` with a `Surv`.
+    A `Crisk` response gives Aalen–Johansen curves of the cumulative incidence, as `GroupIncidence`.
 
     Parameters
     ----------

@@ -83,13 +83,13 @@ def glmnet(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[CoxFit]:
-    """Fit the penalized Cox model along a path: equation (6).
+    """Fit the penalized Cox model along a path: equation (6). With a `Crisk` response, it is Fine and Gray's.
 
     Parameters
     ----------
     x : str, DataFrame or matrix
         A formula such as ``"Surv(time, status) ~ . + strata(centre)"``, or the predictors.
-    y : Surv
+    y : Surv or Crisk
         In the matrix form, the response.
     family : "cox"
     weights, offset, strata : array-like or str, optional
@@ -140,7 +140,7 @@ def glmnet(
     0.845528
     """
     model = cox.model(family, cox_ties)
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, takes_competing=True, na_action=na_action)
     solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)
     controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it).merged(
         solving, model
@@ -260,7 +260,16 @@ def cv_glmnet(
         early_stop=flag(early_stop, "early_stop"),
     )
     model = cox.model(family, cox_ties)
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, foldid=foldid, id=id, na_action=na_action)
+    rows = Rows(
+        data=data,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        foldid=foldid,
+        id=id,
+        takes_competing=True,
+        na_action=na_action,
+    )
     solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)
     controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it).merged(
         solving, model

@@ -157,7 +157,7 @@ class Source:
         return values is None or isinstance(values, str) or np.shape(values)[:1] == (self.size,)
 
     def study(self) -> Study:
-        rows = Rows(na_action=self.na_action, takes_clusters=True, **self.roles)
+        rows = Rows(na_action=self.na_action, takes_clusters=True, takes_competing=True, **self.roles)
         return read_study(self.x, self.data, rows, "X")
 
     def factors(self, study: Study) -> list[Factor]:

@@ -11,6 +11,7 @@ from pyaft.data.keywords import keywords
 from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.seeds import generator
+from pyaft.models.additive import Additive
 from pyaft.results.screening import Screening
 from pyaft.tuning.screening import Rank, Screen
 
@@ -65,7 +66,14 @@ def ahazisis(
     do_isis, maxloop = flag(do_isis, "do_isis"), count(maxloop, "maxloop")
     choice(rank, "rank", ("FAST", "coef", "z", "crit"))
     rows = Rows(
-        data=data, weights=weights, offset=offset, strata=strata, foldid=method.foldid, id=id, na_action=na_action
+        data=data,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        foldid=method.foldid,
+        id=id,
+        na_action=na_action,
+        model=Additive.title,
     )
     study = read_study(surv, X, rows, "X", response_first=True)
     screen, rounds = Screen(study, rank, None if nsis is None else count(nsis, "nsis")), []

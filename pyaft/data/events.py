@@ -51,4 +51,10 @@ def _on_words(words: list[str], name: str) -> str:
 def _choices(codes: list[str], name: str) -> str:
     if len(codes) > MOST_CHOICES:
         return f"Is it the right column? If so, say which is the event, as in {name} == ..."
-    return f"Say which is the event, by writing {' or '.join(f'{name} == {code}' for code in codes)} in its place."
+    advice = f"Say which is the event, by writing {' or '.join(f'{name} == {code}' for code in codes)} in its place."
+    if len(codes) > 2:
+        advice += (
+            " That censors the other causes, which overstates absolute risks. For competing risks, use "
+            f"Crisk(time, {name}, failcode=..., cencode=...) in place of Surv."
+        )
+    return advice

@@ -39,7 +39,7 @@ class Outcome:
         given, own = as_surv(y), self.surv
         if len(given) == len(own) + len(dropped):
             given = given[np.delete(np.arange(len(given)), dropped)]
-        if not np.array_equal(given.status, own.status) or (given.start is None) != (own.start is None):
+        if not np.array_equal(given[:, -1], own[:, -1]) or (given.start is None) != (own.start is None):
             return False
         with np.errstate(divide="ignore"):
             times = np.log(given.time) if self.logged else given.time

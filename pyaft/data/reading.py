@@ -1,6 +1,6 @@
 """An entry point's data arguments, in either form, as a `Study`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,15 @@ from pyaft.data.leaks import check_logged
 from pyaft.data.messages import refuse_rows
 from pyaft.data.outcome import Outcome
 from pyaft.data.study import Study, from_formula, from_matrix
-from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
+from pyaft.data.surv import Surv, as_surv, coded_like, like_training, refuse_competing, with_ties
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
     """What a call says of its rows, beside X and the response. Each role is a vector, a column's name or None.
 
-    Only a fit that `takes_clusters` has the role `cluster`, and accepts cluster() in its formula.
+    Only a fit that `takes_clusters` has the role `cluster`, and accepts cluster() in its formula. Only one that
+    `takes_competing` risks accepts a `Crisk`; any other names itself as the `model` that does not.
     """
 
     data: Table | None = None
@@ -32,6 +33,8 @@ class Rows:
     id: RowValues | None = None
     cluster: RowValues | None = None
     takes_clusters: bool = False
+    takes_competing: bool = False
+    model: str = "This model"
     na_action: NaAction | None = None
 
     @property
@@ -42,6 +45,13 @@ class Rows:
 
 def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool = False) -> Study:
     """From a formula and its frame, or from a matrix and its response."""
+    study = _read(first, second, rows, matrix_name, response_first)
+    if not rows.takes_competing:
+        refuse_competing(study.outcome.surv, rows.model)
+    return study
+
+
+def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool) -> Study:
     data = rows.data
     if isinstance(first, str):
         if data is None and (is_frame(second) or isinstance(second, dict)):
@@ -66,7 +76,7 @@ def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
     elif delta is not None:
         raise TypeError("delta goes with logY; a formula or a Surv already holds the events.")
     else:
-        study = read_study(X, logY, rows, "X")
+        study = read_study(X, logY, replace(rows, model="An accelerated failure time model"), "X")
     surv = study.outcome.surv
     if surv.start is not None:
         raise ValueError("The AFT models take right-censored times only, not start-stop data. Use glmnet or ahazpen.")
@@ -93,5 +103,5 @@ def _log_times(X: Any, logY: object, delta: object, rows: Rows) -> Surv:
 
 def read_new_response(y: object, newx: object, trained: Outcome) -> Surv:
     """The response of new rows, in the order of `newx` and by the event codes of the training data."""
-    surv = coded_like(as_surv(y), trained.censored_code)
+    surv = like_training(coded_like(as_surv(y), trained.censored_code), trained.surv)
     return with_ties(align({"newx": newx, "y": surv})["y"])

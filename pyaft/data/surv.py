@@ -1,6 +1,6 @@
 """The survival response."""
 
-from typing import Any, Literal, TypeAlias, overload
+from typing import Any, Literal, Self, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,8 @@ class Surv:
     start: Floats | None = None
     strata: Factor | None = None
     index: pd.Index | None = None
+    competing: Floats | None = None  # only a `Crisk` has these two
+    failcode: int | float | str | None = None
     censored_code: int | None = 0  # as in `Events`
     ndim = 2
 
@@ -96,7 +98,7 @@ class Surv:
         surv.time, surv.status, surv.start, surv.strata = time, status, start, strata
         return surv
 
-    def replace(self, **changes: object) -> "Surv":
+    def replace(self, **changes: object) -> Self:
         """A copy with other attributes, which are not checked."""
         surv = object.__new__(type(self))
         vars(surv).update(vars(self), **changes)
@@ -109,6 +111,11 @@ class Surv:
     @property
     def stratum_codes(self) -> Ints:
         return np.zeros(len(self), np.intp) if self.strata is None else self.strata.codes
+
+    @property
+    def any_event(self) -> Floats:
+        """1 for each row that failed, of whatever cause."""
+        return self.status if self.competing is None else self.status + self.competing
 
     def __len__(self) -> int:
         return len(self.time)
@@ -164,7 +171,9 @@ class Surv:
             chosen = align({"the Surv": self, "the mask": chosen})["the mask"].to_numpy(bool)
         if not isinstance(chosen, slice):
             chosen = np.atleast_1d(chosen) if np.size(chosen) else np.zeros(0, np.intp)
-        taken = Surv.unchecked(self.time[chosen], self.status[chosen])
+        taken = self.replace(time=self.time[chosen], status=self.status[chosen])
+        if self.competing is not None:
+            taken.competing = self.competing[chosen]
         taken.start = None if self.start is None else self.start[chosen]
         taken.strata = None if self.strata is None else self.strata.take(chosen)
         taken.index = None if self.index is None else self.index[chosen]
@@ -215,6 +224,23 @@ def as_surv(y: Any, name: str = "y") -> Surv:
         table = y if hasattr(y, "compute") or isinstance(y, np.ma.MaskedArray) else np.asarray(y)
         return Surv(*table.T)
     raise TypeError(f"{name} must be a Surv(time, event), or a table of time and status; got {type(y).__name__}.")
+
+
+def refuse_competing(y: Surv, subject: str) -> None:
+    if y.competing is not None:
+        raise ValueError(
+            f"{subject} does not take a Crisk response. For the Fine-Gray model of the cumulative incidence, use "
+            "glmnet, cv_glmnet or crr. For one cause's own hazard, censor the others, as in Surv(time, status == 1)."
+        )
+
+
+def like_training(y: Surv, trained: Surv) -> Surv:
+    """`y`, if it can judge a model of the `trained` response. A Cox model of one cause may be tried on a `Crisk`."""
+    if trained.competing is not None and y.competing is None:
+        raise ValueError("The model is of competing risks, so the new response must be a Crisk too, not a Surv.")
+    if trained.competing is not None and y.failcode != trained.failcode:
+        warn(f"The model is of the cause {trained.failcode!r}, but the new response has failcode={y.failcode!r}.")
+    return y
 
 
 def with_ties(y: Surv, logged: bool = False) -> Surv:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.keywords import RefusedArgument
+from pyaft.data.study import Study
 
 DOMINANT = 0.9  # of a column's sum of squares. A level that one row of n has gives it (n − 1) / n
 
@@ -37,6 +39,13 @@ class Clusters:
         """Σ u u' over the clusters' sums u: the middle of the sandwich."""
         sums = values if self.count == len(self.codes) else self.sums(values)
         return sums @ sums.T
+
+
+def sandwich_labels(study: Study) -> Ints:
+    """Each row's cluster, for a fit whose variance is always a sandwich."""
+    if len(study.labels) > 1:
+        raise RefusedArgument("id and cluster both group the correlated rows. Give one: that with the larger groups.")
+    return next((each.codes for each in study.labels.values()), np.arange(len(study.outcome)))
 
 
 def count_clusters(labels: Ints, weights: Floats) -> int:

@@ -13,6 +13,8 @@ from pyaft.data.factors import Factor
 from pyaft.data.outcome import Outcome
 from pyaft.data.surv import Surv
 from pyaft.kernels.row_pairs import pairs_by_row
+from pyaft.models.aalen_johansen import aalen_johansen, incidence_at
+from pyaft.models.concordance import as_compared
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.models.product_limit import Confidence, product_limit
 from pyaft.models.timeline import Timeline, by_stratum_and_time
@@ -64,6 +66,15 @@ class FollowUp:
         return self.surv.start is not None
 
     @property
+    def is_competing(self) -> bool:
+        return self.surv.competing is not None
+
+    @property
+    def estimator(self) -> str:
+        """Of the share that has failed, without predictors."""
+        return "Aalen-Johansen" if self.is_competing else "Kaplan-Meier"
+
+    @property
     def failed(self) -> Mask:
         return (self.surv.status == 1) & (self.weights > 0)
 
@@ -82,19 +93,25 @@ class FollowUp:
         return (self.event_times.min(initial=np.inf) <= times) & (times < self.horizon)
 
     def status_at(self, time: float) -> Status:
-        """A case failed at some T ≤ `time`, and weighs 1 / G(T−). A control outlived `time`, and weighs 1 / G(time)."""
+        """A case failed at some T ≤ `time`, and weighs 1 / G(T−). A control outlived `time`, and weighs 1 / G(time).
+
+        A row that failed of a competing cause by then is a control too, with the weight that a case would have.
+        """
         stop, censoring = self.surv.time, self.censoring
-        is_case, cases = self.failed & (stop <= time), np.zeros(len(self))
-        cases[is_case] = self.weights[is_case] / censoring.levels[np.searchsorted(censoring.times, stop[is_case])]
-        return Status(cases, self.weights * (stop > time) / censoring.at(np.array(time)))
+        gone, ended = (self.surv.any_event * self.weights > 0) & (stop <= time), np.zeros(len(self))
+        ended[gone] = self.weights[gone] / censoring.levels[np.searchsorted(censoring.times, stop[gone])]
+        cases = ended * self.surv.status
+        return Status(cases, ended - cases + self.weights * (stop > time) / censoring.at(np.array(time)))
 
     def incidence(self, times: Floats) -> Floats:
-        """One less the Kaplan–Meier curve; NaN after a last row that was censored."""
+        """By the `estimator`; NaN after a last row that was censored."""
         surv, counted = self.surv, self.weights > 0
         if not counted.any():
             return np.full(len(times), np.nan)
-        curve = KaplanMeier.fit(surv.time[counted], surv.status[counted], weights=self.weights[counted]).at(times)
-        return np.where((times > surv.time[counted].max()) & (curve > 0), np.nan, 1 - curve)
+        surv, weights = surv[counted], self.weights[counted]
+        last = surv.time == surv.time.max()
+        unknown = (times > surv.time.max()) & (surv.any_event[last] == 0).any()
+        return np.where(unknown, np.nan, incidence_at(surv, weights, times))
 
     def incidence_with_limits(self, time: float, level: float) -> Incidence:
         """The limits are log-log, from the jackknife over subjects. They are NaN if the share is 0 or 1."""
@@ -102,6 +119,10 @@ class FollowUp:
         if np.isnan(self.incidence(times)[0]):
             return Incidence(np.nan, np.nan, np.nan)
         confidence, continued = Confidence(level, "log-log"), np.zeros(len(rows), bool)
+        if self.is_competing:
+            found = aalen_johansen(rows.surv, rows.weights, confidence, rows.subjects).at(times)
+            share, lower, upper = (float(found[name][0]) for name in ("value", "lower", "upper"))
+            return Incidence(share, *((lower, upper) if 0 < share < 1 else (np.nan, np.nan)))
         curve = product_limit(rows.surv, rows.weights, continued, confidence, rows.subjects).at(times)
         survival, lower, upper = (float(curve[name][0]) for name in ("value", "lower", "upper"))
         return Incidence(1 - survival, *((1 - upper, 1 - lower) if 0 < survival < 1 else (np.nan, np.nan)))
@@ -116,6 +137,7 @@ class FollowUp:
     def pairs(self, rank: Ints, parts: Ints) -> tuple[Floats, Floats]:
         """For each row, the weight of its concordant and of its comparable pairs, within its part and stratum."""
         outcome = self.within(parts)
+        outcome = replace(outcome, surv=as_compared(outcome.surv))
         order = by_stratum_and_time(outcome)
         surv, weights, found = outcome.surv[order], self.weights[order], np.zeros((2, len(self)))
         if len(order):
@@ -124,4 +146,4 @@ class FollowUp:
 
 
 def _censoring(surv: Surv, weights: Floats) -> KaplanMeier:
-    return KaplanMeier.fit(surv.time, surv.status, of_censoring=True, weights=weights)
+    return KaplanMeier.fit(surv.time, surv.any_event, of_censoring=True, weights=weights)

@@ -14,7 +14,7 @@ BLOCK_ROWS = 8192  # of a weighted copy: few enough to stay cached, and enough f
 
 def kernel_arguments(model: Cox) -> tuple[Any, ...]:
     terms = model.term_bin, model.term_weight, model.term_fraction, model.tied_rows
-    return model.timeline.sets, model.weights, model.outcome.surv.status, model.outcome.offset, *terms
+    return model.risk_sets(), model.weights, model.outcome.surv.status, model.outcome.offset, *terms
 
 
 class PartialLikelihood:

@@ -10,12 +10,13 @@ from scipy import special
 from pyaft.data import subsets
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.study import Study
-from pyaft.inference import cox, gehan
+from pyaft.inference import cox, fine_gray, gehan
 from pyaft.inference.clusters import Clusters
 from pyaft.models import additive_sums, lin_ying
 from pyaft.models.accelerated import Accelerated
 from pyaft.models.additive import Additive
 from pyaft.models.cox import Cox
+from pyaft.models.fine_gray import FineGray
 
 MOST_STEPS = 100
 SINGULAR = 1e-10  # an eigenvalue of a correlation matrix, below which it gives no test
@@ -53,7 +54,7 @@ def needed_clusters(study: Study) -> Ints | None:
     return codes if dependent or np.ptp(weights[weights > 0]) else None
 
 
-def _trusted(found: cox.CoxSolution | gehan.GehanSolution, doubtful: Ints) -> Refit:
+def _trusted(found: cox.CoxSolution | fine_gray.FineGraySolution | gehan.GehanSolution, doubtful: Ints) -> Refit:
     """Without the `doubtful` columns, whose sandwich rests on too few rows."""
     if not found.converged:
         raise ValueError("The fit without a penalty did not converge.")
@@ -93,8 +94,16 @@ def _gehan(study: Study, clusters: Ints | None) -> Refit:
     return _trusted(found, found.thin)
 
 
+def _fine_gray(study: Study, clusters: Ints | None) -> Refit:
+    found = fine_gray.solve(
+        study, np.arange(len(study.outcome)) if clusters is None else clusters, MOST_STEPS, threads=1
+    )
+    return _trusted(found, found.dominated)
+
+
 FAMILIES: dict[str, Callable[[Study, Ints | None], Refit]] = {
     Cox.effect: _cox,
+    FineGray.effect: _fine_gray,
     Additive.effect: _additive,
     Accelerated.effect: _gehan,
 }

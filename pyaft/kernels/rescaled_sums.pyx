@@ -28,6 +28,8 @@ cdef class RescaledSums:
 
 
 cdef RescaledSums rescaled_sums(RiskSets sets):
+    if hasattr(sets, "rescaled_sums"):  # another kind of risk set brings its own
+        return sets.rescaled_sums()
     return RiskTree(sets) if sets.delayed else NestedSums(sets)
 
 

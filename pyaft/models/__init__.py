@@ -7,10 +7,17 @@ from pyaft.data.study import Outcome
 from pyaft.models.additive import Additive
 from pyaft.models.base import Model
 from pyaft.models.cox import Cox
+from pyaft.models.fine_gray import FineGray
 from pyaft.models.gehan import Gehan
 from pyaft.models.least_squares import LeastSquares
 
-MODELS: dict[str, type[Model]] = {"gehan": Gehan, "least_squares": LeastSquares, "cox": Cox, "additive": Additive}
+MODELS: dict[str, type[Model]] = {
+    "gehan": Gehan,
+    "least_squares": LeastSquares,
+    "cox": Cox,
+    "additive": Additive,
+    "fine_gray": FineGray,
+}
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,16 @@ def dense_ranks(values: Floats) -> Ints:
     return np.unique(values, return_inverse=True)[1]
 
 
+def as_compared(y: Surv) -> Surv:
+    """A row that failed of a competing cause never fails of this one, so it outlasts every event."""
+    return (
+        y if y.competing is None else y.replace(time=np.where(y.competing == 1, 2 * y.time.max(initial=0) + 1, y.time))
+    )
+
+
 def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> tuple[float, float]:
     """The weight of the concordant pairs within strata, and of the comparable ones."""
+    y = as_compared(y)
     order, total = np.lexsort((y.status, -y.time, y.stratum_codes)), np.zeros(2)
     event_weights = weights if event_weights is None else event_weights
     for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
@@ -31,5 +39,5 @@ def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None =
 
 def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
     """As glmnet scores a fold: across strata, and NaN without a comparable pair."""
-    concordant, comparable = pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights)
+    concordant, comparable = pairs(risk, y.replace(strata=None), weights)
     return concordant / comparable if comparable > 0 else np.nan

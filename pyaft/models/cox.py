@@ -8,6 +8,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.study import Outcome
 from pyaft.kernels.cox import CoxLoss
+from pyaft.kernels.risk_sets import RiskSets
 from pyaft.models.base import Baseline, Model
 from pyaft.models.kaplan_meier import HALF
 from pyaft.models.timeline import Timeline, by_stratum_and_time
@@ -49,12 +50,24 @@ class Cox(Model):
     def arrange(self, outcome: Outcome) -> Ints:
         return by_stratum_and_time(outcome)
 
+    def risk_sets(self) -> RiskSets:
+        return self.timeline.sets
+
     def loss(self) -> CoxLoss:
         terms = self.term_bin, self.term_weight, self.term_fraction, self.tied_rows
-        return CoxLoss(self.timeline.sets, self.weights, self.outcome.surv.status, self.outcome.offset, *terms)
+        return CoxLoss(self.risk_sets(), self.weights, self.outcome.surv.status, self.outcome.offset, *terms)
 
     def deviance(self, loss: Any) -> Any:
         return 2 * self.total_weight * (loss - self.saturated)
+
+    @classmethod
+    def deviances(cls, outcome: Outcome, predictors: Floats, ties: str) -> Floats:
+        """The deviance of each column of `predictors`, to which the outcome's offset is added."""
+        if not outcome.weights.any():
+            return np.zeros(predictors.shape[1])
+        model = cls(outcome, ties)
+        loss = model.loss()
+        return model.deviance(np.array([loss(column[model.order])[0] for column in predictors.T]))
 
     def explained(self, loss: Any, null_loss: float) -> Any:
         room = null_loss - self.saturated
@@ -91,15 +104,6 @@ class Cox(Model):
             log_hazard = np.logaddexp.accumulate(np.append(-np.inf, steps[terms]))
             curves[code] = ProportionalCurve(self.timeline.times[self.term_bin[terms]], log_hazard)
         return dict(curves)
-
-
-def deviances(outcome: Outcome, predictors: Floats, ties: str) -> Floats:
-    """The deviance of each column of `predictors`, to which the outcome's offset is added."""
-    if not outcome.weights.any():
-        return np.zeros(predictors.shape[1])
-    model = Cox(outcome, ties)
-    loss = model.loss()
-    return model.deviance(np.array([loss(column[model.order])[0] for column in predictors.T]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ class Counts:
 class CurveEstimate:
     """A step function of time with its standard error and limits, each given from `counts.time[k]` on.
 
-    Before the first time, it is exactly `first`.
+    Before the first time, it is exactly `first`: 1 for a curve that falls, and 0 for one that rises.
     """
 
     counts: Counts
@@ -79,9 +79,12 @@ class CurveEstimate:
         return {name: np.append(start, getattr(self, name))[passed] for name, start in before.items()}
 
     def quantile(self, share: float, to_the_end: bool) -> tuple[float, float, float]:
-        """The time by which a `share` has failed, then its limits: where the curve and its band reach 1 − share."""
+        """The time by which a `share` has failed, then its limits: where the curve and its band have gone that far."""
         time, height = self.counts.time, 1 - share
-        found = [_crossing(time, curve, height, to_the_end) for curve in (self.value, self.lower, self.upper)]
+        falling = (
+            (self.value, self.lower, self.upper) if self.first else (1 - self.value, 1 - self.upper, 1 - self.lower)
+        )
+        found = [_crossing(time, curve, height, to_the_end) for curve in falling]
         return found[0], found[1], found[2]
 
 

@@ -8,7 +8,7 @@ from pyaft.inference.gehan import LEAST_EVENTS, GehanSolution
 from pyaft.models.gehan import Gehan
 from pyaft.results.joint import JointEstimate
 
-# With fewer, 95% intervals cover under about 92% in simulation.
+# With fewer, the estimate is far from normal, or its variance is too uncertain.
 FEW_EVENTS, EVENTS_PER_COLUMN, FEW_CLUSTERS = 20, 3, 20
 
 
@@ -28,6 +28,7 @@ class AftsrrFit(JointEstimate):
 
     solution: GehanSolution
 
+    model = Gehan
     title = Gehan.title
     effect = Gehan.effect
 
@@ -46,9 +47,6 @@ class AftsrrFit(JointEstimate):
     @property
     def tied(self) -> bool:
         return self.solution.jumps
-
-    def _model(self) -> Gehan:
-        return Gehan(self.outcome)
 
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         found: list[tuple[str, type[Warning]]] = []

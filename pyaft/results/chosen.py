@@ -16,7 +16,7 @@ from pyaft.data.study import Outcome
 from pyaft.models import ModelSpec
 from pyaft.models.base import Model
 from pyaft.path.solutions import Path
-from pyaft.results.curves import SurvivalCurves
+from pyaft.results.curves import SurvivalCurves, curves_type
 
 
 @dataclass(eq=False)
@@ -121,5 +121,7 @@ class Chosen:
         model, times, curves = self.spec(self.outcome), np.unique(self.outcome.response().time), []
         for k in range(len(self.lambdas)):
             fitted = self.training_predictor(k) if self.held_out is None else self.held_out[:, k]
-            curves.append(SurvivalCurves(model.baselines(fitted[model.order]), eta[:, k], strata, index, times))
+            curves.append(
+                curves_type(self.model)(model.baselines(fitted[model.order]), eta[:, k], strata, index, times)
+            )
         return curves

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ class CoxFit(PathFit):
 
     @property
     def _cox(self) -> Cox:
-        return Cox(self.outcome, **self.model.options)
+        return cast(Cox, self.model(self.outcome))
 
     def explained(self, path: Path) -> Floats:
         return self._cox.explained(path.loss, path.null_loss)

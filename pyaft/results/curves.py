@@ -9,10 +9,10 @@ import pandas as pd
 
 from pyaft.data.aliases import Numbers, Predictions
 from pyaft.data.arrays import Floats, Ints, as_floats
-from pyaft.data.keywords import keywords
+from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import plural, refuse_rows
 from pyaft.models.additive import AdditiveCurve
-from pyaft.models.base import Baseline
+from pyaft.models.base import Baseline, Model
 from pyaft.results import plots
 from pyaft.results.state import Saved
 from pyaft.results.tables import Printed
@@ -20,6 +20,7 @@ from pyaft.results.tables import Printed
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NO_SURVIVAL = "With competing risks, 1 less the incidence of one cause is not survival."
 MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
 
 
@@ -68,7 +69,7 @@ class SurvivalCurves(Printed, Saved):
         times = as_times(times)
         out = np.full((len(self), len(times)), np.nan)
         for baseline, rows in self._by_stratum():
-            out[rows] = baseline.survival(self.eta[rows], times)
+            out[rows] = self._shown(baseline.survival(self.eta[rows], times))
         return out if self.index is None else pd.DataFrame(out, self.index, pd.Index(times, name="time"))
 
     def median(self) -> Predictions:
@@ -100,12 +101,60 @@ class SurvivalCurves(Printed, Saved):
                     times = np.union1d(times, np.nextafter(times, 0))
                 name = row if self.index is None else self.index[row]
                 name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
-                lines.append(plots.Line(name, times, baseline.survival(self.eta[[row]], times)[0]))
-        return plots.survival(lines, stepped, ax, plots.Labels(title, xlab, ylab))
+                lines.append(plots.Line(name, times, self._shown(baseline.survival(self.eta[[row]], times)[0])))
+        return self._drawn(lines, stepped, ax, plots.Labels(title, xlab, ylab))
+
+    def _shown(self, survival: Floats) -> Floats:
+        return survival
+
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+        return plots.survival(lines, stepped, ax, labels)
+
+
+class IncidenceCurves(SurvivalCurves):
+    """A Fine–Gray model's curves. They rise from 0: `at` gives the cumulative incidence, and `median` where it is ½.
+
+    Attributes
+    ----------
+    incidence : ndarray
+        The curves at `time`, in place of `surv`.
+    """
+
+    @property
+    def incidence(self) -> Floats:
+        return super().surv
+
+    @property
+    def surv(self) -> Floats:
+        raise AttributeError(f"{NO_SURVIVAL} Use .incidence.")
+
+    def __repr__(self) -> str:
+        return f"{plural(len(self), 'cumulative incidence curve')}; see .at(times) and .plot()"
+
+    def _shown(self, survival: Floats) -> Floats:
+        return 1 - survival
+
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+        return plots.incidence(lines, ax, labels)
+
+
+def curves_type(model: type[Model]) -> type[SurvivalCurves]:
+    return IncidenceCurves if model.competing else SurvivalCurves
+
+
+def check_curve_type(type: str, times: Numbers | None, model: type[Model]) -> None:
+    """A model's curves go by one name among the types of prediction, and only they take `times`."""
+    own = "incidence" if model.competing else "survival"
+    if type == "survival" != own:
+        raise ValueError(f'{NO_SURVIVAL} Use type="incidence".')
+    if type == "incidence" != own:
+        raise ValueError('type="incidence" needs a Fine-Gray fit. To combine cause-specific fits, use pyaft.incidence.')
+    if (times is None) == (type == own):
+        raise RefusedArgument(f'type="{own}" needs times=, and no other type takes it.')
 
 
 def some_curves(curves: SurvivalCurves, rows: Ints) -> SurvivalCurves:
-    """Those at these positions, without their labels or limits."""
+    """Those at these positions, without their labels or limits. They fall, even if the `curves` are incidences."""
     return SurvivalCurves(curves.baselines, curves.eta[rows], curves.strata[rows], None, curves.time)
 
 

@@ -11,11 +11,10 @@ from pyaft.data.arrays import Floats, Ints, as_floats, flag
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, refuse_rows, warn
 from pyaft.data.samples import Samples
-from pyaft.models.log_rank import log_rank
 from pyaft.models.product_limit import Confidence, ConfType, CurveEstimate, product_limit
 from pyaft.results import plots
 from pyaft.results.curves import as_times
-from pyaft.results.rank_test import RankTest, chi_squared_tail, four_digits
+from pyaft.results.rank_test import RankTest, chi_squared_tail, four_digits, rank_sums
 from pyaft.results.tables import Printed, Summary, captioned
 
 if TYPE_CHECKING:
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 PLOT_ALIASES = {"pval": "pvalue", "mark_time": "censor", **plots.LABEL_ALIASES}  # survminer's name, and survival's
 MOST_BANDS = 4  # more of them hide each other
 MOST_ROWS = 24  # of the numbers at risk, unless they are asked for
-MOST_TESTED = 200  # groups, likewise: the test's cost grows with their square
 
 
 @dataclass(eq=False, repr=False)
@@ -55,20 +53,21 @@ class GroupCurves(Printed):
     robust: bool = False
 
     # Another estimator has its own words, and its own `estimate`.
-    method: ClassVar[str] = "Kaplan-Meier"
     column: ClassVar[str] = "surv"
     quantity: ClassVar[str] = "Survival probability"
+    most_tested: ClassVar[int] = 200  # groups, unless the p-value is asked for: its cost grows with their square
 
     def __post_init__(self) -> None:
         self.curves = [self.estimate(rows) for rows in self.samples.members()]
 
     def estimate(self, rows: Ints) -> CurveEstimate:
-        samples, clusters = self.samples, None
-        if self.robust:
-            labels = samples.subjects if samples.clusters is None else samples.clusters
-            clusters = rows if labels is None else labels[rows]
-        confidence = Confidence(self.conf_int, self.conf_type)
-        return product_limit(samples.surv[rows], samples.weights[rows], samples.continued(rows), confidence, clusters)
+        samples, confidence = self.samples, Confidence(self.conf_int, self.conf_type)
+        surv, weights = samples.surv[rows], samples.weights[rows]
+        return product_limit(surv, weights, samples.continued(rows), confidence, self._clusters(rows))
+
+    def _clusters(self, rows: Ints) -> Ints | None:
+        labels = self.samples.subjects if self.samples.clusters is None else self.samples.clusters
+        return None if not self.robust else rows if labels is None else labels[rows]
 
     @classmethod
     def of(cls, samples: Samples, confidence: Confidence, robust: bool | None) -> Self:
@@ -76,7 +75,7 @@ class GroupCurves(Printed):
         fit = cls(samples, confidence.level, confidence.scale, _is_robust(samples, robust))
         if not samples.surv.status.any():
             warn("There are no events: every row is censored. Check the event codes (1 or True marks an event).")
-        if spent := [name for name, curve in zip(fit.groups, fit.curves) if not curve.value[:-1].all()]:
+        if spent := [name for name, curve in zip(fit.groups, fit.curves) if curve.first and not curve.value[:-1].all()]:
             warn(
                 f"The curve of {listing(spent)} falls to 0 before its last rows enter, as all who were at risk failed, "
                 "so those rows count for nothing. Start the curve later, by raising the earliest start times."
@@ -252,8 +251,8 @@ class GroupCurves(Printed):
         """The p-value as a journal prints it, or nothing."""
         samples = self.samples
         if wanted is None:
-            valid = 1 < len(self.groups) <= MOST_TESTED and samples.whole_weights and not samples.dependent
-            if not valid or not (sums := log_rank(samples)).df:
+            valid = 1 < len(self.groups) <= self.most_tested and samples.whole_weights and not samples.dependent
+            if not valid or not (sums := rank_sums(samples)).df:
                 return ""
             p = chi_squared_tail(sums.chisq, sums.df)
         elif not flag(wanted, "pvalue"):
@@ -262,13 +261,16 @@ class GroupCurves(Printed):
             raise ValueError("The log-rank test takes rows as independent. With clusters, use coxph's robust tests.")
         else:
             p = RankTest.of(samples).pvalue
-        name = "Log-rank" if samples.surv.strata is None else "Stratified log-rank"
+        alone, stratified = ("Log-rank", "log-rank") if samples.surv.competing is None else ("Gray's test",) * 2
+        name = alone if samples.surv.strata is None else f"Stratified {stratified}"
         return f"{name} p < 0.001" if p < 0.001 else f"{name} p = {p:.{3 if p < 0.1 else 2}f}"
 
     def _heading(self) -> str:
-        errors = "robust standard errors" if self.robust else "Greenwood's standard errors"
         limits = f"{100 * self.conf_int:g}% limits ({self.conf_type})" if self.conf_type != "none" else "no limits"
-        return f"{self.method} estimate, with {errors} and {limits}"
+        return f"{self._method()} standard errors and {limits}"
+
+    def _method(self) -> str:
+        return "Kaplan-Meier estimate, with " + ("robust" if self.robust else "Greenwood's")
 
     def __repr__(self) -> str:
         table = self.table

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias, get_args
+from typing import ClassVar, Literal, Protocol, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,14 @@ from pyaft.data.outcome import Outcome
 from pyaft.data.schema import NewData, Schema
 from pyaft.inference.cox import quadratic_form
 from pyaft.models.base import Model
-from pyaft.results.curves import SurvivalCurves
+from pyaft.results.curves import SurvivalCurves, check_curve_type, curves_type
 from pyaft.results.estimate import Estimate, chi_square_line
 from pyaft.results.nomogram import LinearModel, Nomograms
 from pyaft.results.predictor import warn_of_unused
 
-PredictionType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
+PredictionType: TypeAlias = Literal[
+    "link", "lp", "risk", "survival", "incidence", "median", "coef", "coefficients", "nonzero"
+]
 NEW_ROWS = {"newX": "newx", "Xnew": "newx", "newdata": "newx"}
 NO_LAMBDA = dict.fromkeys(["s", "lambda_"], "the fit has no penalty")
 
@@ -64,12 +66,9 @@ class JointEstimate(Estimate, Nomograms):
     solution: Solution
     index: pd.Index | None = None
 
+    model: ClassVar[type[Model]]
     univariate = False
     plot = Estimate.plot_coefficients
-
-    @abstractmethod
-    def _model(self) -> Model:
-        """On the training rows."""
 
     @abstractmethod
     def cautions(self) -> list[tuple[str, type[Warning]]]:
@@ -127,15 +126,14 @@ class JointEstimate(Estimate, Nomograms):
     ) -> Predictions:
         """As in `Predictor`. Without `newx`, the linear predictors are those of the training rows."""
         choice(type, "type", get_args(PredictionType))
-        if (times is None) == (type == "survival"):
-            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        check_curve_type(type, times, self.model)
         warn_of_unused(type, newx, newoffset, newstrata)
         coef = np.nan_to_num(self.solution.coef)
         if type in ("coef", "coefficients"):
             return self.coef()
         if type == "nonzero":
             return np.flatnonzero(coef)
-        if type in ("survival", "median"):
+        if type in ("survival", "incidence", "median"):
             if newx is None:
                 raise TypeError(f'type="{type}" needs newx, the rows to predict for.')
             curves = self.survfit(newx, newoffset=newoffset, newstrata=newstrata)
@@ -147,7 +145,7 @@ class JointEstimate(Estimate, Nomograms):
             index, link = self._rows(), self.solution.eta + self.outcome.offset
         else:
             raise RefusedArgument("newoffset goes with newx. The training rows have their own.")
-        link = (link + coef @ self.solution.center) * (self._model().risk_sign if type == "risk" else 1)
+        link = (link + coef @ self.solution.center) * (self.model.risk_sign if type == "risk" else 1)
         return link if index is None else pd.Series(link, index, name=type)
 
     def _rows(self) -> pd.Index:
@@ -165,7 +163,7 @@ class JointEstimate(Estimate, Nomograms):
         self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
     ) -> SurvivalCurves:
         """Curves for the rows of `newx`. Without it there is one for each stratum, at the training means."""
-        outcome, levels, model = self.outcome, self.schema.strata_levels, self._model()
+        outcome, levels, model = self.outcome, self.schema.strata_levels, self.model(self.outcome)
         strata: Ints
         if newx is None and newoffset is None and newstrata is None:
             strata, index = np.arange(len(levels or [0])), None if levels is None else pd.Index(levels, name="stratum")
@@ -174,8 +172,8 @@ class JointEstimate(Estimate, Nomograms):
             new = self.schema.read(newx)
             strata, index, eta = self.schema.strata(new, newstrata), new.index, self._centred_link(new, newoffset)
         baselines = model.baselines(self.solution.eta[model.order])
-        return SurvivalCurves(baselines, eta, strata, index, np.unique(outcome.response().time))
+        return curves_type(self.model)(baselines, eta, strata, index, np.unique(outcome.response().time))
 
     def _linear_model(self) -> LinearModel:
-        coef, center, sign = np.nan_to_num(self.solution.coef), self.solution.center, self._model().risk_sign
+        coef, center, sign = np.nan_to_num(self.solution.coef), self.solution.center, self.model.risk_sign
         return LinearModel(self.schema, self.outcome, coef, center, sign, self.survfit().baselines, None)

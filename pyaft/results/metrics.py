@@ -8,12 +8,15 @@ from pyaft.data.aliases import Numbers, Response, Scores, Vector
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, number
 from pyaft.data.labels import align
 from pyaft.data.messages import listing, refuse_rows
-from pyaft.data.surv import Surv, as_surv, coded_like, with_ties
+from pyaft.data.surv import Surv, as_surv, coded_like, refuse_competing, with_ties
 from pyaft.data.ties import tie
+from pyaft.models.aalen_johansen import incidence_at
 from pyaft.models.concordance import dense_ranks, pairs
 from pyaft.models.gehan import gehan_losses
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results.curves import as_times
+
+ROUNDING = 1e-9  # of a probability
 
 
 def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> float:
@@ -32,16 +35,22 @@ def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> flo
 
 def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
     """As glmnet's Cindex: across strata."""
-    return _ratio(*pairs(risk, Surv.unchecked(y.time, y.status, y.start), weights))
+    return _ratio(*pairs(risk, y.replace(strata=None), weights))
 
 
 def uno_concordance(risk: Vector, y: Response, train: Response | None = None, tau: float | None = None) -> float:
     """Uno's concordance over the events before `tau`, which weighs each by 1 / G(t)², G being the censoring curve."""
     limit = np.inf if tau is None else number(tau, "tau", 0, ends="(]")
     risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
-    counted = y.time < limits[0]
+    counted = (y.time < limits[0]) & (y.time <= y.time[y.status == 1].max(initial=0))
     weights = _inverse_censoring(y, train, counted, "Set tau to a time within the follow-up.")
-    return _ratio(*pairs(_vector(risk, y, "risk"), y, np.ones(len(y)), weights**2))
+    risk, plain = _vector(risk, y, "risk"), Surv.unchecked(y.time, y.status, strata=y.strata)
+    counts = np.array(pairs(risk, plain, np.ones(len(y)), weights**2))
+    if y.competing is not None:  # such a row is also compared with the events after it, and has its own weight there
+        other = y.competing == 1
+        later = plain.replace(start=np.where(other, y.time, -np.inf), time=np.where(other, np.inf, y.time))
+        counts += pairs(risk, later, weights * other, weights)
+    return _ratio(*counts)
 
 
 def time_dependent_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
@@ -61,7 +70,10 @@ def _auc(risk: Any, y: Surv, train: Surv, times: Floats) -> Floats:
     for k, time in enumerate(times):
         rank = ranks if by_time is None else dense_ranks(by_time[k])
         assert rank is not None
-        cases, controls = np.bincount(rank, weights * (y.time <= time)), np.bincount(rank, y.time > time)
+        failed, is_control = weights * (y.time <= time), y.time > time
+        cases, controls = np.bincount(rank, failed * y.status), np.bincount(rank, is_control).astype(float)
+        if y.competing is not None:
+            controls = controls / _censoring_at(train, times[[k]]) + np.bincount(rank, failed * y.competing)
         out[k] = cases @ (np.cumsum(controls) - controls / 2) / (cases.sum() * controls.sum())
     return out
 
@@ -70,18 +82,25 @@ def integrated_auc(risk: Scores, y: Response, times: Numbers, train: Response | 
     """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time."""
     risk, y, train, times = _read(risk, "risk", y, train, _increasing(times, 1))
     auc = _auc(risk, y, train, times)
-    return float(np.average(auc, weights=-np.diff(KaplanMeier.fit(y.time, y.status).at(times), prepend=1)))
+    return float(np.average(auc, weights=np.diff(incidence_at(y, np.ones(len(y)), times), prepend=0)))
 
 
 def brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
-    """The Brier score at each time, for `survival` probabilities that are rows × times."""
+    """The Brier score at each time, for `survival` probabilities that are rows × times.
+
+    If `y` is a `Crisk`, pass the cumulative incidences in their place.
+    """
     survival, y, train, times = _read(survival, "survival", y, train, as_times(times))
     _check_follow_up(times, y)
     survival = _matrix(survival, y, times, "survival")
     refuse_rows(((survival < 0) | (survival > 1)).any(axis=1), "survival is not a probability")
     weights, uncensored = _inverse_censoring(y, train, y.time <= times.max()), _censoring_at(train, times)
     failed = y.time[:, None] <= times
-    return np.mean(np.where(failed, weights[:, None] * survival**2, (1 - survival) ** 2 / uncensored), axis=0)
+    chance = 1 - survival if y.competing is None else survival
+    if y.competing is not None and (np.diff(chance[:, np.argsort(times)]) < -ROUNDING).any():
+        raise ValueError('With a Crisk response, pass cumulative incidences, as from type="incidence". These fall.')
+    errors = np.where(failed, weights[:, None] * (y.status[:, None] - chance) ** 2, chance**2 / uncensored)
+    return np.mean(errors, axis=0)
 
 
 def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
@@ -97,6 +116,7 @@ def gehan_loss(link: Vector, y: Response, weights: Vector | None = None) -> floa
     A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
     """
     link, surv, weights = align({"link": link, "y": _right_censored(y), "weights": weights}).values()
+    refuse_competing(surv, "The Gehan loss")
     refuse_rows(surv.time <= 0, "time is not positive", "The loss takes its logarithm.")
     counts = case_weights(weights, len(surv))
     if not counts.any():
@@ -130,6 +150,8 @@ def _read(scores: object, name: str, y: object, train: object, times: Floats) ->
     """The scores, `y` in their order, `train` and `times`, all with the same event codes and the same ties."""
     scores, tested = align({name: scores, "y": _right_censored(y)}).values()
     trained = tested if train is None else _right_censored(train, "train")
+    if (tested.competing is None) != (trained.competing is None):
+        raise ValueError("y and train must both be a Crisk, or neither: a competing event is not a censoring.")
     tested = coded_like(tested, trained.censored_code, "y", "train")
     trained = coded_like(trained, tested.censored_code, "train", "y")
     test_times, train_times, times = tie(tested.time, trained.time, times)
@@ -172,7 +194,7 @@ def _check_follow_up(times: Floats, y: Surv) -> None:
 
 
 def _censoring_at(train: Surv, times: Floats, advice: str = "Use earlier times.") -> Floats:
-    uncensored = KaplanMeier.fit(train.time, train.status, of_censoring=True).at(times)
+    uncensored = KaplanMeier.fit(train.time, train.any_event, of_censoring=True).at(times)
     if not uncensored.all():
         raise ValueError(
             f"Time {times[uncensored == 0].min():g} is beyond the follow-up of the data that give the censoring "
@@ -182,7 +204,7 @@ def _censoring_at(train: Surv, times: Floats, advice: str = "Use earlier times."
 
 
 def _inverse_censoring(y: Surv, train: Surv, counted: np.ndarray, advice: str = "Use earlier times.") -> Floats:
-    """1 / G(t) at each counted event, and 0 elsewhere."""
-    weights, counted = np.zeros(len(y)), counted & (y.status == 1)
+    """1 / G(t) at each counted event of any cause, and 0 elsewhere."""
+    weights, counted = np.zeros(len(y)), counted & (y.any_event == 1)
     weights[counted] = 1 / _censoring_at(train, y.time[counted], advice)
     return weights

@@ -90,20 +90,22 @@ class Nomogram:
         return [[_numbered("Points", points, points), *variables], outcomes]
 
     def _survival(self, times: Floats, totals: Floats) -> Iterator[Scale]:
-        levels = self.model.schema.strata_levels
+        levels, competing = self.model.schema.strata_levels, self.model.outcome.surv.competing is not None
+        quantity = "Incidence" if competing else "Survival"
         for code, baseline in self.model.baselines.items():
             stratum = "" if levels is None else f", stratum {label(levels[code])}"
             for time, curve in zip(times, baseline.survival(self.origin + self.unit * totals, times).T):
-                name, low, high = f"Survival at time {time:.4g}{stratum}", curve[-1], curve[0]
+                name, low, high = f"{quantity} at time {time:.4g}{stratum}", curve[-1], curve[0]
                 chances = CHANCES[(low <= CHANCES) & (high >= CHANCES)]
                 if len(chances) < FEWEST_TICKS and low < high:
                     chances = np.append(chances, np.setdiff1d(round_values(low, high, 10).round(12), [0, 1, *chances]))
                 if low == high or not len(chances):
-                    yield Scale(name, (0, POINTS), np.array([POINTS / 2]), [f"{high:.2g} throughout"], listed=True)
+                    level = f"{1 - high if competing else high:.2g} throughout"
+                    yield Scale(name, (0, POINTS), np.array([POINTS / 2]), [level], listed=True)
                     continue
                 # The first total at which the curve, which falls and may do so in steps, has reached each chance.
                 places = _across(totals[np.searchsorted(-curve, -chances).clip(max=TOTALS - 1)], totals)
-                yield _numbered(name, chances, places)
+                yield _numbered(name, 1 - chances if competing else chances, places)
 
     def plot(self, times: Numbers, ax: "Axes | None", labels: plots.Labels) -> "Axes":
         times, last = np.unique(as_times(times)), self.model.outcome.response().time.max()

@@ -6,9 +6,11 @@ from pyaft.data.aliases import Gamma, Numbers, Predictions, Predictors, Response
 from pyaft.data.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
 
-CommonType: TypeAlias = Literal["link", "lp", "risk", "survival", "median", "coef", "coefficients", "nonzero"]
+CommonType: TypeAlias = Literal[
+    "link", "lp", "risk", "survival", "incidence", "median", "coef", "coefficients", "nonzero"
+]
 NumericType: TypeAlias = Literal[
-    "link", "lp", "risk", "survival", "median", "coef", "coefficients", "response", "residuals"
+    "link", "lp", "risk", "survival", "incidence", "median", "coef", "coefficients", "response", "residuals"
 ]
 PredictionType: TypeAlias = NumericType | Literal["nonzero", "cumhaz"]
 AnyPrediction: TypeAlias = Predictions | list[Ints] | CumulativeHazard

@@ -26,7 +26,7 @@ from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
 from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
-from pyaft.results.curves import SurvivalCurves
+from pyaft.results.curves import SurvivalCurves, check_curve_type
 from pyaft.results.model_plots import ALIASES, ModelPlots
 from pyaft.results.prediction_types import (
     AnyPrediction,
@@ -150,7 +150,8 @@ class Predictor(ModelPlots, Printed, ABC):
             ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``:
             rows × `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"``
             (positions). Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative
-            baseline hazard, and ``"residuals"``, for which `newx` is the training data.
+            baseline hazard, and ``"residuals"``, for which `newx` is the training data. A Fine–Gray fit has
+            ``"incidence"``, the cumulative incidence at `times`, in place of ``"survival"``.
         newoffset, newstrata : array-like, optional
             Needed if the fit had an offset or strata that are not columns of `newx`.
         exact, x, y, data
@@ -158,8 +159,7 @@ class Predictor(ModelPlots, Printed, ABC):
         """
         chosen = self.choose(s, gamma, _refit(exact, Refit(x, y, data)))
         choice(type, "type", get_args(CommonType) + self.own_types)
-        if (times is None) == (type == "survival"):
-            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        check_curve_type(type, times, chosen.model)
         warn_of_unused(type, newx, newoffset, newstrata)
         if type in ("coef", "coefficients"):
             return chosen.table()
@@ -168,7 +168,7 @@ class Predictor(ModelPlots, Printed, ABC):
         if type in self.own_types:
             return self.predict_own(type, chosen, newx, newoffset)
         if times is not None:
-            return chosen.only('type="survival"').curves(newx, newoffset, newstrata)[0].at(times)
+            return chosen.only(f'type="{type}"').curves(newx, newoffset, newstrata)[0].at(times)
         if type == "median":
             curves = chosen.curves(newx, newoffset, newstrata)
             return chosen.shaped(np.column_stack([each.median() for each in curves]), curves[0].index, type)
@@ -251,7 +251,7 @@ class Predictor(ModelPlots, Printed, ABC):
 def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object) -> None:
     given = {"newx": newx, "newoffset": newoffset, "newstrata": newstrata}
     if type not in ("coef", "coefficients", "nonzero"):
-        given = {} if type in ("survival", "median") else {"newstrata": newstrata}
+        given = {} if type in ("survival", "incidence", "median") else {"newstrata": newstrata}
     if unused := [name for name, value in given.items() if value is not None]:
         reason = "Strata only choose a baseline hazard" if "newstrata" in unused else "It describes the model alone"
         warn(f'type="{type}" makes no use of {" or ".join(unused)}. {reason}.')

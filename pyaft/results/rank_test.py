@@ -10,14 +10,15 @@ from scipy import special
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.samples import Samples
-from pyaft.models.log_rank import log_rank
+from pyaft.models.gray_test import gray_test
+from pyaft.models.log_rank import RankSums, log_rank
 from pyaft.results.estimate import chi_square_line
 from pyaft.results.tables import Printed
 
 
 @dataclass(eq=False, repr=False)
 class RankTest(Printed):
-    """A log-rank or G-rho test that several groups have one survival curve.
+    """A log-rank or G-rho test that several groups have one survival curve; or Gray's, of one cumulative incidence.
 
     Attributes
     ----------
@@ -31,6 +32,8 @@ class RankTest(Printed):
         Groups × groups, the variance of `obs` − `exp`.
     table : DataFrame
         What is printed: a row for each group, summed over the strata.
+    gray : bool
+        Whether it is Gray's test. Then S is 1 less the pooled incidence, and the events are those of the cause.
     dropped_rows : ndarray
         The positions of the rows that had missing values.
     """
@@ -44,6 +47,7 @@ class RankTest(Printed):
     var: Floats
     rho: float
     dropped_rows: Ints
+    gray: bool = False
 
     @classmethod
     def of(cls, samples: Samples, rho: float = 0) -> Self:
@@ -54,10 +58,10 @@ class RankTest(Printed):
             raise ValueError("There are no events: every row is censored. Check the event codes (1 or True marks one).")
         if not samples.whole_weights:
             raise ValueError(
-                "The log-rank test takes weights only as counts of rows, and these are not whole numbers. "
-                "For sampling or propensity weights, use the robust tests of coxph(..., weights=)."
+                "The test takes weights only as counts of rows, and these are not whole numbers. "
+                "For sampling or propensity weights, use the robust tests of coxph or crr, with weights=."
             )
-        sums = log_rank(samples, rho)
+        sums = rank_sums(samples, rho)
         if sums.df < len(names) - 1:
             alone = [name for name, variance in zip(names, sums.variance.diagonal()) if variance == 0]
             cause = f"{listing(alone)} cannot be compared with any other" if alone else "some cannot be compared"
@@ -68,7 +72,18 @@ class RankTest(Printed):
         strata = 0 if samples.surv.strata is None else slice(None)
         sizes = np.bincount(samples.groups.codes, samples.weights).astype(int)
         obs, exp = sums.observed[:, strata], sums.expected[:, strata]
-        return cls(sums.chisq, sums.df, names, sizes, obs, exp, sums.variance, rho, samples.dropped)
+        return cls(
+            sums.chisq,
+            sums.df,
+            names,
+            sizes,
+            obs,
+            exp,
+            sums.variance,
+            rho,
+            samples.dropped,
+            samples.surv.competing is not None,
+        )
 
     @property
     def pvalue(self) -> float:
@@ -85,11 +100,17 @@ class RankTest(Printed):
 
     def __repr__(self) -> str:
         name = "Log-rank test" if self.rho == 0 else f"G-rho test (rho = {self.rho:g})"
+        if self.gray:
+            name = "Gray's test" + (f" (rho = {self.rho:g})" if self.rho else "")
         strata = f", within {self.obs.shape[1]} strata" if self.obs.ndim == 2 and self.obs.shape[1] > 1 else ""
         dropped = f" ({len(self.dropped_rows)} dropped as missing)" if len(self.dropped_rows) else ""
         table = self.table.to_string(float_format=four_digits, index_names=False)
         verdict = chi_square_line("Chisq", self.chisq, self.df, self.pvalue)
         return f"{name}{strata}\nn = {self.n.sum()}{dropped}\n\n{table}\n\n{verdict}"
+
+
+def rank_sums(samples: Samples, rho: float = 0) -> RankSums:
+    return (log_rank if samples.surv.competing is None else gray_test)(samples, rho)
 
 
 def chi_squared_tail(statistic: float, df: int) -> float:

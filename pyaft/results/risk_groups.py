@@ -18,6 +18,7 @@ from pyaft.models.product_limit import Confidence
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.group_curves import GroupCurves
+from pyaft.results.group_incidence import group_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,12 +71,12 @@ class RiskGroups:
             warn(f"No row falls in {listing(empty)}, with the cut-offs {', '.join(f'{edge:.4g}' for edge in edges)}.")
         samples = Samples(surv, factor, np.ones(len(risk)), np.flatnonzero(missing))
         seen = training is not None and _same_rows(Scored(risk, surv), training)
-        return cls(GroupCurves.of(samples, Confidence(0.95, "log"), robust=False), "training rows" if seen else None)
+        return cls(group_curves(samples, Confidence(0.95, "log"), robust=False), "training rows" if seen else None)
 
     def of_rows(self, weights: Floats, subjects: Ints, seen: str | None) -> Self:
         """The same groups, for rows with positive case weights, several of which may be one subject's."""
         samples = replace(self.curves.samples, weights=weights, subjects=subjects)
-        return replace(self, curves=GroupCurves.of(samples, Confidence(0.95, "log"), robust=None), seen=seen)
+        return replace(self, curves=group_curves(samples, Confidence(0.95, "log"), robust=None), seen=seen)
 
     def plot(
         self,

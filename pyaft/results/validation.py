@@ -50,9 +50,10 @@ class Validation(ValidationTables, Printed):
         """Draw observed against predicted survival: the groups with 95% limits, and the `smooth` curve."""
         time = self._middle(time, "calibration")
         curve = self.calibration_curve(time) if flag(smooth, "smooth") else None
-        predicted = 1 - self._pooled.incidence(np.array([time]))[:, 0]
+        predicted = self._as_shown(self._pooled.incidence(np.array([time]))[:, 0])
+        quantity = "incidence" if self.follow_up.is_competing else "survival"
         labels = plots.Labels(title, xlab, ylab)
-        return accuracy.calibration(self.calibration(time, groups), curve, predicted, time, ax, labels)
+        return accuracy.calibration(self.calibration(time, groups), curve, predicted, time, ax, labels, quantity)
 
     @keywords(aliases={"time": "times", **plots.LABEL_ALIASES})
     def plot_roc(
@@ -84,7 +85,7 @@ class Validation(ValidationTables, Printed):
         ylab: str | None = None,
     ) -> "Axes":
         """Draw the AUC against time, with pointwise 95% limits, beside the Kaplan–Meier curve's ½."""
-        table = self.auc(self._drawn(times, "AUC")).assign(kaplan_meier=0.5)
+        table = self.auc(self._drawn(times, "AUC")).assign(**{self._plain_name: 0.5})
         return accuracy.against_time(table, "Time-dependent AUC", ax, plots.Labels(title, xlab, ylab), top=1.0)
 
     @keywords(aliases=plots.LABEL_ALIASES)

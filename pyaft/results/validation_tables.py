@@ -126,10 +126,19 @@ class ValidationTables:
         first, last = self.times[[0, -1]]
         span = f"over times {first:.4g} to {last:.4g}" if first < last else f"at time {first:.4g}"
         baseline = self._plain["brier_score"].estimate
-        return [f"The AUC and the Brier score are {span}. The Kaplan-Meier curve's Brier score is {baseline:.4f}."]
+        plain = f"The {self.follow_up.estimator} curve's Brier score is {baseline:.4f}."
+        return [f"The AUC and the Brier score are {span}. {plain}"]
 
     def __repr__(self) -> str:
         return repr(self.summary())
+
+    @property
+    def _plain_name(self) -> str:
+        return self.follow_up.estimator.lower().replace("-", "_")
+
+    def _as_shown(self, incidence: Floats) -> Floats:
+        """As survival, unless there are competing risks."""
+        return incidence if self.follow_up.is_competing else 1 - incidence
 
     def _checked(self, times: Numbers | None, purpose: str) -> Floats:
         if times is None and not self.follow_up.is_start_stop and not len(self.times):
@@ -148,11 +157,14 @@ class ValidationTables:
 
     @keywords()
     def brier(self, times: Numbers | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The Brier score by time: `estimate`, `lower` and `upper`, and the score of the `kaplan_meier` curve."""
+        """The Brier score by time: `estimate`, `lower` and `upper`, and the score of the `kaplan_meier` curve.
+
+        With competing risks, that last column is `aalen_johansen`.
+        """
         times = self._checked(times, "Brier score")
         scores, plain = self._pooled.brier(times), self._pooled.plain_brier(times)
         table = _by_time([self._with_limits(score, level, other) for score, other in zip(scores, plain)], times)
-        return table.assign(kaplan_meier=[score.estimate for score in plain])
+        return table.assign(**{self._plain_name: [score.estimate for score in plain]})
 
     @keywords()
     def calibration(self, time: float, groups: int = 5, *, level: float = 0.95) -> pd.DataFrame:
@@ -160,6 +172,7 @@ class ValidationTables:
 
         `predicted` is the group's mean prediction. `observed` is its Kaplan–Meier estimate, with `lower` and `upper`
         limits, or NaN if the group's follow-up has ended. Equal predictions stay together, so groups may be fewer.
+        With competing risks, all four are cumulative incidences, and `observed` is Aalen and Johansen's.
         """
         times, level = self._one_time(time, "calibration"), number(level, "level", 0, 1, "()")
         counted = np.flatnonzero(self._pooled.follow_up.weights > 0)
@@ -169,7 +182,8 @@ class ValidationTables:
             members = np.flatnonzero(codes == code)
             failing = follow_up.take(members).incidence_with_limits(times[0], level)
             mean = np.average(predicted[members], weights=follow_up.weights[members])
-            rows.append(1 - np.array([mean, failing.estimate, failing.upper, failing.lower]))
+            limits = np.sort(self._as_shown(np.array([failing.lower, failing.upper])))
+            rows.append([*self._as_shown(np.array([mean, failing.estimate])), *limits])
         index = pd.RangeIndex(1, len(rows) + 1, name="group")
         return pd.DataFrame(rows, index, ["predicted", "observed", "lower", "upper"])
 
@@ -179,7 +193,8 @@ class ValidationTables:
         times, follow_up = self._one_time(time, "calibration"), self._pooled.follow_up
         status, predicted = follow_up.status_at(times[0]), self._pooled.incidence(times)[:, 0]
         grid, observed = calibration.smooth(status, predicted, follow_up.weights)
-        return pd.DataFrame({"predicted": 1 - grid[::-1], "observed": 1 - observed[::-1]})
+        table = pd.DataFrame({"predicted": self._as_shown(grid), "observed": self._as_shown(observed)})
+        return table.sort_values("predicted", ignore_index=True)
 
     @keywords()
     def roc(self, time: float) -> pd.DataFrame:

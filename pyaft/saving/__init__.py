@@ -3,6 +3,18 @@
 Importing a file here puts its records in the format. `pyaft.results.state` reads and writes them.
 """
 
-from pyaft.saving import aftsrr, coxph, curves, data, fits, inputs, penalties, tables, validation, version_1
+from pyaft.saving import aftsrr, competing, coxph, curves, data, fits, inputs, penalties, tables, validation, version_1
 
-__all__ = ["aftsrr", "coxph", "curves", "data", "fits", "inputs", "penalties", "tables", "validation", "version_1"]
+__all__ = [
+    "aftsrr",
+    "competing",
+    "coxph",
+    "curves",
+    "data",
+    "fits",
+    "inputs",
+    "penalties",
+    "tables",
+    "validation",
+    "version_1",
+]

@@ -12,7 +12,7 @@ from pyaft.data.study import Study
 from pyaft.models.accelerated import log_times
 from pyaft.models.additive import Additive
 from pyaft.models.concordance import concordance_or_nan
-from pyaft.models.cox import deviances
+from pyaft.models.fine_gray import deviances
 from pyaft.models.gehan import gehan_losses
 from pyaft.path.solutions import Path
 from pyaft.tuning.folds import Folds

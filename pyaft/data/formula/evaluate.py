@@ -14,7 +14,7 @@ from pyaft.data.formula.bases import BASES, on_finite_rows
 from pyaft.data.formula.comparisons import COMPARISONS, compare, within
 from pyaft.data.formula.functions import FUNCTIONS, binary
 from pyaft.data.formula.levels import FACTORS, first_cut
-from pyaft.data.formula.response import coded_as_trained, learn_event_codes, surv_arguments
+from pyaft.data.formula.response import coded_as_trained, competing_response, learn_event_codes, surv_arguments
 from pyaft.data.formula.statistics import STATISTICS
 from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.values import Constant, State, Value, logical, numbers, plain
@@ -149,9 +149,11 @@ class Scope:
 
     def response(self, node: Node) -> Surv:
         given = {
-            key: self.value(argument) if key == "type" else self._series(argument)
+            key: self.value(argument) if key in ("type", "failcode", "cencode") else self._series(argument)
             for key, argument in surv_arguments(node).items()
         }
+        if node[1] == "Crisk":
+            return competing_response(given, self._state(node), self.training)
         if "event" in given:
             state = self._state(node)
             if self.training:

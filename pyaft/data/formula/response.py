@@ -1,27 +1,46 @@
-"""The left side of a formula: Surv()'s arguments, and its event codes on new data."""
+"""The left side of a formula: the arguments of Surv() or Crisk(), and its event codes on new data."""
+
+from typing import Any
 
 import pandas as pd
 
+from pyaft.data.crisk import NO_ENTRY, Crisk, of_new_rows, status_codes
+from pyaft.data.factors import label
 from pyaft.data.formula.arguments import Signature
 from pyaft.data.formula.syntax import Node, written
-from pyaft.data.formula.values import State, is_logical
+from pyaft.data.formula.values import State, is_logical, is_null
 from pyaft.data.messages import warn
 
 SURV = Signature(("time", "time2", "event", "type"), ("time",))
 SYNONYMS = {"start": "time", "stop": "time2", "status": "event"}
+CRISK = Signature(("time", "status", "failcode", "cencode"), ("time", "status"))
+CRISK_SYNONYMS = {"ftime": "time", "fstatus": "status", "event": "status"}
 
 
 def surv_arguments(node: Node) -> dict[str, Node]:
     """By R's names. A second time without an event is the event."""
-    if node[:2] != ("call", "Surv"):
-        raise ValueError(f"The left side of the formula must be Surv(time, status); got {written(node)}.")
+    if node[:2] not in (("call", "Surv"), ("call", "Crisk")):
+        raise ValueError(f"The left side of the formula must be Surv(time, status) or Crisk(...); got {written(node)}.")
+    signature, synonyms = (SURV, SYNONYMS) if node[1] == "Surv" else (CRISK, CRISK_SYNONYMS)
     try:
-        matched = SURV.match(node[2], [(SYNONYMS.get(key, key), value) for key, value in node[3]])[1]
+        matched = signature.match(node[2], [(synonyms.get(key, key), value) for key, value in node[3]])[1]
     except ValueError as error:
         raise ValueError(f"In {written(node)}: {error}") from None
     if "time2" in matched and "event" not in matched:
         matched["event"] = matched.pop("time2")
     return matched
+
+
+def competing_response(given: dict[str, Any], state: State, training: bool) -> Crisk:
+    if any(isinstance(given.get(role), pd.Series) for role in ("failcode", "cencode")):
+        raise ValueError(f"In Crisk(), failcode and cencode are single codes, but one is a column. {NO_ENTRY}")
+    if "cencode" in given and is_null(given["cencode"]):
+        given["cencode"] = None
+    if not training:
+        return of_new_rows(state["codes"], **given)
+    response = Crisk(**given)
+    state["codes"] = [label(level) for level in [*status_codes(given["status"]).levels, given.get("cencode", 0)]]
+    return response
 
 
 def learn_event_codes(event: pd.Series) -> State:

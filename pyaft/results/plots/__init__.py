@@ -12,7 +12,7 @@ from pyaft.results.plots.canvas import (
 )
 from pyaft.results.plots.effects import coefficients
 from pyaft.results.plots.groups import Display, estimates
-from pyaft.results.plots.lines import curves, survival
+from pyaft.results.plots.lines import curves, incidence, survival
 from pyaft.results.plots.paths import Mark, largest_first, log_lambda, mark, model_sizes, scores, trace
 from pyaft.results.plots.placing import legend, legend_below, make_room
 
@@ -30,6 +30,7 @@ __all__ = [
     "coefficients",
     "curves",
     "estimates",
+    "incidence",
     "largest_first",
     "legend",
     "legend_below",

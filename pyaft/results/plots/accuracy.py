@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyaft.data.arrays import Floats
 from pyaft.results.plots.canvas import BLUE, DARK_GREY, GREY, VERMILION, Labels, Line, axes, styles
+from pyaft.results.plots.lines import ceiling
 from pyaft.results.plots.placing import legend, legend_below
 
 if TYPE_CHECKING:
@@ -16,24 +17,33 @@ if TYPE_CHECKING:
 
 SQUARE = 5.2  # inches
 BINS, BAR_HEIGHT = 50, 0.07  # of the predictions' histogram, whose height is a share of the axes'
+BEYOND = 0.01  # of the predicted incidences may lie beyond the axis
 FEW_TIMES = 10  # up to here, each is drawn as a point
 TREATED = 0.05  # the share of the rows that still reach a decision curve's last threshold
 PAST_ALL = 10  # thresholds, that are shown beyond where treating all stops paying
 
 
-def _diagonal(ax: "Axes") -> "Line2D":
-    ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
+def _diagonal(ax: "Axes", top: float = 1) -> "Line2D":
+    ax.set(xlim=(-0.01 * top, 1.01 * top), ylim=(-0.01 * top, 1.01 * top))
     ax.set_box_aspect(1)
     return ax.plot([0, 1], [0, 1], color=DARK_GREY, linewidth=0.8, linestyle="--", zorder=1)[0]
 
 
 def calibration(
-    groups: pd.DataFrame, curve: pd.DataFrame | None, predicted: Floats, time: float, ax: "Axes | None", labels: Labels
+    groups: pd.DataFrame,
+    curve: pd.DataFrame | None,
+    predicted: Floats,
+    time: float,
+    ax: "Axes | None",
+    labels: Labels,
+    quantity: str,
 ) -> "Axes":
-    ax = axes(ax, f"Predicted survival at time {time:.4g}", "Observed survival", SQUARE, labels, SQUARE)
-    entries = {"Ideal": _diagonal(ax)}
-    counts, edges = np.histogram(predicted, BINS, (0, 1))
-    bars = ax.stairs(BAR_HEIGHT * counts / counts.max(), edges, fill=True, color=GREY, linewidth=0, zorder=0)
+    ax = axes(ax, f"Predicted {quantity} at time {time:.4g}", f"Observed {quantity}", SQUARE, labels, SQUARE)
+    heights = [np.quantile(predicted, [1 - BEYOND]), groups.to_numpy(), *([] if curve is None else [curve.to_numpy()])]
+    top = min(ceiling(heights), 1) if quantity == "incidence" else 1  # the incidences of a rare cause are all small
+    entries = {"Ideal": _diagonal(ax, top)}
+    counts, edges = np.histogram(predicted, BINS, (0, top))
+    bars = ax.stairs(BAR_HEIGHT * top * counts / counts.max(), edges, fill=True, color=GREY, linewidth=0, zorder=0)
     if curve is not None:
         entries["Smooth curve"] = ax.plot(curve["predicted"], curve["observed"], color=VERMILION, linewidth=1.4)[0]
     for group in groups.itertuples():
@@ -68,9 +78,10 @@ def against_time(
     else:
         ax.fill_between(table.index, table["lower"], table["upper"], color=BLUE, alpha=0.15, linewidth=0)
     (model,) = ax.plot(table.index, table["estimate"], "o-" if few else "-", color=BLUE, linewidth=1.5, ms=5)
-    (plain,) = ax.plot(table.index, table["kaplan_meier"], "s--" if few else "--", color=DARK_GREY, linewidth=1, ms=4)
+    (plain,) = ax.plot(table.index, table.iloc[:, -1], "s--" if few else "--", color=DARK_GREY, linewidth=1, ms=4)
     ax.set_ylim(bottom, top)
-    legend_below(ax, [model, plain], ["Model, with 95% limits", "Kaplan–Meier, without predictors"])
+    plain_name = table.columns[-1].title().replace("_", "–")
+    legend_below(ax, [model, plain], ["Model, with 95% limits", f"{plain_name}, without predictors"])
     return ax
 
 

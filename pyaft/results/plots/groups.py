@@ -1,6 +1,6 @@
 """Groups' curves as a journal prints them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pyaft.data.arrays import Floats
 from pyaft.models.product_limit import CurveEstimate
 from pyaft.results.plots.canvas import Labels, axes, styles
+from pyaft.results.plots.lines import ceiling
 from pyaft.results.plots.placing import free_corner, legend, make_room, note
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def estimates(
     depth = table_depth(row_names) / 72 if display.risk_table else 0
     width = 7 if len(curves) <= MOST_IN_LEGEND / 2 else 11  # for a legend of several columns
     ax = axes(ax, "Time", display.quantity, 4.2 + depth, labels, width)
-    handles = []
+    handles, drawn_before = [], ax.dataLim.y1
     for curve, (colour, dashes) in zip(curves, styles(len(curves))):
         handles.append(_steps(ax, curve, colour, dashes, display.bands))
         if display.marks:
@@ -50,13 +51,14 @@ def estimates(
             times = lost[:: 1 + len(lost) // MOST_STEPS]
             ax.scatter(times, curve.at(times)["value"], s=30, marker="|", color=colour, linewidths=0.9, zorder=3)
     _time_axis(ax, min(_origin(curve) for curve in curves), display.ticks)
-    ax.set_ylim(0, 1.02)
+    rising = not curves[0].first
+    ax.set_ylim(0, ceiling([drawn_before, *_in_view(curves, display, ax)]) if rising else 1.02)
     if display.risk_table:
         ax.add_artist(RiskTable(ax, [curve.counts for curve in curves], row_names, handles))
         make_room(ax)
     with_legend = len(curves) <= MOST_IN_LEGEND and list(legend_names) != ["All"]
     heading = None
-    if display.note and not _noted(ax, display.note):
+    if display.note and not _noted(ax, display.note, "lower right" if rising else "lower left"):
         if with_legend:
             heading = display.note
         else:
@@ -66,12 +68,18 @@ def estimates(
     return ax
 
 
-def _noted(ax: "Axes", words: str) -> bool:
+def _in_view(curves: Sequence[CurveEstimate], display: Display, ax: "Axes") -> Iterator[Floats]:
+    for curve in curves:
+        shown = curve.counts.time <= ax.get_xlim()[1]
+        yield (np.fmax(curve.upper, curve.value) if display.bands else curve.value)[shown]
+
+
+def _noted(ax: "Axes", words: str, place: str) -> bool:
     """Write the words where journals have the p-value, if no curve is there."""
-    trial = note(ax, words, "lower left")
+    trial = note(ax, words, place)
     box = trial.get_window_extent()
     trial.remove()
-    if corner := free_corner(ax, box, ["lower left"]):
+    if corner := free_corner(ax, box, [place]):
         note(ax, words, corner)
     return corner is not None
 

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyaft.data.arrays import Floats
 from pyaft.results.plots.canvas import BLUE, MOST_NAMES, Labels, Line, axes, styles
 from pyaft.results.plots.placing import legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+HEADROOM = 1.2  # of the highest curve
 
 
 def survival(lines: Sequence[Line], stepped: bool, ax: "Axes | None", labels: Labels | None = None) -> "Axes":
@@ -17,6 +20,19 @@ def survival(lines: Sequence[Line], stepped: bool, ax: "Axes | None", labels: La
     last = max([np.max(line.x) for line in lines] + [ax.dataLim.x1, 0])  # the axes may hold longer curves already
     ax.set(ylim=(0, 1.02), xlim=(0, 1.02 * last or 1))
     return curves(ax, lines, stepped)
+
+
+def incidence(lines: Sequence[Line], ax: "Axes | None", labels: Labels) -> "Axes":
+    ax = axes(ax, "Time", "Cumulative incidence", labels=labels)
+    last = max([np.max(line.x) for line in lines] + [ax.dataLim.x1, 0])
+    ax.set(ylim=(0, ceiling([ax.dataLim.y1, *(line.y for line in lines)])), xlim=(0, 1.02 * last or 1))
+    return curves(ax, lines, stepped=True)
+
+
+def ceiling(heights: Sequence[Floats | float]) -> float:
+    """The top of an axis of incidences, which may all be small. It leaves room for the legend."""
+    highest = max(np.nanmax(each, initial=0) for each in heights)
+    return float(min(HEADROOM * highest, 1.02)) or 1.02
 
 
 def curves(ax: "Axes", lines: Sequence[Line], stepped: bool = False) -> "Axes":

@@ -1,0 +1,178 @@
+"""Competing risks: cmprsk's crr, and the cumulative incidence from cause-specific Cox fits."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import TypeAlias, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from pyaft.api.coxph import MOST_STEPS
+from pyaft.data.aliases import Formula, NaAction, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table
+from pyaft.data.arrays import count
+from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.messages import listing, plural, warn
+from pyaft.data.outcome import Outcome
+from pyaft.data.reading import Rows, read_study
+from pyaft.data.resources import kernel_threads, serial_blas, worker_count
+from pyaft.data.surv import Surv
+from pyaft.inference.clusters import count_clusters, sandwich_labels
+from pyaft.inference.fine_gray import solve
+from pyaft.results.cause_specific import combined
+from pyaft.results.cox import CoxFit, CoxTuned
+from pyaft.results.coxph import CoxphFit
+from pyaft.results.crr import CrrFit
+from pyaft.results.curves import SurvivalCurves, as_times
+
+Cause = TypeVar("Cause", bound=Hashable)
+CauseFit: TypeAlias = CoxphFit | CoxFit | CoxTuned
+IN_THE_RESPONSE = "it goes in the response, as in crr(X, Crisk(time, status, failcode=2))"
+REFUSED = {
+    **dict.fromkeys(["ftime", "fstatus", "failcode", "cencode", "cov1"], IN_THE_RESPONSE),
+    **dict.fromkeys(["cov2", "tf"], "there are no effects that change with time"),
+    "cengroup": "strata() gives each group its own censoring curve, and its own baseline with it",
+    "subset": "choose the rows first, as in data=frame[mask]",
+    "init": "the fit starts from 0 and finds the maximum from there. For a fixed effect, use an offset",
+    "gtol": "the tolerance is fixed, and tighter than R's",
+    **dict.fromkeys(["variance", "robust"], "the variance is always the sandwich, which costs little"),
+    "ties": "ties are always Breslow's, as in cmprsk",
+    **dict.fromkeys(["alpha", "lambda", "lambda_", "penalty"], "it has no penalty. Use glmnet"),
+}
+
+
+@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "maxiter": "iter_max"})
+def crr(
+    formula: Formula | Predictors,
+    data: Table | Response | None = None,
+    weights: RowValues | None = None,
+    *,
+    id: RowValues | None = None,
+    cluster: RowValues | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    na_action: NaAction | None = None,
+    iter_max: int = 100,
+    n_jobs: int | None = None,
+) -> CrrFit:
+    """Fit the Fine–Gray model without a penalty, with standard errors: ``crr(formula, data)`` or ``crr(X, y)``.
+
+    The response is a `Crisk`. The p-values are too small for variables that were selected on the same rows.
+
+    Parameters
+    ----------
+    weights : array-like or str, optional
+        Sampling weights: only their ratios matter. For counts, repeat the rows.
+    id, cluster : array-like or str, optional
+        Either one groups correlated rows. A formula may have ``cluster(name)`` instead.
+    strata : array-like or str, optional
+        Or ``strata()``. Each stratum has its own baseline, and its own censoring curve.
+    offset, na_action, iter_max, n_jobs
+        As in `coxph`.
+
+    Examples
+    --------
+    >>> fit = pyaft.crr("Crisk(time, status) ~ age + sex", data=pyaft.datasets.load("mgus2"))
+    >>> fit.summary()["subdistribution_hazard_ratio"].round(3).tolist()
+    [0.983, 0.771]
+    """
+    most_steps = min(count(iter_max, "iter_max"), MOST_STEPS)
+    if isinstance(formula, Surv):
+        raise TypeError("The response came first, but the matrix form is crr(X, y).")
+    table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
+    if y is not None and not isinstance(y, Surv):
+        raise TypeError("The matrix form is crr(X, Crisk(time, status)), which says what each code means.")
+    roles = Rows(
+        data=table,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        id=id,
+        cluster=cluster,
+        takes_clusters=True,
+        na_action=na_action,
+    )
+    study = read_study(formula, y, replace(roles, takes_competing=True), "X")
+    if study.outcome.surv.competing is None:
+        raise TypeError("crr needs the response Crisk(time, status). For a Surv, use coxph.")
+    labels = sandwich_labels(study)
+    clusters = count_clusters(labels, study.outcome.weights)
+    with serial_blas():
+        solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))
+    fit = CrrFit(study.schema, study.outcome, study.dropped, clusters, solution, study.index)
+    for message, category in fit.cautions():
+        warn(message, category)
+    return fit
+
+
+@keywords(aliases={"newdata": "newx"})
+def incidence(
+    fits: Mapping[Cause, CauseFit],
+    newx: Predictors,
+    times: Numbers,
+    *,
+    s: float | Rule | Mapping[Cause, float | Rule] | None = None,
+    newoffset: RowValues | None = None,
+    newstrata: RowValues | None = None,
+) -> dict[Cause, Predictions]:
+    """Each cause's cumulative incidence, rows × times, from a Cox fit of every cause. Their sum never passes 1.
+
+    Parameters
+    ----------
+    fits : dict
+        By cause, a fit by `coxph`, `glmnet` or `cv_glmnet` in which the other causes count as censored. A cause that
+        is left out is taken not to happen, which overstates the others.
+    s : float, str or dict, optional
+        The λ of the penalized fits: one for all, or a dict by cause. A tuned fit defaults to its own.
+    newoffset, newstrata : array-like, optional
+        As in `predict`, for every fit.
+
+    Examples
+    --------
+    >>> frame = pyaft.datasets.load("mgus2")
+    >>> fits = {k: pyaft.coxph(f"Surv(time, status == {k}) ~ age + sex", frame) for k in (1, 2)}
+    >>> pyaft.incidence(fits, frame[:1], times=[120, 240])[1].round(3).to_numpy().tolist()
+    [[0.054, 0.063]]
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise TypeError("fits must be a dict with a Cox fit for each of at least two causes.")
+    for cause, fit in fits.items():
+        if not isinstance(fit, CauseFit) or _outcome(fit).surv.competing is not None:
+            raise TypeError(
+                f"The fit of cause {cause!r} must be a Cox fit of Surv(time, status == cause). A Fine-Gray fit gives "
+                'its own incidence, by predict(type="incidence").'
+            )
+    if newx is None:
+        raise TypeError("incidence needs newx, the rows to predict for.")
+    _check_causes({cause: _outcome(fit) for cause, fit in fits.items()})
+    penalized = [cause for cause, fit in fits.items() if not isinstance(fit, CoxphFit)]
+    chosen = s if isinstance(s, Mapping) else dict.fromkeys(penalized, s)
+    if (s is not None and not penalized) or not set(chosen) <= set(penalized):
+        raise RefusedArgument(f"s goes with the penalized fits, which are {listing(penalized) or 'none'}.")
+    curves: list[SurvivalCurves] = []
+    for cause, fit in fits.items():
+        if isinstance(fit, CoxphFit):
+            curves.append(fit.survfit(newx, newoffset=newoffset, newstrata=newstrata))
+        else:
+            curves += (
+                fit.choose(chosen.get(cause)).only(f"The fit of cause {cause!r}").curves(newx, newoffset, newstrata)
+            )
+    asked, index = as_times(times), curves[0].index
+    return {
+        cause: values if index is None else pd.DataFrame(values, index, pd.Index(asked, name="time"))
+        for cause, values in zip(fits, combined(curves, asked))
+    }
+
+
+def _outcome(fit: CauseFit) -> Outcome:
+    return (fit.fit if isinstance(fit, CoxTuned) else fit).outcome
+
+
+def _check_causes(outcomes: Mapping[Cause, Outcome]) -> None:
+    """Among fits of the same rows, no row can fail of two causes."""
+    first = next(iter(outcomes.values())).surv
+    alike = [each.surv.status for each in outcomes.values() if np.array_equal(each.surv.time, first.time)]
+    if twice := int(np.count_nonzero(np.sum(alike, axis=0) > 1)):
+        raise ValueError(
+            f"The causes overlap: {plural(twice, 'row')} fail in more than one of the fits. Each fit must count only "
+            "its own cause as an event, as in Surv(time, status == 1)."
+        )
