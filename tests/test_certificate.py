@@ -10,6 +10,7 @@ from scipy import sparse
 
 import pyaft
 from pyaft import Surv
+from pyaft.models.cox import Cox
 from tests import definitions
 from tests.support import ADDITIVE, COX, GEHAN, every_model, short_grid
 
@@ -165,3 +166,16 @@ def test_relaxed_fits_without_an_optimum_are_flagged():
     assert (np.abs(fit.relaxed.coef().to_numpy()).max(axis=0)[~flagged] < 20).all()
     assert "No finite estimate" in fit.summary(fit.lambda_[flagged][0], gamma=0.5).caption
     assert "No finite estimate" not in fit.summary(fit.lambda_[flagged][0], gamma=1).caption
+
+
+def test_a_relaxed_fit_is_given_up_only_once_it_orders_every_event(monkeypatch):
+    x, y = random_study(3, 40, 80)
+    with pytest.warns(pyaft.ConvergenceWarning, match="no finite optimum"):
+        quick = pyaft.glmnet(x, y, relax=True, nlambda=15).relaxed
+    monkeypatch.setattr(Cox, "separating_loss", lambda self, columns: -np.inf)
+    with pytest.warns(pyaft.ConvergenceWarning, match="no finite optimum"):
+        patient = pyaft.glmnet(x, y, relax=True, nlambda=15).relaxed
+    assert list(quick.converged) == list(patient.converged)
+    assert quick.npasses < 0.75 * patient.npasses
+    for eta in (x @ quick.coef().to_numpy()[:, ~quick.converged]).T:
+        assert all(eta[i] == eta[y.time >= y.time[i]].max() for i in np.flatnonzero(y.status))

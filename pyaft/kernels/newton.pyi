@@ -7,6 +7,7 @@ from pyaft.kernels.live_set import LiveSet
 from pyaft.kernels.smooth import SmoothLoss
 
 class Newton(LiveSet):
+    least_loss: float
     def __init__(
         self, loss: SmoothLoss, columns: Columns, poll: Callable[[], None], twin: SmoothLoss | None = None
     ) -> None: ...

@@ -50,8 +50,12 @@ cdef enum:
 
 
 cdef class Newton(LiveSet):
-    """`drift` is the error that the quadratic model made over the last λ. The next λ expects the same again."""
+    """`drift` is the error that the quadratic model made over the last λ. The next λ expects the same again.
 
+    The steps end early if the loss falls under `least_loss`.
+    """
+
+    cdef public double least_loss
     cdef SmoothLoss loss
     cdef Quadratic model
     cdef Subspace subspace
@@ -64,7 +68,7 @@ cdef class Newton(LiveSet):
     def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None):
         """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer."""
         LiveSet.__init__(self, columns, poll)
-        self.loss, self.model = loss, Quadratic(self.poller)
+        self.loss, self.model, self.least_loss = loss, Quadratic(self.poller), -INFINITY
         self.eta, self.trial_eta, self.trial_row_gradient = np.zeros((3, self.rows))
         at_a_time = max(6, min(MOST_CURVED, CURVED_ENTRIES // self.rows)) // 3 * 3  # `cross` takes three at once
         self.curved = aligned(at_a_time, (self.rows + 7) // 8 * 8, np.float64)
@@ -155,7 +159,7 @@ cdef class Newton(LiveSet):
         cdef bint slow, paid_for
         if self.loss.quadratic:
             return self.descend_exactly(lam, target, limit)
-        while self.violation(lam) > target and steps < limit and stalls < STALLS:
+        while self.violation(lam) > target and steps < limit and stalls < STALLS and self.loss_value > self.least_loss:
             # Rebuild once the stale Hessian has cost as much as a new one would.
             self.wasted_steps += steps > 0
             slow = self.optimality > SLOW * previous and not self.corrects()

@@ -86,6 +86,10 @@ class Model(ABC):
         """
         return 0.0
 
+    def separating_loss(self, columns: int) -> float:
+        """A loss that so many unpenalized columns reach only on their way to infinity, all of them. −∞ if unknown."""
+        return -np.inf
+
     def may_diverge(self, eta: Floats) -> bool:
         """A quick test of whether a fit with this η could have an infinite coefficient."""
         return False

@@ -20,6 +20,7 @@ DIVERGENT_RANGE = 5  # of η, below which no hazard is negligible beside another
 COLLAPSED = 1e-3  # of the curvature at β = 0
 UNINFORMATIVE = 1e-10  # of the largest curvature: a direction that no risk set can see
 FAR = 30  # in η: how far on the test goes, at least
+OUTWEIGHED = 0.1  # of an event's hazard: the most that the rest of its risk set has, in a fit that separates
 NO_RISE = 1e-4  # in the log-likelihood, for rows of average weight
 
 
@@ -72,6 +73,16 @@ class Cox(Model):
     def explained(self, loss: Any, null_loss: float) -> Any:
         room = null_loss - self.saturated
         return (null_loss - loss) / (room if room > LEAST_ROOM else np.inf)
+
+    def separating_loss(self, columns: int) -> float:
+        """Each event then outweighs the rest of its risk set, so a multiple of β does better still.
+
+        Tied events must stay level, which could fix a coefficient unless the columns far outnumber those ties.
+        """
+        events, lightest = self.outcome.surv.status.sum(), self.weights.min()
+        if self.outcome.offset.any() or columns <= 2 * (events - len(np.unique(self.term_bin))):
+            return -np.inf
+        return float(self.saturated + lightest * np.log1p(OUTWEIGHED * lightest / self.weights.max()))
 
     def may_diverge(self, eta: Floats) -> bool:
         return bool(np.ptp(eta) > DIVERGENT_RANGE)

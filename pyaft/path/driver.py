@@ -42,7 +42,7 @@ class Driver:
         )
         self.relaxer = None
         if problem.relax is not None:
-            self.relaxer = Relaxer(self.task, self.workspace, self.null.units, problem.relax.limit(study))
+            self.relaxer = Relaxer(self.task, self.workspace, self.null, problem.relax.limit(study))
 
     def grid(self) -> Floats:
         """The user's grid, or the automatic one."""

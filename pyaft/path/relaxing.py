@@ -6,10 +6,11 @@ import numpy as np
 
 from pyaft.data.arrays import Ints
 from pyaft.path.infinite import infinite_columns
+from pyaft.path.null_fit import NullFit
 from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_rotated, without_penalty
 from pyaft.path.workspace import Workspace
-from pyaft.solvers.base import Goal, Point, Units
+from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver
 
 
@@ -19,9 +20,9 @@ class Relaxer:
     A refit that has no finite optimum counts as not converged.
     """
 
-    def __init__(self, task: Task, workspace: Workspace, units: Units, most: int) -> None:
-        self.task, self.workspace, self.most = task, workspace, most
-        self.goal = Goal(0.0, task.settings.tol, units, task.settings.max_iter or SmoothSolver.default_limit)
+    def __init__(self, task: Task, workspace: Workspace, null: NullFit, most: int) -> None:
+        self.task, self.workspace, self.most, self.zero_loss = task, workspace, most, null.zero_loss
+        self.goal = Goal(0.0, task.settings.tol, null.units, task.settings.max_iter or SmoothSolver.default_limit)
         self.refits: dict[bytes, Point] = {}
 
     def __call__(self, point: Point) -> Point:
@@ -34,12 +35,17 @@ class Relaxer:
 
     def _refit(self, slots: Ints, start: Point) -> Point:
         task, workspace = self.task, self.workspace
-        refit = solve_rotated(task, workspace, slots, self.goal, SmoothSolver)
+        columns, goal = workspace.working.column_of[slots], self.goal
+        least_loss = task.model.separating_loss(len(slots))
+        if least_loss < self.zero_loss and not task.penalty.limited[columns].any():
+            goal = replace(goal, least_loss=least_loss)
+        refit = solve_rotated(task, workspace, slots, goal, SmoothSolver, start)
         if refit is None:
             solver = SmoothSolver(task.model, workspace.working.columns, task.settings, workspace.poll)
             solver.offer(without_penalty(task, workspace, slots))
             solver.resume(start)
-            refit = solver.solve(self.goal)
-        infinite = infinite_columns(task, workspace.working, refit, slots)
+            refit = solver.solve(goal)
+        separated = refit.loss <= goal.least_loss
+        infinite = np.sort(columns) if separated else infinite_columns(task, workspace.working, refit, slots)
         converged = refit.optimality <= self.goal.tol and not len(infinite)
         return replace(refit, converged=converged, infinite=infinite, row_gradient=None)

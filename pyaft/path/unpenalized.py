@@ -34,10 +34,13 @@ def limits_only(slots: Ints, lower: np.ndarray, upper: np.ndarray) -> Blocks:
     return Blocks(slots.astype(np.intc), starts, np.zeros(size), np.zeros(size), lower, upper, np.zeros(size))
 
 
-def solve_rotated(task: Task, workspace: Workspace, slots: Ints, goal: Goal, method: type[Solver]) -> Point | None:
+def solve_rotated(
+    task: Task, workspace: Workspace, slots: Ints, goal: Goal, method: type[Solver], start: Point | None = None
+) -> Point | None:
     """The unpenalized fit on these slots, made on orthonormal columns. None if they need no such help.
 
-    A column with a limit cannot be mixed with others, and is only rescaled.
+    A column with a limit cannot be mixed with others, and is only rescaled. Without limits, a smooth loss may `start`
+    from a solution whose slots, once sorted, are these.
     """
     working = workspace.working
     limited = task.penalty.limited[working.column_of[slots]]
@@ -59,7 +62,11 @@ def solve_rotated(task: Task, workspace: Workspace, slots: Ints, goal: Goal, met
     steepest = float(np.abs(columns.gradient(blocks.members, row_gradient)).max()) or goal.units.steepest
     solver = method(task.model, columns, task.settings, workspace.poll)
     solver.offer(blocks)
-    solver.resume(Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, loss, 0.0, 0, row_gradient))
+    first = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, loss, 0.0, 0, row_gradient)
+    if start and rank == len(slots):
+        fitted = np.linalg.solve(rotation.back, start.values[np.argsort(start.slots)])
+        first = replace(first, slots=blocks.members, values=fitted)
+    solver.resume(first)
     point = solver.solve(replace(goal, units=Units(steepest, LEAST_SHARE * steepest)))
     point.row_gradient = solver.row_gradients([point])[0]
 

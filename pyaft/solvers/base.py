@@ -45,12 +45,13 @@ class Units:
 
 @dataclass(frozen=True)
 class Goal:
-    """One λ to solve, in at most `limit` iterations."""
+    """One λ to solve, in at most `limit` iterations. A solver may give up once the loss is under `least_loss`."""
 
     lam: float
     tol: float
     units: Units
     limit: int
+    least_loss: float = -np.inf
 
     @property
     def scale(self) -> float:

@@ -72,8 +72,10 @@ class SmoothSolver(Solver):
         if isinstance(self.kernel, Newton) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
-        if tall and self.loss.quadratic and self.dense and isinstance(kernel, Newton):
-            kernel.admit_all(self._gram)
+        if isinstance(kernel, Newton):
+            kernel.least_loss = goal.least_loss
+            if tall and self.loss.quadratic and self.dense:
+                kernel.admit_all(self._gram)
         steps = kernel.solve(goal.lam, goal.violation, goal.limit)
         optimality = kernel.optimality / goal.scale
         self.last = Point(
