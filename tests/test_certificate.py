@@ -12,7 +12,7 @@ import pyaft
 from pyaft import Surv
 from pyaft.models.cox import Cox
 from tests import definitions
-from tests.support import ADDITIVE, COX, GEHAN, every_model, short_grid
+from tests.support import ADDITIVE, COX, GEHAN, every_model, random_study, short_grid
 
 RNG = np.random.default_rng(0)
 X, YEAR = RNG.standard_normal((200, 4)), RNG.integers(1995, 2016, 200).astype(float)

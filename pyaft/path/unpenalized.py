@@ -65,7 +65,7 @@ def solve_rotated(
     first = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, loss, 0.0, 0, row_gradient)
     if start and rank == len(slots):
         fitted = np.linalg.solve(rotation.back, start.values[np.argsort(start.slots)])
-        first = replace(first, slots=blocks.members, values=fitted)
+        first = replace(first, slots=blocks.members, values=np.asarray(fitted, float))
     solver.resume(first)
     point = solver.solve(replace(goal, units=Units(steepest, LEAST_SHARE * steepest)))
     point.row_gradient = solver.row_gradients([point])[0]
