@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import competing, inference, registry, resampling, scale, speed
+from benchmarks import competing, inference, penalties, registry, resampling, scale, speed
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -17,6 +17,8 @@ SUITES = {
         speed.cox,
         speed.cox_variants,
         speed.additive,
+        penalties.mcp,
+        penalties.overlap,
         inference.coxph,
         inference.aftsrr,
         competing.fine_gray,

@@ -20,13 +20,26 @@ def gehan_objectives(data: Data, coef: np.ndarray, lambdas: np.ndarray, options:
 
 def cox_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, alpha: float = 1) -> float:
     """The largest KKT violation as a share of λ, with Breslow's ties."""
+    return _violation(data, _cox_residuals(data, coef), coef, lambdas, alpha)
+
+
+def mcp_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, curvature: float, concavity: float = 3) -> float:
+    """The same for Cox with MCP: that of the lasso whose slopes come from the solution."""
+    scale = data.X.std(axis=0)
+    beta = coef.T * scale
+    gradient = _cox_residuals(data, coef) @ data.X / (len(data.time) * scale * lambdas[:, None])
+    slopes = np.maximum(1 - curvature * np.abs(beta) / (concavity * lambdas[:, None]), 0)
+    return float(np.where(beta == 0, np.abs(gradient) - 1, np.abs(gradient + slopes * np.sign(beta))).max(initial=0))
+
+
+def _cox_residuals(data: Data, coef: np.ndarray) -> np.ndarray:
     bins = np.unique(data.time, return_inverse=True)[1]
     residuals = []
     for eta in (data.X @ coef).T:
         risk = np.exp(eta - eta.max())
         hazard = np.cumsum(np.bincount(bins, data.status) / _from_the_end(np.bincount(bins, risk)))
         residuals.append(risk * hazard[bins] - data.status)
-    return _violation(data, np.array(residuals), coef, lambdas, alpha)
+    return np.array(residuals)
 
 
 def fine_gray_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray) -> float:

@@ -31,6 +31,7 @@ fit <- switch(peer,
     weight.set = if (!is.null(groups)) list(w = rep(1, ncol(X)), v = rep(1, max(groups)))),
   glmnet = function() glmnet(X, survival::Surv(time, status), family = "cox", lambda = lambda, alpha = alpha),
   cv.glmnet = function() cv.glmnet(X, survival::Surv(time, status), family = "cox", foldid = read("foldid"))$glmnet.fit,
+  ncvreg = function() ncvsurv(X, cbind(time, status), gamma = read("concavity"), lambda = lambda, max.iter = 1e5),
   ahaz = function() ahazpen(Surv(time, status), X, lambda = lambda, dfmax = read("dfmax"))
 )
 seconds <- c()

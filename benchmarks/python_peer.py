@@ -58,18 +58,29 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
     return fit
 
 
+def skein(x: Any, time: Any, status: Any, lambdas: Any, concavity: float) -> Any:
+    from skein_glm import CoxMCPPathRegressor
+
+    def fit() -> Any:
+        return CoxMCPPathRegressor(concavity, lambdas=lambdas, standardize=True).fit(x, time, status).coefs_
+
+    return fit
+
+
+PEERS = {"scikit-survival": scikit_survival, "glmstar": glmstar, "adelie": adelie, "skein-glm": skein}
+
+
 def main(peer: str, folder: Path) -> None:
     time, status, lambdas = (np.fromfile(folder / name) for name in ("time", "status", "lambda"))
-    alpha = float(np.fromfile(folder / "alpha")[0]) if (folder / "alpha").exists() else 1.0
+    own = folder / ("concavity" if peer == "skein-glm" else "alpha")
+    setting = float(np.fromfile(own)[0]) if own.exists() else 1.0
     x = (
         np.fromfile(folder / "X").reshape(-1, len(time)).T
         if (folder / "X").exists()
         else sparse.load_npz(folder / "X.npz")
     )
     try:
-        fit = {"scikit-survival": scikit_survival, "glmstar": glmstar, "adelie": adelie}[peer](
-            x, time, status, lambdas, alpha
-        )
+        fit = PEERS[peer](x, time, status, lambdas, setting)
     except ImportError:
         sys.exit(3)
     seconds, coef = timed(fit)

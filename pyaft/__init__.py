@@ -34,6 +34,7 @@ from pyaft.api.screening import ahazisis
 from pyaft.api.selection import multi_split, stabsel
 from pyaft.api.validate import validate
 from pyaft.data.crisk import Crisk
+from pyaft.data.gene_sets import read_gmt
 from pyaft.data.messages import ConvergenceWarning, DataWarning
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
@@ -84,6 +85,7 @@ __all__ = [
     "plot_convergence",
     "plot_risk_groups",
     "predict",
+    "read_gmt",
     "sg_control",
     "simulate",
     "sscad_control",

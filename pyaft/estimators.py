@@ -15,9 +15,10 @@ except ImportError as error:
     raise ImportError('pyaft.estimators needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6".') from error
 
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
-from pyaft.api.controls import lasso_control, sg_control
+from pyaft.api.controls import PenaltyChoice, PenaltyControl, as_control
 from pyaft.api.glmnet import cv_glmnet, glmnet
 from pyaft.api.penaft import penAFT, penAFT_cv
+from pyaft.api.penalizing import PenaltyName
 from pyaft.data.aliases import (
     GroupLabels,
     Numbers,
@@ -34,6 +35,7 @@ from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
 from pyaft.data.surv import as_surv, coded_like, like_training
+from pyaft.penalties import Recipe
 from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
 from pyaft.results.fit import PathFit
 from pyaft.results.metrics import concordance
@@ -55,9 +57,9 @@ class PenalizedSurvival(BaseEstimator):
         A fixed λ. By default it is chosen by cross-validation.
     alpha : float
         The lasso's share of the penalty. With cross-validation it may be a list.
-    groups : array-like, optional
-        A label for each column, which turns the penalty into the sparse group lasso (so `alpha` must be below 1).
-    unpenalized, standardize, tol, nfolds, random_state, n_jobs
+    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe, optional
+        By default the elastic net or, with `groups`, the sparse group lasso (so `alpha` must be below 1).
+    concavity, groups, unpenalized, standardize, tol, nfolds, random_state, n_jobs
         As in `penAFT` and `penAFT_cv`. `random_state` seeds the folds, and any stochastic solver.
     rule : {"min", "1se"}
         Which λ cross-validation picks. At a fixed λ, another `rule` or `nfolds` than the default draws a warning.
@@ -84,6 +86,8 @@ class PenalizedSurvival(BaseEstimator):
         lambda_: float | None = None,
         alpha: Numbers = 1.0,
         *,
+        penalty: PenaltyName | Recipe | None = None,
+        concavity: Numbers | None = None,
         groups: GroupLabels | None = None,
         unpenalized: Selection | None = None,
         standardize: bool = True,
@@ -97,10 +101,17 @@ class PenalizedSurvival(BaseEstimator):
         self.lambda_, self.alpha, self.groups, self.unpenalized = lambda_, alpha, groups, unpenalized
         self.standardize, self.tol, self.nfolds, self.rule = standardize, tol, nfolds, rule
         self.random_state, self.n_jobs, self.options = random_state, n_jobs, options
+        self.penalty, self.concavity = penalty, concavity
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"penalty": None, "concavity": None} | state)  # which the first release did not have
 
     def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
-        """The data in the function's order, and its way of saying the penalty."""
-        return (X, y), {"alpha": self.alpha, "groups": self.groups, "penalty": "EN" if self.groups is None else "SG"}
+        """The data in the function's order, and the penalty's arguments."""
+        if self.penalty is not None and "penalty" in (self.options or {}):
+            raise ValueError("Give penalty as a parameter or in options, not both.")
+        penalty = self.penalty or ("EN" if self.groups is None else "SG")
+        return (X, y), {"penalty": penalty, "alpha": self.alpha, "concavity": self.concavity, "groups": self.groups}
 
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
         """Fit the model, with `sample_weight` as its case weights."""
@@ -233,6 +244,7 @@ class AdditiveHazards(PenalizedSurvival):
     functions = (ahazpen, tune_ahazpen)
 
     def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
-        return (y, X), {
-            "penalty": lasso_control(self.alpha) if self.groups is None else sg_control(self.groups, self.alpha)
-        }
+        arguments, given = super()._arguments(X, y)[1], (self.options or {}).get("penalty", "EN")
+        if isinstance(as_control(cast(PenaltyChoice, given)), PenaltyControl):  # it has its own α and groups
+            del arguments["alpha"], arguments["groups"]
+        return (y, X), arguments

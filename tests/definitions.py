@@ -53,6 +53,30 @@ def gehan_by_cones(x, log_time, status, lam, alpha, factors, groups=None, weight
     return np.array(clarabel.DefaultSolver(ridge, costs, constraints, limits, cones, settings).solve().x[:p])
 
 
+def gehan_with_norms(beta, x, log_time, status, weights, strata, groups, slopes, ridge):
+    """The loss, plus each group's slope times its norm, plus a ridge."""
+    norms = np.sqrt(np.bincount(groups, beta**2))
+    return gehan_loss(log_time - x @ beta, status, weights, strata) + slopes @ norms + ridge * beta @ beta / 2
+
+
+def gehan_by_norms(x, log_time, status, weights, strata, groups, slopes, ridge):
+    """Its minimizer, by Clarabel. The variables are β, a bound on each group's norm, and a slack for each pair."""
+    n, p = x.shape
+    pairs = gehan_pairs(status, weights, strata) * (1 - np.eye(n)) * n**2
+    i, j = np.nonzero(pairs)
+    sizes = np.cumsum([0, p, len(slopes), len(i)])
+    beta, norm, slack = (sparse.eye(sizes[-1], format="csr")[a:b] for a, b in pairwise(sizes))
+    rows, cones = [sparse.csr_matrix(x[i] - x[j]) @ beta - slack, -slack], [clarabel.NonnegativeConeT(2 * len(i))]
+    for k in range(len(slopes)):
+        rows += [-norm[k], -beta[groups == k]]
+        cones.append(clarabel.SecondOrderConeT(1 + int(np.sum(groups == k))))
+    constraints, settings = sparse.vstack(rows, "csc"), clarabel.DefaultSettings()
+    limits = np.pad(log_time[i] - log_time[j], (0, constraints.shape[0] - len(i)))
+    squares = sparse.diags(np.pad(np.full(p, ridge * n**2), (0, sizes[-1] - p)), format="csc")
+    costs, settings.verbose = np.r_[np.zeros(p), slopes * n**2, pairs[i, j]], False
+    return np.array(clarabel.DefaultSolver(squares, costs, constraints, limits, cones, settings).solve().x[:p])
+
+
 def by_quasi_newton(value_and_gradient, l1, l2, lower, upper):
     """The minimizer of a smooth loss under the elastic net, by SciPy's L-BFGS-B on β = β₊ − β₋, from zero."""
 
@@ -153,3 +177,21 @@ def concordance(risk, y, weights):
         concordant += weights[i] * others @ ((risk < risk[i]) + (risk == risk[i]) / 2)
         comparable += weights[i] * others.sum()
     return concordant / comparable
+
+
+def concave_slope(penalty, first, size, concavity=None):
+    """P′ of MCP or SCAD at `size`, where the lasso's slope is `first`."""
+    if penalty == "MCP":
+        return np.maximum(first - size / (concavity or 3), 0)
+    concavity = concavity or 3.7
+    return np.where(size <= first, first, np.maximum(concavity * first - size, 0) / (concavity - 1))
+
+
+def kaplan_meier_jumps(y):
+    """Each row's share of the fall at its time."""
+    jumps, level = np.zeros(len(y)), 1.0
+    for time in np.unique(y.time):
+        failed = (y.time == time) & (y.status == 1)
+        jumps[failed] = level / np.sum(y.time >= time)
+        level -= jumps[failed].sum()
+    return jumps

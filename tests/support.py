@@ -79,6 +79,12 @@ class Family:
             return {"penalty": pyaft.lasso_control(alpha) if groups is None else pyaft.sg_control(groups, alpha)}
         return {"alpha": alpha} if groups is None else {"alpha": alpha, "penalty": "SG", "groups": groups}
 
+    def weighing(self, factors=None, group_weights=None):
+        """The model's own way of saying the columns' and the groups' weights."""
+        if self.ratio == "lambda_ratio_min":
+            return {"weight_set": {"w": factors, "v": group_weights}}
+        return {"penalty_factor" if self.name == "cox" else "penalty_wgt": factors, "group_weights": group_weights}
+
     def short(self, size=8, ratio=0.2):
         return {"nlambda": size, self.ratio: ratio}
 
@@ -86,6 +92,8 @@ class Family:
 GEHAN = Family("gehan", pyaft.penAFT, pyaft.penAFT_cv, "lambda_ratio_min")
 COX = Family("cox", pyaft.glmnet, pyaft.cv_glmnet, "lambda_min_ratio")
 ADDITIVE = Family("additive", pyaft.ahazpen, pyaft.tune_ahazpen, "lambda_minf")
+LEAST_SQUARES = Family("least_squares", pyaft.penWLS, pyaft.penWLS_cv, "lambda_ratio_min")
+four_models = pytest.mark.parametrize("model", [GEHAN, COX, ADDITIVE, LEAST_SQUARES], ids=lambda model: model.name)
 every_model = pytest.mark.parametrize("model", [GEHAN, COX, ADDITIVE], ids=lambda model: model.name)
 hazard_models = pytest.mark.parametrize("model", [COX, ADDITIVE], ids=lambda model: model.name)
 # For tests that end the grid soon on purpose.

@@ -37,30 +37,49 @@ print(cv.summary().head(10))
 pyaft.penAFT_trace(cv)
 
 # %% [markdown]
-# ## Select groups of genes
+# ## A shorter list
 #
-# With pathways at hand, the sparse group lasso takes or drops whole groups, and thins the ones that it takes. This
-# study comes without pathways, so we cluster the genes by correlation. That does not use the outcome, so it cannot leak
-# it into the folds. Weighting a group by the square root of its size keeps large groups from winning by size alone.
+# The lasso shrinks the genes that matter, and makes up for it by adding others. MCP stops shrinking a coefficient once
+# it is large, and the adaptive lasso shrinks it less from the start. MCP's `concavity` is tuned like α: the larger, the
+# nearer the lasso. The same folds make the scores comparable.
+
+# %%
+shared = {"data": nki70, "unpenalized": clinical, "foldid": cv.foldid, "early_stop": True}
+rivals = {
+    "lasso": pyaft.penAFT_cv(formula, **shared),
+    "MCP": pyaft.penAFT_cv(formula, penalty="MCP", concavity=[3, 10], **shared),
+    "adaptive": pyaft.penAFT_cv(formula, penalty="adaptive", **shared),
+}
+for name, rival in rivals.items():
+    print(f"{name:9} score {rival.cv_err_linPred.min():.4f}, with {len(rival.summary()) - 6} genes")
+pyaft.penAFT_trace(rivals["MCP"])
+
+# %% [markdown]
+# The price of a short list shows in the scores. Here many correlated genes each add a little, which is where the
+# lasso and the elastic net do best. MCP wins where a few genes carry the signal.
+#
+# ## Select pathways
+#
+# A group penalty takes or drops whole pathways, and pathways share genes. `pyaft.read_gmt` reads them from a GMT file.
+# This study comes without any, so we make some: we cluster the genes by correlation, and give each cluster the outside
+# genes that follow it closely too. That does not use the outcome, so it cannot leak it into the folds. Weighting a
+# pathway by the square root of its size keeps large ones from winning by size alone.
 
 # %%
 genes = nki70.drop(columns=["time", "status", *clinical])
-clusters = hierarchy.fcluster(hierarchy.linkage(genes.corr(), "ward"), 8, "maxclust")
-groups = dict.fromkeys(clinical, "clinical") | {gene: f"cluster {k}" for gene, k in zip(genes, clusters)}
-labels, sizes = np.unique(list(groups.values()), return_counts=True)
+clusters = hierarchy.fcluster(hierarchy.linkage(genes.corr(), "ward"), 12, "maxclust")
+pathways = {}
+for k in np.unique(clusters):
+    follows = genes.corrwith(genes.loc[:, clusters == k].mean(axis=1)).abs() > 0.6
+    pathways[f"module {k}"] = list(genes.columns[(clusters == k) | follows])
+print(f"{sum(map(len, pathways.values()))} memberships of {genes.shape[1]} genes")
 
-grouped = pyaft.penAFT_cv(
-    formula,
-    data=nki70,
-    penalty="SG",
-    alpha=0.3,
-    groups=groups,
-    weight_set={"v": dict(zip(labels, np.sqrt(sizes)))},
-    unpenalized=clinical,
-    foldid=cv.foldid,
-)
-print(f"Best score: elastic net {cv.cv_err_linPred.min():.4f}, groups {grouped.cv_err_linPred.min():.4f}")
+sizes = {name: np.sqrt(len(members)) for name, members in pathways.items()}
+grouped = pyaft.penAFT_cv(formula, penalty="SG", alpha=0.3, groups=pathways, weight_set={"v": sizes}, **shared)
+print(f"Best score: elastic net {cv.cv_err_linPred.min():.4f}, pathways {grouped.cv_err_linPred.min():.4f}")
 print(f"Clinical terms alone: {grouped.cv_err_linPred[0]:.4f}")
+print(grouped.summary().caption)
+print(grouped.summary().head(10))
 pyaft.penAFT_trace(grouped)
 
 # %% [markdown]

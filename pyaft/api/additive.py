@@ -40,6 +40,7 @@ def penalizing(
     groups: GroupLabels | None = None,
     group_weights: ColumnValues | None = None,
     unpenalized: Selection | None = None,
+    concavity: Numbers | None = None,
 ) -> Penalizing:
     """From R's controls, or from the arguments that the other models have."""
     described = as_control(penalty)
@@ -61,6 +62,7 @@ def penalizing(
         groups=groups,
         group_weights=group_weights,
         unpenalized=unpenalized,
+        concavity=concavity,
         names=("penalty_wgt", "group_weights"),
     )
 

@@ -49,6 +49,7 @@ def penalizing(
     weight_set: WeightSet | None,
     groups: GroupLabels | None,
     unpenalized: Selection | None,
+    concavity: Numbers | None,
 ) -> Penalizing:
     weight_set = {} if weight_set is None else weight_set
     if not isinstance(weight_set, Mapping):
@@ -61,6 +62,7 @@ def penalizing(
         groups=groups,
         group_weights=weight_set.get("v"),
         unpenalized=unpenalized,
+        concavity=concavity,
         names=('weight_set["w"]', 'weight_set["v"]'),
     )
 
@@ -96,7 +98,8 @@ def learner(
     standardize: bool,
     tuning: CrossValidation | None = None,
 ) -> Learner:
-    settings, factors = _settings(model, solving, admm), penalizing.column_factors(study.schema, finite=True)
+    settings = _settings(model, solving, admm, concave=penalizing.recipe.concavity_above is not None)
+    factors = penalizing.column_factors(study.schema, finite=True)
     counted = study.outcome.weights[study.outcome.weights > 0]
     features = {"case weights": bool(np.ptp(counted)), "strata": study.outcome.surv.strata is not None}
     refuse_unsupported(model.kind, solving.solver, features)
@@ -114,7 +117,8 @@ def learner(
     return Learner(problems, tuning)
 
 
-def _settings(model: ModelSpec, solving: Solving, admm: Admm) -> Settings:
+def _settings(model: ModelSpec, solving: Solving, admm: Admm, concave: bool) -> Settings:
+    """A `concave` penalty settles by the duality gap, so ADMM's own stop will not do for it."""
     control = solving.checked_control(model)
     tol_abs, tol_rel = number(admm.tol_abs, "tol_abs", 0), number(admm.tol_rel, "tol_rel", 0)
     gamma = number(admm.gamma, "gamma", 0)
@@ -124,7 +128,7 @@ def _settings(model: ModelSpec, solving: Solving, admm: Admm) -> Settings:
         if len(limits) > 1:
             warn(f"admm_max_iter and control's max_iter are the same limit. The smaller, {min(limits)}, is used.")
     if solving.solver == "admm":
-        own = {"tol_abs": tol_abs, "tol_rel": tol_rel, "gamma": gamma, "certify": solving.tol is not None}
+        own = {"tol_abs": tol_abs, "tol_rel": tol_rel, "gamma": gamma, "certify": concave or solving.tol is not None}
         return solving.settings(model, own | control, limit_name="admm_max_iter")
     if gamma:
         raise RefusedArgument('gamma is a setting of solver="admm" for the Gehan model.')

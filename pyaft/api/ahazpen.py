@@ -47,6 +47,7 @@ def ahazpen(
     alpha: float | None = None,
     groups: GroupLabels | None = None,
     group_weights: ColumnValues | None = None,
+    concavity: float | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto"] = "auto",
@@ -86,7 +87,7 @@ def ahazpen(
         ``thresh``, which tightens `tol` when below 1e-5; ``maxit`` for the whole path; ``max_iter`` for each λ.
     tol : float, optional
         The largest KKT violation, as a share of λ: 1e-3 by default.
-    data, solver, na_action, n_jobs, progress
+    data, concavity, solver, na_action, n_jobs, progress
         As in `penAFT`. The only solver is "auto".
 
     Examples
@@ -100,7 +101,7 @@ def ahazpen(
     study = read_study(surv, X, rows, "X", response_first=True)
     learner = additive.learner(
         study,
-        penalizing=additive.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized),
+        penalizing=additive.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
         keep=keep,
         grid=additive.grid(lambda_, nlambda, lambda_minf),
         solving=Solving(tol=tol, solver=solver, control=control),
@@ -139,6 +140,7 @@ def tune_ahazpen(
     alpha: Numbers | None = None,
     groups: GroupLabels | None = None,
     group_weights: ColumnValues | None = None,
+    concavity: Numbers | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto"] = "auto",
@@ -146,7 +148,7 @@ def tune_ahazpen(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AdditiveTuned]:
-    """Tune `ahazpen`, whose arguments it also takes.
+    """Tune `ahazpen`, whose arguments it also takes. Lists of `alpha` and `concavity` are tuned too.
 
     Parameters
     ----------
@@ -181,7 +183,7 @@ def tune_ahazpen(
     study = read_study(surv, X, rows, "X", response_first=True)
     learner = additive.learner(
         study,
-        penalizing=additive.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized),
+        penalizing=additive.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
         keep=keep,
         grid=additive.grid(lambda_, nlambda, lambda_minf),
         solving=Solving(tol=tol, solver=solver, control=control),

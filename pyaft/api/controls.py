@@ -12,7 +12,7 @@ from pyaft.data.arrays import choice, count, flag, number
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.penalties import NAMED, ElasticNet, Recipe, SparseGroup
 from pyaft.penalties.recipe import Learned
-from pyaft.penalties.scad import ScadSteps
+from pyaft.penalties.stepwise_scad import ScadSteps
 
 NFOLDS = 5
 

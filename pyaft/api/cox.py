@@ -79,6 +79,7 @@ def penalizing(
     groups: GroupLabels | None,
     group_weights: ColumnValues | None,
     unpenalized: Selection | None,
+    concavity: Numbers | None,
 ) -> Penalizing:
     return Penalizing(
         penalty=penalty,
@@ -87,6 +88,7 @@ def penalizing(
         groups=groups,
         group_weights=group_weights,
         unpenalized=unpenalized,
+        concavity=concavity,
         names=("penalty_factor", "group_weights"),
     )
 

@@ -74,6 +74,7 @@ def glmnet(
     penalty: PenaltyName | Recipe = "EN",
     groups: GroupLabels | None = None,
     group_weights: ColumnValues | None = None,
+    concavity: float | None = None,
     unpenalized: Selection | None = None,
     maxp: int | None = None,
     tol: float | None = None,
@@ -122,14 +123,14 @@ def glmnet(
     control : dict, optional
         The deviance stops ``fdev``, ``devmax`` and ``mnlam``; ``max_iter`` for each λ; the solver's settings; and,
         as in glmnet 5, ``thresh``, ``maxit``, ``dfmax``, ``pmax`` and ``trace_it``.
-    penalty : {"EN", "SG"} or Recipe
-        "SG" is the sparse group lasso, with `groups`, `group_weights`, and `alpha` below 1.
+    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        As in `penAFT`. "SG" is the sparse group lasso, with `groups`, `group_weights`, and `alpha` below 1.
     tol : float, optional
         The largest KKT violation, as a share of λ: 1e-3 by default.
     solver : {"auto", "cd", "pgd", "fista", "lbfgsb", "svrg-mb", "2svrg", "hsvrg"}
     random_state : int or Generator, optional
         For the stochastic solvers.
-    data, unpenalized, na_action, n_jobs, progress
+    data, groups, concavity, unpenalized, na_action, n_jobs, progress
         As in `penAFT`.
 
     Examples
@@ -149,7 +150,7 @@ def glmnet(
     learner = cox.learner(
         model,
         study,
-        penalizing=cox.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized),
+        penalizing=cox.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized, concavity),
         constraints=cox.Constraints(exclude=exclude, lower=lower_limits, upper=upper_limits),
         grid=cox.grid(lambda_, nlambda, lambda_min_ratio),
         solving=solving,
@@ -201,6 +202,7 @@ def cv_glmnet(
     penalty: PenaltyName | Recipe = "EN",
     groups: GroupLabels | None = None,
     group_weights: ColumnValues | None = None,
+    concavity: Numbers | None = None,
     unpenalized: Selection | None = None,
     maxp: int | None = None,
     tol: float | None = None,
@@ -210,7 +212,7 @@ def cv_glmnet(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[CoxTuned]:
-    """Cross-validate `glmnet`, whose arguments it also takes. `alpha` may be a list, tuned on the same folds.
+    """Cross-validate `glmnet`, whose arguments it also takes. Lists of `alpha` and `concavity` are tuned too.
 
     Parameters
     ----------
@@ -278,7 +280,7 @@ def cv_glmnet(
     learner = cox.learner(
         model,
         study,
-        penalizing=cox.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized),
+        penalizing=cox.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized, concavity),
         constraints=cox.Constraints(exclude=exclude, lower=lower_limits, upper=upper_limits),
         grid=cox.grid(lambda_, nlambda, lambda_min_ratio),
         solving=solving,

@@ -65,6 +65,7 @@ def penAFT(
     weights: RowValues | None = None,
     strata: RowValues | None = None,
     offset: RowValues | None = None,
+    concavity: float | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto", "admm"] = "auto",
@@ -85,14 +86,14 @@ def penAFT(
         The automatic grid's size, and its last value over its first: 0.1 by default, and 1e-4 for ridge.
     lambda_ : array-like, optional
         Your own grid. All of it is fitted.
-    penalty : {"EN", "SG"} or Recipe
-        The weighted elastic net, the sparse group lasso, or a penalty of your own.
+    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        The weighted elastic net, the sparse group lasso, two concave penalties, the adaptive lasso, or your own.
     alpha : float
-        The lasso's share of the penalty. "SG" needs a value below 1.
+        The lasso's share of the penalty, or that of what replaces it. The rest is ridge or, in "SG", the groups' norms.
     weight_set : dict, optional
         ``"w"``, one weight for each column, and ``"v"``, one for each group in the order of their sorted labels.
-    groups : array-like or "terms", optional
-        A label for each column.
+    groups : array-like, dict or "terms", optional
+        For "SG", "MCP" and "SCAD": a label for each column, or each group's list of columns. The lists may overlap.
     tol_abs, tol_rel, gamma : float
         The settings of ``solver="admm"``. For the default solver, tolerances below R's defaults tighten `tol`.
     standardize : bool
@@ -109,6 +110,8 @@ def penAFT(
         Or ``strata()`` in the formula. Rows are compared within a stratum only, and each has its own residual curve.
     offset : array-like or str, optional
         A known part of the log time.
+    concavity : float, optional
+        γ: above 1 for MCP and 3 by default; above 2 for SCAD and 3.7 by default. The larger, the nearer the lasso.
     unpenalized : list, optional
         Terms, names or positions of columns to leave out of the penalty.
     tol : float, optional
@@ -135,7 +138,7 @@ def penAFT(
     learner = aft.learner(
         GEHAN,
         study,
-        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
@@ -173,6 +176,7 @@ def penAFT_cv(
     weights: RowValues | None = None,
     strata: RowValues | None = None,
     offset: RowValues | None = None,
+    concavity: Numbers | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto", "admm"] = "auto",
@@ -187,7 +191,7 @@ def penAFT_cv(
 
     Parameters
     ----------
-    alpha : float or list
+    alpha, concavity : float or list
         Several values are tuned on the same folds.
     nfolds : int
         Random folds, balanced on events. The number of rows gives leave-one-out.
@@ -211,7 +215,7 @@ def penAFT_cv(
     learner = aft.learner(
         GEHAN,
         study,
-        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),

@@ -1,5 +1,6 @@
 """The one way in which every model is given its penalty."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from pyaft.data.aliases import ColumnValues, GroupLabels, Numbers, Selection
 from pyaft.data.arrays import Floats, choice, number, per_column
-from pyaft.data.groups import Groups
+from pyaft.data.groups import Grouping, read_groups
+from pyaft.data.keywords import RefusedArgument
 from pyaft.data.schema import Schema
 from pyaft.penalties import NAMED
-from pyaft.penalties.recipe import Grouping, Recipe, Weighting
+from pyaft.penalties.recipe import Recipe, Weighting
 
-PenaltyName: TypeAlias = Literal["EN", "SG"]
+PenaltyName: TypeAlias = Literal["EN", "SG", "MCP", "SCAD", "adaptive"]
 
 
 def alphas(alpha: Numbers, several: bool) -> list[float]:
@@ -35,6 +37,7 @@ class Penalizing:
     group_weights: ColumnValues | None
     unpenalized: Selection | None
     names: tuple[str, str]
+    concavity: Numbers | None = None
 
     @property
     def recipe(self) -> Recipe:
@@ -46,20 +49,33 @@ class Penalizing:
         return per_column(1 if self.factors is None else self.factors, schema.names, self.names[0], 0, finite)
 
     def weightings(self, schema: Schema, factors: Floats, several: bool) -> list[Weighting]:
-        """One for each α, of which only tuning takes `several`."""
+        """One for each α and concavity, of which only tuning takes `several`."""
         free, grouping = schema.select(self.unpenalized, "unpenalized"), self._grouping(schema)
         factors = factors.copy()
         factors[free] = 0
         return [
-            Weighting(alpha=alpha, factors=factors, unpenalized=free, grouping=grouping)
+            Weighting(alpha=alpha, factors=factors, unpenalized=free, grouping=grouping, concavity=concavity)
             for alpha in alphas(self.alpha, several)
+            for concavity in self._concavities(several)
         ]
+
+    def _concavities(self, several: bool) -> Sequence[float | None]:
+        given, above = self.concavity, self.recipe.concavity_above
+        if given is None:
+            return [None]
+        if above is None:
+            raise RefusedArgument('concavity needs penalty="MCP" or "SCAD"; this penalty has none.')
+        values = [given] if np.ndim(given) == 0 else np.asarray(given, object).tolist()
+        if np.ndim(given) and not (several and values):
+            raise TypeError("concavity must be a single number. Cross-validation also takes a list of them.")
+        return [number(value, "concavity", above, ends="()") for value in values]
 
     def _grouping(self, schema: Schema) -> Grouping | None:
         use, given = self.recipe.groups, self.groups is not None or self.group_weights is not None
         if given and use == "refused":
-            raise ValueError(f'groups and {self.names[1]} need penalty="SG"; this penalty has no groups.')
+            raise ValueError(
+                f'groups and {self.names[1]} need penalty="SG", "MCP" or "SCAD"; this penalty has no groups.'
+            )
         if not given and use != "needed":
             return None
-        groups = Groups(self.groups, self.group_weights, schema, self.names[1])
-        return Grouping(groups.factor, groups.weights)
+        return read_groups(self.groups, self.group_weights, schema, self.names[1])

@@ -63,6 +63,7 @@ def penWLS(
     *,
     data: Table | None = None,
     offset: RowValues | None = None,
+    concavity: float | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto"] = "auto",
@@ -79,7 +80,7 @@ def penWLS(
     learner = aft.learner(
         LEAST_SQUARES,
         study,
-        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
@@ -115,6 +116,7 @@ def penWLS_cv(
     gamma: float = 0,
     data: Table | None = None,
     offset: RowValues | None = None,
+    concavity: Numbers | None = None,
     unpenalized: Selection | None = None,
     tol: float | None = None,
     solver: Literal["auto"] = "auto",
@@ -128,7 +130,7 @@ def penWLS_cv(
     learner = aft.learner(
         LEAST_SQUARES,
         study,
-        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized),
+        penalizing=aft.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=aft.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
         admm=aft.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),

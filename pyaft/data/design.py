@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.copies import WithCopies
 from pyaft.data.matrix import SERIAL, Matrix, Pace
 from pyaft.data.messages import listing, refuse_rows
 from pyaft.data.rotation import Rotation, can_rotate, find_rotation
@@ -36,6 +37,7 @@ class Design:
 
     The variance divides by Σ weights − `ddof`. A constant column has a scale of 1 and a spread of 0.
     After `orthonormalize`, the first of the `replaced` columns are `rotated`, and any left over count as constant.
+    After `add_copies`, there are more columns than X has, and `source` gives each one's column of X.
     """
 
     def __init__(
@@ -55,6 +57,29 @@ class Design:
         self.rotation: Rotation | None = None
         self.replaced: Ints = np.zeros(0, np.intp)
         self.rotated: Ints = self.replaced
+        self.stored = matrix
+        self.source: Ints = np.arange(len(squares))
+
+    def add_copies(self, copies: Ints) -> None:
+        """Give these columns again, after the last."""
+        self.matrix = WithCopies(self.stored, copies)
+        self.source = source = self.matrix.source
+        self.center, self.deviation = self.center[source], self.deviation[source]
+        self.scale, self.spread = self.scale[source], self.spread[source]
+
+    def summed(self, beta: sparse.csc_matrix) -> sparse.csc_matrix:
+        """Columns × solutions, with each copy's entries added to its source's."""
+        if self.matrix is self.stored:
+            return beta
+        shape = (self.stored.shape[1], beta.shape[1])
+        out = sparse.csc_matrix((beta.data, self.source[beta.indices], beta.indptr), shape, copy=True)
+        out.sum_duplicates()
+        out.eliminate_zeros()
+        return out
+
+    def squares(self, weights: Floats) -> Floats:
+        """One pass: each column's Σ weights × (x − mean)², about its mean under these weights."""
+        return self.matrix.sums(self._on_all_rows(weights[None])[0], self.pace)[1] / self.scale**2
 
     def orthonormalize(self, columns: Ints, spread: float) -> None:
         """Replace these unpenalized columns by uncorrelated ones of the given spread, unless they nearly are so."""

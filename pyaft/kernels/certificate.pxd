@@ -5,6 +5,8 @@ from pyaft.kernels.penalty cimport Blocks
 cdef struct Floor:
     # λ counts as at least `lam`, and for a column narrower than `spread`, as at least that much less.
     double lam, spread
+    # A nonzero block whose weight has fallen below this is tested as if it had no penalty.
+    double slight
 
 cdef struct Bound:
     double value, infeasibility

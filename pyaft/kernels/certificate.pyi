@@ -14,4 +14,5 @@ def duality_gap(
     lam: float,
     least_lam: float,
     floor_spread: float = 1,
+    slight: float = 0,
 ) -> float: ...

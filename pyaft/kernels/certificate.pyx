@@ -26,12 +26,13 @@ cdef Bound dual_bound(
     """A lower bound on the optimum from a subgradient u, where `linear` is u'log y and `gradient` is −X'u.
 
     No shrinking of u makes an unpenalized column feasible, and rounding forbids it for one whose λ is below its floor.
+    For one whose weight has nearly tapered away, it would cost out of all proportion.
     Such a coefficient is held where it is, and its KKT violation is reported as the `infeasibility`.
     """
     cdef Tally tally = Tally(lam, lam, 0, 0, 0)
     cdef Py_ssize_t block
     cdef double share = 1, conjugate = 0, value
-    if lam < floor.lam:
+    if lam < floor.lam or floor.slight:
         penalty.slope(beta, gradient, lam, scratch)
     for block in range(penalty.count):
         if lam < floor.lam and lam < floor_of(penalty, columns, block, floor):
@@ -39,6 +40,10 @@ cdef Bound dual_bound(
             tally.infeasibility = max(
                 tally.infeasibility, penalty.norm(block, scratch) / floor_of(penalty, columns, block, floor)
             )
+        elif floor.slight and is_slight(penalty, block, beta, floor):
+            hold(penalty, block, beta, gradient, &tally)
+            value = min(lam, TYPICAL_GRADIENT * columns.spread[penalty.index[penalty.starts[block]]])
+            tally.infeasibility = max(tally.infeasibility, penalty.norm(block, scratch) / value)
         else:
             constrain(penalty, columns, block, beta, gradient, lam, &tally)
     linear += tally.linear
@@ -46,6 +51,8 @@ cdef Bound dual_bound(
         return Bound(linear, tally.infeasibility)
     share = lam / tally.needed
     for block in range(penalty.count):
+        if floor.slight and is_slight(penalty, block, beta, floor):
+            continue
         if lam >= floor.lam or lam >= floor_of(penalty, columns, block, floor):
             conjugate += ridge_conjugate(penalty, block, beta, gradient, share, lam)
     value = max(linear * share - conjugate, linear * lam / tally.possible, 0.0)
@@ -58,6 +65,11 @@ cdef inline double floor_of(Blocks penalty, Columns columns, Py_ssize_t block, F
     for k in range(penalty.starts[block], penalty.starts[block + 1]):
         narrowest = min(narrowest, columns.spread[penalty.index[k]])
     return floor.lam * narrowest / floor.spread
+
+
+cdef inline bint is_slight(Blocks penalty, Py_ssize_t block, const double* beta, Floor floor) noexcept nogil:
+    cdef double weight = penalty.weight[block] + penalty.l1[penalty.starts[block]]
+    return weight < floor.slight and not is_ridged(penalty, block) and penalty.norm(block, beta) > 0
 
 
 cdef inline void hold(
@@ -139,12 +151,12 @@ cdef double optimality(double objective, Bound bound, double y_size, double lam,
 
 def duality_gap(
     Blocks penalty, Columns columns, beta, row_gradient, y, double y_size, double loss, double lam, double least_lam,
-    double floor_spread=1,
+    double floor_spread=1, double slight=0,
 ):
     """The optimality of β, whose loss is `loss`, certified by the subgradient u = −`row_gradient`."""
     cdef double[::1] padded = np.append(beta, 0.0), scratch = np.empty(penalty.size + 1)
     cdef double[::1] gradient = np.append(columns.gradient(penalty.members, row_gradient), 0.0)
-    cdef Floor floor = Floor(least_lam, floor_spread)
+    cdef Floor floor = Floor(least_lam, floor_spread, slight)
     cdef Bound bound = dual_bound(
         penalty, columns, &padded[0], &gradient[0], -row_gradient @ y, lam, floor, &scratch[0]
     )

@@ -67,7 +67,7 @@ cdef class Simplex(LiveSet):
                 self.read_vertex()
                 if pivots >= limit or not self.admit_violators():
                     break
-            self.certify(Floor(least_lam, floor_spread))
+            self.certify(Floor(least_lam, floor_spread, 0))
         return pivots
 
     cdef void locate(self) noexcept nogil:

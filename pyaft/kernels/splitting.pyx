@@ -97,12 +97,12 @@ cdef class Splitting(LiveSet):
         self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         self.lam = 0
 
-    def solve(self, double lam, double least_lam, double floor_spread, double tol, Py_ssize_t limit):
+    def solve(self, double lam, double least_lam, double floor_spread, double tol, Py_ssize_t limit, double slight=0):
         """Iterate until the gap, left in `optimality`, is at most `tol`. Returns the iterations taken."""
         cdef Py_ssize_t iterations
         cdef double carry = CARRY if NEAR * self.lam < lam < self.lam else 0.0
         with nogil:
-            self.lam, self.floor = lam, Floor(least_lam, floor_spread)
+            self.lam, self.floor = lam, Floor(least_lam, floor_spread, slight)
             self.admit(ADMIT * lam)
             self.match_columns()
             if self.retire(RETIRE * lam):

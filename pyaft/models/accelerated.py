@@ -38,6 +38,10 @@ class Accelerated(Model):
     def arrange(self, outcome: Outcome) -> Ints:
         return events_first(outcome.surv.status, outcome.weights)
 
+    @property
+    def capacity(self) -> int:
+        return self.events - 1
+
     def centred(self, values: Floats, rows: int | None = None) -> Floats:
         """Less each stratum's weighted mean. The values may be those of the first so many `rows` alone."""
         weights, strata = self.weights[:rows], self.strata[:rows]

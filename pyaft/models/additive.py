@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
+from pyaft.data.matrix import LEAST_COLUMNS, SPARSE_ENTRIES, SparseMatrix, spans
 from pyaft.data.study import Outcome
 from pyaft.kernels.smooth import QuadraticLoss
-from pyaft.models.base import Baseline, Model
+from pyaft.models.base import CACHED_ENTRIES, Baseline, Model
 from pyaft.models.kaplan_meier import HALF
 from pyaft.models.timeline import Timeline, by_stratum_and_time
 
@@ -47,6 +49,34 @@ class Additive(Model):
         divisor = divisor or self.total_weight
         rate = self.spans * self.per_weight * divisor
         return QuadraticLoss(self.sets, self.weights / divisor, rate, self.exposure, self.target / divisor)
+
+    def curvature(self, design: Design, columns: Ints) -> float:
+        """The mean of the Hessian's diagonal, D_kk / W."""
+        matrix, rows = design.matrix, len(self.order)
+        if isinstance(matrix, SparseMatrix):
+            parts = spans(len(columns), SPARSE_ENTRIES * matrix.shape[1] // max(matrix.entries, 1))
+            total = sum(self._sparse_trace(matrix, design, columns[part]) for part in parts)
+        else:
+            parts = spans(len(columns), max(CACHED_ENTRIES // rows, LEAST_COLUMNS))
+            total = sum(self._trace(design.read(columns[part])) for part in parts)
+        return total / self.total_weight / max(len(columns), 1)
+
+    def _trace(self, columns: Floats) -> float:
+        """Σ D_kk: the squares over each row's time at risk, less those of the risk sets' means."""
+        totals = self.sets.totals_of(self.weights, columns)
+        of_rows = np.einsum("ij,ij->j", columns, columns) @ (self.weights * self.exposure)
+        return float(of_rows - np.einsum("ij,ij->j", totals, totals) @ (self.spans * self.per_weight))
+
+    def _sparse_trace(self, matrix: SparseMatrix, design: Design, columns: Ints) -> float:
+        """Σ D_kk from the nonzeros alone: a column's total over the risk set changes only as they enter and leave."""
+        design.pace.poll()
+        entries = matrix.values[:, columns][design.rows].tocoo()
+        rows, values = entries.row, entries.data / design.scale[columns][entries.col]
+        bins = np.append(self.timeline.enter[rows], self.timeline.leave[rows])
+        order = np.lexsort((bins, np.tile(entries.col, 2)))
+        totals = np.cumsum(np.append(self.weights[rows] * values, -self.weights[rows] * values)[order])
+        rates = np.diff(np.cumsum(self.spans * self.per_weight)[bins[order]])
+        return float((self.weights * self.exposure)[rows] @ values**2 - totals[:-1] ** 2 @ rates)
 
     def curved(self, columns: Floats) -> Floats:
         """H times each column, so that `columns @ curved(columns).T` is D."""

@@ -8,8 +8,11 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
+from pyaft.data.matrix import LEAST_COLUMNS, spans
 from pyaft.data.study import Outcome
 from pyaft.kernels.smooth import SmoothLoss
+
+CACHED_ENTRIES = 1 << 17  # of X, that are read at a time; it sets the speed only
 
 
 class Baseline(Protocol):
@@ -63,6 +66,24 @@ class Model(ABC):
     def gradient_size(self) -> float:
         """The rough size of Σ |∂loss / ∂η| on ordinary data, which tells a small gradient from rounding."""
         return float(np.average(self.outcome.surv.status, weights=self.outcome.weights))
+
+    @property
+    def capacity(self) -> int:
+        """So many unpenalized coefficients can fit these rows perfectly."""
+        return len(self.order) - 1
+
+    @property
+    def least_loss(self) -> float:
+        """The loss of a perfect fit, if it is known."""
+        return -np.inf
+
+    def curvature(self, design: Design, columns: Ints) -> float:
+        """v, the loss's typical second derivative along these columns: by default the Hessian's mean diagonal at 0."""
+        loss, zero, total = self.loss(), np.zeros(len(self.order)), 0.0
+        for part in spans(len(columns), max(CACHED_ENTRIES // len(zero), LEAST_COLUMNS)):
+            values = design.read(columns[part])
+            total += float(np.vdot(values, loss.hessian_times(zero, values)))
+        return total / max(len(columns), 1)
 
     @abstractmethod
     def arrange(self, outcome: Outcome) -> Ints:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
 from pyaft.data.study import Outcome
 from pyaft.kernels.cox import CoxLoss
 from pyaft.kernels.risk_sets import RiskSets
@@ -57,6 +58,14 @@ class Cox(Model):
     def loss(self) -> CoxLoss:
         terms = self.term_bin, self.term_weight, self.term_fraction, self.tied_rows
         return CoxLoss(self.risk_sets(), self.weights, self.outcome.surv.status, self.outcome.offset, *terms)
+
+    @property
+    def least_loss(self) -> float:
+        return self.saturated
+
+    def curvature(self, design: Design, columns: Ints) -> float:
+        """The weighted share of rows that are events."""
+        return float(self.weights @ self.outcome.surv.status)
 
     def deviance(self, loss: Any) -> Any:
         return 2 * self.total_weight * (loss - self.saturated)

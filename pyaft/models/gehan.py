@@ -40,6 +40,14 @@ class Gehan(Accelerated):
     def loss(self) -> NearlySmoothGehan:
         return NearlySmoothGehan(self.centred_y, self.exact_loss(), self.weights, self.strata)
 
+    @property
+    def least_loss(self) -> float:
+        return 0.0
+
+    def curvature(self, design: Design, columns: Ints) -> float:
+        """The loss at β = 0, over the variance of log time within the strata."""
+        return self.exact_loss()(self.centred_y) / (self.deviation(self.y) ** 2 or 1)
+
     def all_tied(self) -> bool:
         """Whether each stratum has a single time."""
         one_of_each = np.zeros(self.strata.max() + 1)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft.data.arrays import Floats, Ints
+from pyaft.data.design import Design
 from pyaft.kernels.risk_sets import RiskSets
 from pyaft.kernels.smooth import QuadraticLoss
 from pyaft.models.accelerated import Accelerated, log_times
@@ -22,6 +23,14 @@ class LeastSquares(Accelerated):
         curve = KaplanMeier.fit(times, self.status)
         steps = np.searchsorted(curve.times, times[: self.events])
         return np.pad((-np.diff(curve.levels) / np.bincount(steps))[steps], (0, len(times) - self.events))
+
+    @property
+    def least_loss(self) -> float:
+        return self.loss()(self.y)[0]
+
+    def curvature(self, design: Design, columns: Ints) -> float:
+        """The mean of the Hessian's diagonal."""
+        return float(design.squares(self.jumps() / len(self.y))[columns].sum()) / max(len(columns), 1)
 
     def loss(self) -> QuadraticLoss:
         """With the intercept profiled out, this is the additive model's quadratic with a single risk set."""

@@ -65,6 +65,7 @@ class Timeline:
             enter = (stratum + np.searchsorted(marks, start, "right")).astype(np.intc)
             never = enter == self.leave
             enter[never] = self.leave[never] = self.bounds[stratum[never]]
+        self.enter = self.bounds[stratum] if enter is None else enter
         self.sets = RiskSets(enter, self.leave, self.bounds)
 
     def failures(self, amounts: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """The path driver: one problem on some rows, from its null fit down a grid that may grow."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
@@ -8,9 +11,10 @@ from pyaft.data.resources import require_memory
 from pyaft.data.study import Study
 from pyaft.path.grid import largest_lambda
 from pyaft.path.infinite import infinite_columns
-from pyaft.path.monitor import Monitor
+from pyaft.path.monitor import Monitor, Silent
 from pyaft.path.null_fit import fit_null
 from pyaft.path.packing import keep_predictors, packed
+from pyaft.path.pilot import Pilot
 from pyaft.path.problem import LOWEST, Problem
 from pyaft.path.relaxing import Relaxer
 from pyaft.path.ridge import RotatedRidge, rotation_pays
@@ -25,11 +29,12 @@ VECTORS = 30  # about so many are kept, of each length
 
 
 class Driver:
-    """With `rows` it fits a fold, which no stop ends: it goes as far as it is asked."""
+    """With `rows` it fits a fold, which goes as far as it is asked: past separation, it keeps its last solution."""
 
     def __init__(self, problem: Problem, study: Study, rows: Ints | None, threads: int, monitor: Monitor) -> None:
         self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
-        self.task = Task.of(problem, study, rows, Pace(threads, monitor.poll))
+        pilot = Pilot(problem, partial(_path_on_rows, study, threads, Silent(monitor)))
+        self.task = Task.of(problem, study, rows, Pace(threads, monitor.poll), pilot)
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None
@@ -82,11 +87,14 @@ class Driver:
         if self.rotated:
             self.rotated.judge(points)
         for point in points:
-            point.infinite = self.infinite
+            point.infinite = self.infinite if point.infinite is None else point.infinite
             if point.lam == 0:
                 point.infinite = infinite_columns(
                     self.task, self.workspace.working, point, self.workspace.offered.members
                 )
+        if self.is_fold and self.stop_reason:
+            points, left = self.walk.points, lambdas[len(lambdas) - (self.asked - self.solved) :]
+            points += [replace(points[-1], lam=lam, iterations=0) for lam in left.tolist()]
         if not self.solved:
             raise ValueError(f"The path ended before its first λ ({self.stop_reason}). Raise pmax, or λ.")
 
@@ -113,7 +121,7 @@ class Driver:
         """The solutions from the `first` up to the `last`. A fold's have no training predictors."""
         assert self.walk is not None
         working, points, design = self.walk.working, self.walk.points[first:last], self.task.design
-        reason = COMPLETE if self.solved == self.asked else str(self.stop_reason)
+        reason = COMPLETE if self.solved == self.asked and not self.walk.broke_down else str(self.stop_reason)
         beta = self.rotated.coefficients(points) if self.rotated else working.coefficients(points)
         path = packed(design, beta, self.null, points, reason, np.array(self.walk.history.rows))
         if not self.is_fold:
@@ -124,3 +132,9 @@ class Driver:
             if not self.is_fold:
                 keep_predictors(working, path.relaxed, points)
         return path
+
+
+def _path_on_rows(study: Study, threads: int, monitor: Monitor, problem: Problem, rows: Ints) -> Path:
+    driver = Driver(problem, study, rows, threads, monitor)
+    driver.extend(driver.grid())
+    return driver.path()

@@ -18,6 +18,7 @@ FIRST_CAUTION = 0.7  # of the solver's own
 CALMER, WARIER = 0.9, 1.7  # the caution's change after a batch that passed, and after one that failed
 MOST_CAUTION = 2.0
 CHEAP_BATCH, CHEAP_CAUTION = 12, 0.1
+ROOMIER, MOST_WANDERING = 1.5, 0.15  # where scores wander, a miss adds to the room, up to this share of the blocks
 
 
 class Forecast:
@@ -54,6 +55,9 @@ class Forecast:
         self.caution = min(WARIER * self.caution, MOST_CAUTION)
         self.suspects[entering[np.argsort(-scores[entering])[: int(self.room) + 1]]] = True
 
+    def foresee(self, scores: Floats) -> None:
+        """The scores at the last solution of a batch that failed."""
+
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
         wanted, size = settled | self.suspects, min(len(lambdas), self.longest)
@@ -66,3 +70,20 @@ class Forecast:
             waiting, size = waiting[soonest], max(1, int(np.count_nonzero(lambdas[:size] >= reach[soonest[-1]])))
         wanted[waiting] = True
         return wanted, size
+
+
+class LevelForecast(Forecast):
+    """For a path that jumps, as under MCP: the scores wander without a trend, so the highest are held."""
+
+    def observe(self, scores: Floats, lam: float) -> None:
+        super().observe(scores, lam)
+        self.fall = 0.0
+
+    def suspect(self, entering: Ints, scores: Floats) -> None:
+        """All of them, as the walk goes on from the solution that failed."""
+        super().suspect(entering, scores)
+        self.scores, self.suspects[entering] = scores, True
+        self.room = min(self.room * ROOMIER, max(self.room, MOST_WANDERING * len(scores)))
+
+    def foresee(self, scores: Floats) -> None:
+        self.scores = np.maximum(self.scores, scores)

@@ -67,6 +67,17 @@ class Monitor:
             _overseer.reset(token)
 
 
+class Silent(Monitor):
+    """For a fit within a fit: it ends when the `outer` one does, and adds nothing to its progress."""
+
+    def __init__(self, outer: Monitor) -> None:
+        super().__init__()
+        self.outer = outer
+
+    def poll(self) -> None:
+        self.outer.poll()
+
+
 def _watched() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())
 

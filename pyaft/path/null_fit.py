@@ -11,6 +11,7 @@ from pyaft.solvers.base import NARROWEST, Point, Units
 
 LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least
 NEGLIGIBLE = 1e-6  # of the largest gradient that the rows could give: anything less is rounding
+SLIGHT = 0.5  # of the median weight. Below it, a weight's error would count for more in the gap than in the gradient
 LEAST_GRADIENT = 1e-3  # of the model's ordinary row gradients, which stands in where these data have none
 
 
@@ -57,7 +58,13 @@ def _units(task: Task, gradient: Floats, steepest: float, least_lam: float) -> U
         return Units(steepest, least_lam)
     spreads = task.design.spread[members]
     spread = float(spreads[np.abs(gradient[members]).argmax()])
-    return Units(steepest, least_lam, spread, max(float(spreads.min()) / spread, NARROWEST))
+    return Units(steepest, least_lam, spread, max(float(spreads.min()) / spread, NARROWEST), _slight(task))
+
+
+def _slight(task: Task) -> float:
+    l1, _, group = task.blocks.weights
+    weights = (l1[task.blocks.bounds[:-1]] + group)[~task.free]
+    return SLIGHT * float(np.median(weights)) if task.penalty.taper and len(weights) else 0.0
 
 
 def _lasso_lambda(task: Task, gradient: Floats, penalized: Ints, null_lam: float) -> float:

@@ -18,11 +18,13 @@ from pyaft.solvers.smooth import linear_predictors
 def packed(
     design: Design, beta: sparse.csc_matrix, null: NullFit, points: Sequence[Point], reason: str, history: Floats
 ) -> Path:
+    own, parts = slice(design.stored.shape[1]), design.unrotated(beta)  # X's own columns, and with their copies
+    infinite = _marked([point.infinite for point in points], len(design.scale))
     return Path(
         lambdas=np.array([point.lam for point in points]),
-        beta=design.unrotated(beta),
-        center=design.center,
-        scale=design.scale,
+        beta=design.summed(parts),
+        center=design.center[own],
+        scale=design.scale[own],
         loss=np.array([point.loss for point in points]),
         null_loss=null.zero_loss,
         optimality=np.array([point.optimality for point in points]),
@@ -31,8 +33,9 @@ def packed(
         stop_reason=reason,
         history=history,
         rows=design.rows,
-        infinite=_marked([point.infinite for point in points], len(design.scale)),
-        zero_gradient=_unrotated_gradient(design, null.zero_gradient),
+        infinite=None if infinite is None else design.summed(infinite),
+        zero_gradient=_unrotated_gradient(design, null.zero_gradient)[own],
+        parts=None if design.matrix is design.stored else parts,
     )
 
 

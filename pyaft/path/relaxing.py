@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.data.arrays import Ints
+from pyaft.data.arrays import Ints, distinct
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.null_fit import NullFit
 from pyaft.path.task import Task
@@ -27,7 +27,8 @@ class Relaxer:
 
     def __call__(self, point: Point) -> Point:
         slots = np.sort(point.slots)
-        if not 0 < len(slots) <= self.most:
+        variables = distinct(self.task.design.source[self.workspace.working.column_of[slots]])
+        if not 0 < len(variables) <= self.most:
             return point
         if slots.tobytes() not in self.refits:
             self.refits[slots.tobytes()] = self._refit(slots, point)
@@ -36,7 +37,7 @@ class Relaxer:
     def _refit(self, slots: Ints, start: Point) -> Point:
         task, workspace = self.task, self.workspace
         columns, goal = workspace.working.column_of[slots], self.goal
-        least_loss = task.model.separating_loss(len(slots))
+        least_loss = task.model.separating_loss(len(distinct(task.design.source[columns])))
         if least_loss < self.zero_loss and not task.penalty.limited[columns].any():
             goal = replace(goal, least_loss=least_loss)
         refit = solve_rotated(task, workspace, slots, goal, SmoothSolver, start)

@@ -17,6 +17,8 @@ class Path:
 
     `infinite` marks, columns × λ, the coefficients that have no finite estimate. `zero_gradient`, the gradient at β = 0
     by X's own columns, tells whether data that are passed again are the same.
+
+    Where groups overlap, `parts` has a row for each column and each copy of one, and `beta` is their sum.
     """
 
     lambdas: Floats
@@ -36,12 +38,18 @@ class Path:
     relaxed: "Path | None" = None
     infinite: sparse.csc_matrix | None = None
     zero_gradient: Floats | None = None
+    parts: sparse.csc_matrix | None = None
 
     @property
     def coef(self) -> sparse.csc_matrix:
         """`beta` on the original scale."""
         beta = self.beta
         return sparse.csc_matrix((beta.data / self.scale[beta.indices], beta.indices, beta.indptr), beta.shape)
+
+    @property
+    def by_group(self) -> sparse.csc_matrix:
+        """`beta`, with a row for each column's part in each of its groups."""
+        return self.beta if self.parts is None else self.parts
 
     @property
     def diverged(self) -> Mask:

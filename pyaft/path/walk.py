@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Mask, distinct
+from pyaft.data.arrays import Floats, Ints, Mask, distinct
 from pyaft.path.checking import Check
 from pyaft.path.covariance import CovarianceRows
-from pyaft.path.forecast import Forecast
+from pyaft.path.forecast import Forecast, LevelForecast
 from pyaft.path.history import History, Spent
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import outside_blocks, solve_rounds
+from pyaft.path.separation import Separation
 from pyaft.path.stopping import NO_STOPS, Stops, Tally
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point
-from pyaft.solvers.smooth import LARGEST_WHOLE
+from pyaft.solvers.smooth import LARGEST_WHOLE, SmoothSolver
 
 # These set the speed only.
 LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time,
@@ -31,11 +32,15 @@ CHEAP_BATCH = 3e7  # and more multiply-adds than this
 
 @dataclass(eq=False, slots=True)
 class Attempt:
-    """The solves at one λ, not yet checked. `target` is the wanted λ that it leads to, or is."""
+    """The solves at one λ, not yet checked. `target` is the wanted λ that it leads to, or is.
+
+    `breakdown` is a reason why the path cannot go on to it, whatever the stops.
+    """
 
     points: list[Point]
     target: float
     spent: Spent
+    breakdown: str | None = None
 
     @property
     def wanted(self) -> bool:
@@ -57,17 +62,22 @@ class Walk:
         self.solver, self.working = workspace.solver, workspace.working
         self.points: list[Point] = []
         self.stop_reason: str | None = None
+        self.broke_down = False
         self.history = History(self.working)
+        if task.penalty.taper:  # its path has level stretches, after which more variables enter
+            stops = replace(stops, least_gain=None)
         self.may_stop = stops != NO_STOPS
         self.tallies = [Tally(stops) for _ in range(task.penalty.solves)]
         self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
+        self.separation = Separation(task, workspace, null.zero_loss) if task.penalty.taper else None
+        self.in_cycles = bool(task.penalty.taper) and isinstance(self.solver, SmoothSolver)
         self.forecast: Forecast | None = None
         self.last, self.on_track, self.advanced, self.iterations = null.point, False, False, 0
 
     def extend(self, wanted: Floats) -> list[Point]:
         """Go on to the wanted values, or as far as the stops allow. Returns their solutions."""
         first = len(self.points)
-        if self.forecast is None and not self.task.penalty.adaptive:
+        if self.forecast is None and not self.task.penalty.moves_zeros:
             self._take_null(wanted[wanted >= self.null.lam])
         if len(self.points) - first < len(wanted) and not self.stop_reason:
             self._descend(wanted[len(self.points) - first :])
@@ -94,20 +104,37 @@ class Walk:
             if not self.on_track:
                 self.solver.resume(self.last)
             batch = self._solve(lambdas[:size], targets[:size])
-            passed = self._check(batch, forecast)
+            sound = self._check(batch, forecast)
+            if self.points and batch[-1].breakdown and sound == sum(len(attempt.points) for attempt in batch) - 1:
+                sound += 1  # whatever else would enter there, the path ends
+            passed = int(np.sum(np.cumsum([len(attempt.points) for attempt in batch]) <= sound))
             for attempt in batch[:passed]:
                 self._accept(attempt)
-            # A solution that failed is still the best start for its λ, unless the weights would depend on it.
-            usable = batch[:passed] if self.task.penalty.adaptive else batch[: passed + 1]
-            self.last = usable[-1].points[-1] if usable else self.last
-            self.on_track, self.advanced = len(usable) == len(batch), passed > 0
+            points, usable = (
+                [point for attempt in batch for point in attempt.points],
+                self._usable(batch[:passed], sound),
+            )
+            self.last = points[:usable][-1] if usable else self.last
+            self.on_track, self.advanced = usable >= len(points), passed > 0 or (self.in_cycles and usable > 0)
             lambdas, targets = lambdas[passed:], targets[passed:]
+
+    def _usable(self, passed: list[Attempt], sound: int) -> int:
+        """How many of a batch's points the walk can go on from, if the first so many are `sound`.
+
+        The first that failed is still the best start for its λ, unless the weights would depend on its error. A
+        smooth loss with a taper goes on from just such points.
+        """
+        penalty = self.task.penalty
+        if not penalty.adaptive or self.in_cycles:
+            return sound + 1
+        return sound if penalty.taper else sum(len(attempt.points) for attempt in passed)
 
     def _new_forecast(self, top: float) -> Forecast:
         blocks, matrix = self.task.blocks, self.task.design.matrix
         shape = (1 + matrix.entries // matrix.shape[1], blocks.size)
         block_size = max(blocks.size / max(blocks.count, 1), 1)
-        forecast = Forecast(self.null.scores, top, self.solver.caution, shape, block_size)
+        kind = LevelForecast if self.task.penalty.taper else Forecast
+        forecast = kind(self.null.scores, top, self.solver.caution, shape, block_size)
         if self.covariance:
             forecast.expect_cheap_checks()
         return forecast
@@ -129,13 +156,18 @@ class Walk:
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
             goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self._limit())
-            points = solve_rounds(self.task, self.workspace, goal, last)
+            points = solve_rounds(self.task, self.workspace, goal, last, self._hopeless)
             self.iterations += sum(point.iterations for point in points)
-            batch.append(attempt := Attempt(points, target, self.history.spent()))
             last = points[-1]
-            if attempt.spent.work > check_at or (attempt.wanted and any(self._judge(attempt, tallies))):
+            breakdown = self.separation.verdict(last, goal) if self.separation and lam else None
+            batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
+            if breakdown or attempt.spent.work > check_at or (attempt.wanted and any(self._judge(attempt, tallies))):
                 break
         return batch
+
+    def _hopeless(self, point: Point) -> bool:
+        """A path's first λ is solved all the same."""
+        return bool(self.separation and self.points and self.separation.saturation(point))
 
     def _worth_checking(self) -> float:
         if self.working.held.all() or self.covariance:
@@ -154,18 +186,21 @@ class Walk:
             return None, None
         refusal = ending = None
         for tally, point in zip(tallies, attempt.points[-len(tallies) :]):
-            tally.add(self.task.model.explained(point.loss, self.null.zero_loss), self.working.column_of[point.slots])
+            columns: Ints = self.working.column_of[point.slots]
+            if self.task.penalty.copies is not None:
+                columns = distinct(self.task.design.source[columns])
+            tally.add(self.task.model.explained(point.loss, self.null.zero_loss), columns)
             refusal, ending = tally.refusal or refusal, tally.ending or ending
         return refusal, ending
 
     def _check(self, batch: list[Attempt], forecast: Forecast) -> int:
-        """How many of the attempts no outside column would change."""
-        if self.working.held.all():
-            return len(batch)
+        """How many of the attempts' points no outside column would change."""
         points = [point for attempt in batch for point in attempt.points]
+        if self.working.held.all():
+            return len(points)
         lambdas = np.array([point.lam for point in points])
         outside = [outside_blocks(self.task, p.lam, step) for each in batch for step, p in enumerate(each.points)]
-        check = Check(self.task.design, lambdas, outside)
+        check = Check(self.task.design, np.array([p.threshold or p.lam for p in points]), outside)
         if self.covariance:
             check.by_gradients(self.covariance.gradients(points))
         else:
@@ -175,15 +210,18 @@ class Walk:
             forecast.observe(check.scores(passed - 1), lambdas[passed - 1])
         if passed < len(points):
             forecast.suspect(entering, check.scores(passed))
-        return int(np.sum(np.cumsum([len(attempt.points) for attempt in batch]) <= passed))
+            forecast.foresee(check.scores(len(points) - 1))
+        return passed
 
     def _accept(self, attempt: Attempt) -> None:
         point = attempt.points[-1]
         self.history.add(point, attempt.target, attempt.spent)
-        if not attempt.wanted:
+        if attempt.breakdown and (self.points or attempt.wanted):
+            self.stop_reason, self.broke_down = attempt.breakdown, True
+        if not attempt.wanted or (self.broke_down and self.points):  # a path keeps its first λ, with any marks
             return
         refusal, ending = self._judge(attempt, self.tallies)
-        self.stop_reason = refusal or ending
+        self.stop_reason = self.stop_reason or refusal or ending
         if refusal:
             return
         tol, counted = self.task.settings.tol, attempt.points[-len(self.tallies) :]

@@ -19,9 +19,9 @@ class WorkingSet:
 
     def __init__(self, design: Design, blocks: Blocks) -> None:
         self.design, self.blocks = design, blocks
-        self.is_sparse = isinstance(design.matrix, SparseMatrix)
-        if isinstance(design.matrix, SparseMatrix):
-            self.columns: Columns = SparseColumns(_with_rotated(design, design.matrix), design.rows)
+        self.is_sparse = isinstance(design.stored, SparseMatrix)
+        if isinstance(design.stored, SparseMatrix):
+            self.columns: Columns = SparseColumns(_with_rotated(design, design.stored), design.rows)
         else:
             self.columns = DenseColumns(len(design.rows), design.pace.threads)
         self.columns.spread = np.zeros(0)
@@ -45,8 +45,8 @@ class WorkingSet:
         if isinstance(self.columns, DenseColumns):
             self.design.read_into(self.columns.padded, slots, new)
         elif isinstance(self.columns, SparseColumns):
-            source, factors = np.arange(len(self.slot_of)), 1 / self.design.scale
-            source[self.design.rotated] = len(source) + np.arange(len(self.design.rotated))
+            source, factors = self.design.source.copy(), 1 / self.design.scale
+            source[self.design.rotated] = self.design.stored.shape[1] + np.arange(len(self.design.rotated))
             factors[self.design.rotated] = 1
             self.columns.column_of, self.columns.factors = source[self.column_of], factors[self.column_of]
 

@@ -1,10 +1,31 @@
 """Penalties. Every fitting function takes a `Recipe` as its `penalty`, or the name of one."""
 
+from pyaft.penalties.adaptive import AdaptiveLasso
 from pyaft.penalties.base import Penalty, Weights
 from pyaft.penalties.elastic_net import ElasticNet
+from pyaft.penalties.mcp import Mcp
 from pyaft.penalties.recipe import Recipe, Training, Weighting
+from pyaft.penalties.scad import Scad
 from pyaft.penalties.sparse_group import SparseGroup
 
-__all__ = ["NAMED", "ElasticNet", "Penalty", "Recipe", "SparseGroup", "Training", "Weighting", "Weights"]
+__all__ = [
+    "NAMED",
+    "AdaptiveLasso",
+    "ElasticNet",
+    "Mcp",
+    "Penalty",
+    "Recipe",
+    "Scad",
+    "SparseGroup",
+    "Training",
+    "Weighting",
+    "Weights",
+]
 
-NAMED: dict[str, Recipe] = {"EN": ElasticNet(), "SG": SparseGroup()}
+NAMED: dict[str, Recipe] = {
+    "EN": ElasticNet(),
+    "SG": SparseGroup(),
+    "MCP": Mcp(),
+    "SCAD": Scad(),
+    "adaptive": AdaptiveLasso(),
+}

@@ -1,6 +1,6 @@
 """The one form that every penalty takes: equation (4) of docs/methods.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -22,12 +22,22 @@ class Weights(NamedTuple):
     group: Floats
 
 
+class Slope(NamedTuple):
+    """P′(x) = L up to x = `start` × L, and falls in a straight line to 0 at `end` × L. x is `curvature` × ‖β‖."""
+
+    start: float
+    end: float
+    curvature: float
+
+
 @dataclass(frozen=True, eq=False)
 class Penalty:
     """Σ_k (l1_k |β_k| + l2_k β_k² / 2) + Σ_g group_weight_g ‖β_g‖, on the scaled columns, within limits.
 
     `group[k]` is column k's group, or −1. An infinite l1 excludes a column. The limits are on the original scale.
     `least_l1` is what the automatic grid takes l1 to be at least.
+
+    Where groups overlap, the arrays go on past X's own columns, with an entry for each of the `copies` of them.
     """
 
     l1: Floats
@@ -37,6 +47,7 @@ class Penalty:
     lower: Floats | None = None
     upper: Floats | None = None
     least_l1: float = 0.0
+    copies: Ints | None = field(default=None, kw_only=True)
 
     title: ClassVar[str] = ""  # if α and the groups do not name it
     settles: ClassVar[bool] = False  # whether each λ is solved again until its solution is optimal for its own weights
@@ -58,6 +69,16 @@ class Penalty:
     def adaptive(self) -> bool:
         """Whether the weights change with λ or with the solution."""
         return type(self).reweighted is not Penalty.reweighted
+
+    @property
+    def taper(self) -> Slope | None:
+        """If `reweighted` has this form, compiled code settles it, and separation and saturation end the path."""
+        return None
+
+    @property
+    def moves_zeros(self) -> bool:
+        """Whether the weights of a coefficient at zero can change."""
+        return self.adaptive and self.taper is None
 
     @property
     def solves(self) -> int:

@@ -11,8 +11,9 @@ import pandas as pd
 from pyaft.data.aliases import ColumnValues
 from pyaft.data.arrays import Floats, Ints, per_column
 from pyaft.data.callbacks import call_back
+from pyaft.data.copies import sources
 from pyaft.data.design import Design
-from pyaft.data.factors import Factor
+from pyaft.data.groups import Grouping
 from pyaft.data.study import Study
 from pyaft.models.base import Model
 from pyaft.penalties.base import Penalty
@@ -20,24 +21,12 @@ from pyaft.penalties.base import Penalty
 Learned = ColumnValues | Callable[..., ColumnValues]  # a function of (surv, X, weights) gives them anew in each fold
 
 
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    """Each column's group, and each group's weight."""
-
-    groups: Factor
-    weights: Floats
-
-    def on_columns(self, columns: Ints) -> "Grouping":
-        kept = self.groups.take(columns)
-        return Grouping(kept.compact(), self.weights[np.unique(kept.codes)])
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Weighting:
     """What a call says of the columns, whatever the penalty.
 
     A factor is 0 for an `unpenalized` column, and infinite for an excluded one. The ridge term has the same `factors`
-    unless `ridge_factors` are given.
+    unless `ridge_factors` are given. Without a `concavity`, a penalty that has one takes its default.
     """
 
     alpha: float
@@ -45,14 +34,26 @@ class Weighting:
     unpenalized: Ints
     ridge_factors: Floats | None = None
     grouping: Grouping | None = None
+    concavity: float | None = None
+
+    @property
+    def copies(self) -> Ints | None:
+        return None if self.grouping is None else self.grouping.copies
+
+    def with_copies(self) -> "Weighting":
+        """With an entry for each copy that overlapping groups make of a column, after X's own."""
+        source = sources(len(self.factors), self.copies)
+        return self if self.copies is None else self._taken(source)
 
     def on_columns(self, columns: Ints) -> "Weighting":
-        return Weighting(
-            alpha=self.alpha,
+        return replace(self._taken(columns), grouping=self.grouping and self.grouping.on_columns(columns))
+
+    def _taken(self, columns: Ints) -> "Weighting":
+        return replace(
+            self,
             factors=self.factors[columns],
             unpenalized=np.flatnonzero(np.isin(columns, self.unpenalized)),
             ridge_factors=None if self.ridge_factors is None else self.ridge_factors[columns],
-            grouping=None if self.grouping is None else self.grouping.on_columns(columns),
         )
 
 
@@ -63,6 +64,12 @@ class Training:
     study: Study
     model: Model
     design: Design
+    pilot: "Callable[[Training, Penalty], tuple[Floats, float]] | None" = None
+
+    def tuned_ridge(self, ridge: Penalty) -> tuple[Floats, float]:
+        """The scaled coefficients under this ridge penalty, at a λ that is tuned on these rows; and that λ."""
+        assert self.pilot is not None
+        return self.pilot(self, ridge)
 
     def per_column(self, given: Learned, name: str, finite: bool = True) -> Floats:
         """A user's value for each column, or what their function makes of these rows."""
@@ -75,6 +82,7 @@ class Recipe(ABC):
     """A kind of penalty. Every fitting function takes one as `penalty`."""
 
     groups: ClassVar[Literal["refused", "optional", "needed"]] = "refused"
+    concavity_above: ClassVar[float | None] = None  # what its `concavity` must exceed, if it takes one
 
     @abstractmethod
     def build(self, weighting: Weighting, training: Training) -> Penalty:
@@ -112,8 +120,17 @@ class Request:
             factors[study.schema.select(picked, "The result of exclude")] = np.inf
         if self.rescaled:  # as in glmnet, an excluded column counts as a factor of 1
             factors *= len(factors) / (np.where(np.isinf(factors), 1, factors).sum() or 1)
-        penalty = self.recipe.build(replace(self.weighting, factors=factors), training)
-        return replace(penalty, lower=self.lower, upper=self.upper, least_l1=self.least_l1)
+        penalty = self.recipe.build(replace(self.weighting, factors=factors).with_copies(), training)
+        lower, upper = (self._with_copies(limits) for limits in (self.lower, self.upper))
+        return replace(penalty, lower=lower, upper=upper, least_l1=self.least_l1, copies=self.weighting.copies)
+
+    def _with_copies(self, limits: Floats | None) -> Floats | None:
+        copies = self.weighting.copies
+        if limits is None or copies is None:
+            return limits
+        if np.any(np.isfinite(limits[copies]) & (limits[copies] != 0)):
+            raise ValueError("A column in several groups is the sum of its parts in them, so its only limit can be 0.")
+        return np.append(limits, limits[copies])
 
     def on_columns(self, columns: Ints, names: pd.Index) -> "Request":
         return replace(

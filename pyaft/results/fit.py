@@ -22,12 +22,15 @@ from pyaft.path.lambdas import as_lambdas
 from pyaft.path.problem import Grid, Problem, Relax
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
+from pyaft.penalties.concave import Concave
 from pyaft.penalties.recipe import Request
 from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
-from pyaft.results.path_plot import PathAxis, group_names, path_lines
+from pyaft.results.path_plot import PathAxis, column_lines, group_lines, group_names
+from pyaft.results.penalty_name import penalty_name
 from pyaft.results.predictor import Predictor, Refit
+from pyaft.results.selected_groups import GroupParts
 from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
 from pyaft.solvers.base import Settings
@@ -54,6 +57,8 @@ class PathFit(Predictor, Saved):
         Why the path ended.
     infinite : list
         The unpenalized columns that have no finite estimate, at any λ.
+    concavity, curvature : float or None
+        γ and v of MCP and SCAD.
     nobs, nvars : int
         The rows used, and the columns.
     dropped_rows : ndarray
@@ -74,6 +79,7 @@ class PathFit(Predictor, Saved):
     group_labels: list[Any] | None = None
     relax: int | None = None
     matrix: Matrix | None = None
+    sets: int = 0
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
@@ -92,6 +98,7 @@ class PathFit(Predictor, Saved):
             group_labels=None if grouping is None else grouping.groups.levels,
             relax=None if problem.relax is None else problem.relax.limit(study),
             matrix=study.matrix,
+            sets=0 if grouping is None else grouping.sets,
         )
 
     @property
@@ -153,6 +160,14 @@ class PathFit(Predictor, Saved):
         return [] if self.path.infinite is None else self.schema.names[distinct(self.path.infinite.indices)].tolist()
 
     @property
+    def concavity(self) -> float | None:
+        return self.penalty.concavity if isinstance(self.penalty, Concave) else None
+
+    @property
+    def curvature(self) -> float | None:
+        return self.penalty.curvature if isinstance(self.penalty, Concave) else None
+
+    @property
     def history(self) -> pd.DataFrame:
         return pd.DataFrame(self.path.history, columns=["lambda", "objective", "inner_products", "seconds"])
 
@@ -177,6 +192,13 @@ class PathFit(Predictor, Saved):
             share = number(gamma, "gamma", 0, 1)
             parts = [(path, share * weights), (path.relaxed, (1 - share) * weights)]
         return Chosen(self.model, self.schema, self.outcome, parts, lambdas, single)
+
+    @property
+    def has_pathways(self) -> bool:
+        return self.sets > 0
+
+    def group_parts(self, chosen: Chosen) -> GroupParts:
+        return GroupParts.of(chosen, self.penalty, self.group_labels, self.sets)
 
     def _starts_open(self) -> bool:
         """Whether a larger λ than the first would give another model."""
@@ -207,6 +229,8 @@ class PathFit(Predictor, Saved):
             raise self.penalty.refusal()
         matrix = self.training_matrix(refit.data if refit.x is None else refit.x, refit.y)
         study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
+        if self.penalty.settles:  # a local optimum depends on the way there
+            lambdas = np.append(lambdas, self.lambda_[self.lambda_ > lambdas.min()])
         grid = Grid(np.unique(lambdas)[::-1])
         problem = Problem(
             model=self.model,
@@ -217,6 +241,8 @@ class PathFit(Predictor, Saved):
             relax=None if self.relax is None else Relax(self.relax),
         )
         path = runs.fit(problem, study, runs.Effort()).path
+        if path.lambdas[-1] > lambdas.min():
+            raise ValueError(f"The path cannot reach s={lambdas.min():.4g}; it ends by {path.stop_reason}.")
         # A fit that asks for relaxing but has no relaxed path is itself the relaxed one.
         return path.relaxed if path.relaxed is not None and self.path.relaxed is None else path
 
@@ -253,7 +279,8 @@ class PathFit(Predictor, Saved):
         by_group : bool or list of str, optional
             Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
         norms : bool
-            Draw each group's Euclidean norm, in place of its coefficients.
+            Draw each group's Euclidean norm, in place of its coefficients. Where groups overlap, a variable has a part
+            in each, and lines by group show those parts.
         standardized : bool
             Draw the coefficients on the scale that was penalized, where variables of any unit compare.
         s : float, optional
@@ -262,21 +289,20 @@ class PathFit(Predictor, Saved):
             If later coefficients would flatten those at `s`, end the plot before them.
         """
         x, x_name = self.path_axis(xvar, gamma)
-        coef = self.choose(None, gamma).coef
-        used = distinct(coef.indices)
-        at_s = None if s is None else self.choose(s, gamma).only("plot(s=...)").coef[used].toarray()[:, 0]
-        names = [str(name) for name in self.schema.names[used]]
-        lines = path_lines(coef[used].toarray(), names, self.path.scale[used], at_s, flag(standardized, "standardized"))
         if flag(norms, "norms") and by_group is False:
             raise ValueError("norms=True draws one line for each group, so by_group cannot be False.")
+        whole = self.choose(None, gamma)
+        at_s = None if s is None else self.choose(s, gamma).only("plot(s=...)")
         if norms or (by_group is not False and (by_group is not None or self.group_labels is not None)):
-            if self.group_labels is None or self.penalty.group is None:
-                raise ValueError('Plotting by group needs a fit with a group penalty ("SG").')
-            lines = lines.by_group(self.penalty.group[used], group_names(self.group_labels, by_group), norms)
+            parts = self.group_parts(whole)
+            names = group_names(parts, by_group)
+            lines = group_lines(parts, whole, at_s, flag(standardized, "standardized"), names, norms)
+        else:
+            lines = column_lines(whole, at_s, flag(standardized, "standardized"))
         if flag(zoom, "zoom") and s is None:
             raise ValueError("zoom=True needs s, the λ whose model is to be seen.")
         shown = slice(lines.in_view(int(np.sum(self.lambda_ > s))) if zoom and s is not None else None)
-        y_name = "Group norm" if norms else "Coefficient"
+        y_name = f"{'Pathway' if self.sets else 'Group'} norm" if norms else "Coefficient"
         y_name += ", standardized" if standardized and self.standardize else ""
         ax = plots.axes(ax, x_name, y_name, labels=plots.Labels(title, xlab, ylab))
         plots.trace(ax, x[shown], lines.values[:, shown], lines.names, flag(label, "label"), lines.strength)
@@ -299,20 +325,13 @@ class PathFit(Predictor, Saved):
         infinite = f"\nNo finite estimate for {listing(self.infinite)}" if self.infinite else ""
         verdict = "All converged" if self.converged.all() else f"{np.sum(~self.converged)} did NOT converge"
         return (
-            f"{self.model.type.title}, {self._penalty_name()}\n"
+            f"{self.model.type.title}, {penalty_name(self.penalty, self.alpha, bool(self.group_labels), self.sets)}\n"
             f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
             f"{plural(self.nvars, 'variable')}\n"
             f"{plural(len(self.lambda_), 'lambda value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, "
             f"with up to {self.df.max()} selected; {self.stop_reason}\n"
             f"{verdict} (worst optimality {self.optimality.max():.1e}){infinite}"
         )
-
-    def _penalty_name(self) -> str:
-        if self.penalty.title:
-            return self.penalty.title
-        if not self.group_labels and self.alpha in (0, 1):
-            return "lasso" if self.alpha else "ridge"
-        return f"{'sparse group lasso' if self.group_labels else 'elastic net'} (alpha = {self.alpha:g})"
 
     def __repr__(self) -> str:
         return self.describe()

@@ -7,7 +7,9 @@ from typing import Literal, Self, TypeAlias, TypedDict
 import numpy as np
 
 from pyaft.data.aliases import Gamma
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, distinct
+from pyaft.results.chosen import Chosen
+from pyaft.results.selected_groups import GroupParts
 
 SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed path ends, and what calls for the zoom
 
@@ -59,13 +61,33 @@ class PathLines:
         return type(self)(np.sqrt(squares), [names[k] for k in first], np.sqrt(np.bincount(line, self.strength**2)))
 
 
-def group_names(levels: Sequence[object], renamed: bool | Sequence[str] | None) -> list[str]:
+def column_lines(whole: Chosen, at_s: Chosen | None, standardized: bool) -> PathLines:
+    used = distinct(whole.coef.indices)
+    names = [str(name) for name in whole.schema.names[used]]
+    chosen = None if at_s is None else at_s.coef[used].toarray()[:, 0]
+    return path_lines(whole.coef[used].toarray(), names, whole.path.scale[used], chosen, standardized)
+
+
+def group_lines(
+    parts: GroupParts, whole: Chosen, at_s: Chosen | None, standardized: bool, names: list[str], norms: bool
+) -> PathLines:
+    """`parts` are those of the `whole` path, and `names` those of the groups."""
+    scale, own_names = whole.path.scale[parts.column], [str(name) for name in whole.schema.names[parts.column]]
+    coef = parts.values / scale[:, None]
+    chosen = None if at_s is None else coef @ whole.path.interpolation(at_s.lambdas)[:, 0]
+    return path_lines(coef, own_names, scale, chosen, standardized).by_group(parts.group, names, norms)
+
+
+def group_names(parts: GroupParts, renamed: bool | Sequence[str] | None) -> list[str]:
+    """Columns that are in no set keep their own names."""
+    levels, alone = parts.labels[: parts.sets or None], parts.labels[parts.sets :] if parts.sets else []
     if renamed is None or isinstance(renamed, bool):
-        return [level if isinstance(level, str) else f"Group {level}" for level in levels]
-    given = [renamed] if isinstance(renamed, str) else list(renamed)
+        given = [level if isinstance(level, str) else f"Group {level}" for level in levels]
+    else:
+        given = [renamed] if isinstance(renamed, str) else list(renamed)
     if len(given) != len(levels):
         raise ValueError(f"There are {len(given)} group names for {len(levels)} groups.")
-    return [str(name) for name in given]
+    return [str(name) for name in (*given, *alone)]
 
 
 def path_lines(coef: Floats, names: list[str], scale: Floats, at_s: Floats | None, standardized: bool) -> PathLines:

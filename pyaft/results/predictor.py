@@ -1,6 +1,7 @@
 """The methods that every penalized fit and every cross-validation result has."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Literal, Unpack, cast, get_args, overload
 
@@ -37,6 +38,7 @@ from pyaft.results.prediction_types import (
     PredictOptions,
     SurvfitOptions,
 )
+from pyaft.results.selected_groups import GroupParts
 from pyaft.results.tables import Printed, Summary, captioned
 from pyaft.results.training_data import confirm_values
 
@@ -68,6 +70,15 @@ class Predictor(ModelPlots, Printed, ABC):
     ) -> AnyPrediction:
         """A prediction of one of the `own_types`."""
         raise NotImplementedError
+
+    @abstractmethod
+    def group_parts(self, chosen: Chosen) -> GroupParts:
+        """The chosen coefficients by group. A fit without groups refuses."""
+
+    @property
+    @abstractmethod
+    def has_pathways(self) -> bool:
+        """Whether the groups were given as sets of columns."""
 
     @abstractmethod
     def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
@@ -234,18 +245,31 @@ class Predictor(ModelPlots, Printed, ABC):
 
     @keywords(aliases=ALIASES)
     def summary(self, s: Lambda | None = None, gamma: Gamma | None = None) -> Summary:
-        """The selected variables, strongest first, with their effects. After selection, p-values would mislead."""
+        """The selected variables, strongest first, with their effects. After selection, p-values would mislead.
+
+        If the groups were given as sets, it also names the pathways through which each variable is in the model.
+        """
         chosen = self.choose(s, gamma).only("summary()")
         columns, coef = chosen.strongest()
         model, names = chosen.model, chosen.schema.names
         with np.errstate(over="ignore"):
-            table = {"coef": coef, model.effect.replace(" ", "_"): np.exp(coef) if model.exponentiate else coef}
+            effects = np.exp(coef) if model.exponentiate else coef
+        table = pd.DataFrame({"coef": coef, model.effect.replace(" ", "_"): effects}, names[columns])
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
         found = found if len(columns) else "no variables selected (the empty model)"
         caption = f"{model.title} at lambda = {chosen.lambdas[0]:.4g}: {found}."
+        if self.has_pathways:
+            parts = self.group_parts(chosen)
+            table["pathways"] = parts.pathways_of(columns)
+            caption += f"\n{parts.sentence()}"
         if infinite := chosen.infinite():
             caption += f"\nNo finite estimate for {listing(infinite)}: the value is only where the solver stopped."
-        return captioned(pd.DataFrame(table, names[columns]), caption)
+        return captioned(table, caption)
+
+    @keywords(aliases=ALIASES)
+    def selected_groups(self, s: Lambda | None = None, gamma: Gamma | None = None) -> list[Hashable]:
+        """The labels of the groups in the model, in sorted order. After them come any columns that are in no set."""
+        return self.group_parts(self.choose(s, gamma).only("selected_groups()")).selected()
 
 
 def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object) -> None:

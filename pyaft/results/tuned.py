@@ -1,6 +1,6 @@
 """A path with its λ chosen by cross-validation or by an information criterion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
@@ -10,16 +10,18 @@ from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues, ShortRule
 from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
+from pyaft.penalties.concave import Concave
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.prediction_types import AnyPrediction, PredictionType
 from pyaft.results.predictor import Predictor, Refit
+from pyaft.results.selected_groups import GroupParts
 from pyaft.results.state import Saved
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import fold_numbers
-from pyaft.tuning.tuned import Tuned
+from pyaft.tuning.tuned import Candidate, Tuned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +40,8 @@ FROM_FIT = {
     "dropped_rows",
     "matrix",
     "alpha",
+    "concavity",
+    "curvature",
 }
 
 
@@ -49,10 +53,10 @@ class TunedFit(Predictor, Saved):
     ----------
     lambda_min, lambda_1se : float
         The best λ, and the largest within one standard error of it.
-    alpha : float
-        The best α, if several were tried. The other fields belong to it.
-    alpha_scores : DataFrame
-        Each α's best λ and score.
+    alpha, concavity : float
+        The best α and γ, if several were tried. The other fields belong to them.
+    alpha_scores, concavity_scores : DataFrame
+        Each α's, or each γ's, best λ and score. If both were tuned, a column has its best partner.
     foldid : ndarray
         Each used row's fold, counted from 0.
     folds_converged : ndarray
@@ -73,7 +77,7 @@ class TunedFit(Predictor, Saved):
         best = tuned.best
         return cls(
             fit=cls.path_type.of(best.fitted),
-            curves=[candidate.curve for candidate in tuned.candidates],
+            curves=[_labelled(candidate) for candidate in tuned.candidates],
             name=tuned.name,
             foldid=fold_numbers(tuned.repetitions[0]) if tuned.repetitions else None,
             folds_converged=best.folds_converged,
@@ -96,6 +100,13 @@ class TunedFit(Predictor, Saved):
 
     def check_training_data(self, given: Refit) -> None:
         self.fit.check_training_data(given)
+
+    @property
+    def has_pathways(self) -> bool:
+        return self.fit.has_pathways
+
+    def group_parts(self, chosen: Chosen) -> GroupParts:
+        return self.fit.group_parts(chosen)
 
     def __getattr__(self, name: str) -> Any:
         if name in FROM_FIT:
@@ -124,8 +135,25 @@ class TunedFit(Predictor, Saved):
 
     @property
     def alpha_scores(self) -> pd.DataFrame:
-        rows = [(curve.alpha, curve.lambdas[curve.best()[1]], curve.mean[curve.best()]) for curve in self.curves]
-        return pd.DataFrame(rows, columns=["alpha", "lambda_min", "score"]).set_index("alpha")
+        return self._scores_by("alpha", "concavity")
+
+    @property
+    def concavity_scores(self) -> pd.DataFrame:
+        if self.curve.concavity is None:
+            raise AttributeError("Only MCP and SCAD have a concavity.")
+        return self._scores_by("concavity", "alpha")
+
+    def _tried(self, setting: str) -> list[float]:
+        return list(dict.fromkeys(getattr(curve, setting) for curve in self.curves))
+
+    def _scores_by(self, setting: str, partner: str) -> pd.DataFrame:
+        rows = []
+        for value in self._tried(setting):
+            own = [curve for curve in self.curves if getattr(curve, setting) == value]
+            curve = own[winner(own)]
+            rows.append((value, getattr(curve, partner), curve.lambdas[curve.best()[1]], curve.mean[curve.best()]))
+        table = pd.DataFrame(rows, columns=[setting, partner, "lambda_min", "score"]).set_index(setting)
+        return table if len(self._tried(partner)) > 1 else table.drop(columns=partner)
 
     def rule(self, s: Lambda | None) -> ShortRule | None:
         """ "min" or "1se", unless `s` is numeric."""
@@ -223,9 +251,15 @@ class TunedFit(Predictor, Saved):
     def __repr__(self) -> str:
         how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
         method = f"{how} {self.name}"
-        if len(self.curves) > 1:
-            method += f", over alpha = {', '.join(f'{curve.alpha:g}' for curve in self.curves)}"
+        for setting in ("alpha", "concavity"):
+            if len(tried := self._tried(setting)) > 1:
+                method += f", over {setting} = {', '.join(f'{value:g}' for value in tried)}"
         opening = self.fit.describe()
         if self.folds_converged is not None and not self.folds_converged.all():
             opening += f"\n{np.sum(~self.folds_converged)} lambda values in the folds did NOT converge"
         return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}"
+
+
+def _labelled(candidate: Candidate) -> Curve:
+    penalty = candidate.fitted.penalty
+    return replace(candidate.curve, concavity=penalty.concavity) if isinstance(penalty, Concave) else candidate.curve

@@ -19,17 +19,17 @@ record(
     "Path",
     Path,
     "lambdas beta center scale loss null_loss optimality converged iterations stop_reason history "
-    "rows basis loadings relaxed infinite zero_gradient",
+    "rows basis loadings relaxed infinite zero_gradient parts",
 )
 
-FIT = "path model schema outcome penalty standardize settings alpha dropped_rows group_labels relax"
+FIT = "path model schema outcome penalty standardize settings alpha dropped_rows group_labels relax sets"
 record("PathFit", PathFit, FIT, unsaved="matrix")
 record("AFTFit", AFTFit, FIT, unsaved="matrix")
 record("CoxFit", CoxFit, FIT, unsaved="matrix")
 record("AdditiveFit", AdditiveFit, FIT, unsaved="matrix")
 
 TUNED = "fit curves name foldid folds_converged"
-record("Curve", Curve, "alpha lambdas mean error sign")
+record("Curve", Curve, "alpha lambdas mean error sign concavity")
 record("TunedFit", TunedFit, TUNED)
 record("AFTTuned", AFTTuned, f"{TUNED} cv_err_obj cv_index within held_out")
 record("CoxTuned", CoxTuned, f"{TUNED} gammas fit_preval")

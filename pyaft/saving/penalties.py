@@ -7,7 +7,7 @@ from pyaft.penalties.base import KINDS, Penalty
 from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.results.state import attributes, record
 
-WEIGHTS = "l1 l2 group group_weight lower upper least_l1"
+WEIGHTS = "l1 l2 group group_weight lower upper least_l1 copies"
 
 
 def own_fields(cls: type[Penalty]) -> dict[str, str]:

@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 
 from pyaft.path.problem import SPARE_ROWS
-from pyaft.penalties.scad import StepwiseScad
+from pyaft.penalties.stepwise_scad import StepwiseScad
 from pyaft.results.state import MIGRATIONS, RECORDS, Parts, Saved
 
 # The classes that have moved since, by the module in which those files look for them. Each has its record's name.

@@ -34,13 +34,14 @@ class Units:
     """What a gradient's size is judged by. `steepest` is the largest at β = 0, in a column of the given `spread`.
 
     In shares of λ, λ counts as at least `least_lam`. For a narrower column it counts as at least that much less, and
-    `narrowest` is the least such factor.
+    `narrowest` is the least such factor. A duality gap takes a weight that has tapered to below `slight` for none.
     """
 
     steepest: float
     least_lam: float
     spread: float = 1.0
     narrowest: float = 1.0
+    slight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Point:
     """A solution: `values` in the working set's `slots`. `row_gradient` is the loss's gradient in η, if at hand.
 
     `trace` has the objective, the multiply-adds with X and the clock, along the way. `infinite` lists the columns
-    that have no finite estimate, if any were looked for.
+    that have no finite estimate, if any were looked for. A point on the way to a solution may have a `threshold`: the
+    entry score, in place of λ, above which a column outside the working set would change what follows.
     """
 
     lam: float
@@ -83,6 +85,7 @@ class Point:
     converged: bool = True
     trace: Sequence[tuple[float, float, float]] = ()
     infinite: Ints | None = None
+    threshold: float | None = None
 
 
 class Solver(ABC):

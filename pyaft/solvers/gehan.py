@@ -110,7 +110,7 @@ class GehanSolver(Solver):
         kernel, units = self.splitting, goal.units
         if self.last and self.at_last is not kernel:
             kernel.place(self.last.slots, self.last.values, self.last.row_gradient)
-        self.steps += kernel.solve(goal.lam, units.least_lam, units.spread, MARGIN * goal.tol, limit)
+        self.steps += kernel.solve(goal.lam, units.least_lam, units.spread, MARGIN * goal.tol, limit, units.slight)
         return self._found(kernel, goal)
 
     def _by_brief_splitting(self, goal: Goal) -> Point | None:
@@ -196,4 +196,5 @@ def certify(model: Gehan, columns: Columns, blocks: Blocks, point: Point, goal: 
         goal.lam,
         goal.units.least_lam,
         goal.units.spread,
+        goal.units.slight,
     )

@@ -68,20 +68,28 @@ class SmoothSolver(Solver):
         self.last = point
         self.kernel.place(point.slots, point.values)
 
-    def solve(self, goal: Goal) -> Point:
+    def prepared_kernel(self) -> Newton | QuasiNewton:
+        """The one that suits the last solution."""
         if isinstance(self.kernel, Newton) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
-        if isinstance(kernel, Newton):
-            kernel.least_loss = goal.least_loss
-            if tall and self.loss.quadratic and self.dense:
-                kernel.admit_all(self._gram)
-        steps = kernel.solve(goal.lam, goal.violation, goal.limit)
-        optimality = kernel.optimality / goal.scale
+        if tall and self.loss.quadratic and self.dense and isinstance(kernel, Newton):
+            kernel.admit_all(self._gram)
+        return kernel
+
+    def take_point(self, goal: Goal, steps: int) -> Point:
+        """Where the kernel stands."""
+        kernel, optimality = self.kernel, self.kernel.optimality / goal.scale
         self.last = Point(
             goal.lam, *kernel.solution(), kernel.loss_value, optimality, steps, kernel.last_row_gradient()
         )
         return self.last
+
+    def solve(self, goal: Goal) -> Point:
+        kernel = self.prepared_kernel()
+        if isinstance(kernel, Newton):
+            kernel.least_loss = goal.least_loss
+        return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
 
     def _gram(self, slots: Ints) -> Floats | None:
         if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):

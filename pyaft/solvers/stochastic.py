@@ -1,6 +1,6 @@
 """Achab et al.'s Prox-SVRG for the Cox model: with mini-batches, doubly stochastic, and the hybrid of the two."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -79,6 +79,11 @@ class Hybrid(Published):
         self.columns.work += 2.0 * self.blocks.size * (self.kernel.products - self.counted)
         self.counted = self.kernel.products
         super().record(objective)
+
+    def row_gradients(self, points: Sequence[Point]) -> Floats:
+        """The kernel keeps none."""
+        loss = self.model.loss()
+        return np.array([loss(self.columns.predict(point.slots, point.values))[1] for point in points])
 
     def _draws(self, phase: int) -> int:
         """N_k = n^(k / (K_S + 2)) by default, and 0 after the switch."""

@@ -17,6 +17,7 @@ class Curve:
     mean: Floats
     error: Floats
     sign: int = 1
+    concavity: float | None = None
 
     @property
     def losses(self) -> Floats:

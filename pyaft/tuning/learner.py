@@ -16,7 +16,7 @@ from pyaft.tuning.tuned import Tuned, Tuning
 
 @dataclass(frozen=True)
 class Learner:
-    """It has one problem for each α, and holds no rows: give it a study, or `subsets.on_rows` of one."""
+    """It has one problem for each α and concavity, and holds no rows: give it a study, or `subsets.on_rows` of one."""
 
     problems: list[Problem]
     tuning: Tuning | None = None

@@ -43,4 +43,4 @@ class Tuned:
 class Tuning(ABC):
     @abstractmethod
     def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
-        """Fit and score each problem. They differ only in α."""
+        """Fit and score each problem. They differ only in α and concavity."""

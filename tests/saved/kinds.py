@@ -79,6 +79,13 @@ def objects():
     }
 
 
+def released_parameters(model):
+    """An older estimator must have the defaults of those that came later."""
+    parameters = model.get_params()
+    assert [parameters.pop(name) for name in ("penalty", "concavity")] == [None, None]
+    return parameters
+
+
 def behaviour(name, value):
     """What the object says of itself, as a flat list of numbers and words."""
     return list(flattened(READERS[name.split()[0]](value)))
@@ -118,7 +125,7 @@ READERS = {
     "fields": lambda fields: {name: getattr(fields, name) for name in fields},
     "surv": lambda y: (y.start, y.time, y.status, y.strata and (y.strata.codes, y.strata.levels)),
     "path": lambda path: (path.lambdas, path.coef.toarray(), path.relaxed.coef.toarray()),
-    "estimator": lambda model: (model.get_params(), model.coef_, model.predict(X[:3]), model.score(X, Y)),
+    "estimator": lambda model: (released_parameters(model), model.coef_, model.predict(X[:3]), model.score(X, Y)),
 }
 
 if __name__ == "__main__":
