@@ -8,7 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyaft
+from pyaft.data import subsets
 from pyaft.data.study import from_formula
+from pyaft.inference.refit import refit
+from pyaft.inference.rivals import beside_rivals
 from pyaft.inference.sample_splitting import combined
 from pyaft.tuning.splits import halves
 from pyaft.tuning.stability import error_bound
@@ -75,7 +78,7 @@ def test_stabsel_counts_the_first_to_enter_each_path(model):
 
 @pytest.mark.parametrize("model", PATHS)
 def test_one_split_is_a_tuned_fit_and_a_refit(model):
-    result = pyaft.multi_split(ALL, FRAME, model, B=1, random_state=3, unpenalized="x5", **QUICK)
+    result = pyaft.multi_split(ALL, FRAME, model, B=1, random_state=3, rivals=False, unpenalized="x5", **QUICK)
     rng = np.random.default_rng(3)
     first, second = (FRAME.iloc[rows] for rows in halves(STUDY, rng))
     options = {"random_state": int(rng.integers(2**31)), "early_stop": True, "unpenalized": "x5", **QUICK}
@@ -90,6 +93,31 @@ def test_one_split_is_a_tuned_fit_and_a_refit(model):
     assert_allclose(result.pvalues[names], np.minimum((1 - np.log(0.05)) * len(names) * table["p"], 1), rtol=1e-5)
     assert_allclose(result.table.loc[names, "coef"], table["coef"], rtol=1e-5)
     assert (result.pvalues.drop(names) == 1).all()
+
+
+@pytest.mark.parametrize("effect", ["hazard ratio", "time ratio", "hazard difference"])
+def test_the_strongest_rival_is_the_one_that_weakens_a_column_most(effect):
+    frame = cohort(400, 6)
+    twins = {name: 30 + 4 * frame["x0"] + noise * frame[name] for name, noise in (("x3", 2), ("x4", 3), ("x5", 1))}
+    formula = "Surv(time, status) ~ x1 + x2 + x3 + x4 + x0 + x5 + strata(centre)"
+    study = from_formula(formula, frame.assign(**twins, centre=np.arange(400) % 2), {}, None)
+    columns, exact = np.arange(3), []
+    alone = refit(effect, subsets.on_columns(study, columns), None)
+    for rival in (3, 4, 5):
+        both = refit(effect, subsets.on_columns(study, np.append(columns, rival)), None)
+        exact.append(both.p_value(np.array([2])) if both.coef[2] * alone.coef[2] > 0 else 1)
+    pvalues = beside_rivals(effect, study, columns, alone, np.array([0, 2]), np.arange(6) > 2)
+    assert_allclose(pvalues, [0, max(exact)], rtol=1e-3)  # x1 has no rival
+    assert min(exact) < 0.001 < 0.05 < max(exact)
+
+
+def test_a_stand_in_is_no_finding():
+    frame = FRAME.assign(x3=FRAME["x0"] + 0.5 * FRAME["x3"])
+    options = {"B": 2, "random_state": 0, "penalty_factor": [1000] + [1] * 39, **QUICK}  # the lasso misses x0
+    plain, checked = (pyaft.multi_split(ALL, frame, rivals=each, **options).pvalues for each in (False, None))
+    assert plain["x3"] < 0.01 < 0.5 < checked["x3"]
+    assert (checked >= plain).all()
+    assert checked[["x1", "x2"]].max() < 0.01
 
 
 @pytest.mark.parametrize("procedure", [pyaft.stabsel, pyaft.multi_split])

@@ -13,7 +13,7 @@ from pyaft.api.job import Job
 from pyaft.api.refitter import planned
 from pyaft.api.resampling import Model, ModelChoice, Source, refuse_misplaced, with_subjects
 from pyaft.data.aliases import Formula, GroupLabels, NaAction, Predictors, Response, RowValues, Seed, Selection, Table
-from pyaft.data.arrays import count
+from pyaft.data.arrays import count, flag
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.messages import each_warning_once, plural
 from pyaft.data.seeds import generator
@@ -108,6 +108,7 @@ def multi_split(
     B: int = 50,
     random_state: Seed | None = None,
     *,
+    rivals: bool | None = None,
     unpenalized: Selection | None = None,
     groups: GroupLabels | None = None,
     id: RowValues | None = None,
@@ -123,7 +124,13 @@ def multi_split(
     without the penalty. The Bonferroni p-values are combined by Meinshausen, Meier and Bühlmann's quantile rule.
     A model is cut back along its path to one column for every 5 events of the testing half.
 
-    The arguments are those of `stabsel`. A group has one test, of all its selected columns.
+    The other arguments are those of `stabsel`. A group has one test, of all its selected columns.
+
+    Parameters
+    ----------
+    rivals : bool, optional
+        Test a promising variable again beside the correlated, unselected one that it may stand in for. That
+        can only raise a p-value. It is the default, but for groups. False is the paper's procedure.
 
     Examples
     --------
@@ -136,17 +143,20 @@ def multi_split(
     if job.learner.tuning is None:
         raise TypeError("multi_split chooses λ in each split, so it needs a model's name or its tuning function.")
     study, candidates = job.study, Candidates.of(job.learner.problems[0], job.study)
+    rivals = not candidates.grouped if rivals is None else flag(rivals, "rivals")
+    if rivals and candidates.grouped:
+        raise RefusedArgument("rivals compares single columns, so it cannot go with groups.")
     free, each = len(candidates.free), sample_splitting.EVENTS_A_COLUMN
     reason = f"The testing half needs {each} for each column" + f", and {free} are unpenalized" * bool(free)
     _require_events(job, 2 * each * (free + 1), f"{reason}.")
     draws = [(halves(study, rng), int(rng.integers(2**31))) for _ in range(splits)]
-    fits = [partial(sample_splitting.one_split, job.learner, study, candidates, *draw) for draw in draws]
+    fits = [partial(sample_splitting.one_split, job.learner, study, candidates, rivals, *draw) for draw in draws]
     attempts = run_resamples(fits, common.effort(n_jobs, progress), study.matrix.entries)
     failures = report_failures(attempts, "split", "and count as p-values of 1")
     tested = [attempt.output for attempt in attempts if attempt.output is not None]
     table = sample_splitting.table(tested, splits, candidates.names)
-    cut = sum(each.cut for each in tested)
-    return MultiSplit(*_about(job, candidates), splits, failures, table, cut, sample_splitting.most_columns(study))
+    cut, most = sum(each.cut for each in tested), sample_splitting.most_columns(study)
+    return MultiSplit(*_about(job, candidates), splits, failures, table, cut, most, rivals)
 
 
 def _model(

@@ -26,6 +26,7 @@ from pyaft.results.held_out import Trial, default_times
 from pyaft.results.validation import Validation
 from pyaft.results.validation_tables import checked_times
 from pyaft.tuning.folds import Folds, make_folds
+from pyaft.tuning.repeats import without_search
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import subject_counts
 
@@ -110,7 +111,8 @@ def validate(
     source, labels = _without_fold_column(Source.of(formula, y if data is None else data, na_action, **roles), folds)
     refitter = Refitter.of(source, chosen, s, early_stop=True)
     study = with_subjects(refitter.study, "They were kept in one fold.")
-    refitter, follow_up = replace(refitter, study=study), FollowUp.of(study.outcome, study.labels.get("id"))
+    refitter = replace(refitter, study=study if refitter.job is None else without_search(study))
+    follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
     repetitions = _folds(study, folds if labels is None else labels, count(repeats, "repeats"), rng)
     if times is not None:
         times = checked_times(times, follow_up, "AUC or Brier score")

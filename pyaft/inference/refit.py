@@ -13,10 +13,11 @@ from pyaft.data.study import Study
 from pyaft.inference import cox, fine_gray, gehan
 from pyaft.inference.clusters import Clusters
 from pyaft.models import additive_sums, lin_ying
-from pyaft.models.accelerated import Accelerated
 from pyaft.models.additive import Additive
+from pyaft.models.base import Model
 from pyaft.models.cox import Cox
 from pyaft.models.fine_gray import FineGray
+from pyaft.models.gehan import Gehan
 
 MOST_STEPS = 100
 SINGULAR = 1e-10  # an eigenvalue of a correlation matrix, below which it gives no test
@@ -43,7 +44,8 @@ class Refit(NamedTuple):
 def refit(effect: str, study: Study, clusters: Ints | None) -> Refit:
     """By the family whose coefficients are that `effect`. Given each row's cluster, the covariance is a sandwich."""
     weights = study.outcome.weights
-    return FAMILIES[effect](replace(study, outcome=replace(study.outcome, weights=weights / weights.max())), clusters)
+    outcome = replace(study.outcome, weights=weights / weights.max())
+    return FAMILIES[effect].fit(replace(study, outcome=outcome), clusters)
 
 
 def needed_clusters(study: Study) -> Ints | None:
@@ -101,9 +103,12 @@ def _fine_gray(study: Study, clusters: Ints | None) -> Refit:
     return _trusted(found, found.dominated)
 
 
-FAMILIES: dict[str, Callable[[Study, Ints | None], Refit]] = {
-    Cox.effect: _cox,
-    FineGray.effect: _fine_gray,
-    Additive.effect: _additive,
-    Accelerated.effect: _gehan,
+class Family(NamedTuple):
+    model: type[Model]
+    fit: Callable[[Study, Ints | None], Refit]
+
+
+FAMILIES = {
+    family.model.effect: family
+    for family in (Family(Cox, _cox), Family(FineGray, _fine_gray), Family(Additive, _additive), Family(Gehan, _gehan))
 }

@@ -9,17 +9,19 @@ import pandas as pd
 
 from pyaft.data import subsets
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.factors import Factor
 from pyaft.data.messages import plural
 from pyaft.data.study import Study
 from pyaft.inference.refit import needed_clusters, refit
+from pyaft.inference.rivals import beside_rivals
 from pyaft.path.runs import Effort
 from pyaft.tuning.candidates import Candidates
 from pyaft.tuning.learner import Learner
+from pyaft.tuning.repeats import without_search
 from pyaft.tuning.splits import Split, subject_counts
 from pyaft.tuning.stability import with_most_columns
 
 LEAST_QUANTILE = 0.05  # the paper's γ_min
+PRICE = 1 - log(LEAST_QUANTILE)  # of searching for the best quantile
 EVENTS_A_COLUMN = 5  # in the refit: with fewer, Wald's test is not to be trusted
 
 
@@ -41,14 +43,12 @@ def most_columns(study: Study) -> int:
 
 
 def one_split(
-    learner: Learner, study: Study, candidates: Candidates, split: Split, seed: int, effort: Effort
+    learner: Learner, study: Study, candidates: Candidates, rivals: bool, split: Split, seed: int, effort: Effort
 ) -> Tested:
+    """With `rivals`, a column must also hold up beside the correlated ones that were not selected."""
     most, (selecting, testing) = most_columns(study), (subsets.on_rows(study, rows) for rows in split)
-    # Any repeated subjects were found in the whole study, so tuning need not look for them again.
-    each_row = Factor(np.arange(len(split[0])), list(range(len(split[0]))))
-    selecting = replace(selecting, labels={"id": each_row} | selecting.labels)
     learner = replace(learner, problems=[with_most_columns(problem, most) for problem in learner.problems])
-    best = learner.tune(selecting, effort, np.random.default_rng(seed)).best
+    best = learner.tune(without_search(selecting), effort, np.random.default_rng(seed)).best
     path, wanted = best.fitted.path, best.curve.best()[1]
     sizes = np.diff(path.beta.indptr)
     position = int(np.flatnonzero(sizes[: wanted + 1] <= most).max(initial=-1))
@@ -63,9 +63,15 @@ def one_split(
     chosen = np.unique(np.concatenate(list(members.values())))
     columns = np.concatenate([candidates.free, chosen])  # of two that are collinear, the refit keeps the earlier
     few = subsets.on_columns(testing, columns)
-    found = refit(best.fitted.problem.model.type.effect, few, needed_clusters(few))
+    effect = best.fitted.problem.model.type.effect
+    found = refit(effect, few, needed_clusters(few))
     places = [len(candidates.free) + np.searchsorted(chosen, own) for own in members.values()]
     pvalues = np.minimum(len(members) * np.array([found.p_value(own) for own in places]), 1)
+    if rivals and (promising := np.flatnonzero(pvalues * PRICE < 1)).size:
+        eligible, asked = candidates.owners >= 0, np.concatenate(places)[promising]
+        eligible[chosen] = False
+        again = len(promising) * beside_rivals(effect, testing, columns, found, asked, eligible)
+        pvalues[promising] = np.clip(again, pvalues[promising], 1)
     coef = np.full(len(members), np.nan) if candidates.grouped else found.coef[np.concatenate(places)]
     return Tested(np.array(list(members)), pvalues, coef, position < wanted)
 
@@ -75,7 +81,7 @@ def combined(pvalues: Floats) -> Floats:
     splits = len(pvalues)
     ranks = np.arange(ceil(LEAST_QUANTILE * splits - 1e-9), splits + 1)
     quantiles = np.sort(pvalues, axis=0)[ranks - 1] * (splits / ranks)[:, None]
-    return np.minimum((1 - log(LEAST_QUANTILE)) * quantiles.min(axis=0), 1)
+    return np.minimum(PRICE * quantiles.min(axis=0), 1)
 
 
 def table(tested: list[Tested], splits: int, names: pd.Index) -> pd.DataFrame:

@@ -24,6 +24,8 @@ ROUNDING = 1e-9  # of a frequency that is exactly the cutoff
 SHOWN = 10  # rows of a summary, at least
 WIDTH = 100  # of a footnote
 SMALLEST_P = 1e-300
+CHECKED = ", or misses only one that is among a stand-in's closest correlates. Each finding held up beside those."
+UNCHECKED = ". If one is missed, another that is correlated with it can take its place."
 
 
 @dataclass(eq=False, repr=False)
@@ -145,11 +147,14 @@ class MultiSplit(Resampled):
         Each candidate's `p`, its `frequency` of selection, and the median `coef` of its refits.
     cut, most_columns : int
         How many splits' models were cut back along their paths, and to how many columns at most.
+    rivals : bool
+        Whether promising variables were tested again beside those correlated with them.
     """
 
     table: pd.DataFrame
     cut: int
     most_columns: int
+    rivals: bool
 
     @property
     def pvalues(self) -> pd.Series:
@@ -175,8 +180,8 @@ class MultiSplit(Resampled):
         footer = self._footer(
             f"Controlled: the family-wise error. The chance that any {noun} without an effect has p <= {alpha:g} is at "
             f"most {alpha:g}. Do not adjust the p-values again.",
-            f"Assumed: the model is right, and each selecting half finds every {noun} with an effect. If one is "
-            "missed, another that is correlated with it can take its place. Wald's tests hold in large samples.",
+            f"Assumed: the model is right, Wald's tests hold, and each selecting half finds every {noun} with an effect"
+            + (CHECKED if self.rivals else UNCHECKED),
             f"{cut}, which is what the testing half's events can bear." if self.cut else "",
         )
         return report(table, caption, footer)

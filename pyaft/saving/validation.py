@@ -14,4 +14,4 @@ record("HeldOut", HeldOut, "rows curves effect")
 
 SHARED = "title grouped unpenalized B failures"
 record("StabilitySelection", StabilitySelection, f"{SHARED} frequency q cutoff PFER")
-record("MultiSplit", MultiSplit, f"{SHARED} table cut most_columns")
+record("MultiSplit", MultiSplit, f"{SHARED} table cut most_columns rivals")

@@ -1,7 +1,7 @@
 """Notices rows that belong to one subject. If folds split them, a model is rewarded for remembering its rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -74,6 +74,12 @@ def find_repeats(study: Study) -> Repeats | None:
     if len(measured) >= MEASURED and (replicates := _replicates(measured, outcomes)) is not None:
         return _repeats(study, replicates, "have the same outcome and nearly the same measurements")
     return None
+
+
+def without_search(study: Study) -> Study:
+    """For a study whose repeats have been looked for: if it has no subjects, each row is one, so no fit looks again."""
+    size = len(study.outcome)
+    return replace(study, labels={"id": Factor(np.arange(size), list(range(size)))} | study.labels)
 
 
 def _repeats(study: Study, codes: Ints, reason: str) -> Repeats:
