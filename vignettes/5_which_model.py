@@ -21,14 +21,7 @@ veteran.plot()
 # %% [markdown]
 # Concordance and the AUC measure only the order of the risks, and higher is better. The Brier score also measures the
 # probabilities, and lower is better. The grey lines join the same split: the splits differ far more than the models do,
-# so look at the differences within a split.
-
-# %%
-scores = veteran.by_split.pivot(index="split", columns="model", values="concordance")
-print(scores.sub(scores["cox"], axis=0).describe().loc[["mean", "std"]].round(3))
-
-# %% [markdown]
-# The splits overlap, so these are not independent trials, and a t-test on them would be too confident.
+# so read the paired differences. Their limits allow for the splits' overlap, which a t-test on `by_split` would not.
 #
 # ## Gene expression
 #
@@ -47,8 +40,5 @@ for name in ("nki70", "sorlie"):
 table.plot(metric="brier_score")
 
 # %% [markdown]
-# A Gehan curve comes from the training residuals. When a model has nearly as many variables as events, those are too
-# small and its curves too confident, which the Brier score shows and the concordance does not.
-#
 # When the scores are this close beside their spread, choose by the question: time ratios for how much longer, hazard
 # ratios to compare with the literature, and hazard differences for how many events.
