@@ -13,7 +13,7 @@ from benchmarks.workloads import Data
 
 WORKLOADS = [workloads.aft(600, 20_000), workloads.aft(10_000, 1000)]
 SIZE, RATIO = 100, 0.3
-SETS, SET_SIZE = 400, 25
+SETS, SET_SIZE, SETS_RATIO = 400, 25, 0.7
 
 
 def fit_least_squares(data: Data, **options: Any) -> Any:
@@ -23,8 +23,8 @@ def fit_least_squares(data: Data, **options: Any) -> Any:
 MODELS = {"Cox": fit_cox, "Gehan": fit_gehan, "Additive": fit_additive, "Least squares": fit_least_squares}
 
 
-def grid(fit: Any, data: Data, **options: Any) -> np.ndarray:
-    return fit(data, nlambda=1, **options).lambda_[0] * np.geomspace(1, RATIO, SIZE)
+def grid(fit: Any, data: Data, ratio: float = RATIO, **options: Any) -> np.ndarray:
+    return fit(data, nlambda=1, **options).lambda_[0] * np.geomspace(1, ratio, SIZE)
 
 
 def mcp(chosen: Chosen) -> None:
@@ -64,7 +64,7 @@ def overlap(chosen: Chosen) -> None:
         labels = np.repeat(list(sets), [len(each) for each in sets.values()])
         for name, model in MODELS.items():
             options = {"penalty": "SG", "alpha": 0}
-            options["lambda_"] = grid(model, data, groups=sets, **options)
+            options["lambda_"] = grid(model, data, SETS_RATIO, groups=sets, **options)
             seconds = timed(lambda: model(data, groups=sets, **options))[0]
             distinct = timed(lambda: model(copied, groups=labels, **options))[0]
             row(workload.name, name, seconds, distinct, seconds / distinct, "at most 1")

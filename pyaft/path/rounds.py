@@ -20,11 +20,11 @@ FORCING, ROUGHEST = 0.3, 10  # or this share of the last gap, up to so many time
 BELOW_THE_FLOOR = 0.9  # the default grids end on the floor itself, give or take rounding
 
 Reweigh = Callable[[Point, int], None]  # offers the solver the weights that a point calls for, at a step
-Hopeless = Callable[[Point], bool]
+Pause = Callable[[Point], bool]  # whether to stop at a point that is not yet the solution
 
 
-def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, hopeless: Hopeless) -> list[Point]:
-    """Every solve at one λ, starting from the solution `last`. The final one is the answer, unless it is `hopeless`."""
+def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, pause: Pause) -> list[Point]:
+    """Every solve at one λ, starting from the solution `last`. Unless they `pause`, the last is the answer."""
     penalty, solver, own = task.penalty, workspace.solver, workspace.offered
     if goal.lam == 0 and (point := solve_rotated(task, workspace, own.members, goal, type(solver))):
         return [point]
@@ -33,7 +33,7 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, hope
     if not penalty.adaptive or (penalty.taper and goal.lam == 0):
         return [solver.solve(goal)]
     if penalty.taper and isinstance(solver, SmoothSolver):
-        return settle(solver, own, penalty.taper, goal, hopeless)
+        return settle(solver, own, penalty.taper, goal, pause)
     columns = workspace.working.column_of[own.members]
 
     def reweigh(point: Point, step: int) -> None:
@@ -41,7 +41,7 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, hope
 
     if penalty.settles:
         rounds = _certified_rounds if penalty.taper and not task.model.smooth else _plain_rounds
-        return rounds(solver, reweigh, goal, last, hopeless)
+        return rounds(solver, reweigh, goal, last, pause)
     points: list[Point] = []
     for step in range(penalty.solves):
         reweigh(points[-1] if points else last, step)
@@ -49,7 +49,7 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, hope
     return points
 
 
-def _plain_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point, hopeless: Hopeless) -> list[Point]:
+def _plain_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point, pause: Pause) -> list[Point]:
     """Until a solution is optimal for its own weights. The rounds share the λ's limit."""
     points: list[Point] = []
     reweigh(last, 0)
@@ -57,11 +57,11 @@ def _plain_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point, hop
         points.append(last := solver.solve(replace(goal, tol=ROUND_SHARE * goal.tol)))
         reweigh(last, len(points))
         last.optimality, goal = solver.optimality(last, goal), replace(goal, limit=goal.limit - last.iterations)
-        if last.optimality <= goal.tol or len(points) == MOST_ROUNDS or goal.limit <= 0 or hopeless(last):
+        if last.optimality <= goal.tol or len(points) == MOST_ROUNDS or goal.limit <= 0 or pause(last):
             return points
 
 
-def _certified_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point, hopeless: Hopeless) -> list[Point]:
+def _certified_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point, pause: Pause) -> list[Point]:
     """For a duality gap. Each round's subgradient judges the point before, whose weights it was found for.
 
     That gap is of second order in the weights' change, while the one from the point's own round is of first order.
@@ -74,7 +74,7 @@ def _certified_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point,
         found = solver.solve(replace(goal, tol=share * goal.tol))
         judged = replace(last, lam=goal.lam, iterations=found.iterations, row_gradient=found.row_gradient)
         judged.optimality, goal = solver.optimality(judged, goal), replace(goal, limit=goal.limit - found.iterations)
-        if judged.optimality <= goal.tol or len(points) == MOST_ROUNDS or goal.limit <= 0 or hopeless(judged):
+        if judged.optimality <= goal.tol or len(points) == MOST_ROUNDS or goal.limit <= 0 or pause(judged):
             return [*points, replace(judged, converged=found.converged)]
         points.append(last := found)
         missed = judged.optimality / goal.tol

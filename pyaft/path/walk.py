@@ -28,6 +28,7 @@ GOOD_PART = 7  # once one in so many tall columns is needed, holding them all co
 # A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
 BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
 CHEAP_BATCH = 3e7  # and more multiply-adds than this
+JUMP, MOST_JUMPS = 0.1, 6  # a concave path also stops for a check after so many points that are this far from optimal
 
 
 @dataclass(eq=False, slots=True)
@@ -45,6 +46,10 @@ class Attempt:
     @property
     def wanted(self) -> bool:
         return self.points[-1].lam == self.target
+
+    @property
+    def finished(self) -> bool:
+        return self.points[-1].threshold is None or self.breakdown is not None
 
 
 class Walk:
@@ -104,16 +109,14 @@ class Walk:
             if not self.on_track:
                 self.solver.resume(self.last)
             batch = self._solve(lambdas[:size], targets[:size])
-            sound = self._check(batch, forecast)
-            if self.points and batch[-1].breakdown and sound == sum(len(attempt.points) for attempt in batch) - 1:
+            points, sound = [point for attempt in batch for point in attempt.points], self._check(batch, forecast)
+            if batch[-1].breakdown and sound == len(points) - 1 and self._has_begun(batch[:-1]):
                 sound += 1  # whatever else would enter there, the path ends
-            passed = int(np.sum(np.cumsum([len(attempt.points) for attempt in batch]) <= sound))
+            ends = np.cumsum([len(attempt.points) for attempt in batch if attempt.finished])
+            passed = int(np.sum(ends <= sound))
             for attempt in batch[:passed]:
                 self._accept(attempt)
-            points, usable = (
-                [point for attempt in batch for point in attempt.points],
-                self._usable(batch[:passed], sound),
-            )
+            usable = self._usable(batch[:passed], sound)
             self.last = points[:usable][-1] if usable else self.last
             self.on_track, self.advanced = usable >= len(points), passed > 0 or (self.in_cycles and usable > 0)
             lambdas, targets = lambdas[passed:], targets[passed:]
@@ -151,23 +154,36 @@ class Walk:
 
     def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
         """Up to the first solution that would end the path."""
-        batch, tallies, last = [], [tally.copy() for tally in self.tallies], self.last
+        batch: list[Attempt] = []
+        tallies, last, jumps = [tally.copy() for tally in self.tallies], self.last, 0
         tol, check_at = self.task.settings.tol, self.history.spent().work + self._worth_checking()
+
+        def pause(point: Point) -> bool:
+            nonlocal jumps
+            jumps += self.in_cycles and check_at < np.inf and point.optimality > JUMP
+            return jumps >= MOST_JUMPS or bool(self._saturation(point, batch))
+
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
             goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self._limit())
-            points = solve_rounds(self.task, self.workspace, goal, last, self._hopeless)
+            points = solve_rounds(self.task, self.workspace, goal, last, pause)
             self.iterations += sum(point.iterations for point in points)
-            last = points[-1]
-            breakdown = self.separation.verdict(last, goal) if self.separation and lam else None
+            last, breakdown = points[-1], None
+            if self.separation and lam:
+                breakdown = self._saturation(last, batch) if last.threshold else self.separation.verdict(last, goal)
             batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
-            if breakdown or attempt.spent.work > check_at or (attempt.wanted and any(self._judge(attempt, tallies))):
+            if breakdown or not attempt.finished or attempt.spent.work > check_at:
+                break
+            if attempt.wanted and any(self._judge(attempt, tallies)):
                 break
         return batch
 
-    def _hopeless(self, point: Point) -> bool:
-        """A path's first λ is solved all the same."""
-        return bool(self.separation and self.points and self.separation.saturation(point))
+    def _has_begun(self, earlier: list[Attempt]) -> bool:
+        return bool(self.points) or any(attempt.wanted for attempt in earlier)
+
+    def _saturation(self, point: Point, earlier: list[Attempt]) -> str | None:
+        """On the way to a solution. A path's first λ is solved all the same."""
+        return self.separation.saturation(point) if self.separation and self._has_begun(earlier) else None
 
     def _worth_checking(self) -> float:
         if self.working.held.all() or self.covariance:

@@ -9,13 +9,12 @@ from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver
 
 
-def settle(
-    solver: SmoothSolver, own: Blocks, slope: Slope, goal: Goal, hopeless: Callable[[Point], bool]
-) -> list[Point]:
+def settle(solver: SmoothSolver, own: Blocks, slope: Slope, goal: Goal, pause: Callable[[Point], bool]) -> list[Point]:
     """Settle the nonzero blocks, let in those that then pull hardest away from zero, and so on until none pulls.
 
     Each point follows from the one before, whatever the working set holds beyond what it needs. So the local optimum
-    does not depend on the forecast, and a λ can be taken up again at any of its points.
+    does not depend on the forecast, and a λ can be taken up again at any of its points. After a `pause`, the last
+    one still has its `threshold`.
     """
     taper, points, left = Taper(own, len(solver.columns.spread), *slope), [], goal.limit
     admitting = solver.last is not None and solver.last.lam == goal.lam
@@ -25,6 +24,8 @@ def settle(
         steps = taper.settle(solver.prepared_kernel(), goal.lam, goal.violation, left, admitting)
         solver.blocks, left, admitting = taper.tapered, left - max(steps, admitting), True
         points.append(solver.take_point(goal, steps))
-        if solver.kernel.optimality <= goal.violation or left <= 0 or hopeless(points[-1]):
+        if solver.kernel.optimality <= goal.violation or left <= 0:
             return points
         points[-1].threshold = taper.threshold
+        if pause(points[-1]):
+            return points
