@@ -57,6 +57,13 @@ def test_without_competing_events_the_curve_is_kaplan_and_meiers():
     assert_allclose(ours["std_err"], plain["std_err"].fillna(0), atol=1e-7)
 
 
+def test_grays_test_without_enough_variance():
+    """The one failure of the cause comes after the third group has left."""
+    with pytest.warns(pyaft.DataWarning, match="1 degree of freedom"):
+        test = pyaft.survdiff(Crisk([2, 3, 1], [1, 0, 2]), ["a", "b", "c"])
+    assert_allclose(test.chisq, 1)
+
+
 def test_the_plot_and_saving():
     formula = "Crisk(time, status) ~ sex"
     fit, test = (pickle.loads(pickle.dumps(function(formula, MGUS))) for function in (pyaft.survfit, pyaft.survdiff))

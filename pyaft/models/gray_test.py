@@ -6,9 +6,10 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.resources import require_memory
 from pyaft.data.samples import Samples
 from pyaft.data.surv import Surv
-from pyaft.models.log_rank import RankSums, quadratic_form
+from pyaft.models.log_rank import RankSums
 
 TABLES = 16  # of times × groups, held at once
+SINGULAR = 1e-10  # an eigenvalue of the scores' correlations, below which it is rounding
 LEAST_LEFT = 1e-12  # of the pooled share that has not failed, which rounding or a late lone group can take below 0
 
 
@@ -25,7 +26,15 @@ def gray_test(samples: Samples, rho: float = 0) -> RankSums:
                 surv[rows], samples.weights[rows], groups, rho
             )
             variance[np.ix_(present, present)] += own
-    return RankSums(observed, expected, variance, *quadratic_form((observed - expected).sum(axis=1), variance))
+    return RankSums(observed, expected, variance, *_quadratic_form((observed - expected).sum(axis=1), variance))
+
+
+def _quadratic_form(excess: Floats, variance: Floats) -> tuple[float, int]:
+    """The statistic and its degrees of freedom. In a tiny study, even groups that meet may have no variance."""
+    scale = _ratio(np.ones(len(excess)), np.sqrt(variance.diagonal()))
+    values, axes = np.linalg.eigh(variance * np.outer(scale, scale))
+    kept = values > SINGULAR
+    return float(np.sum((excess * scale @ axes[:, kept]) ** 2 / values[kept])), int(kept.sum())
 
 
 def _tables(surv: Surv, weights: Floats, groups: Ints) -> tuple[Floats, Floats, Floats]:

@@ -51,7 +51,7 @@ def log_rank(samples: Samples, rho: float = 0) -> RankSums:
     spread = emphasis**2 * hazard * (1 - hazard) / np.maximum(at_risk - 1, 1)
     moves = (np.concatenate([weights, -weights]), (np.concatenate([enter, leave]), np.tile(groups, 2)))
     variance = _variance(sparse.csr_matrix(moves, (size + 1, shape[0]))[:size], spread)
-    return RankSums(observed, expected, variance, *quadratic_form((observed - expected).sum(axis=1), variance))
+    return RankSums(observed, expected, variance, *_quadratic_form((observed - expected).sum(axis=1), variance))
 
 
 def _risk_bins(surv: Surv) -> tuple[Ints, Ints, Ints]:
@@ -80,7 +80,7 @@ def _variance(moves: sparse.csr_matrix, spread: Floats) -> Floats:
     return np.diag(shared.sum(axis=1)) - shared
 
 
-def quadratic_form(excess: Floats, variance: Floats) -> tuple[float, int]:
+def _quadratic_form(excess: Floats, variance: Floats) -> tuple[float, int]:
     """The statistic and its degrees of freedom.
 
     Groups that are ever at risk together are linked. The variance loses one rank for each linked set, so leaving out
