@@ -239,3 +239,20 @@ CRISK = "Crisk(time, status) ~ age"
 def test_refusals(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_mcp_is_stationary_with_the_causes_share_as_curvature():
+    x, y = study(7, 100, 30)
+    fit, scale = pyaft.glmnet(x, y, penalty="MCP", nlambda=5, lambda_min_ratio=0.3), x.std(axis=0)
+    assert_allclose(fit.curvature, y.status.mean())
+    assert fit.df[-1] > 2
+    for lam, coef in zip(fit.lambda_, fit.coef().to_numpy().T):
+        gradient = by_definition(y, x @ coef, np.ones(100))[1] @ x / scale
+        slopes = np.maximum(lam - fit.curvature * np.abs(coef) * scale / 3, 0)
+        assert definitions.kkt_violation(coef * scale, gradient, lam, 1, slopes / lam) < 1.05e-3 * lam
+
+
+def test_a_dask_array_gives_the_same_path():
+    x, y = study(8)
+    chunked = pytest.importorskip("dask.array").from_array(x, (30, 3))
+    assert_same_path(pyaft.glmnet(chunked, y, nlambda=5), pyaft.glmnet(x, y, nlambda=5))
