@@ -15,6 +15,7 @@ cdef class Quadratic:
     cdef double[::1] floors, slope, pull, direction, trial, change, steps, norms
     cdef double* beta
     cdef double* gradient
+    cdef bint crowded
 
     cdef int reserve(self, Py_ssize_t size) except -1
     cdef void clear(self) noexcept nogil

@@ -23,6 +23,8 @@ cdef enum:
 
 # These set the speed only.
 cdef double SWEEP_SHARE = 0.1  # of the target: a sweep skips the blocks that violate by less
+cdef double CROWDED_LOSS = 0.1  # of the face: a leap that throws out more shows that it is nearly singular. From then on
+cdef double CROWDED_SHARE = 0.3  # steps are careful, and only the blocks with this share of the worst violation enter
 cdef double SLOW = 0.2  # with groups, a round that leaves this share of the violation calls for a new factor
 cdef double STALE_RIDGE = 0.8  # of the λ in the factor: below it, the penalty's curvature is renewed
 cdef enum:
@@ -75,8 +77,8 @@ cdef class Quadratic:
         self, double lam, double* beta, double* gradient, double target, Py_ssize_t limit
     ) except -1 nogil:
         """Move `beta`, and with it the quadratic's `gradient`, to a KKT violation of `target`. Counts the rounds."""
-        cdef double violation, previous = INFINITY, best = INFINITY
-        cdef Py_ssize_t rounds, stalls = 0
+        cdef double violation, previous = INFINITY, best = INFINITY, threshold
+        cdef Py_ssize_t rounds, before, stalls = 0
         cdef bint grouped = self.penalty.count < self.penalty.size, leaping = True
         self.lam, self.beta, self.gradient = lam, beta, gradient
         for rounds in range(limit):
@@ -87,11 +89,14 @@ cdef class Quadratic:
                 return rounds
             # After a change of λ, only a step on the old face shows which columns really enter.
             if rounds or not self.face_size:
-                self.sweep(SWEEP_SHARE * target, grouped or rounds > PATIENCE)
+                threshold = max(SWEEP_SHARE * target, CROWDED_SHARE * violation if self.crowded else 0.0)
+                self.sweep(threshold, grouped or rounds > PATIENCE)
                 self.penalty.slope(beta, gradient, lam, &self.slope[0])
             self.match_face(grouped and violation > SLOW * previous)
-            if leaping and self.face_size > SMALL_FACE:
+            if leaping and self.face_size > SMALL_FACE and not self.crowded:
+                before = self.face_size
                 self.leap_face()
+                self.crowded = not grouped and before - self.face_size > SMALL_FACE + CROWDED_LOSS * before
                 leaping = self.accept_walk() and rounds < PATIENCE
             else:
                 self.walk_face()
