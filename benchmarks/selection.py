@@ -12,7 +12,7 @@ import pyaft
 from benchmarks.timing import header, row
 from pyaft import Surv
 
-ROWS, COLUMNS, FOLDS = 300, 500, 5
+ROWS, COLUMNS, FOLDS = 250, 300, 5
 PENALTIES = {"lasso": "EN", "MCP": "MCP", "SCAD": "SCAD", "adaptive": "adaptive"}
 TUNERS = {
     "Cox": pyaft.cv_glmnet,
@@ -32,8 +32,8 @@ class Design(NamedTuple):
 
 
 DESIGNS = {
-    "4 strong effects, far apart": Design(0.5, np.arange(4) * 100, 0.7),
-    "20 weak effects, in runs of 5": Design(0.8, np.add.outer(np.arange(4) * 100, np.arange(5)).ravel(), 0.14),
+    "4 strong effects, far apart": Design(0.5, np.arange(4) * 75, 0.7),
+    "20 weak effects, in runs of 5": Design(0.8, np.add.outer(np.arange(4) * 75, np.arange(5)).ravel(), 0.14),
 }
 
 
@@ -43,7 +43,7 @@ def study(design: Design, model: str, rng: np.random.Generator) -> tuple[np.ndar
     shocks[:, 1:] *= np.sqrt(1 - design.correlation**2)
     X, beta = signal.lfilter([1], [1, -design.correlation], shocks), np.zeros(COLUMNS)
     beta[design.true] = design.effect
-    if model == "Additive":  # columns between 0 and 1, which keep the hazard positive
+    if model == "Additive":  # columns between 0 and 1 keep the hazard positive
         X = special.ndtr(X) ** 3
         hazard = X @ beta + design.effect / 10
     else:
@@ -67,7 +67,7 @@ def one_study(design: Design, model: str, rng: np.random.Generator) -> list[tupl
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.selection", description=__doc__)
-    parser.add_argument("--studies", type=int, default=20)
+    parser.add_argument("--studies", type=int, default=15)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     for place, (name, design) in enumerate(DESIGNS.items()):

@@ -56,7 +56,7 @@ pyaft.penAFT_trace(rivals["MCP"])
 
 # %% [markdown]
 # The price of a short list shows in the scores. Here many correlated genes each add a little, which is where the
-# lasso and the elastic net do best. MCP wins where a few genes carry the signal.
+# lasso and the elastic net do best. MCP pays where a few genes carry the signal.
 #
 # ## Select pathways
 #
