@@ -85,11 +85,11 @@ def influences(model: FineGray, at: PartialLikelihood, columns: Floats) -> Float
         totals = np.bincount(term_moment, values, size).astype(float)
         return totals + sums_after(totals, strata)
 
-    lingering, hazard, censored = failed_before(own), from_then_on(steps), 1 - model.outcome.surv.any_event
+    lingering, hazard = failed_before(own) / censoring.at_risk, from_then_on(steps) / censoring.at_risk
+    censored = 1 - model.outcome.surv.any_event
     for column, means, influence in zip(columns, at.kernel.means(columns), out):
-        pull = (
-            failed_before(own * column[rows]) * hazard - lingering * from_then_on(steps * means)
-        ) / censoring.at_risk
+        pull = failed_before(own * column[rows]) * hazard - lingering * from_then_on(steps * means)
         expected = pull * censoring.hazard
-        influence += model.weights * (censored * pull[moment] - (expected + sums_before(expected, strata))[moment])
+        expected += sums_before(expected, strata)
+        influence += model.weights * (censored * pull[moment] - expected[moment])
     return out

@@ -41,9 +41,11 @@ class Censoring:
 
 def sums_before(values: Floats, strata: Ints) -> Floats:
     """For each place, the sum of the earlier `values` of its stratum. Strata are consecutive. Nothing is subtracted."""
-    shifted = np.append(0.0, np.where(strata[1:] == strata[:-1], values[:-1], 0))
     if strata[0] == strata[-1]:
-        return np.cumsum(shifted)
+        sums = np.zeros(len(values))
+        np.cumsum(values[:-1], out=sums[1:])
+        return sums
+    shifted = np.append(0.0, np.where(strata[1:] == strata[:-1], values[:-1], 0))
     return pd.Series(shifted).groupby(strata).cumsum().to_numpy()
 
 
