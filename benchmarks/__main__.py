@@ -5,18 +5,22 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import competing, inference, penalties, registry, resampling, scale, speed
+from benchmarks import competing, inference, penalties, registry, resampling, scale, speed, tuning
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
     for suite in (
         speed.gehan,
+        speed.gehan_tall,
         speed.gehan_variants,
         registry.gehan_registry,
         speed.cox,
+        speed.cox_hard,
         speed.cox_variants,
         speed.additive,
+        tuning.tuning,
+        tuning.options,
         penalties.mcp,
         penalties.overlap,
         inference.coxph,

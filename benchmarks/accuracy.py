@@ -23,6 +23,17 @@ def cox_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, alpha: floa
     return _violation(data, _cox_residuals(data, coef), coef, lambdas, alpha)
 
 
+def group_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, groups: np.ndarray) -> float:
+    """The same for the Cox group lasso, whose groups are numbered from 0."""
+    scale, worst = data.X.std(axis=0), 0.0
+    gradients = _cox_residuals(data, coef) @ data.X / (len(data.time) * scale * lambdas[:, None])
+    for gradient, beta in zip(gradients, coef.T * scale):
+        norms = np.sqrt(np.bincount(groups, beta**2))
+        slope = gradient + beta / np.where(norms > 0, norms, 1)[groups]
+        worst = max(worst, np.max(np.sqrt(np.bincount(groups, slope**2)) - (norms == 0)))
+    return float(worst)
+
+
 def mcp_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, curvature: float, concavity: float = 3) -> float:
     """The same for Cox with MCP: that of the lasso whose slopes come from the solution."""
     scale = data.X.std(axis=0)

@@ -1,6 +1,7 @@
 """Runs a peer in a process of its own, on one thread, if it is installed. Only the peer's own call is timed.
 
-R finds its packages as usual, so through R_LIBS. adelie needs NumPy 1: set ADELIE_PYTHON to its interpreter.
+R finds its packages as usual, so through R_LIBS. ADELIE_PYTHON and GLMSTAR_PYTHON may name those peers' own
+interpreters, as adelie needs NumPy 1.
 """
 
 import os
@@ -39,7 +40,7 @@ def run(peer: str, data: Data, lambdas: np.ndarray, **options: Any) -> Result | 
         if peer.startswith("R "):
             command = ["Rscript", str(HERE / "peer.R"), peer[2:], name]
         else:
-            python = os.environ.get("ADELIE_PYTHON", sys.executable) if peer == "adelie" else sys.executable
+            python = os.environ.get(f"{peer.upper()}_PYTHON", sys.executable)
             command = [python, "-m", "benchmarks.python_peer", peer, name]
         try:
             done = subprocess.run(command, cwd=HERE.parent, env=os.environ | ONE_THREAD, capture_output=True, text=True)

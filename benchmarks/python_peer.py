@@ -38,8 +38,11 @@ def glmstar(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
     return fit
 
 
-def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
+def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float, groups: Any = None) -> Any:
     import adelie
+
+    starts = None if groups is None else np.flatnonzero(np.diff(groups, prepend=-1))
+    grouping = {} if starts is None else {"groups": starts, "penalty": np.ones(len(starts))}
 
     def fit() -> Any:
         if sparse.issparse(x):
@@ -51,7 +54,14 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float) -> Any:
             scaled /= scale
         family = adelie.glm.cox(np.full(len(time), -1.0), time, status, tie_method="breslow")
         state = adelie.grpnet(
-            scaled, family, lmda_path=lambdas, alpha=alpha, intercept=False, early_exit=False, progress_bar=False
+            scaled,
+            family,
+            lmda_path=lambdas,
+            alpha=alpha,
+            intercept=False,
+            early_exit=False,
+            progress_bar=False,
+            **grouping,
         )
         return state.betas.toarray() / scale
 
@@ -79,8 +89,9 @@ def main(peer: str, folder: Path) -> None:
         if (folder / "X").exists()
         else sparse.load_npz(folder / "X.npz")
     )
+    groups = {"groups": np.fromfile(folder / "groups")} if (folder / "groups").exists() else {}
     try:
-        fit = PEERS[peer](x, time, status, lambdas, setting)
+        fit = PEERS[peer](x, time, status, lambdas, setting, **groups)
     except ImportError:
         sys.exit(3)
     seconds, coef = timed(fit)

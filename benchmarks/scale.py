@@ -117,6 +117,8 @@ def cores(chosen: Chosen) -> None:
             "one path",
             *(_gain(lambda jobs: fit(data, n_jobs=jobs, **{ratio: 0.2})) for fit, ratio in FITS.values()),
         )
+    for workload, data in chosen([workloads.aft(500_000, 100)]):
+        row(workload.name, "default path", _gain(lambda jobs: fit_gehan(data, n_jobs=jobs)), "", "")
 
 
 def _gain(call: Callable[[int], Any]) -> float:

@@ -13,6 +13,7 @@ from benchmarks.workloads import Data, Workload
 
 Chosen = Callable[[Iterable[Workload]], Iterable[tuple[Workload, Data]]]
 ABSENT = "not installed"
+GEHAN_COLUMNS = ("Workload", "pyaft, s", "excess", "penAFT, s", "excess", "ratio")
 COX_PEERS = ("R glmnet", "scikit-survival", "adelie", "glmstar")
 
 
@@ -28,46 +29,43 @@ def fit_additive(data: Data, **options: Any) -> Any:
     return pyaft.ahazpen(data.y, data.X, **{"n_jobs": 1, **options})
 
 
+def against_penaft(workload: Workload, data: Data, with_admm: bool) -> tuple[float, float] | None:
+    """Print one row, and return penAFT's time over our default solver's and over our ADMM's."""
+    options = workload.options
+    seconds, fit = timed(lambda: fit_gehan(data, **options))
+
+    def objectives(coef: Any) -> np.ndarray:
+        return accuracy.gehan_objectives(data, np.asarray(coef), fit.lambda_, options)
+
+    optimum = objectives(fit_gehan(data, **options, tol=1e-7).coef())
+    cells = [workload.name, seconds, np.max(objectives(fit.coef()) / optimum) - 1]
+    shared = {key: options[key] for key in options.keys() & {"alpha", "groups"}}
+    peer = peers.run("R penAFT", data, fit.lambda_, **shared)
+    if peer is None:
+        row(*cells, ABSENT)
+        return None
+    cells += [peer.seconds, np.max(objectives(peer.coef) / optimum) - 1, peer.seconds / seconds]
+    by_admm = np.nan
+    if with_admm:
+        by_admm, admm = timed(lambda: fit_gehan(data, **options, solver="admm"), 2)
+        cells += [by_admm, np.max(objectives(admm.coef()) / objectives(peer.coef)) - 1, peer.seconds / by_admm]
+    row(*cells)
+    return peer.seconds / seconds, peer.seconds / by_admm
+
+
 def gehan(chosen: Chosen) -> None:
-    """Both Gehan solvers against penAFT."""
-    header(
-        "Gehan",
-        "Workload",
-        "pyaft, s",
-        "excess",
-        "penAFT, s",
-        "excess",
-        "ratio",
-        "ADMM, s",
-        "excess over penAFT",
-        "ratio",
-    )
-    ratios, admm_ratios = [], []
-    for workload, data in chosen(workloads.GEHAN):
-        options = workload.options
-        seconds, fit = timed(lambda: fit_gehan(data, **options))
+    """Both Gehan solvers against penAFT, with up to 424 rows."""
+    header("Gehan", *GEHAN_COLUMNS, "ADMM, s", "excess over penAFT", "ratio")
+    ratios = [against_penaft(workload, data, with_admm=True) for workload, data in chosen(workloads.GEHAN)]
+    verdict((pair[0] for pair in ratios if pair), 250, 125)
+    verdict((pair[1] for pair in ratios if pair), None, 10)
 
-        def objectives(coef: Any) -> np.ndarray:
-            return accuracy.gehan_objectives(data, np.asarray(coef), fit.lambda_, options)
 
-        optimum = objectives(fit_gehan(data, **options, tol=1e-7).coef())
-        cells = [workload.name, seconds, np.max(objectives(fit.coef()) / optimum) - 1]
-        peer = peers.run(
-            "R penAFT", data, fit.lambda_, **{key: options[key] for key in options.keys() & {"alpha", "groups"}}
-        )
-        if peer is None:
-            row(*cells, ABSENT, *[""] * 5)
-            continue
-        ratios.append(peer.seconds / seconds)
-        cells += [peer.seconds, np.max(objectives(peer.coef) / optimum) - 1, ratios[-1]]
-        if len(data.time) > 424:
-            row(*cells, "", "", "")
-            continue
-        seconds, admm = timed(lambda: fit_gehan(data, **options, solver="admm"))
-        admm_ratios.append(peer.seconds / seconds)
-        row(*cells, seconds, np.max(objectives(admm.coef()) / objectives(peer.coef)) - 1, admm_ratios[-1])
-    verdict(ratios, 200, 50)
-    verdict(admm_ratios, None, 10)
+def gehan_tall(chosen: Chosen) -> None:
+    """The default solver against penAFT on 1,000 rows, which takes penAFT about 20 minutes."""
+    header("Gehan on 1,000 rows", *GEHAN_COLUMNS)
+    for workload, data in chosen(workloads.GEHAN_TALL):
+        against_penaft(workload, data, with_admm=False)
 
 
 def gehan_variants(chosen: Chosen) -> None:
@@ -96,18 +94,25 @@ def gehan_variants(chosen: Chosen) -> None:
 def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: Any) -> float | None:
     """Print one row, and return the fastest peer's time over ours."""
     seconds, fit = timed(lambda: fit_cox(data, **options))
-    alpha = options.get("alpha", 1)
-    results = [
-        peers.Result(seconds, fit.coef().to_numpy()),
-        *(peers.run(peer, data, fit.lambda_, alpha=alpha) for peer in names),
-    ]
+    alpha, groups = options.get("alpha", 1), options.get("groups")
+    penalty = {"alpha": alpha} if groups is None else {"groups": groups}
 
     def cell(result: peers.Result) -> str:
-        violation = accuracy.cox_violation(data, result.coef, fit.lambda_[: result.coef.shape[1]], alpha)
-        return f"{result.seconds:.3g} ({violation:.0e})"
+        lambdas = fit.lambda_[: result.coef.shape[1]]
+        if groups is None:
+            return f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, lambdas, alpha):.0e})"
+        return f"{result.seconds:.3g} ({accuracy.group_violation(data, result.coef, lambdas, groups):.0e})"
 
-    cells = [cell(result) if result else ABSENT for result in results]
-    ratio = min((result.seconds / seconds for result in results[1:] if result), default=None)
+    cells, ratios = [cell(peers.Result(seconds, fit.coef().to_numpy()))], []
+    for peer in names:
+        if groups is not None and peer != "adelie":
+            cells.append("has no groups")
+        elif result := peers.run(peer, data, fit.lambda_, **penalty):
+            cells.append(cell(result))
+            ratios.append(result.seconds / seconds)
+        else:
+            cells.append(ABSENT)
+    ratio = min(ratios, default=None)
     row(name, *cells, ratio or "")
     return ratio
 
@@ -119,7 +124,18 @@ def cox(chosen: Chosen) -> None:
         against_cox_peers(workload.name, data, COX_PEERS, **workload.options)
         for workload, data in chosen(workloads.COX)
     ]
-    verdict(filter(None, ratios), 4, 2)
+    verdict(filter(None, ratios), 7, 4)
+
+
+def cox_hard(chosen: Chosen) -> None:
+    """Cox with the elastic net, groups and ridge, and down the default grids."""
+    names = ("adelie", "glmstar")
+    header("Cox, hard cases: seconds (KKT violation)", "Workload", "pyaft", *names, "ratio to the faster")
+    ratios = [
+        against_cox_peers(workload.name, data, names, **workload.options)
+        for workload, data in chosen(workloads.COX_HARD)
+    ]
+    verdict(filter(None, ratios), 6, 2.5)
 
 
 def cox_variants(chosen: Chosen) -> None:
@@ -169,4 +185,4 @@ def additive(chosen: Chosen) -> None:
             accuracy.additive_violation(data, peer.coef, fit.lambda_[: peer.coef.shape[1]]),
             ratios[-1],
         )
-    verdict(ratios, 6, 4)
+    verdict(ratios, 8, 6)

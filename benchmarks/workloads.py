@@ -28,12 +28,12 @@ class Workload:
     options: dict[str, Any] = field(default_factory=dict)
 
 
-def study(name: str, **options: Any) -> Workload:
+def study(name: str, suffix: str = "", **options: Any) -> Workload:
     def make(seed: int) -> Data:
         frame = pyaft.datasets.load(name)
         return Data(frame.iloc[:, 2:].to_numpy(float), frame["time"].to_numpy(float), frame["status"].to_numpy())
 
-    return Workload(name, make, options)
+    return Workload(name + suffix, make, options)
 
 
 def simulated(name: str, model: Callable[..., Any], *shape: Any, **options: Any) -> Workload:
@@ -61,13 +61,29 @@ GEHAN = [
     aft(390, 1000, nlambda=100, lambda_ratio_min=0.25),
     aft(424, 5001),
     study("lymphoma"),
-    aft(1000, 100),
 ]
+GEHAN_TALL = [aft(1000, 100)]
 COX = [
     study("lymphoma", lambda_min_ratio=0.05),
     *(
         equicorrelated("cox", n, p, lambda_min_ratio=0.05)
         for n, p in [(100, 5000), (1000, 10_000), (200, 40_000), (5000, 100), (100_000, 500)]
+    ),
+]
+GROUP_LASSO = {"penalty": "SG", "alpha": 0}
+COX_HARD = [
+    study("lymphoma", "-enet", alpha=0.5),
+    study("lymphoma", "-group", **GROUP_LASSO, groups=np.arange(7399) // 25),
+    simulated("cox-100x5000-ridge", simulate.equicorrelated, 100, 5000, alpha=0),
+    simulated("cox-600x20000", simulate.logistic_aft, 600, 20_000),
+    simulated("cox-1200x1000", simulate.logistic_aft, 1200, 1000),
+    simulated(
+        "cox-2000x5000-group",
+        simulate.logistic_aft,
+        *(2000, 5000, 0.5 * (np.arange(5000) // 10 == 1)),
+        **GROUP_LASSO,
+        groups=np.arange(5000) // 10,
+        lambda_min_ratio=0.05,
     ),
 ]
 ADDITIVE = [

@@ -1,0 +1,46 @@
+"""Cross-validation beside an earlier release's, and the options that could cost far more than a plain lasso."""
+
+import json
+import os
+import subprocess
+import warnings
+from pathlib import Path
+
+from benchmarks import workloads
+from benchmarks.default_cv import default_cv_seconds
+from benchmarks.peers import ONE_THREAD
+from benchmarks.speed import ABSENT, Chosen, fit_additive, fit_cox, fit_gehan
+from benchmarks.timing import header, row, timed
+from pyaft import ConvergenceWarning, lasso_control
+
+
+def tuning(chosen: Chosen) -> None:
+    """Each model's default CV on lymphoma, against the pyaft that the interpreter BASELINE_PYTHON has."""
+    header("Cross-validation", "Model", "baseline, s", "now, s", "ratio", "with early_stop, s", "ratio")
+    before = {}
+    if python := os.environ.get("BASELINE_PYTHON"):
+        folder = Path(__file__).parent  # from here, this checkout is not on the path
+        command = [python, "-c", "import default_cv, json; print(json.dumps(default_cv.default_cv_seconds()))"]
+        before = json.loads(subprocess.check_output(command, cwd=folder, env=os.environ | ONE_THREAD))
+    whole, early = default_cv_seconds(), default_cv_seconds(early_stop=True)
+    for model, seconds in whole.items():
+        ratios = [before[model] / each if before else "" for each in (seconds, early[model])]
+        row(model, before.get(model, ABSENT), seconds, ratios[0], early[model], ratios[1])
+    print("\nThe targets, over release 4d98ebd, are 1.5× and 5×.")
+
+
+def options(chosen: Chosen) -> None:
+    """Ridge and the relaxed lasso, beside the same model's default lasso path."""
+    header("Options beside the lasso", "Workload", "Call", "seconds", "lasso, s", "ratio")
+    calls = [
+        ("Gehan ridge", fit_gehan, {"alpha": 0}),
+        ("Cox ridge", fit_cox, {"alpha": 0}),
+        ("additive ridge", fit_additive, {"penalty": lasso_control(0)}),
+        ("Cox, relax=True", fit_cox, {"relax": True}),
+    ]
+    for workload, data in chosen([workloads.study("lymphoma")]):
+        for name, fit, changes in calls:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".* relaxed fits have no finite optimum", ConvergenceWarning)
+                seconds, plain = timed(lambda: fit(data, **changes))[0], timed(lambda: fit(data))[0]
+            row(workload.name, name, seconds, plain, seconds / plain)
