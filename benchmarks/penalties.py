@@ -35,9 +35,10 @@ def mcp(chosen: Chosen) -> None:
         seconds, fit = timed(lambda: fit_cox(data, penalty="MCP", lambda_=lambdas))
         ours = accuracy.mcp_violation(data, fit.coef().to_numpy(), fit.lambda_, fit.curvature)
         row(workload.name, "pyaft", len(fit.lambda_), seconds, "", "", ours)
-        # The peers go only as far as our path does. skein-glm has no v, so its γ takes it in.
-        for peer, concavity, target in (("R ncvreg", 3, "8×"), ("skein-glm", 3 / fit.curvature, "")):
-            found = peers.run(peer, data, fit.lambda_, concavity=concavity)
+        # The peers go only as far as our path does. They scale γ in their own ways, so their violation of our
+        # objective tells only how different theirs is.
+        for peer, target in (("R ncvreg", "8×"), ("skein-glm", "")):
+            found = peers.run(peer, data, fit.lambda_, concavity=fit.concavity)
             if found is None:
                 row(workload.name, peer, "", ABSENT, "", target, "")
                 continue

@@ -5,7 +5,6 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -66,39 +65,46 @@ def members(sets: Mapping[Any, Any] | pd.Series, schema: Schema) -> dict[Any, In
     counts = Counter(label(name) for name, _ in sets.items())
     for name in [name for name, count in counts.items() if count > 1][:1]:
         raise ValueError(f"groups has two sets called {name!r}.")
-    columns_of, absent = _columns_by_name(schema), set()
+    columns_of, absent, size = _columns_by_name(schema), set(), len(schema.names)
     found: dict[Any, Ints] = {}
     by_position = not any(name.isdecimal() for name in columns_of)
     for name, given in sets.items():
+        items = given.tolist() if hasattr(given, "tolist") else given
         columns: list[int] = []
-        for item in given if pd.api.types.is_list_like(given) else [given]:
-            if isinstance(item, str):
-                key = item
-            elif isinstance(item, bool | np.bool_) or pd.api.types.is_list_like(item):
-                raise TypeError(f"The set {name!r} in groups must list names or positions; it has {item!r}.")
-            elif pd.isna(item):  # the padding of a table with a column for each set
-                continue
-            elif by_position and isinstance(item, Integral):
-                columns += schema.select(item, f"The set {name!r} in groups").tolist()
-                continue
-            else:
-                key = label(item)
-            columns += columns_of.get(key, ())
-            if key not in columns_of:
+        for item in items if pd.api.types.is_list_like(items) else [items]:
+            if by_position and (type(item) is int or isinstance(item, np.integer)):
+                if not 0 <= item < size:
+                    raise ValueError(
+                        f"The set {name!r} in groups has {item}, but the positions of the {size} columns run from 0 to "
+                        f"{size - 1}."
+                    )
+                columns.append(int(item))
+            elif (key := item if isinstance(item, str) else _as_name(item, name)) in columns_of:
+                columns += columns_of[key]
+            elif key is not None:
                 absent.add(key)
-        found[name] = np.unique(np.array(columns, np.intp))
+        found[name] = np.array(sorted(set(columns)), np.intp)
     _report(found, sorted(absent), schema)
     return found
 
 
+def _as_name(item: Any, owner: object) -> str | None:
+    """None for the padding of a table that has a column for each set."""
+    if isinstance(item, bool | np.bool_) or pd.api.types.is_list_like(item):
+        raise TypeError(f"The set {owner!r} in groups must list names or positions; it has {item!r}.")
+    return None if pd.isna(item) else label(item)
+
+
 def _columns_by_name(schema: Schema) -> dict[str, list[int]]:
     """A term's name, and that of a variable within factor(), cover all its columns."""
-    by_term = defaultdict(list)
+    by_term, names = defaultdict(list), [str(name) for name in schema.names.tolist()]
     for position, term in enumerate(map(str, schema.terms.tolist())):
+        if term == names[position] and "`" not in term:
+            continue
         inner = FACTOR.fullmatch(term)
         for name in {term, term.strip("`"), inner[1].strip("`") if inner else term}:
             by_term[name].append(position)
-    return by_term | {str(name): [position] for position, name in enumerate(schema.names.tolist())}
+    return by_term | {name: [position] for position, name in enumerate(names)}
 
 
 def _report(found: dict[Any, Ints], absent: list[str], schema: Schema) -> None:
