@@ -79,7 +79,7 @@ def members(sets: Mapping[Any, Any] | pd.Series, schema: Schema) -> dict[Any, In
                         f"{size - 1}."
                     )
                 columns.append(int(item))
-            elif (key := item if isinstance(item, str) else _as_name(item, name)) in columns_of:
+            elif (key := str(item) if type(item) in (str, int) else _as_name(item, name)) in columns_of:
                 columns += columns_of[key]
             elif key is not None:
                 absent.add(key)
