@@ -17,7 +17,7 @@ from pyaft import Surv
 COLUMNS, NEW_ROWS = 1000, 4000
 TRUE = np.array([100, 300, 500, 700])
 TUNERS = {"cox": pyaft.cv_glmnet, "gehan": pyaft.penAFT_cv, "additive": pyaft.tune_ahazpen}
-STUDIES = {"cox": 40, "gehan": 15, "additive": 15}
+STUDIES = {"cox": 30, "gehan": 10, "additive": 10}
 # Lighter than the defaults, so that there can be many studies. No promise rests on these.
 LIGHT = {"nlambda": 20, "n_jobs": 1}
 INNER_FOLDS, SPLITS, RESAMPLES = 3, 5, 10

@@ -54,9 +54,12 @@ def one_split(
     position = int(np.flatnonzero(sizes[: wanted + 1] <= most).max(initial=-1))
     members = candidates.members(path, position) if position >= 0 else {}
     if not members and position < wanted:
+        advice = (
+            "smaller groups, or a sparse group penalty" if candidates.grouped else "a finer grid, or a larger alpha"
+        )
         raise ValueError(
             f"The first model on the path has {sizes[position + 1]} columns, but the events of half the sample allow "
-            f"a refit of only {plural(most, 'column')}. Use smaller groups, or a sparse group penalty."
+            f"a refit of only {plural(most, 'column')}. Use {advice}."
         )
     if not members:
         return Tested(np.zeros(0, np.intp), np.zeros(0), np.zeros(0), cut=False)
