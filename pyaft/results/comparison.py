@@ -44,7 +44,10 @@ class Comparison(Summary):
 
     @classmethod
     def of(
-        cls, by_split: pd.DataFrame, covariances: dict[str, Floats], failures: dict[tuple[str, int], str]
+        cls,
+        by_split: pd.DataFrame,
+        covariances: dict[str, Floats] | None = None,
+        failures: dict[tuple[str, int], str] | None = None,
     ) -> "Comparison":
         table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
         table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
