@@ -1,6 +1,7 @@
 """Fine and Gray's model beside fastcmprsk, cmprsk and our own Cox path. A random third of the events compete."""
 
 from dataclasses import replace
+from subprocess import TimeoutExpired
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from benchmarks.timing import header, row, timed
 from benchmarks.workloads import Data, Workload
 from pyaft import simulate
 
+PATIENCE = 90  # seconds
 PATH = {"nlambda": 100, "lambda_min_ratio": 0.05, "n_jobs": 1}
 
 
@@ -48,7 +50,11 @@ def fine_gray(chosen: Chosen) -> None:
         seconds, fit = timed(lambda: fit_path(data))
         cox = timed(lambda: pyaft.glmnet(data.X, pyaft.Surv(data.time, data.status == 1), **PATH))[0]
         cells = [ABSENT, "", ""]
-        if peer := peers.run("R fastCrrp", data, fit.lambda_):
+        try:
+            peer = peers.run("R fastCrrp", data, fit.lambda_, PATIENCE)
+        except TimeoutExpired:
+            peer, cells = None, [f"stopped after {PATIENCE}", "", ""]
+        if peer:
             violation = accuracy.fine_gray_violation(data, peer.coef, fit.lambda_)
             cells = [peer.seconds, violation, peer.seconds / seconds]
         violation = accuracy.fine_gray_violation(data, fit.coef().to_numpy(), fit.lambda_)

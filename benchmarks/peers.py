@@ -28,7 +28,8 @@ class Result(NamedTuple):
     coef: np.ndarray
 
 
-def run(peer: str, data: Data, lambdas: np.ndarray, **options: Any) -> Result | None:
+def run(peer: str, data: Data, lambdas: np.ndarray, limit: float | None = None, **options: Any) -> Result | None:
+    """After `limit` seconds, start-up included, it raises `subprocess.TimeoutExpired`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if sparse.issparse(data.X):
@@ -43,7 +44,9 @@ def run(peer: str, data: Data, lambdas: np.ndarray, **options: Any) -> Result | 
             python = os.environ.get(f"{peer.upper()}_PYTHON", sys.executable)
             command = [python, "-m", "benchmarks.python_peer", peer, name]
         try:
-            done = subprocess.run(command, cwd=HERE.parent, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+            done = subprocess.run(
+                command, cwd=HERE.parent, env=os.environ | ONE_THREAD, capture_output=True, text=True, timeout=limit
+            )
         except FileNotFoundError:
             return None
         if done.returncode == NOT_INSTALLED:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from subprocess import TimeoutExpired
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks.workloads import Data, Workload
 
 Chosen = Callable[[Iterable[Workload]], Iterable[tuple[Workload, Data]]]
 ABSENT = "not installed"
+GRACE = 30  # seconds, for a peer to start up and to repeat a short run
 GEHAN_COLUMNS = ("Workload", "pyaft, s", "excess", "penAFT, s", "excess", "ratio")
 COX_PEERS = ("R glmnet", "scikit-survival", "adelie", "glmstar")
 
@@ -91,8 +93,10 @@ def gehan_variants(chosen: Chosen) -> None:
             row(workload.name, name, seconds, fit.npasses, fit.optimality.max())
 
 
-def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: Any) -> float | None:
-    """Print one row, and return the fastest peer's time over ours."""
+def against_cox_peers(
+    name: str, data: Data, names: Iterable[str], give_up: bool = False, **options: Any
+) -> float | None:
+    """Print one row, and return the fastest peer's time over ours. `give_up` stops a peer that cannot be that."""
     seconds, fit = timed(lambda: fit_cox(data, **options))
     alpha, groups = options.get("alpha", 1), options.get("groups")
     penalty = {"alpha": alpha} if groups is None else {"groups": groups}
@@ -107,11 +111,15 @@ def against_cox_peers(name: str, data: Data, names: Iterable[str], **options: An
     for peer in names:
         if groups is not None and peer != "adelie":
             cells.append("has no groups")
-        elif result := peers.run(peer, data, fit.lambda_, **penalty):
-            cells.append(cell(result))
-            ratios.append(result.seconds / seconds)
-        else:
-            cells.append(ABSENT)
+            continue
+        limit = min(ratios) * seconds + GRACE if ratios and give_up else None
+        try:
+            result = peers.run(peer, data, fit.lambda_, limit, **penalty)
+        except TimeoutExpired:
+            cells.append(f"stopped after {limit:.0f}")
+            continue
+        cells.append(cell(result) if result else ABSENT)
+        ratios += [result.seconds / seconds] if result else []
     ratio = min(ratios, default=None)
     row(name, *cells, ratio or "")
     return ratio
@@ -129,10 +137,10 @@ def cox(chosen: Chosen) -> None:
 
 def cox_hard(chosen: Chosen) -> None:
     """Cox with the elastic net, groups and ridge, and down the default grids."""
-    names = ("adelie", "glmstar")
+    names = ("glmstar", "adelie")
     header("Cox, hard cases: seconds (KKT violation)", "Workload", "pyaft", *names, "ratio to the faster")
     ratios = [
-        against_cox_peers(workload.name, data, names, **workload.options)
+        against_cox_peers(workload.name, data, names, give_up=True, **workload.options)
         for workload, data in chosen(workloads.COX_HARD)
     ]
     verdict(filter(None, ratios), 6, 2.5)

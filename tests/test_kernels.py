@@ -15,6 +15,7 @@ from pyaft.kernels.certificate import duality_gap
 from pyaft.kernels.checking import compress, gradient_range
 from pyaft.kernels.columns import DenseColumns, SparseColumns
 from pyaft.kernels.gehan import GehanLoss
+from pyaft.kernels.gehan_tall import TallGehan
 from pyaft.kernels.svrg import SAMPLERS, Svrg
 from pyaft.models.additive import Additive
 from pyaft.models.cox import Cox
@@ -293,3 +294,18 @@ def test_the_range_of_the_gradients():
     high, low = gradient_range(shares, gradients, slack, spread)
     assert_allclose(high, np.max(shares @ gradients + np.outer(slack, spread), axis=0))
     assert_allclose(low, np.min(shares @ gradients - np.outer(slack, spread), axis=0))
+
+
+@pytest.mark.parametrize("kind", ["smooth", "tied", "all equal", "outliers"])
+@pytest.mark.parametrize("rows", [9, 300, 9000])
+def test_the_tall_gehan_kernel_is_the_plain_one_on_any_threads(kind, rows):
+    rng = np.random.default_rng(rows)
+    y, eta = rng.standard_normal((2, rows))
+    if kind in ("tied", "all equal"):
+        y, eta = np.round([y, eta]) * (kind == "tied")
+    y[1:3] += [1e6, -1e6] if kind == "outliers" else 0
+    tall, plain = TallGehan(y, rows // 3), GehanLoss(rows, rows // 3)
+    loss, row_gradient = tall(eta, 1)
+    assert loss == pytest.approx(plain(y - eta))
+    assert_array_equal(row_gradient, -plain.subgradient(y - eta))
+    assert tall(eta, 3)[0] == loss

@@ -1,6 +1,7 @@
 """The Gehan loss as Newton's method sees it. With very many pairs, its corners are too fine to matter."""
 
 from pyaft.kernels.gehan cimport GehanLoss
+from pyaft.kernels.gehan_tall cimport TallGehan
 from pyaft.kernels.smooth cimport SmoothLoss
 from pyaft.kernels.vectors cimport copy, dot, fill
 
@@ -8,7 +9,8 @@ import numpy as np
 
 # These shape the Hessian's estimate, and so set the speed only.
 cdef enum:
-    BINS = 64
+    BINS = 64  # a power of two
+    TALL = 20000  # rows, from which `TallGehan` is the quicker
     QUANTILE_ROWS = 50000  # a sample that places the bins' edges well enough
     NARROWEST = 4 * BINS  # a bin counts as at least the residuals' deviation over this, as ties would leave no width
 
@@ -17,10 +19,12 @@ cdef class NearlySmoothGehan(SmoothLoss):
     """The value and the subgradient are exact. Only the Hessian is an estimate.
 
     It is that of Σ w_i w_j δ_i (e_i − e_j)² / (2 W W_s h) over the pairs within each cell: a stratum's rows in one bin
-    of residuals, of width h. `y` is centred within the strata.
+    of residuals, of width h. `y` is centred within the strata. Plain data may use several `threads`.
     """
 
+    cdef public int threads
     cdef GehanLoss loss
+    cdef TallGehan tall
     cdef const double[::1] y, weights
     cdef object strata
     cdef double[::1] residuals
@@ -29,7 +33,8 @@ cdef class NearlySmoothGehan(SmoothLoss):
 
     def __init__(self, y, GehanLoss loss, weights, strata):
         self.y, self.rows, self.loss, self.weights, self.strata = y, len(y), loss, weights, strata
-        self.residuals = np.empty(self.rows)
+        self.residuals, self.threads = np.empty(self.rows), 1
+        self.tall = TallGehan(y, loss.events) if type(loss) is GehanLoss and self.rows >= TALL else None
         self.typical_curvature = weights[:loss.events].sum() / (weights.sum() * (y.std() or 1.0))
 
     cdef void subtract(self, const double* eta) noexcept nogil:
@@ -39,6 +44,8 @@ cdef class NearlySmoothGehan(SmoothLoss):
 
     cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         cdef Py_ssize_t i
+        if self.tall is not None:
+            return self.tall.evaluate(eta, row_gradient, self.threads)
         self.subtract(eta)
         self.loss.slopes(&self.residuals[0], row_gradient)
         for i in range(self.rows):
@@ -50,9 +57,8 @@ cdef class NearlySmoothGehan(SmoothLoss):
         with gil:
             residuals = np.asarray(self.residuals)
             edges = np.quantile(residuals[::1 + self.rows // QUANTILE_ROWS], np.linspace(0, 1, BINS + 1))
-            bins = np.searchsorted(edges[1:BINS], residuals)
             widths = np.maximum(np.diff(edges), (residuals.std() or 1.0) / NARROWEST)
-            self.fill_cells(bins, widths)
+            self.fill_cells(bins_of(residuals, edges), widths)
 
     def fill_cells(self, bins, widths):
         weights, events = np.asarray(self.weights), self.loss.events
@@ -82,3 +88,17 @@ cdef class NearlySmoothGehan(SmoothLoss):
             if i < self.loss.events:
                 out[i] += self.sizes[cell] * direction[i] - everyone[cell]
             out[i] *= self.strength[cell] * self.weights[i]
+
+
+cdef bins_of(const double[::1] residuals, const double[::1] edges):
+    """A binary search with no branch to miss."""
+    cdef Py_ssize_t[::1] bins = np.empty(residuals.shape[0], np.intp)
+    cdef Py_ssize_t i, found, step
+    with nogil:
+        for i in range(residuals.shape[0]):
+            found, step = 0, BINS // 2
+            while step:
+                found += step * (edges[found + step] < residuals[i])
+                step //= 2
+            bins[i] = found
+    return bins.base

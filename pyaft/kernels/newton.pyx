@@ -204,7 +204,7 @@ cdef class Newton(LiveSet):
         """Minimize the model, then backtrack until the objective falls."""
         cdef Py_ssize_t k, _, size = self.live.size
         cdef double value, length = 1, penalty = lam * self.live.value(&self.beta[0]), promised, change
-        cdef double slack = ROUNDING * (fabs(self.loss_value) + penalty) + self.noise()
+        cdef double slack = ROUNDING * (fabs(self.loss_value) + penalty)
         cdef bint drifting = first and dot(&self.drift[0], &self.drift[0], size) > 0
         cdef bint corrected = self.corrects() and not drifting and (first or not self.fresh)
         for k in range(size):
@@ -221,7 +221,8 @@ cdef class Newton(LiveSet):
             self.poller.spend(self.rows * (2.0 * size + ROW_WORK))
             value = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
             change = value + lam * self.live.value(&self.trial[0]) - self.loss_value - penalty
-            if change <= SUFFICIENT * length * min(promised, 0.0) + slack:
+            change -= SUFFICIENT * length * min(promised, 0.0)
+            if change <= slack or change <= self.noise():
                 if self.corrects():
                     self.remember_step(corrected and self.subspace.count)
                 self.move(value, length == 1 and not corrected)

@@ -23,7 +23,7 @@ cdef enum:
 
 # These set the speed only.
 cdef double SWEEP_SHARE = 0.1  # of the target: a sweep skips the blocks that violate by less
-cdef double CROWDED_LOSS = 0.1  # of the face: a leap that throws out more shows that it is nearly singular. From then on
+cdef double CROWDED_LOSS = 0.1  # of the face: a leap that throws out more shows it to be nearly singular. From then on
 cdef double CROWDED_SHARE = 0.3  # steps are careful, and only the blocks with this share of the worst violation enter
 cdef double SLOW = 0.2  # with groups, a round that leaves this share of the violation calls for a new factor
 cdef double STALE_RIDGE = 0.8  # of the λ in the factor: below it, the penalty's curvature is renewed

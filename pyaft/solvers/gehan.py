@@ -166,9 +166,10 @@ class GehanSolver(Solver):
         if self.simplex or not self._looks_smooth(goal):
             return None
         if self.newton is None:
-            self.newton = Newton(self.model.loss(), self.columns, self.poll)
+            self.smoothed = self.model.loss()
+            self.newton = Newton(self.smoothed, self.columns, self.poll)
             self.newton.offer(self.blocks)
-        kernel = self.newton
+        kernel, self.smoothed.threads = self.newton, self.columns.threads
         if self.last and self.at_last is not kernel:
             kernel.place(self.last.slots, self.last.values)
         self.steps += kernel.solve(goal.lam, goal.violation / 2, min(goal.limit, NEWTON_STEPS))
