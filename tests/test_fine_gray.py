@@ -217,6 +217,7 @@ CRISK = "Crisk(time, status) ~ age"
     [
         (lambda: Surv([1, 2, 3], [0, 1, 2]), "For competing risks, use Crisk"),
         (lambda: Crisk([1, 2, 3], [0, 1, 2], 3), "failcode=3 never occurs.*0, 1, 2"),
+        (lambda: Crisk([1, 2, 3], ["alive", None, "dead"]), "failcode=1 never occurs.*'alive', 'dead'"),
         (lambda: Crisk([1, 2, 3], [0, 1, 2], 0), "must differ"),
         (lambda: Crisk([1, 2, 3], [0, 1, 2], [1, 2]), "one code"),
         (lambda: Crisk(MGUS["status"], MGUS["time"]), "The order is"),

@@ -48,7 +48,7 @@ class Crisk(Surv):
     def __init__(self, time: Vector, status: Vector, failcode: Code = 1, cencode: Code | None = 0) -> None:
         codes = self._read(time, status, failcode, cencode)
         found = f"The codes are {listing(codes.levels, 12)}."
-        if not self.status.any() and codes.levels:
+        if not np.nansum(self.status) and codes.levels:
             hint = suggestion(failcode, [level for level in codes.levels if isinstance(level, str)])
             raise ValueError(f"failcode={failcode!r} never occurs in the status. {found}{hint}")
         if cencode is not None and _name(cencode) not in map(label, codes.levels) and np.nansum(self.competing):
