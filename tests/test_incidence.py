@@ -104,6 +104,24 @@ def test_incidences_never_pass_one():
             pyaft.incidence(wrong, x, 1, newstrata=strata)
 
 
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_causes_are_checked_when_the_fits_drop_different_rows():
+    frame = pyaft.datasets.load("mgus2")[:300]
+    frame = frame.assign(a=frame["age"].mask(frame.index < 5), b=frame["age"].mask(frame.index % 50 == 7))
+    first = pyaft.coxph("Surv(time, status == 1) ~ a", frame)
+    twice = (frame[["a", "b"]].notna().all(axis=1) & (frame["status"] == 1)).sum()
+    for response, message in [
+        ("Surv(time, status > 0)", f"overlap: {twice} rows fail in both 1 and 2"),
+        ("Surv(time * 30, status == 2)", "cause 2 are 30 times those of cause 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pyaft.incidence({1: first, 2: pyaft.coxph(response + " ~ b", frame)}, frame[10:12], 60)
+    for rows in (frame, frame[::-1], frame[:200]):
+        fits = {1: first, 2: pyaft.coxph("Surv(time, status == 2) ~ b", rows)}
+        alive = np.prod([fit.predict(frame[10:12], type="survival", times=[60]) for fit in fits.values()], axis=0)
+        assert_allclose(sum(pyaft.incidence(fits, frame[10:12], [60]).values()), 1 - alive)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_scores_by_brute_force(seed):
     (x, y), t = study(seed), 4

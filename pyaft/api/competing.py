@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -9,10 +10,9 @@ import pandas as pd
 
 from pyaft.api.coxph import MOST_STEPS
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table
-from pyaft.data.arrays import count
+from pyaft.data.arrays import Floats, count
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
-from pyaft.data.outcome import Outcome
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.surv import Surv
@@ -26,6 +26,7 @@ from pyaft.results.curves import SurvivalCurves, as_times
 
 Cause = TypeVar("Cause", bound=Hashable)
 CauseFit: TypeAlias = CoxphFit | CoxFit | CoxTuned
+SAME_TIME = 1e-6  # relative; each fit has merged its own nearly equal times
 IN_THE_RESPONSE = "it goes in the response, as in crr(X, Crisk(time, status, failcode=2))"
 REFUSED = {
     **dict.fromkeys(["ftime", "fstatus", "failcode", "cencode", "cov1"], IN_THE_RESPONSE),
@@ -136,14 +137,14 @@ def incidence(
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise TypeError("fits must be a dict with a Cox fit for each of at least two causes.")
     for cause, fit in fits.items():
-        if not isinstance(fit, CauseFit) or _outcome(fit).surv.competing is not None:
+        if not isinstance(fit, CauseFit) or _single(fit).outcome.surv.competing is not None:
             raise TypeError(
                 f"The fit of cause {cause!r} must be a Cox fit of Surv(time, status == cause). A Fine-Gray fit gives "
                 'its own incidence, by predict(type="incidence").'
             )
     if newx is None:
         raise TypeError("incidence needs newx, the rows to predict for.")
-    _check_causes({cause: _outcome(fit) for cause, fit in fits.items()})
+    _check_causes(fits)
     penalized = [cause for cause, fit in fits.items() if not isinstance(fit, CoxphFit)]
     chosen = s if isinstance(s, Mapping) else dict.fromkeys(penalized, s)
     if (s is not None and not penalized) or not set(chosen) <= set(penalized):
@@ -163,16 +164,34 @@ def incidence(
     }
 
 
-def _outcome(fit: CauseFit) -> Outcome:
-    return (fit.fit if isinstance(fit, CoxTuned) else fit).outcome
+def _single(fit: CauseFit) -> CoxphFit | CoxFit:
+    return fit.fit if isinstance(fit, CoxTuned) else fit
 
 
-def _check_causes(outcomes: Mapping[Cause, Outcome]) -> None:
-    """Among fits of the same rows, no row can fail of two causes."""
-    first = next(iter(outcomes.values())).surv
-    alike = [each.surv.status for each in outcomes.values() if np.array_equal(each.surv.time, first.time)]
-    if twice := int(np.count_nonzero(np.sum(alike, axis=0) > 1)):
-        raise ValueError(
-            f"The causes overlap: {plural(twice, 'row')} fail in more than one of the fits. Each fit must count only "
-            "its own cause as an event, as in Surv(time, status == 1)."
-        )
+def _follow_up(fit: CoxphFit | CoxFit) -> Floats:
+    """The times and the statuses of all the rows that the fit was given. Those of a dropped row are NaN."""
+    surv = fit.outcome.surv
+    out = np.full((2, len(surv) + len(fit.dropped_rows)), np.nan)
+    out[:, np.delete(np.arange(out.shape[1]), fit.dropped_rows)] = surv.time, surv.status
+    return out
+
+
+def _check_causes(fits: Mapping[Cause, CauseFit]) -> None:
+    """Fits of one table must share a unit of time, and no row can fail in two. Each may have dropped other rows."""
+    tables = {cause: _follow_up(_single(fit)) for cause, fit in fits.items()}
+    for (cause, one), (rival, other) in combinations(tables.items(), 2):
+        if one.shape != other.shape:
+            continue
+        shared = ~np.isnan(one[0] + other[0])
+        (time, status), (rival_time, rival_status) = one[:, shared], other[:, shared]
+        if np.allclose(time, rival_time, rtol=SAME_TIME, atol=0):
+            if twice := int(status @ rival_status):
+                raise ValueError(
+                    f"The causes overlap: {plural(twice, 'row')} fail in both {cause!r} and {rival!r}. Each fit must "
+                    "count only its own cause as an event, as in Surv(time, status == 1)."
+                )
+        elif np.ptp(time) and np.allclose(time * rival_time.max(), rival_time * time.max(), rtol=SAME_TIME, atol=0):
+            raise ValueError(
+                f"The times of cause {rival!r} are {rival_time.max() / time.max():.4g} times those of cause {cause!r}. "
+                "Fit every cause in the same unit of time."
+            )
