@@ -331,3 +331,9 @@ def test_bad_arguments(model, options, message):
 def test_column_weights_that_groups_would_ignore_are_refused():
     with pytest.raises(ValueError, match="Weigh the groups"):
         pyaft.glmnet(X, Y, penalty="MCP", groups=GROUPS, penalty_factor=np.arange(24))
+
+
+@pytest.mark.parametrize("name", ["glmnet", "cv_glmnet", "penAFT", "penAFT_cv", "penWLS", "ahazpen", "tune_ahazpen"])
+def test_ncvregs_gamma_points_to_concavity(name):
+    with pytest.raises(TypeError, match="MCP and SCAD is called concavity"):
+        getattr(pyaft, name)("Surv(time, status) ~ age", data=pyaft.datasets.load("veteran"), penalty="MCP", gamma=3)

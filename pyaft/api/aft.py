@@ -8,7 +8,7 @@ import numpy as np
 
 from pyaft.api import common
 from pyaft.api.common import Solving
-from pyaft.api.penalizing import Penalizing
+from pyaft.api.penalizing import GAMMA_HINT, Penalizing
 from pyaft.data.aliases import ColumnValues, FoldPositions, GroupLabels, Numbers, Selection
 from pyaft.data.arrays import count, flag, number
 from pyaft.data.keywords import RefusedArgument, check_keys
@@ -131,6 +131,6 @@ def _settings(model: ModelSpec, solving: Solving, admm: Admm, concave: bool) -> 
         own = {"tol_abs": tol_abs, "tol_rel": tol_rel, "gamma": gamma, "certify": concave or solving.tol is not None}
         return solving.settings(model, own | control, limit_name="admm_max_iter")
     if gamma:
-        raise RefusedArgument('gamma is a setting of solver="admm" for the Gehan model.')
+        raise RefusedArgument(f'gamma is a setting of solver="admm" for the Gehan model. {GAMMA_HINT}.')
     tightening = min(tol_abs / TOL_ABS, tol_rel / TOL_REL)
     return solving.settings(model, control, limit_name="admm_max_iter", tightening=tightening)

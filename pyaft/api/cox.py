@@ -8,7 +8,7 @@ import numpy as np
 
 from pyaft.api import common
 from pyaft.api.common import Solving
-from pyaft.api.penalizing import Penalizing
+from pyaft.api.penalizing import GAMMA_HINT, Penalizing
 from pyaft.data.aliases import ColumnValues, GroupLabels, Numbers, Selection
 from pyaft.data.arrays import Floats, choice, count, flag, number, per_column
 from pyaft.data.keywords import RefusedArgument
@@ -102,7 +102,7 @@ def relaxation(relax: bool, maxp: int | None) -> Relax | None:
 def gammas(gamma: Numbers | None, relax: bool) -> tuple[float, ...]:
     """The mixes that cross-validation may choose."""
     if gamma is not None and not relax:
-        raise RefusedArgument("gamma mixes in the relaxed fit, so it needs relax=True.")
+        raise RefusedArgument(f"gamma mixes in the relaxed fit, so it needs relax=True. {GAMMA_HINT}.")
     offered = GAMMAS if gamma is None else np.atleast_1d(np.asarray(gamma)).tolist()
     return tuple(sorted({number(value, "gamma", 0, 1) for value in offered})) if relax else (1.0,)
 

@@ -9,7 +9,7 @@ from typing import Any, Generic, ParamSpec, Protocol, Self, TypeVar, get_args
 from pyaft.data import subsets
 from pyaft.data.aliases import Seed
 from pyaft.data.arrays import Ints
-from pyaft.data.keywords import keywords
+from pyaft.data.keywords import keywords, parameters
 from pyaft.data.seeds import generator
 from pyaft.data.study import Study
 from pyaft.path.runs import Effort
@@ -54,7 +54,9 @@ def entry_point(
     """Makes a public function of one that translates its arguments into a `Job`: it checks their names, and runs it."""
 
     def decorate(translate: Callable[Arguments, Job[Result]]) -> Callable[Arguments, Result]:
-        checked = keywords(refused)(translate)
+        taken = parameters(translate)
+        renamed = {"gamma": "that of MCP and SCAD is called concavity"} if "concavity" in taken else {}
+        checked = keywords(refused if "gamma" in taken else refused | renamed)(translate)
 
         @functools.wraps(checked)
         def run(*args: Arguments.args, **options: Arguments.kwargs) -> Result:

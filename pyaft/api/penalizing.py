@@ -15,6 +15,7 @@ from pyaft.penalties import NAMED
 from pyaft.penalties.recipe import Recipe, Weighting
 
 PenaltyName: TypeAlias = Literal["EN", "SG", "MCP", "SCAD", "adaptive"]
+GAMMA_HINT = "The gamma of MCP and SCAD is called concavity"  # ncvreg's name has other meanings here
 
 
 def alphas(alpha: Numbers, several: bool) -> list[float]:
