@@ -252,3 +252,11 @@ def test_compare_finds_a_variable_that_adds_something():
     models = {"age": "~ age", "gehan": {"formula": "~ age + karno", **QUICK}}
     table = pyaft.compare(ALL, VETERAN, models, 3, random_state=0).differences().loc["gehan"]
     assert table.loc["concordance", "lower"] > 0 > table.loc["brier_score", "upper"]
+
+
+def test_models_that_cannot_be_refitted_are_refused_by_name():
+    frame, formula = pyaft.datasets.load("veteran"), "Surv(time, status) ~ karno"
+    with pytest.raises(TypeError, match="not a finished fit"):
+        pyaft.compare(formula, frame, {"clinical": pyaft.coxph(formula, frame), "cox": "cox"})
+    with pytest.raises(TypeError, match="must be fitted with the weights, but takes no weights= argument"):
+        pyaft.validate(formula, frame, model=lambda formula, data: pyaft.coxph(formula, data), weights="age", folds=2)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pyaft.api.ahazpen import tune_ahazpen
 from pyaft.api.glmnet import cv_glmnet
+from pyaft.api.job import plan
 from pyaft.api.penaft import penAFT_cv
 from pyaft.api.penwls import penWLS_cv
 from pyaft.data.aliases import Formula, NaAction, RowValues
@@ -60,6 +61,11 @@ class Model:
         formula = options.pop("formula", None)
         is_cox = label is None or (formula is not None and label not in TUNERS)
         function = options.pop("model", "cox" if is_cox else label)
+        if isinstance(function, Fit):
+            raise TypeError(
+                "A model is fitted again on each resample, so give its name or its function and not a finished fit, "
+                'as in {"model": pyaft.coxph, "formula": "~ age"}. To score a fit, use validate(fit, data=new).'
+            )
         if not callable(function):
             name = 'A model given by its arguments, without "model",' if function is label else "A model"
             function = TUNERS[choice(function, name, TUNERS)]
@@ -76,7 +82,13 @@ class Model:
     def arguments(self, source: "Source", **offered: object) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """For a call on the `source`. The subjects and what is `offered` go only to a function that takes them."""
         offered |= {"id": source.roles.get("id"), "na_action": source.na_action}
-        options = {role: values for role, values in source.roles.items() if role != "id"} | self.options
+        options = {role: values for role, values in source.roles.items() if role != "id"}
+        lacking = [role for role in options if not self.takes(role)]
+        if lacking and plan(self.function) is None:  # ours give their own reasons
+            raise RefusedArgument(
+                f"The model must be fitted with the {lacking[0]}, but takes no {lacking[0]}= argument."
+            )
+        options |= self.options
         options |= {name: value for name, value in offered.items() if value is not None and self.takes(name)}
         if isinstance(source.x, str):
             return (source.x,), options | {"data": source.data}
