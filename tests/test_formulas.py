@@ -208,3 +208,11 @@ def test_a_long_chain_is_not_nesting():
 def test_limits(right, limit):
     with pytest.raises(pyaft.TooLargeError, match=re.escape(f"The formula is too large: the limit is {limit}.")):
         study_of(right, noise(2000))
+
+
+def test_the_dot_leaves_out_an_offsets_variable_unless_it_is_named():
+    frame = pyaft.datasets.load("lung")[["time", "status", "age", "sex", "ph.ecog"]].dropna()
+    assert list(pyaft.coxph("Surv(time, status) ~ . + offset(sex)", frame).coef().index) == ["age", "ph.ecog"]
+    named = pyaft.coxph("Surv(time, status) ~ . + sex + offset(sex)", frame).coef()
+    in_r = {"age": 0.01106676, "ph.ecog": 0.46372848, "sex": -1.55261240}  # of `. + offset(sex)`
+    assert named.to_dict() == pytest.approx(in_r, abs=1e-7)
