@@ -224,6 +224,7 @@ CRISK = "Crisk(time, status) ~ age"
         (lambda: Crisk([0, 0, 1], [1, 2, 3], [0, 1, 2]), "delayed entry"),
         (lambda: crr("Crisk(time / 2, time, status) ~ age", MGUS), "delayed entry"),
         (lambda: crr("Surv(time, status == 1) ~ age", MGUS), "use coxph"),
+        (lambda: pyaft.validate(crr(CRISK, MGUS), data=MGUS[MGUS["status"] != 1]), "no events of the cause 1"),
         (lambda: crr(CRISK, MGUS, failcode=2), "goes in the response"),
         (lambda: crr(np.eye(3), Crisk([1, 2, 3], [0, 1, 2])), "3 columns but only 1 event.*cv_glmnet"),
         (lambda: pyaft.glmnet(CRISK, data=MGUS, solver="fista"), "competing risks"),

@@ -228,6 +228,8 @@ class Reader:
             schema.strata_levels = outcome.surv.strata.levels
             warn_of_twins(outcome.surv.strata, "The strata variable")
         if not outcome.weights @ outcome.surv.status > 0:
+            if outcome.surv.competing is not None and not outcome.surv.status.any():
+                raise ValueError(f"There are no events of the cause {outcome.surv.failcode!r} in the complete rows.")
             weighted = " with a positive weight" if outcome.surv.status.any() else ": every row is censored"
             raise ValueError(f"There are no events{weighted}. Check the event codes (1 or True marks an event).")
         schema.has_offset = "offset" in self.roles
