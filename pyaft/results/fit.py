@@ -1,16 +1,15 @@
 """A fitted path."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from pyaft.data.aliases import Gamma, Lambda, Predictors, Response
-from pyaft.data.arrays import Floats, Ints, Mask, choice, distinct, flag, number
-from pyaft.data.keywords import keywords
+from pyaft.data.arrays import Floats, Ints, Mask, distinct, number
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.schema import Schema
@@ -25,24 +24,20 @@ from pyaft.penalties.base import Penalty
 from pyaft.penalties.concave import Concave
 from pyaft.penalties.recipe import Request
 from pyaft.penalties.unknown import UnknownPenalty
-from pyaft.results import plots
 from pyaft.results.chosen import Chosen
-from pyaft.results.path_plot import PathAxis, column_lines, group_lines, group_names
 from pyaft.results.penalty_name import penalty_name
-from pyaft.results.predictor import Predictor, Refit
+from pyaft.results.plotted_path import PlottedPath
+from pyaft.results.predictor import Refit
 from pyaft.results.selected_groups import GroupParts
 from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
 from pyaft.solvers.base import Settings
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 ROUNDING = 1e-9  # of a λ that was typed or computed again
 
 
 @dataclass(eq=False, repr=False)
-class PathFit(Predictor, Saved):
+class PathFit(PlottedPath, Saved):
     """A model fitted along a grid of λ values.
 
     Attributes
@@ -245,79 +240,6 @@ class PathFit(Predictor, Saved):
             raise ValueError(f"The path cannot reach s={lambdas.min():.4g}; it ends by {path.stop_reason}.")
         # A fit that asks for relaxing but has no relaxed path is itself the relaxed one.
         return path.relaxed if path.relaxed is not None and self.path.relaxed is None else path
-
-    def explained(self, path: Path) -> Floats | None:
-        """The share of the deviance explained, for a model that has one."""
-        return None
-
-    @keywords(aliases={"labels": "label", **plots.LABEL_ALIASES})
-    def plot(
-        self,
-        ax: "Axes | None" = None,
-        xvar: PathAxis = "lambda",
-        label: bool = True,
-        *,
-        df: bool = True,
-        gamma: Gamma | None = None,
-        by_group: bool | Sequence[str] | None = None,
-        norms: bool = False,
-        standardized: bool = False,
-        s: float | None = None,
-        zoom: bool = False,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> "Axes":
-        """Draw the coefficient paths.
-
-        Parameters
-        ----------
-        xvar : {"lambda", "norm", "dev"}
-            Against log λ, the L1 norm, or (Cox) the share of the deviance explained.
-        label, df : bool
-            Name the strongest variables; show the model's size along the top.
-        by_group : bool or list of str, optional
-            Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
-        norms : bool
-            Draw each group's Euclidean norm, in place of its coefficients. Where groups overlap, a variable has a part
-            in each, and lines by group show those parts.
-        standardized : bool
-            Draw the coefficients on the scale that was penalized, where variables of any unit compare.
-        s : float, optional
-            Name the variables that are strongest at this λ, rather than along the whole path.
-        zoom : bool
-            If later coefficients would flatten those at `s`, end the plot before them.
-        """
-        x, x_name = self.path_axis(xvar, gamma)
-        if flag(norms, "norms") and by_group is False:
-            raise ValueError("norms=True draws one line for each group, so by_group cannot be False.")
-        whole = self.choose(None, gamma)
-        at_s = None if s is None else self.choose(s, gamma).only("plot(s=...)")
-        if norms or (by_group is not False and (by_group is not None or self.group_labels is not None)):
-            parts = self.group_parts(whole)
-            names = group_names(parts, by_group)
-            lines = group_lines(parts, whole, at_s, flag(standardized, "standardized"), names, norms)
-        else:
-            lines = column_lines(whole, at_s, flag(standardized, "standardized"))
-        if flag(zoom, "zoom") and s is None:
-            raise ValueError("zoom=True needs s, the λ whose model is to be seen.")
-        shown = slice(lines.in_view(int(np.sum(self.lambda_ > s))) if zoom and s is not None else None)
-        y_name = f"{'Pathway' if self.sets else 'Group'} norm" if norms else "Coefficient"
-        y_name += ", standardized" if standardized and self.standardize else ""
-        ax = plots.axes(ax, x_name, y_name, labels=plots.Labels(title, xlab, ylab))
-        plots.trace(ax, x[shown], lines.values[:, shown], lines.names, flag(label, "label"), lines.strength)
-        if flag(df, "df"):
-            plots.model_sizes(ax, x[shown], self.df[shown])
-        plots.make_room(ax)
-        return ax
-
-    def path_axis(self, xvar: PathAxis, gamma: Gamma | None) -> tuple[Floats, str]:
-        """Each λ's place along a path plot, and that axis's label."""
-        norm = np.ravel(abs(self.choose(None, gamma).coef).sum(axis=0))
-        axis = {"lambda": (plots.log_lambda(self.lambda_), "log λ"), "norm": (norm, "L1 norm")}
-        if (explained := self.explained(self.path)) is not None:
-            axis["dev"] = (explained, "Share of deviance explained")
-        return axis[choice(xvar, "xvar", axis)]
 
     def describe(self) -> str:
         """The lines that open the `repr` of a fit, and of its cross-validation."""
