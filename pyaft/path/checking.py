@@ -19,7 +19,7 @@ from pyaft.kernels.penalty import Blocks
 TINY = 1e-100  # keeps a λ or a spread of zero from dividing
 
 # These set the speed only.
-SLACK = 0.12  # of λ: how much the remainders may add to a gradient
+SLACK = 0.2  # of λ: how much the remainders may add to a gradient
 MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
 FEW_COLUMNS = 4  # that are always read again instead
 ENTRIES_AT_A_TIME = 1_000_000  # which stay in the cache
