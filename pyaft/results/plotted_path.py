@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class PlottedPath(Predictor):
+    """Every fitted path has this plot."""
+
     path: Path
     standardize: bool
     group_labels: list[Any] | None
