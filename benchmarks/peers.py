@@ -18,6 +18,7 @@ from benchmarks.workloads import Data
 
 HERE = Path(__file__).parent
 NOT_INSTALLED = 3  # the exit code of a peer's script
+GRACE = 15  # seconds, for a peer to start up and to repeat a short run
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -55,3 +56,24 @@ def run(peer: str, data: Data, lambdas: np.ndarray, limit: float | None = None, 
             raise RuntimeError(f"{peer} failed:\n{done.stderr}")
         output = np.fromfile(folder / "out")
     return Result(output[0], output[1:].reshape(-1, data.X.shape[1]).T)
+
+
+def race(
+    names: list[str], data: Data, lambdas: np.ndarray, patience: float | None, **options: Any
+) -> dict[str, Result | str | None]:
+    """Each peer's result, or how long it had. With `patience`, one is stopped once it cannot be the fastest."""
+    results: dict[str, Result | str | None] = {}
+    waiting, best = list(names), np.inf
+    while waiting:
+        for peer in list(waiting):
+            allowed = None if patience is None else min(patience, best)
+            try:
+                results[peer] = found = run(peer, data, lambdas, allowed and allowed + GRACE, **options)
+                best = min(best, found.seconds) if found else best
+                waiting.remove(peer)
+            except subprocess.TimeoutExpired:
+                results[peer] = f"stopped after {(allowed or 0) + GRACE:.0f}"
+        if patience is None or best <= patience:
+            break
+        patience *= 4
+    return results

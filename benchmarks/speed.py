@@ -1,8 +1,7 @@
 """Our whole public call beside the peers', on one thread and the same λ grid, with accuracy beside each time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from subprocess import TimeoutExpired
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from benchmarks.workloads import Data, Workload
 
 Chosen = Callable[[Iterable[Workload]], Iterable[tuple[Workload, Data]]]
 ABSENT = "not installed"
-GRACE = 30  # seconds, for a peer to start up and to repeat a short run
+FIRST_PATIENCE = 15  # seconds
 GEHAN_COLUMNS = ("Workload", "pyaft, s", "excess", "penAFT, s", "excess", "ratio")
 COX_PEERS = ("R glmnet", "scikit-survival", "adelie", "glmstar")
 
@@ -94,7 +93,7 @@ def gehan_variants(chosen: Chosen) -> None:
 
 
 def against_cox_peers(
-    name: str, data: Data, names: Iterable[str], give_up: bool = False, **options: Any
+    name: str, data: Data, names: Sequence[str], give_up: bool = False, **options: Any
 ) -> float | None:
     """Print one row, and return the fastest peer's time over ours. `give_up` stops a peer that cannot be that."""
     seconds, fit = timed(lambda: fit_cox(data, **options))
@@ -107,20 +106,13 @@ def against_cox_peers(
             return f"{result.seconds:.3g} ({accuracy.cox_violation(data, result.coef, lambdas, alpha):.0e})"
         return f"{result.seconds:.3g} ({accuracy.group_violation(data, result.coef, lambdas, groups):.0e})"
 
-    cells, ratios = [cell(peers.Result(seconds, fit.coef().to_numpy()))], []
+    able = [peer for peer in names if groups is None or peer == "adelie"]
+    results = peers.race(able, data, fit.lambda_, FIRST_PATIENCE if give_up and len(able) > 1 else None, **penalty)
+    cells = [cell(peers.Result(seconds, fit.coef().to_numpy()))]
     for peer in names:
-        if groups is not None and peer != "adelie":
-            cells.append("has no groups")
-            continue
-        limit = min(ratios) * seconds + GRACE if ratios and give_up else None
-        try:
-            result = peers.run(peer, data, fit.lambda_, limit, **penalty)
-        except TimeoutExpired:
-            cells.append(f"stopped after {limit:.0f}")
-            continue
-        cells.append(cell(result) if result else ABSENT)
-        ratios += [result.seconds / seconds] if result else []
-    ratio = min(ratios, default=None)
+        result = results.get(peer, "has no groups") or ABSENT
+        cells.append(cell(result) if isinstance(result, peers.Result) else result)
+    ratio = min((each.seconds / seconds for each in results.values() if isinstance(each, peers.Result)), default=None)
     row(name, *cells, ratio or "")
     return ratio
 
