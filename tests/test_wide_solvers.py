@@ -7,6 +7,8 @@ from scipy import sparse
 
 import pyaft
 from pyaft import Surv
+from pyaft.data.outcome import Outcome
+from pyaft.models.cox import Cox
 from pyaft.path import driver, ridge
 from pyaft.solvers import smooth
 from tests import definitions
@@ -108,3 +110,13 @@ def test_l_bfgs_agrees_with_newton_on_columns_of_any_size(model, request):
     request.getfixturevalue("no_hessian")
     scale = definitions.weighted_scale(x, np.ones(30))[:, None]
     assert_same_path(model.fit(x, Y, **options).coef() * scale, by_newton.coef() * scale, 1e-6)
+
+
+def test_corrected_newton_steps_keep_the_predictor_true_to_the_coefficients():
+    # Mixing the steps' images, in place of a product with X, put this path's loss out by 6e-6.
+    drawn = pyaft.simulate.logistic_aft(1200, 1000, random_state=1)
+    y = Surv(drawn.time, drawn.status)
+    fit = pyaft.glmnet(drawn.X, y, dfmax=760)
+    model = Cox(Outcome(y, np.ones(1200), np.zeros(1200)))
+    losses = [model.loss()(eta[model.order])[0] for eta in (drawn.X @ fit.coef().to_numpy()).T]
+    assert_allclose(fit.path.loss, losses, rtol=0, atol=1e-12)

@@ -263,6 +263,8 @@ cdef class Newton(LiveSet):
     cdef void correct(self, double lam) noexcept nogil:
         self.remember_step(False)
         self.subspace.improve(self.live, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
+        # Afresh, as mixing the steps' images would multiply their rounding errors from one step to the next.
+        self.predict(&self.trial[0], &self.trial_eta[0])
 
     cdef void move(self, double value, bint whole_step) noexcept nogil:
         cdef Py_ssize_t k

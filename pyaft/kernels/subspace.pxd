@@ -17,6 +17,6 @@ cdef class Subspace:
     cdef void remember(self, const double* beta, const double* trial, Py_ssize_t size, const double* eta,
                        const double* trial_eta, bint revised) noexcept nogil
     cdef bint improve(self, Blocks penalty, double lam, const double* eta, const double* gradient, double* trial,
-                      double* trial_eta) noexcept nogil
+                      const double* trial_eta) noexcept nogil
     cdef void confine(self, Blocks penalty, const double* trial) noexcept nogil
     cdef void shift(self, Py_ssize_t count, double* eta) noexcept nogil

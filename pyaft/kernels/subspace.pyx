@@ -1,7 +1,7 @@
 """Corrects a step that came from a stale Hessian, by a true Newton step within the span of the last few steps.
 
-That is what conjugate gradients would do with the stale Hessian as their preconditioner. It needs no product with X,
-as each step's image Xs is at hand.
+That is what conjugate gradients would do with the stale Hessian as their preconditioner. The small system needs no
+product with X, as each step's image Xs is at hand.
 """
 
 from pyaft.kernels.penalty cimport clip
@@ -43,12 +43,12 @@ cdef class Subspace:
             self.etas[self.newest, k] = trial_eta[k] - eta[k]
 
     cdef bint improve(self, Blocks penalty, double lam, const double* eta, const double* gradient, double* trial,
-                      double* trial_eta) noexcept nogil:
+                      const double* trial_eta) noexcept nogil:
         """Move `trial` to the minimum of the true quadratic at `eta`, on its own face. The penalty has no groups."""
         cdef double mix[MEMORY]
         cdef double moved, entry
         cdef bint crossed
-        cdef Py_ssize_t i, j, k, rows = self.loss.rows, size = penalty.size, stopped = 0
+        cdef Py_ssize_t i, j, k, rows = self.loss.rows, size = penalty.size
         self.confine(penalty, trial)
         self.loss.freeze(eta)
         for k in range(size):
@@ -69,18 +69,12 @@ cdef class Subspace:
             self.count = 0
             return False
         self.system.solve(mix)
-        for j in range(self.count):
-            for i in range(rows):
-                trial_eta[i] += mix[j] * self.etas[j, i]
         for k in range(size):
             moved = trial[k]
             for j in range(self.count):
                 moved += mix[j] * self.steps[j, k]
             crossed = moved * trial[k] < 0 and lam * penalty.l1[k] > 0
             trial[k] = 0.0 if crossed else clip(moved, penalty.lower[k], penalty.upper[k])
-            self.slots[stopped], self.coef[stopped] = penalty.index[k], trial[k] - moved
-            stopped += trial[k] != moved
-        self.shift(stopped, trial_eta)
         return True
 
     cdef void confine(self, Blocks penalty, const double* trial) noexcept nogil:
