@@ -1,4 +1,36 @@
-"""Penalized survival regression: the Gehan accelerated failure time, Cox and additive hazards models."""
+"""Penalized survival regression: the Gehan accelerated failure time, Cox and additive hazards models.
+
+The arguments below mean the same wherever they stand, unless a function says otherwise.
+
+Other Parameters
+----------------
+data : DataFrame, optional
+    The formula's table.
+na_action : {"omit", "raise"}, optional
+    For rows with missing values. By default a formula omits them, with a warning, and the matrix form raises.
+random_state : int or Generator, optional
+    The seed, which makes the result repeatable.
+n_jobs : int, optional
+    Threads, all cores by default. Results do not depend on it.
+progress : bool, optional
+    By default, long fits show a bar on a terminal or in a notebook.
+newx : DataFrame or matrix
+    The new rows. A DataFrame is matched by column name, and gives a result with its index.
+newoffset : array-like, optional
+    The new rows' offsets, if the fit had some that are not in `newx`.
+newstrata : array-like, optional
+    The new rows' strata, if the fit had some that are not in `newx`.
+level : float
+    The confidence level.
+ax : Axes, optional
+    Where to draw: by default in a new figure.
+title : str, optional
+    The plot's title.
+xlab : str, optional
+    The horizontal axis's label.
+ylab : str, optional
+    The vertical axis's label.
+"""
 
 from importlib.util import find_spec
 
@@ -19,16 +51,11 @@ from pyaft.api.competing import crr, incidence
 from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
 from pyaft.api.coxph import cox_zph, coxph
 from pyaft.api.curves import plot_risk_groups, survdiff
+from pyaft.api.cv_glmnet import cv_glmnet
 from pyaft.api.generics import coef, plot, predict, summary, survfit
-from pyaft.api.glmnet import cv_glmnet, glmnet
-from pyaft.api.penaft import (
-    penAFT,
-    penAFT_coef,
-    penAFT_cv,
-    penAFT_plot,
-    penAFT_predict,
-    penAFT_trace,
-)
+from pyaft.api.glmnet import glmnet
+from pyaft.api.penaft import penAFT, penAFT_cv
+from pyaft.api.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
 from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
 from pyaft.api.selection import multi_split, stabsel

@@ -16,7 +16,8 @@ except ImportError as error:
 
 from pyaft.api.ahazpen import ahazpen, tune_ahazpen
 from pyaft.api.controls import PenaltyChoice, PenaltyControl, as_control
-from pyaft.api.glmnet import cv_glmnet, glmnet
+from pyaft.api.cv_glmnet import cv_glmnet
+from pyaft.api.glmnet import glmnet
 from pyaft.api.penaft import penAFT, penAFT_cv
 from pyaft.api.penalizing import PenaltyName
 from pyaft.data.aliases import (
@@ -49,7 +50,7 @@ DEFAULT_RULE: Final = "min"
 
 
 class PenalizedSurvival(BaseEstimator):
-    """What the estimators share. `y` is scikit-survival's structured array, a `Surv`, or a table of time and status.
+    """What the estimators share.
 
     Parameters
     ----------
@@ -59,18 +60,38 @@ class PenalizedSurvival(BaseEstimator):
         The lasso's share of the penalty. With cross-validation it may be a list.
     penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe, optional
         By default the elastic net or, with `groups`, the sparse group lasso (so `alpha` must be below 1).
-    concavity, groups, unpenalized, standardize, tol, nfolds, random_state, n_jobs
-        As in `penAFT` and `penAFT_cv`. `random_state` seeds the folds, and any stochastic solver.
     rule : {"min", "1se"}
         Which λ cross-validation picks. At a fixed λ, another `rule` or `nfolds` than the default draws a warning.
     options : dict, optional
         Any other arguments of the model's fitting function.
+    random_state : int or Generator, optional
+        The seed of the folds, and of a stochastic solver.
+    standardize : bool
+        Penalize the coefficients of columns scaled by their standard deviation.
+    tol : float, optional
+        That of the model's fitting function.
+    concavity, groups, unpenalized, nfolds, n_jobs
+        As in `penAFT_cv`.
+
+    Other Parameters
+    ----------------
+    X : DataFrame or matrix
+        The predictors.
+    y : structured array, Surv or DataFrame
+        The response: scikit-survival's array, a `Surv`, or a table of time and status.
+    sample_weight : array-like, optional
+        Case weights.
+    return_array : bool
+        Give rows × `unique_times_`, in place of a step function for each row.
 
     Attributes
     ----------
     coef_ : ndarray
+        The coefficients, on the original scale.
     chosen_lambda_ : float
+        The λ of the model.
     result_ : PathFit or TunedFit
+        What the fitting function returned.
     unique_times_ : ndarray
         The distinct training times, censored ones included.
     n_features_in_, feature_names_in_
@@ -232,7 +253,13 @@ class CoxPH(PenalizedSurvival):
     functions = (glmnet, cv_glmnet)
 
     def predict_cumulative_incidence(self, X: Predictors, times: Numbers | None = None) -> Floats:
-        """After a fit to a `Crisk`: the chance of having failed of the cause, rows × `times` or `unique_times_`."""
+        """After a fit to a `Crisk`: the chance of having failed of the cause, rows × `times`.
+
+        Parameters
+        ----------
+        times : array-like, optional
+            By default, `unique_times_`.
+        """
         self._check_features(X)
         times = self.unique_times_ if times is None else times
         return np.asarray(self.result_.predict(X, self._s, type="incidence", times=times))

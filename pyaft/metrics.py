@@ -1,10 +1,22 @@
 """Scores for predictions on held-out data.
 
-In all of them, a higher `risk` means earlier failure, `y` is the `Surv` of the same rows, and `train` is the `Surv`
-whose censoring distribution gives the inverse probability weights (by default `y` itself).
-
 With a `Crisk`, a row that failed of another cause is known never to fail of this one. So it is compared with every
 event, and is a control at every time. The Brier score then takes cumulative incidences.
+
+Other Parameters
+----------------
+risk : array-like
+    Each row's score, in which higher means earlier failure. The AUCs also take rows × times.
+survival : array-like
+    The predicted chances of survival, rows × times. With a `Crisk`, the cumulative incidences.
+y : Surv or Crisk
+    The response of the same rows.
+times : array-like
+    The times to score, which must lie within the follow-up of `y`.
+train : Surv or Crisk, optional
+    The response whose censoring curve gives the inverse probability weights: by default `y` itself.
+weights : array-like, optional
+    Case weights. A pair weighs the product of its two.
 """
 
 from pyaft.results.metrics import (

@@ -1,4 +1,16 @@
-"""The papers' data models. Each is seeded by `random_state`, and costs O(np)."""
+"""The papers' data models. Each costs O(np).
+
+Other Parameters
+----------------
+n : int
+    The number of rows.
+p : int
+    The number of columns.
+rho : float
+    Columns j and k are correlated ``rho ** abs(j - k)``.
+cens_quant : float
+    Censoring is exponential, with this quantile of the failure times as its mean.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -48,10 +60,16 @@ def logistic_aft(
     cens_quant: float = 0.6,
     random_state: Seed | None = None,
 ) -> Simulation:
-    """Suder and Molstad's model: log T = Xβ + error, with columns j and k correlated ``rho ** abs(j - k)``.
+    """Suder and Molstad's model: log T = Xβ + error.
 
-    By default, ten random coefficients are 1. The `errors` are "logistic" or "normal", of the given `scale`. Censoring
-    is exponential, with the quantile `cens_quant` of T as its mean.
+    Parameters
+    ----------
+    beta : array-like, optional
+        The true coefficients. By default, ten random ones are 1, and the rest 0.
+    scale : float
+        The errors' scale.
+    errors : {"logistic", "normal"}
+        The errors' distribution.
 
     Examples
     --------
@@ -73,9 +91,16 @@ def logistic_aft(
 def equicorrelated(
     n: int, p: int, rho: float = 0.5, signal_to_noise: float = 3, random_state: Seed | None = None
 ) -> Simulation:
-    """The timing model of Simon et al., and of Gorst-Rasmussen and Scheike: every two columns are correlated `rho`.
+    """The timing model of Simon et al., and of Gorst-Rasmussen and Scheike.
 
     log T = Xβ + noise with β_j = (−1)^j exp(−(j − 1) / 10), and log C is noise of the same size.
+
+    Parameters
+    ----------
+    rho : float
+        The correlation of every two columns.
+    signal_to_noise : float
+        The standard deviation of Xβ over that of the noise.
     """
     rng, rho = generator(random_state), number(rho, "rho", 0, 1, "[)")
     x = rng.standard_normal((count(p, "p"), count(n, "n"))).T
@@ -98,10 +123,14 @@ def weibull_cox(
     cens_quant: float = 0.8,
     random_state: Seed | None = None,
 ) -> Simulation:
-    """Achab et al.'s model: a Cox model with the cumulative baseline hazard ``t ** shape``.
+    """Achab et al.'s model: a Cox model with a Weibull baseline.
 
-    The columns and the censoring are as in `logistic_aft`. The paper gives no β; by default it is normal, with
-    variance 1 / p.
+    Parameters
+    ----------
+    beta : array-like, optional
+        The true coefficients. The paper gives none; by default they are normal, with variance 1 / p.
+    shape : float
+        The cumulative baseline hazard is ``t ** shape``.
     """
     rng = generator(random_state)
     x = _autoregressive(rng, n, p, rho)
@@ -115,9 +144,16 @@ def weibull_cox(
 def genSurvData(
     n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, random_state: Seed | None = None
 ) -> Fields:
-    """penAFT's example data: `logistic_aft` with ``rho=0.7``, and `s` coefficients of ±`mag`.
+    """penAFT's example data: `logistic_aft` with ``rho=0.7``.
 
     The result has `X` (also as `Xn`), `logY`, `status` and `beta`, as keys and as attributes.
+
+    Parameters
+    ----------
+    s : int
+        The number of nonzero coefficients.
+    mag : float
+        Their size. Their signs are random.
     """
     rng, beta = generator(random_state), np.zeros(count(p, "p"))
     if count(s, "s", 0) > p:

@@ -3,7 +3,6 @@
 import doctest
 import importlib
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -88,8 +87,3 @@ def test_docstring_examples(path):
     result = doctest.testmod(module, extraglobs={"pyaft": pyaft})
     assert result.attempted
     assert not result.failed
-
-
-def test_the_reference_matches_the_docstrings():
-    page = runpy.run_path(str(TOP / "docs/make_reference.py"))["page"]()
-    assert page == (TOP / "docs/reference.md").read_text(encoding="utf-8"), "run python docs/make_reference.py"

@@ -49,12 +49,14 @@ def aftsrr(
     weights : array-like or str, optional
         Sampling weights, as in a case-cohort design. Only their ratios matter: even a whole weight is one row that
         stands for several, and not several that were observed. For counts, repeat the rows.
-    id, cluster : array-like or str, optional
-        Either one groups correlated rows. A formula may have ``cluster(name)`` instead.
+    id : array-like or str, optional
+        Each row's subject. It stands for `cluster`.
     delta : array-like, optional
         The events, for penAFT's form with log times: ``aftsrr(X, logY, delta=delta)``.
     iter_max : int, optional
         The most iterations, 100,000 by default.
+    formula, data, cluster
+        As in `coxph`.
     strata, offset, na_action, n_jobs
         As in `penAFT`.
 

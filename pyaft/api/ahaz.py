@@ -65,7 +65,15 @@ def ahaz_partial(
     offset: RowValues | None = None,
     na_action: NaAction | None = None,
 ) -> Fields:
-    """The rows `idx` of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`."""
+    """Some rows of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`.
+
+    Parameters
+    ----------
+    idx : list
+        The names or positions of the columns whose rows are wanted.
+    others
+        As in `ahazpen`.
+    """
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
     chosen = _chosen(study, idx)
@@ -86,9 +94,16 @@ def ahaz_adjust(
     offset: RowValues | None = None,
     na_action: NaAction | None = None,
 ) -> Fields:
-    """Each column's association with the hazard, adjusted for the columns `idx`, as `adj`.
+    """Each column's association with the hazard, adjusted for some others, as `adj`.
 
-    `method` is ``"coef"``, ``"z"``, or ``"crit"`` (the change in β'Dβ − 2β'd). Columns that `idx` explains get NaN.
+    Parameters
+    ----------
+    idx : list
+        The names or positions of the columns to adjust for. Columns that they explain get NaN.
+    method : {"coef", "z", "crit"}
+        The coefficient, its z statistic, or the change in β'Dβ − 2β'd.
+    others
+        As in `ahazpen`.
     """
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)

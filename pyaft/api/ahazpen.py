@@ -63,32 +63,31 @@ def ahazpen(
         The response, or a formula such as ``"Surv(time, status) ~ ."``. Times may be tied.
     X : DataFrame or matrix
         In the matrix form, the predictors.
-    weights, strata, offset : array-like or str, optional
-        One value for each row, or a column's name. An offset is a known part of the hazard.
     standardize : bool
         Penalize the coefficients of columns scaled by their weighted standard deviation.
     penalty : str, control or Recipe
         As in R, ``"lasso"``, ``"sscad"``, or the result of `lasso_control`, `sscad_control` or `sg_control`. Or any
         penalty of the other models.
-    alpha, groups, group_weights : optional
-        As in `glmnet`, unless `penalty` is a control, which has its own.
-    nlambda, lambda_minf : int, float
-        The automatic grid's size, and its last value over its first: 0.05 by default if n < p, or else 1e-4.
-    dfmax, pmax : int, optional
-        End the path once the model has more than `dfmax` variables, or before more than `pmax` (by default twice
-        `dfmax`) have ever entered.
+    pmax : int, optional
+        End the path before more variables than this have ever entered: by default twice `dfmax`.
+    lambda_minf : float, optional
+        The automatic grid's last value over its first: 0.05 by default if n < p, or else 1e-4.
     lambda_ : array-like, optional
         Your own grid.
     penalty_wgt : array-like, optional
         The lasso's factor for each column, not rescaled. Infinity excludes a column.
-    keep, unpenalized : list, optional
-        Columns without a lasso penalty; columns without any penalty.
+    keep : list, optional
+        Columns without a lasso penalty. As in R, they keep any ridge penalty.
     control : dict, optional
         ``thresh``, which tightens `tol` when below 1e-5; ``maxit`` for the whole path; ``max_iter`` for each λ.
-    tol : float, optional
-        The largest KKT violation, as a share of λ: 1e-3 by default.
-    data, concavity, solver, na_action, n_jobs, progress
-        As in `penAFT`. The only solver is "auto".
+    offset : array-like or str, optional
+        A known part of the hazard. Or ``offset()`` in the formula.
+    alpha : float, optional
+        The lasso's share of the penalty, 1 by default. A control has its own.
+    solver : "auto"
+        There is no other.
+    others
+        As in `glmnet`.
 
     Examples
     --------
@@ -148,19 +147,18 @@ def tune_ahazpen(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AdditiveTuned]:
-    """Tune `ahazpen`, whose arguments it also takes. Lists of `alpha` and `concavity` are tuned too.
+    """Tune `ahazpen`, by cross-validation or by the BIC.
 
     Parameters
     ----------
     tune : str or control
         ``"cv"``, ``"bic"``, or the result of `cv_control` or `bic_control`.
-    nfolds, foldid : optional
-        Short for the same in `cv_control`.
-    id : array-like or str, optional
-        Each row's subject, whose rows stay in one fold.
-    random_state : int or Generator, optional
-    early_stop : bool
-        End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
+    nfolds : int, optional
+        Short for ``tune=cv_control(nfolds)``: 5 by default.
+    alpha, concavity, foldid, id, random_state, early_stop
+        As in `penAFT_cv`.
+    others
+        As in `ahazpen`.
 
     Examples
     --------

@@ -37,9 +37,18 @@ from pyaft.results.predictor import Predictor
 
 @keywords()
 def Cindex(pred: Scores, y: Response, weights: Vector | None = None) -> float | Floats:
-    """Harrell's concordance of a prediction, or of each column of several. Higher must mean earlier failure.
+    """Harrell's concordance of a prediction, or of each column of several.
 
     As in glmnet, pairs are compared across strata; `pyaft.metrics.concordance` stays within them.
+
+    Parameters
+    ----------
+    pred : array-like
+        A vector, or rows × models. Higher must mean earlier failure.
+    y : Surv or Crisk
+        The response of the same rows.
+    weights : array-like, optional
+        Case weights.
 
     Examples
     --------
@@ -63,7 +72,22 @@ def coxnet_deviance(
 ) -> float | Floats:
     """The Cox deviance of `pred`, of ``x @ beta``, or of zero if neither is given.
 
-    With `std_weights`, as in R, the weights are first rescaled to a mean of 1.
+    Parameters
+    ----------
+    pred : array-like, optional
+        The linear predictors: a vector, or rows × models.
+    x : DataFrame or matrix, optional
+        The predictors, in place of `pred`.
+    offset : array-like, optional
+        It is added to the linear predictors.
+    std_weights : bool
+        As in R, rescale the weights to a mean of 1 first.
+    beta : array-like, optional
+        With `x`, the coefficients: a vector, or columns × models.
+    cox_ties : {"breslow", "efron"}
+        The method for tied event times.
+    y, weights
+        As in `Cindex`.
     """
     if (x is None) != (beta is None) or (pred is not None and x is not None):
         raise RefusedArgument("Give pred, or both x and beta.")
@@ -103,9 +127,20 @@ def assess_glmnet(
     y: Response | None = None,
     data: Table | None = None,
 ) -> dict[str, float | Floats]:
-    """``{"deviance": ..., "C": ...}`` on test data, for a Cox fit, its cross-validation, or linear predictors.
+    """``{"deviance": ..., "C": ...}`` on test data.
 
-    A formula fit finds `newy` in `newx`. The arguments from `s` on are those of `predict`.
+    Parameters
+    ----------
+    object : CoxFit, CoxTuned or array-like
+        A Cox path, its cross-validation, or linear predictors.
+    newy : Surv, optional
+        The test rows' response. A formula fit finds it in `newx`.
+    weights : array-like, optional
+        The test rows' case weights.
+    family : "cox"
+        Any other is refused.
+    others
+        As in `Predictor.predict`.
     """
     choice(family, "family", ["cox"])
     options = PredictOptions(gamma=gamma, newoffset=newoffset, newstrata=newstrata, x=x, y=y, data=data)

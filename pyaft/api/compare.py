@@ -75,6 +75,10 @@ def compare(
         Each row's subject, whose rows stay on one side of a split, and in one fold.
     weights : array-like or str, optional
         Sampling weights, for both fitting and scoring.
+    n_jobs
+        As in `validate`.
+    formula, data
+        As in `coxph`.
 
     Examples
     --------

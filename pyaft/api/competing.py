@@ -61,13 +61,17 @@ def crr(
 
     Parameters
     ----------
+    formula : str, DataFrame or matrix
+        A formula such as ``"Crisk(time, status) ~ age + sex"``, or the predictors.
+    data : DataFrame or Crisk
+        The formula's table or, after the predictors, the response.
     weights : array-like or str, optional
         Sampling weights: only their ratios matter. For counts, repeat the rows.
-    id, cluster : array-like or str, optional
-        Either one groups correlated rows. A formula may have ``cluster(name)`` instead.
     strata : array-like or str, optional
         Or ``strata()``. Each stratum has its own baseline, and its own censoring curve.
-    offset, na_action, iter_max, n_jobs
+    id, n_jobs
+        As in `aftsrr`.
+    cluster, offset, na_action, iter_max
         As in `coxph`.
 
     Examples
@@ -122,10 +126,12 @@ def incidence(
     fits : dict
         By cause, a fit by `coxph`, `glmnet` or `cv_glmnet` in which the other causes count as censored. A cause that
         is left out is taken not to happen, which overstates the others.
+    times : array-like
+        The times at which to give the incidences.
     s : float, str or dict, optional
         The λ of the penalized fits: one for all, or a dict by cause. A tuned fit defaults to its own.
-    newoffset, newstrata : array-like, optional
-        As in `predict`, for every fit.
+    newx, newoffset, newstrata
+        As in `Predictor.predict`.
 
     Examples
     --------

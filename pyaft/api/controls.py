@@ -48,10 +48,14 @@ class TuneControl:
 
 @keywords()
 def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> PenaltyControl:
-    """The lasso, the elastic net or the adaptive lasso.
+    """The lasso, the elastic net or the adaptive lasso, for `ahazpen`.
 
-    `ada_wgt` is a weight for each column, or a function of ``(surv, X, weights)`` that gives them anew in each fold.
-    When tuning, `alpha` may be a list.
+    Parameters
+    ----------
+    alpha : float or list
+        From 0 (ridge) to 1 (lasso). When tuning, it may be a list.
+    ada_wgt : array-like or function, optional
+        A weight for each column, or a function of ``(surv, X, weights)`` that gives them anew in each fold.
     """
     alphas(alpha, several=True)
     return PenaltyControl("lasso", alpha, ada_wgt)
@@ -61,10 +65,19 @@ def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> Penalty
 def sscad_control(
     a: float = 3.7, nsteps: int = 1, init_sol: Learned | None = None, c: float | None = None
 ) -> PenaltyControl:
-    """Stepwise SCAD: equation (10).
+    """Stepwise SCAD, for `ahazpen`: equation (10).
 
-    `init_sol` is the first estimate, on the original scale, or a function like `ada_wgt`; by default it is the
-    unpenalized fit, or zero if n ≤ p. `c` is by default the mean of D's diagonal.
+    Parameters
+    ----------
+    a : float
+        The concavity, γ. The larger, the nearer the lasso.
+    nsteps : int
+        How often the weights are taken from the last estimate.
+    init_sol : array-like or function, optional
+        The first estimate, on the original scale, or a function like `ada_wgt`. By default it is the unpenalized fit,
+        or zero if n ≤ p.
+    c : float, optional
+        What the estimate is multiplied by: by default the mean of D's diagonal.
     """
     c = None if c is None else number(c, "c", 0, ends="(]")
     return PenaltyControl(
@@ -74,7 +87,15 @@ def sscad_control(
 
 @keywords()
 def sg_control(groups: GroupLabels, alpha: Numbers = 0, group_weights: ColumnValues | None = None) -> PenaltyControl:
-    """The sparse group lasso. `groups` is a label for each column, or ``"terms"``; α = 0 is the group lasso."""
+    """The sparse group lasso, for `ahazpen`.
+
+    Parameters
+    ----------
+    alpha : float or list
+        The lasso's share, below 1. 0 is the group lasso.
+    groups, group_weights
+        As in `glmnet`.
+    """
     alphas(alpha, several=True)
     return PenaltyControl("sg", alpha, groups=groups, group_weights=group_weights)
 
@@ -83,13 +104,31 @@ def sg_control(groups: GroupLabels, alpha: Numbers = 0, group_weights: ColumnVal
 def cv_control(
     nfolds: int = NFOLDS, reps: int = 1, foldid: RowValues | None = None, trace: bool = False
 ) -> TuneControl:
-    """Cross-validation, repeated `reps` times on new random folds, or once on `foldid`. `trace` shows progress."""
+    """Cross-validation, for `tune_ahazpen`.
+
+    Parameters
+    ----------
+    nfolds : int
+        Random folds, balanced on events.
+    reps : int
+        How often the random folds are drawn.
+    foldid : array-like or str, optional
+        Each row's fold, in place of random ones.
+    trace : bool
+        Show progress.
+    """
     return TuneControl("cv", count(nfolds, "nfolds", 2), count(reps, "reps"), foldid, flag(trace, "trace"))
 
 
 @keywords()
 def bic_control(factor: Callable[[float], float] = np.log) -> TuneControl:
-    """Gorst-Rasmussen and Scheike's BIC, in which each variable costs ``factor(Σ weights)``."""
+    """Gorst-Rasmussen and Scheike's BIC, for `tune_ahazpen`.
+
+    Parameters
+    ----------
+    factor : function
+        Each variable costs ``factor(Σ weights)``.
+    """
     if not callable(factor):
         raise TypeError("factor must be a function of the number of rows, such as `lambda n: 2`.")
     return TuneControl("bic", factor=factor)

@@ -59,7 +59,14 @@ def coxph(
 
     Parameters
     ----------
+    formula : str, DataFrame or matrix
+        A formula such as ``"Surv(time, status) ~ age + sex"``, or the predictors.
+    data : DataFrame or Surv
+        The formula's table or, after the predictors, the response.
+    weights : array-like or str, optional
+        Whole numbers count as repeated rows, and others as sampling weights.
     ties : {"efron", "breslow"}
+        The method for tied event times.
     robust : bool, optional
         Use the sandwich variance. As in R, the default is True if there are clusters, weights that are not whole
         numbers, or an `id` with several events.
@@ -73,7 +80,7 @@ def coxph(
         The most Newton steps.
     n_jobs : int, optional
         Threads for reading X and for the univariate fits. The results do not depend on it.
-    weights, strata, offset, na_action
+    strata, offset, na_action
         As in `glmnet`.
 
     Examples
@@ -161,6 +168,8 @@ def cox_zph(
 
     Parameters
     ----------
+    fit : CoxphFit
+        A joint fit.
     transform : {"km", "rank", "identity", "log"} or function
         g(t). ``"km"`` is 1 less the Kaplan–Meier curve just before t.
     terms : bool

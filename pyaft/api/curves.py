@@ -130,6 +130,8 @@ def plot_risk_groups(
 
     Parameters
     ----------
+    risk : array-like
+        Each row's score.
     y : Surv
         If it has strata, the test is stratified.
     groups : int
@@ -137,7 +139,7 @@ def plot_risk_groups(
     cutoffs : array-like, optional
         Where to cut instead. A risk equal to a cut-off is in the lower group.
     conf_int, censor, risk_table, pvalue, times
-        As in the `plot` of `GroupCurves`.
+        As in `GroupCurves.plot`.
     """
     if hasattr(risk, "plot_risk_groups"):
         raise TypeError("risk must be a vector. For a fitted model, call its method: fit.plot_risk_groups(newx).")

@@ -1,4 +1,14 @@
-"""R's generic functions, which call the methods of the same name."""
+"""R's generic functions, which call the methods of the same name.
+
+Other Parameters
+----------------
+fit : any result
+    The object whose method is called.
+*args
+    The method's arguments.
+**options
+    The method's keywords.
+"""
 
 from typing import Any, Literal, ParamSpec, Protocol, TypeVar, Unpack, overload
 
@@ -99,14 +109,15 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
         Case weights. Rows of weight 0 are left out.
     conf_int : float
         The level of the limits, 0.95 by default.
-    conf_type : {"log", "log-log", "plain", "logit", "arcsin", "none"}
-    id, cluster : array-like or str, optional
-        The rows of one subject, and rows that are correlated. The formula may have ``cluster()``.
     robust : bool, optional
         The infinitesimal jackknife variance, in place of Greenwood's. As in R, it is the default with clusters, with
         a subject who fails twice, and with weights that are not whole numbers.
-    na_action : {"omit", "raise"}
-        A formula omits incomplete rows, with a warning. With a `Surv`, they are an error by default.
+    conf_type : {"log", "log-log", "plain", "logit", "arcsin", "none"}
+        The scale on which the limits are symmetric.
+    id : array-like or str, optional
+        Each row's subject.
+    cluster, na_action
+        As in `coxph`.
 
     Examples
     --------

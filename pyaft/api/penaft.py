@@ -1,7 +1,6 @@
 """R's penAFT: the penalized Gehan estimator."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pyaft.api import aft
 from pyaft.api.aft import NFOLDS, TOL_ABS, TOL_REL, WeightSet
@@ -9,15 +8,12 @@ from pyaft.api.common import Solving
 from pyaft.api.job import Job, entry_point
 from pyaft.api.penalizing import PenaltyName
 from pyaft.data.aliases import (
-    Coefficients,
     Control,
     FoldPositions,
     Formula,
     GroupLabels,
-    Lambda,
     NaAction,
     Numbers,
-    Predictions,
     Predictors,
     Response,
     RowValues,
@@ -26,20 +22,12 @@ from pyaft.data.aliases import (
     Table,
     Vector,
 )
-from pyaft.data.keywords import keywords
-from pyaft.data.messages import listing, warn
 from pyaft.data.reading import Rows, read_log_times
 from pyaft.models import ModelSpec
 from pyaft.penalties import Recipe
 from pyaft.results.aft import AFTFit, AFTTuned
-from pyaft.results.chosen import Chosen
-from pyaft.results.plots import LABEL_ALIASES
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 GEHAN = ModelSpec("gehan")
-ROUNDING = 1e-4  # of the way between two values of the grid: a λ that was copied from print
 
 
 @entry_point({})
@@ -80,10 +68,14 @@ def penAFT(
     ----------
     X : str, DataFrame or matrix
         A formula such as ``"Surv(time, status) ~ ."``, whose time is not logged, or the predictors.
-    logY, delta : array-like
-        In the matrix form, the log times and the events.
-    nlambda, lambda_ratio_min : int, float
-        The automatic grid's size, and its last value over its first: 0.1 by default, and 1e-4 for ridge.
+    logY : array-like or Surv
+        In the matrix form, the log times. Or a `Surv`, whose times are not logged.
+    delta : array-like
+        With log times, the events.
+    nlambda : int
+        The automatic grid's size.
+    lambda_ratio_min : float, optional
+        The automatic grid's last value over its first: 0.1 by default, and 1e-4 for ridge.
     lambda_ : array-like, optional
         Your own grid. All of it is fitted.
     penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
@@ -94,16 +86,18 @@ def penAFT(
         ``"w"``, one weight for each column, and ``"v"``, one for each group in the order of their sorted labels.
     groups : array-like, dict or "terms", optional
         For "SG", "MCP" and "SCAD": a label for each column, or each group's list of columns. The lists may overlap.
-    tol_abs, tol_rel, gamma : float
-        The settings of ``solver="admm"``. For the default solver, tolerances below R's defaults tighten `tol`.
+    tol_abs : float
+        ADMM's absolute tolerance. For the default solver, a value below R's default tightens `tol` in proportion.
+    tol_rel : float
+        ADMM's relative tolerance. It tightens `tol` in the same way.
+    gamma : float
+        For ``solver="admm"`` only. A larger value shortens its steps.
     standardize : bool
         Penalize the coefficients of columns scaled by their sample standard deviation.
     admm_max_iter : int, optional
         The most iterations for each λ, in either solver: 100,000 by default, and 10,000 for ADMM.
     quiet : bool
         False is ``progress=True``.
-    data : DataFrame, optional
-        The formula's table.
     weights : array-like or str, optional
         Case weights. A row counts as if repeated that often, and only their ratios matter. Zero leaves it out.
     strata : array-like or str, optional
@@ -115,12 +109,15 @@ def penAFT(
     unpenalized : list, optional
         Terms, names or positions of columns to leave out of the penalty.
     tol : float, optional
-        The largest duality gap, as a share of the objective: 1e-4 by default.
+        How far the objective may lie above its minimum, as a share of it: 1e-4 by default.
     solver : {"auto", "admm"}
+        "admm" is the algorithm of R's penAFT, which is slower.
     control : dict, optional
-        The solver's settings.
+        ``max_iter`` for each λ, and ADMM's ``rho``.
+    data : DataFrame, optional
+        The formula's table.
     na_action : {"omit", "raise"}, optional
-        For rows with missing values. A formula omits them by default, and the matrix form raises.
+        For rows with missing values. By default a formula omits them, with a warning, and the matrix form raises.
     n_jobs : int, optional
         Threads, all cores by default. Results do not depend on it.
     progress : bool, optional
@@ -185,23 +182,30 @@ def penAFT_cv(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTTuned]:
-    """Cross-validate `penAFT`, whose arguments it also takes.
+    """Cross-validate `penAFT`.
 
     If the best score is near the end of the default grid, the grid goes on, as in every model.
 
     Parameters
     ----------
-    alpha, concavity : float or list
-        Several values are tuned on the same folds.
+    alpha : float or list
+        The lasso's share of the penalty. Several values are tuned on the same folds.
     nfolds : int
         Random folds, balanced on events. The number of rows gives leave-one-out.
     cv_index : list of array-like, optional
         Each fold's held-out positions.
-    foldid, id : array-like or str, optional
-        Each row's fold; each row's subject, whose rows stay in one fold.
+    foldid : array-like or str, optional
+        Each row's fold, under any labels.
+    id : array-like or str, optional
+        Each row's subject, whose rows stay in one fold.
     random_state : int or Generator, optional
+        The seed of the random folds.
     early_stop : bool
         End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
+    concavity : float or list, optional
+        γ of MCP and SCAD. Several values are tuned on the same folds, each with every `alpha`.
+    others
+        As in `penAFT`.
 
     Examples
     --------
@@ -223,73 +227,3 @@ def penAFT_cv(
         tuning=aft.cross_validation(study, nfolds, cv_index, early_stop),
     )
     return Job(AFTTuned, study, learner, aft.effort(n_jobs, progress, quiet), random_state)
-
-
-def _aft(fit: object) -> AFTFit | AFTTuned:
-    if not isinstance(fit, AFTFit | AFTTuned):
-        raise TypeError(f"fit must come from penAFT, penWLS or their cross-validation; got {type(fit).__name__}.")
-    return fit
-
-
-def _on_grid(fit: AFTFit | AFTTuned, lambda_: Lambda | None) -> Chosen:
-    """R's helpers take only the grid's own values, so say when another is made up from those."""
-    chosen = _aft(fit).choose(lambda_)
-    between = chosen.parts[0][1].max(axis=0) < 1 - ROUNDING
-    if between.any():
-        warn(
-            f"lambda_={listing(chosen.lambdas[between])} is not on the fitted grid, so the coefficients are "
-            "interpolated between its neighbours. fit.coef(s, exact=True) refits there."
-        )
-    return chosen
-
-
-@keywords()
-def penAFT_coef(fit: AFTFit | AFTTuned, lambda_: Lambda | None = None) -> dict[str, Coefficients]:
-    """``{"beta": ...}``, on the original scale. A cross-validation result defaults to `lambda_min`.
-
-    Between the grid's values it interpolates, with a warning. ``fit.coef(s, exact=True)`` refits instead.
-    """
-    return {"beta": _on_grid(fit, lambda_).table()}
-
-
-@keywords()
-def penAFT_predict(
-    fit: AFTFit | AFTTuned, Xnew: Predictors, lambda_: Lambda | None = None, *, newoffset: RowValues | None = None
-) -> Predictions:
-    """The linear predictor, with X centred by its training means if the fit was standardized, as in R."""
-    chosen = _on_grid(fit, lambda_)
-    link, new = chosen.link(Xnew, newoffset, centred=(fit.fit if isinstance(fit, AFTTuned) else fit).standardize)
-    return chosen.shaped(link, new.index, "link")
-
-
-@keywords(aliases=LABEL_ALIASES)
-def penAFT_plot(
-    fit: AFTFit | AFTTuned,
-    ax: "Axes | None" = None,
-    *,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
-) -> "Axes":
-    """Draw both cross-validation criteria, on one axis. For a path without them, draw its coefficients."""
-    return _aft(fit).plot(ax, title=title, xlab=xlab, ylab=ylab)
-
-
-@keywords(aliases={"group_names": "groupNames", **LABEL_ALIASES})
-def penAFT_trace(
-    fit: AFTFit | AFTTuned,
-    groupNames: Sequence[str] | None = None,
-    ax: "Axes | None" = None,
-    *,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
-) -> "Axes":
-    """Draw the paths of `beta`, which is standardized, or with a group penalty those of the groups' norms.
-
-    `groupNames` follows the sorted group labels.
-    """
-    fit = _aft(fit)
-    path, draw = (fit.fit, fit.plot_path) if isinstance(fit, AFTTuned) else (fit, fit.plot)
-    grouped = path.group_labels is not None
-    return draw(ax, by_group=groupNames, norms=grouped, standardized=True, title=title, xlab=xlab, ylab=ylab)

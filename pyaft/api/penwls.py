@@ -72,9 +72,24 @@ def penWLS(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTFit]:
-    """Fit Kaplan–Meier-weighted least squares, equation (11), with the arguments of `penAFT`.
+    """Fit Kaplan–Meier-weighted least squares along a path: equation (11).
 
-    `tol` bounds the KKT violation as a share of λ, and is 1e-3 by default.
+    Parameters
+    ----------
+    tol_abs : float
+        A value below the default tightens `tol` in proportion.
+    tol_rel : float
+        It tightens `tol` in the same way.
+    gamma : float
+        Only 0, as there is no ADMM here.
+    admm_max_iter : int, optional
+        The most iterations for each λ.
+    control : dict, optional
+        ``max_iter`` for each λ.
+    tol, solver
+        As in `ahazpen`.
+    others
+        As in `penAFT`.
     """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
     learner = aft.learner(
@@ -125,7 +140,15 @@ def penWLS_cv(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTTuned]:
-    """Cross-validate `penWLS` by the linear predictor score, with the arguments of `penAFT_cv`."""
+    """Cross-validate `penWLS`, by the same scores as `penAFT_cv`.
+
+    Parameters
+    ----------
+    alpha, concavity, nfolds, cv_index, foldid, id, random_state, early_stop
+        As in `penAFT_cv`.
+    others
+        As in `penWLS`.
+    """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
     learner = aft.learner(
         LEAST_SQUARES,

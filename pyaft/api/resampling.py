@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyaft.api.ahazpen import tune_ahazpen
-from pyaft.api.glmnet import cv_glmnet
+from pyaft.api.cv_glmnet import cv_glmnet
 from pyaft.api.job import plan
 from pyaft.api.penaft import penAFT_cv
 from pyaft.api.penwls import penWLS_cv

@@ -47,12 +47,14 @@ def ahazisis(
     ----------
     nsis : int, optional
         How many columns to recruit: by default n / (1.5 log n).
+    do_isis : bool
+        Iterate. False only ranks the columns.
     maxloop : int
         The most rounds. They end sooner if the selection repeats, or fills `nsis`.
     rank : {"FAST", "coef", "z", "crit"}
         By abs(d), abs(d) / D, d² / B or d² / D, of the unscaled columns, so the first two depend on their units.
         After its first round, "FAST" goes on as "z".
-    surv, X, weights, standardize, penalty, tune, data, strata, offset, foldid, id, random_state
+    others
         As in `tune_ahazpen`.
 
     Examples

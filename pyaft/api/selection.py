@@ -58,18 +58,29 @@ def stabsel(
     ----------
     model : str, dict or function
         "cox", "gehan", "additive" or "wls"; a dict of arguments; or one of our penalized fitting functions.
-    q, cutoff, PFER : optional
-        Any two give the third. To make up two, `cutoff` is 0.75, and then `PFER` is 1.
+    q : int, optional
+        How many variables each half selects. Any two of `q`, `cutoff` and `PFER` give the third.
+    cutoff : float, optional
+        The share of the halves that must select a variable: 0.75, unless the other two are given.
+    PFER : float, optional
+        The bound on the expected number of false selections: 1, if it is needed to make up two.
+    B : int
+        The number of pairs of halves.
     unpenalized : list, optional
         Terms that are in every fit, and are not candidates.
-    groups : optional
-        As in `glmnet`. The groups are then the candidates, and the penalty is the group lasso unless you name another.
+    groups : array-like, dict or "terms", optional
+        A label for each column, or each group's list of columns. The groups are then the candidates, and the penalty is
+        the group lasso unless you name another.
     id : array-like or str, optional
         Each row's subject, whose rows stay in one half.
-    n_jobs, progress : optional
+    y : Surv, optional
+        The predictors' response, if it is not passed as `data`.
+    n_jobs
         As in `validate`.
     **options
         The model's own arguments, such as `alpha` and `weights`.
+    formula, data
+        As in `coxph`.
 
     Examples
     --------
@@ -121,16 +132,19 @@ def multi_split(
     """P-values that control the family-wise error: ``multi_split(formula, data)`` or ``multi_split(X, y)``.
 
     `B` times, one half of the subjects selects variables at its `lambda_min`, and the other half tests them in a fit
-    without the penalty. The Bonferroni p-values are combined by Meinshausen, Meier and Bühlmann's quantile rule.
-    A model is cut back along its path to one column for every 5 events of the testing half.
-
-    The other arguments are those of `stabsel`. A group has one test, of all its selected columns.
+    without the penalty. The Bonferroni p-values are combined by Meinshausen, Meier and Bühlmann's quantile rule. A
+    model is cut back along its path to one column for every 5 events of the testing half. A group has one test, of all
+    its selected columns.
 
     Parameters
     ----------
+    B : int
+        The number of splits.
     rivals : bool, optional
         Test a promising variable again beside the correlated, unselected one that it may stand in for. That
         can only raise a p-value. It is the default, but for groups. False is the paper's procedure.
+    others
+        As in `stabsel`.
 
     Examples
     --------

@@ -62,6 +62,10 @@ def validate(
 
     Parameters
     ----------
+    formula : str, DataFrame, matrix or fit
+        A formula, the predictors, or a finished fit.
+    data : DataFrame, Surv or matrix
+        The formula's table, the predictors' response, or a finished fit's new cohort.
     model : str, dict or function
         "cox", "gehan", "additive" or "wls"; a dict of arguments such as ``{"model": "gehan", "alpha": 0.5}``; or a
         function such as ``pyaft.coxph``, which is called as ``model(formula, data=training_rows)``.
@@ -79,10 +83,12 @@ def validate(
         The new cohort's response, for a fit that has no formula.
     weights : array-like or str, optional
         Sampling weights, for both fitting and scoring.
-    strata, offset : array-like or str, optional
+    strata : array-like or str, optional
         If they are not in the formula. For a finished fit, the new cohort's.
-    n_jobs, progress : optional
-        The folds run side by side, on all cores or on joblib's backend. The results do not depend on `n_jobs`.
+    offset : array-like or str, optional
+        If it is not in the formula. For a finished fit, the new cohort's.
+    n_jobs : int, optional
+        The resamples run side by side, on all cores or on joblib's backend. Results do not depend on it.
     **options
         The model's own arguments, such as `alpha`, `unpenalized` or the inner `nfolds`.
 

@@ -23,13 +23,14 @@ class Crisk(Surv):
 
     Parameters
     ----------
-    time : array-like
     status : array-like
         Each row's code: numbers or words. Any code but the next two is a competing event.
     failcode : int or str
         The cause of interest.
     cencode : int, str or None
         The code for censoring. None says that no row is censored.
+    time : array-like
+        The time of the first failure, or of censoring.
 
     Attributes
     ----------

@@ -27,6 +27,11 @@ def read_gmt(path: str | os.PathLike[str]) -> dict[str, list[str]]:
 
     A line has a name, a description and then the genes, with tabs between them. The file may be compressed with gzip,
     and may have a byte-order mark or Windows line ends.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
     """
     raw = Path(path).read_bytes()
     raw = gzip.decompress(raw) if raw.startswith(GZIP_MARK) else raw

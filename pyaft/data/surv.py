@@ -35,14 +35,19 @@ class Surv:
 
     Parameters
     ----------
-    time, time2, event : array-like
-        As in R. Events are 0/1, booleans or 1/2; without them every row is an event. Time spans count in days.
+    time : array-like
+        The time of the event or of censoring, or an interval's start. Time spans count in days.
+    time2 : array-like, optional
+        An interval's stop. As in R, the second of only two arguments is the event.
+    event : array-like, optional
+        0/1, booleans or 1/2. Without it, every row is an event.
     type : {"right", "counting"}, optional
         Checked against the number of times given.
 
     Attributes
     ----------
     start : ndarray or None
+        The start times.
     time, status : ndarray
         The stop times, and the events as 0/1. Missing values are NaN.
     strata : Factor or None
@@ -191,6 +196,13 @@ class Surv:
 
 def stratifySurv(y: Response, strata: Vector) -> Surv:
     """A copy of the response `y` in which each stratum has its own baseline hazard.
+
+    Parameters
+    ----------
+    y : Surv
+        The response.
+    strata : array-like
+        Each row's stratum.
 
     Examples
     --------

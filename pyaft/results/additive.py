@@ -52,6 +52,7 @@ class AdditiveTuned(TunedFit):
     Attributes
     ----------
     fit : AdditiveFit
+        The path on all the rows.
     tunem : ndarray
         The mean over folds of β'Dβ − 2β'd, or the BIC.
     tunesd, tunelo, tuneup : ndarray or None

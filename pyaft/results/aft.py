@@ -44,6 +44,7 @@ class AFTTuned(TunedFit):
     Attributes
     ----------
     full_fit : AFTFit
+        The path on all the rows.
     cv_err_linPred : ndarray
         The Gehan loss of the pooled out-of-fold residuals. It picks `lambda_min`.
     cv_err_obj : ndarray

@@ -49,7 +49,9 @@ class AhazFit(Estimate, Nomograms, Saved):
         Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals. Unless the rows outnumber the
         columns, a joint fit has these alone, and no coefficients.
     univariate, robust : bool
+        As they were passed.
     nobs, nvars : int
+        The rows used, and the columns.
     """
 
     title = "Additive hazards"
@@ -171,10 +173,17 @@ class AhazFit(Estimate, Nomograms, Saved):
         newoffset: RowValues | None = None,
         newstrata: RowValues | None = None,
     ) -> Predictions | CumulativeHazard:
-        """Predictions of the types of `AdditiveFit.predict`: by default ``"lp"`` for `newx`, and ``"coef"`` without.
+        """Predictions for the rows of `newx`. The residuals and the baseline hazard belong to the training data.
 
-        `beta` replaces the coefficients. Residuals and the baseline hazard belong to the training data, which
-        `newx` may supply again if `beta` is given to a saved fit.
+        Parameters
+        ----------
+        type : str, optional
+            Any type of a penalized additive fit: by default ``"lp"`` with `newx`, and ``"coef"`` without.
+        beta : array-like, optional
+            Coefficients to use in place of the fit's. For its residuals or baseline, a saved fit then needs the
+            training data as `newx`.
+        times
+            As in `CoxphFit.predict`.
         """
         type = type or ("coef" if newx is None else "lp")
         choice(type, "type", get_args(PredictionType))

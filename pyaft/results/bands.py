@@ -64,7 +64,13 @@ class BandedCurves(SurvivalCurves):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw the curves, by default with `bands` if there are at most four."""
+        """Draw the curves.
+
+        Parameters
+        ----------
+        bands : bool, optional
+            Draw the limits: by default, for up to 4 curves.
+        """
         bands, reach = len(self) <= MOST_BANDS if bands is None else flag(bands, "bands"), normal_quantile(level)
         ax = super().plot(ax, title=title, xlab=xlab, ylab=ylab)
         rows = [row for _, members in self._by_stratum() for row in members]

@@ -58,10 +58,15 @@ class Comparison(Summary):
 
     @keywords()
     def differences(self, reference: Hashable | None = None, level: float = 0.95) -> Summary:
-        """Each other model's scores less those of the `reference`, which is the first model by default.
+        """Each other model's scores less those of one.
 
         The rows go by model and score, and the columns are `estimate`, `lower` and `upper`. The limits are paired, as
         the models were scored on the same rows. They allow for splits that overlap.
+
+        Parameters
+        ----------
+        reference : str, optional
+            The model whose scores are subtracted: by default the first.
         """
         if self._covariances is None:
             raise ValueError("This comparison was saved before differences were kept. Run compare again.")
@@ -100,7 +105,13 @@ class Comparison(Summary):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw one score. Grey lines join the same split, and bars mark the means."""
+        """Draw one score. Grey lines join the same split, and bars mark the means.
+
+        Parameters
+        ----------
+        metric : str
+            A column of the table, such as "concordance", "integrated_auc" or "brier_score".
+        """
         label = self.LABELS[choice(metric, "metric", self.LABELS)]
         scores = self.by_split.pivot(index="split", columns="model", values=metric)[self.index].to_numpy()
         ax = plots.axes(ax, "Model", label, labels=plots.Labels(title, xlab, ylab))
@@ -131,6 +142,7 @@ def plot_convergence(
     fits : list or dict
         Fits of the same problem. A dict gives their labels.
     x : {"inner_products", "seconds"}
+        The cost along the horizontal axis.
     optimum : float, optional
         The optimal objective: by default, the lowest that any of the fits reached.
     """

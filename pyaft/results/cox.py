@@ -91,6 +91,7 @@ class CoxTuned(TunedFit):
     Attributes
     ----------
     glmnet_fit : CoxFit
+        The path on all the rows.
     cvm, cvsd, cvup, cvlo, nzero : ndarray
         For each λ: the score, its standard error, their sum and difference, and the model's size.
     fit_preval : ndarray or None

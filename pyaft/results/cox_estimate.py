@@ -23,8 +23,11 @@ class CoxEstimate(Estimate):
     Attributes
     ----------
     nobs, nevent : int
+        The rows used, and their events.
     ties : str
+        The method for tied event times.
     robust : bool
+        Whether the variance is the sandwich.
     clusters : int or None
         How many independent groups of rows a robust variance rests on.
     left_out, infinite : list
@@ -32,6 +35,7 @@ class CoxEstimate(Estimate):
     dominated : list
         The columns whose robust standard error cannot be trusted, as one cluster or row has nearly all their variation.
     converged : bool
+        Whether the solver met its tolerance.
     """
 
     schema: Schema

@@ -217,6 +217,8 @@ class CoxphFit(CoxEstimate, Nomograms):
         type : str
             ``"link"``, ``"lp"`` or ``"risk"``: Xβ + offset. ``"response"``: its exponential, which is R's ``"risk"``.
             ``"survival"`` (with `times`), ``"median"``, ``"coef"`` and ``"nonzero"``: as in `Predictor`.
+        times : array-like, optional
+            The times for ``"survival"``.
         reference : {"zero", "sample", "strata"}, optional
             What the first four are relative to: by default nothing. ``"sample"`` subtracts the value at `means` and
             the mean offset. ``"strata"``, R's default, takes each stratum's own means if there are strata.

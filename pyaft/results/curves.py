@@ -28,6 +28,11 @@ MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
 class SurvivalCurves(Printed, Saved):
     """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level.
 
+    Other Parameters
+    ----------------
+    times : float or array-like
+        The times at which to read the curves.
+
     Attributes
     ----------
     time : ndarray

@@ -135,7 +135,13 @@ class Estimate(Printed, ABC):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw a forest plot of the effects and their intervals. Of more than `top`, those of smallest p are drawn."""
+        """Draw a forest plot of the effects and their intervals.
+
+        Parameters
+        ----------
+        top : int
+            The most effects to draw. Of more, those of smallest p are drawn.
+        """
         table, top = self.summary(level), count(top, "top")
         label = f"{self.effect.capitalize()} per unit, with {100 * level:g}% interval"
         if len(table) > top:

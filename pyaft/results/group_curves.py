@@ -35,6 +35,7 @@ class GroupCurves(Printed):
         A row for each group: `n`, `events`, and the `median` with its `lower` and `upper` limits. As in R's printed
         table, `n` is the most that were at risk at one of the group's times, counted by their weights.
     groups : list of str
+        The groups' names.
     time, n_risk, n_event, n_censor, surv, lower, upper, cumhaz : ndarray
         At each distinct time, censored ones included. As in R, the groups follow one another.
     std_err : ndarray
@@ -156,7 +157,9 @@ class GroupCurves(Printed):
         Parameters
         ----------
         times : array-like, optional
-            They come back sorted. By default, each group's event times, and with `censored` its other times too.
+            They come back sorted. By default, each group's event times.
+        censored : bool
+            Without `times`, add the times of censoring.
         extend : bool
             Keep the `times` beyond a group's last, where its curve stays level. As in R, they are left out otherwise.
         """
@@ -184,9 +187,14 @@ class GroupCurves(Printed):
 
     @keywords()
     def quantile(self, probs: Numbers = (0.25, 0.5, 0.75)) -> pd.DataFrame:
-        """The times by which these shares have failed: `quantile`, `lower` and `upper`, by group and share.
+        """The times by which some shares have failed: `quantile`, `lower` and `upper`, by group and share.
 
         Each is NaN if the curve, or its limit, never gets that far.
+
+        Parameters
+        ----------
+        probs : float or array-like
+            The shares, above 0 and at most 1.
         """
         shares = as_floats(np.atleast_1d(np.asarray(probs)), "probs")
         refuse_rows(~((shares > 0) & (shares <= 1)), "probs is not above 0 and at most 1", unit="position")
@@ -217,11 +225,14 @@ class GroupCurves(Printed):
 
         Parameters
         ----------
-        conf_int, censor, risk_table : bool
-            Whether to draw the bands (by default, for up to 4 groups), the marks, and the numbers (for up to 24).
-        pvalue : bool
-            By default it is shown where the test holds: for several groups of independent rows, with no weights but
-            counts.
+        conf_int : bool, optional
+            Draw the bands: by default, for up to 4 groups.
+        censor : bool
+            Mark the times of censoring.
+        risk_table : bool, optional
+            Show the numbers at risk: by default, for up to 24 groups.
+        pvalue : bool, optional
+            Show the log-rank p-value: by default, for several groups of independent rows, with no weights but counts.
         times : array-like, optional
             The ticks, and so the times of the numbers at risk. The axis ends just after the last.
         names : list of str, optional

@@ -50,11 +50,13 @@ class JointEstimate(Estimate, Nomograms):
     Attributes
     ----------
     nobs, nevent : int
+        The rows used, and their events.
     clusters : int
         How many independent rows, or groups of rows, the variance rests on.
     left_out, infinite : list
         The columns that could not be estimated, and those without a finite estimate.
     converged : bool
+        Whether the solver met its tolerance.
     waldtest : dict
         That every coefficient is 0: `test`, `df` and `pvalue`.
     """
@@ -124,7 +126,16 @@ class JointEstimate(Estimate, Nomograms):
         newoffset: RowValues | None = None,
         newstrata: RowValues | None = None,
     ) -> Predictions:
-        """As in `Predictor`. Without `newx`, the linear predictors are those of the training rows."""
+        """Predictions for the rows of `newx`. Without it, the linear predictors are those of the training rows.
+
+        Parameters
+        ----------
+        type : str
+            ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier. ``"survival"`` or, for `crr`,
+            ``"incidence"``: rows × `times`. Also ``"median"``, ``"coef"`` and ``"nonzero"``.
+        times
+            As in `Predictor.predict`.
+        """
         choice(type, "type", get_args(PredictionType))
         check_curve_type(type, times, self.model)
         warn_of_unused(type, newx, newoffset, newstrata)

@@ -22,7 +22,7 @@ ROUNDING = 1e-9  # of a probability
 def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> float:
     """Harrell's concordance. Tied risks count half, and two events at one time are not compared.
 
-    A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
+    If `y` has strata, only pairs within a stratum count.
 
     Examples
     --------
@@ -39,7 +39,13 @@ def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
 
 
 def uno_concordance(risk: Vector, y: Response, train: Response | None = None, tau: float | None = None) -> float:
-    """Uno's concordance over the events before `tau`, which weighs each by 1 / G(t)², G being the censoring curve."""
+    """Uno's concordance, which weighs each event by 1 / G(t)², G being the censoring curve.
+
+    Parameters
+    ----------
+    tau : float, optional
+        Only events before this time count.
+    """
     limit = np.inf if tau is None else number(tau, "tau", 0, ends="(]")
     risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
     counted = (y.time < limits[0]) & (y.time <= y.time[y.status == 1].max(initial=0))
@@ -54,10 +60,7 @@ def uno_concordance(risk: Vector, y: Response, train: Response | None = None, ta
 
 
 def time_dependent_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
-    """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not.
-
-    `risk` is a vector, or rows × times.
-    """
+    """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not."""
     return _auc(*_read(risk, "risk", y, train, as_times(times)))
 
 
@@ -86,10 +89,7 @@ def integrated_auc(risk: Scores, y: Response, times: Numbers, train: Response | 
 
 
 def brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
-    """The Brier score at each time, for `survival` probabilities that are rows × times.
-
-    If `y` is a `Crisk`, pass the cumulative incidences in their place.
-    """
+    """The Brier score at each time: the mean squared error of the predicted chances."""
     survival, y, train, times = _read(survival, "survival", y, train, as_times(times))
     _check_follow_up(times, y)
     survival = _matrix(survival, y, times, "survival")
@@ -111,9 +111,12 @@ def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train:
 
 
 def gehan_loss(link: Vector, y: Response, weights: Vector | None = None) -> float:
-    """The Gehan loss (1) of the residuals log time − `link`, where `link` is an AFT model's linear predictor.
+    """The Gehan loss (1) of the residuals log time − `link`. If `y` has strata, only pairs within a stratum count.
 
-    A pair weighs the product of its `weights`. If `y` has strata, only pairs within a stratum count.
+    Parameters
+    ----------
+    link : array-like
+        An AFT model's linear predictor.
     """
     link, surv, weights = align({"link": link, "y": _right_censored(y), "weights": weights}).values()
     refuse_competing(surv, "The Gehan loss")

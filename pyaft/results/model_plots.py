@@ -22,7 +22,16 @@ ALIASES = {"lambda_": "s", "newX": "newx", "Xnew": "newx", "newdata": "newx", "X
 
 
 class ModelPlots(ABC):
-    """Every `Predictor` has these plots too, of its model at one `s`."""
+    """Every `Predictor` has these plots too, of its model at one `s`.
+
+    Other Parameters
+    ----------------
+    s : float or str, optional
+        The λ of the model. A cross-validation result also takes "lambda.min" and "lambda.1se", and defaults to the
+        latter for Cox and the former otherwise.
+    gamma : float or str, optional
+        The mix of a relaxed Cox fit, from 0 (refitted without the penalty) to 1 (not relaxed).
+    """
 
     matrix: Matrix | None
 
@@ -44,7 +53,13 @@ class ModelPlots(ABC):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw the `top` strongest effects of one model."""
+        """Draw the strongest effects of one model.
+
+        Parameters
+        ----------
+        top : int
+            The most variables to draw.
+        """
         table, model = self.summary(s, gamma), self.choose(s, gamma).model
         shown = table.iloc[: count(top, "top")]
         label = f"{model.effect.capitalize()} per unit"
@@ -70,6 +85,8 @@ class ModelPlots(ABC):
 
         Parameters
         ----------
+        times : float or array-like
+            The times at which to read off the survival.
         data : DataFrame or matrix, optional
             Rows that give the variables' ranges: by default the training rows. It is needed for a fit that holds no X,
             and to draw transformations, splines and interactions on their variables' own scales.
@@ -102,19 +119,21 @@ class ModelPlots(ABC):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw Kaplan–Meier curves for groups of predicted risk. A formula fit finds `y` in `newx`.
+        """Draw Kaplan–Meier curves for groups of predicted risk.
 
         On the training rows the p-value is too small, as the model was fitted to tell them apart. The plot says so.
 
         Parameters
         ----------
+        y : Surv, optional
+            The response of `newx`. A formula fit finds it there.
         groups : int
             How many equal groups, 3 by default. Rows of one risk stay together, so there may be fewer.
         cutoffs : "training" or array-like, optional
             ``"training"`` cuts where the training rows divide equally, as a validation in a new cohort should.
             Numbers are on the scale of ``predict(type="risk")``. By default, the rows of `newx` are divided equally.
         conf_int, censor, risk_table, pvalue, times
-            As in the `plot` of `GroupCurves`.
+            As in `GroupCurves.plot`.
         """
         chosen = self.choose(s, gamma).only("plot_risk_groups()")
         surv = chosen.schema.response(newx) if y is None else read_new_response(y, newx, chosen.outcome)

@@ -53,8 +53,10 @@ class PlottedPath(Predictor):
         ----------
         xvar : {"lambda", "norm", "dev"}
             Against log λ, the L1 norm, or (Cox) the share of the deviance explained.
-        label, df : bool
-            Name the strongest variables; show the model's size along the top.
+        label : bool
+            Name the strongest variables.
+        df : bool
+            Show the model's size along the top.
         by_group : bool or list of str, optional
             Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
         norms : bool

@@ -53,11 +53,22 @@ class Refit:
 
 
 class Predictor(ModelPlots, Printed, ABC):
-    """In every method, `s` is one λ or several. Between grid points, coefficients are interpolated linearly.
+    """The methods of every path and every cross-validation result.
 
-    A path's default is its whole grid. A cross-validation result also takes ``"lambda.min"`` and ``"lambda.1se"``, and
-    defaults to the latter for Cox and the former otherwise. `gamma` mixes a relaxed Cox fit, from 0 (refitted without
-    the penalty) to 1 (not relaxed).
+    Other Parameters
+    ----------------
+    s : float, array-like or str, optional
+        One λ or several: by default, a path's whole grid. Between its values, coefficients are interpolated. A
+        cross-validation result also takes "lambda.min" and "lambda.1se", and defaults to the latter for Cox and the
+        former otherwise.
+    exact : bool
+        Refit at `s`, in place of interpolating.
+    x : DataFrame or matrix, optional
+        For `exact` on a saved fit, which holds no X: the training matrix.
+    y : Surv, optional
+        With `x`, the training response, which is only checked.
+    data : DataFrame, optional
+        For `exact` on a saved formula fit: the training table.
     """
 
     @property
@@ -99,11 +110,7 @@ class Predictor(ModelPlots, Printed, ABC):
         y: Response | None = None,
         data: Table | None = None,
     ) -> Coefficients:
-        """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ.
-
-        With ``exact=True`` the model is refitted at `s`. A fit that was saved holds no X, so then pass the training
-        matrix as `x` (and, if you like, the response as `y`), or the training DataFrame as `data`.
-        """
+        """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ."""
         return self.choose(s, gamma, _refit(exact, Refit(x, y, data))).table()
 
     @overload
@@ -155,18 +162,14 @@ class Predictor(ModelPlots, Printed, ABC):
 
         Parameters
         ----------
-        newx : DataFrame or matrix
-            A DataFrame is matched by column name, and gives a result with its index.
         type : str
             ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``:
             rows × `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"``
             (positions). Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative
             baseline hazard, and ``"residuals"``, for which `newx` is the training data. A Fine–Gray fit has
             ``"incidence"``, the cumulative incidence at `times`, in place of ``"survival"``.
-        newoffset, newstrata : array-like, optional
-            Needed if the fit had an offset or strata that are not columns of `newx`.
-        exact, x, y, data
-            As in `coef`.
+        times : array-like, optional
+            The times for ``"survival"`` and ``"incidence"``.
         """
         chosen = self.choose(s, gamma, _refit(exact, Refit(x, y, data)))
         choice(type, "type", get_args(CommonType) + self.own_types)
@@ -225,8 +228,14 @@ class Predictor(ModelPlots, Printed, ABC):
         ----------
         ties : {"breslow", "efron"}, optional
             For a Cox model's baseline hazard: by default the fit's own method. R's is always "efron".
-        x, y, weights, offset : optional
-            The training data, which R needs. Here they are only checked against the fit.
+        x : DataFrame or matrix, optional
+            The training matrix, which R needs. Here it is only checked against the fit.
+        y : Surv, optional
+            The training response, which is only checked.
+        weights : array-like, optional
+            The training weights, which are only checked.
+        offset : array-like, optional
+            The training offset, which is only checked.
         """
         if isinstance(newx, str | float | int | np.number):
             if s is not None:
@@ -248,6 +257,11 @@ class Predictor(ModelPlots, Printed, ABC):
         """The selected variables, strongest first, with their effects. After selection, p-values would mislead.
 
         If the groups were given as sets, it also names the pathways through which each variable is in the model.
+
+        Parameters
+        ----------
+        s
+            As in `ModelPlots.plot_coefficients`.
         """
         chosen = self.choose(s, gamma).only("summary()")
         columns, coef = chosen.strongest()
@@ -268,7 +282,13 @@ class Predictor(ModelPlots, Printed, ABC):
 
     @keywords(aliases=ALIASES)
     def selected_groups(self, s: Lambda | None = None, gamma: Gamma | None = None) -> list[Hashable]:
-        """The labels of the groups in the model, in sorted order. After them come any columns that are in no set."""
+        """The labels of the groups in the model, in sorted order. After them come any columns that are in no set.
+
+        Parameters
+        ----------
+        s
+            As in `ModelPlots.plot_coefficients`.
+        """
         return self.group_parts(self.choose(s, gamma).only("selected_groups()")).selected()
 
 

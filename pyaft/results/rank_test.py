@@ -23,7 +23,9 @@ class RankTest(Printed):
     Attributes
     ----------
     chisq, df, pvalue : float, int, float
+        The statistic, its degrees of freedom and its p-value.
     groups : list of str
+        The groups' names.
     n : ndarray
         Each group's rows, counted by their weights.
     obs, exp : ndarray

@@ -39,6 +39,7 @@ class Resampled(Printed, ABC):
     unpenalized : list
         The columns that were in every fit.
     B : int
+        As it was passed.
     failures : dict
         Why a resample could not be fitted, by its position.
     """
@@ -126,7 +127,13 @@ class StabilitySelection(Resampled):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw the `top` highest selection frequencies, with the cutoff."""
+        """Draw the highest selection frequencies, with the cutoff.
+
+        Parameters
+        ----------
+        top : int
+            The most candidates to draw.
+        """
         shown, labels = self._ranked.iloc[: count(top, "top")], plots.Labels(title, xlab, ylab)
         line = f"Cutoff {self.cutoff:.3g}, for a PFER of at most {self.PFER:.2g}"
         xlabel = "Selection frequency" + f" (highest {top} of {len(self.frequency)})" * (top < len(self.frequency))
@@ -138,6 +145,11 @@ class StabilitySelection(Resampled):
 @dataclass(eq=False, repr=False)
 class MultiSplit(Resampled):
     """The result of `multi_split`.
+
+    Other Parameters
+    ----------------
+    alpha : float
+        The family-wise error to control.
 
     Attributes
     ----------
@@ -197,7 +209,13 @@ class MultiSplit(Resampled):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw the `top` smallest p-values, with the level `alpha`."""
+        """Draw the smallest p-values, with the level `alpha`.
+
+        Parameters
+        ----------
+        top : int
+            The most candidates to draw.
+        """
         alpha, shown = number(alpha, "alpha", 0, 1, "()"), self._ranked["p"].iloc[: count(top, "top")]
         xlabel = "−log₁₀ adjusted p" + f" (smallest {top} p-values of {len(self.table)})" * (top < len(self.table))
         ax = plots.axes(ax, xlabel, self._noun.capitalize(), _height(len(shown)), plots.Labels(title, xlab, ylab))

@@ -47,7 +47,11 @@ FROM_FIT = {
 
 @dataclass(eq=False, repr=False)
 class TunedFit(Predictor, Saved):
-    """A path and its tuning scores. It has the path's methods and fields, and these.
+    """A path and its tuning scores.
+
+    It has the methods of `Predictor`, and the path's `lambda_`, `df`, `beta`, `optimality`, `converged`, `stop_reason`,
+    `infinite`, `curvature`, `nobs`, `nvars` and `dropped_rows`. The rest, such as `history` and `dev_ratio`, are on the
+    path itself, which is `fit`.
 
     Attributes
     ----------
@@ -202,6 +206,10 @@ class TunedFit(Predictor, Saved):
         ----------
         sign_lambda : {1, -1}, optional
             R's axes: log λ or −log λ, rising to the right. By default log λ falls to the right, as in the path plots.
+        df : bool
+            Show the model's size along the top.
+        se_bands : bool
+            Draw the error bars.
         """
         if sign_lambda not in (None, 1, -1):
             raise ValueError(f"sign_lambda must be 1 or −1; got {sign_lambda!r}.")
@@ -228,7 +236,10 @@ class TunedFit(Predictor, Saved):
     def plot_path(self, ax: "Axes | None" = None, **options: Unpack[PathPlotOptions]) -> "Axes":
         """Draw the coefficient paths, with the chosen models marked.
 
-        The options are those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given.
+        Parameters
+        ----------
+        **options
+            Those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given.
         """
         columns = {rule: column for rule, (_, column) in self.places().items()}
         defaults = PathPlotOptions(s=self.fit.lambda_[columns["min"]], zoom="s" not in options)

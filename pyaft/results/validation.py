@@ -23,7 +23,7 @@ DRAWN_TIMES = 50
 
 @dataclass(eq=False, repr=False)
 class Validation(ValidationTables, Printed):
-    """How well a model predicts rows that it has not seen. A plot's `time` defaults to the middle of `times`."""
+    """How well a model predicts rows that it has not seen."""
 
     def _middle(self, time: float | None, purpose: str) -> float:
         if time is not None:
@@ -47,7 +47,13 @@ class Validation(ValidationTables, Printed):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw observed against predicted survival: the groups with 95% limits, and the `smooth` curve."""
+        """Draw observed against predicted survival, by group and with 95% limits.
+
+        Parameters
+        ----------
+        smooth : bool
+            Also draw `calibration_curve`.
+        """
         time = self._middle(time, "calibration")
         curve = self.calibration_curve(time) if flag(smooth, "smooth") else None
         predicted = self._as_shown(self._pooled.incidence(np.array([time]))[:, 0])
@@ -65,7 +71,13 @@ class Validation(ValidationTables, Printed):
         xlab: str | None = None,
         ylab: str | None = None,
     ) -> "Axes":
-        """Draw the ROC curve at one time or several, each with its AUC and 95% limits."""
+        """Draw the ROC curve at one time or several, each with its AUC and 95% limits.
+
+        Parameters
+        ----------
+        times : float or array-like, optional
+            By default, the middle of the result's `times`.
+        """
         lines = []
         for time, area, lower, upper in self.auc(
             self._middle(None, "ROC curve") if times is None else times
@@ -137,9 +149,15 @@ class Validation(ValidationTables, Printed):
     ) -> "Axes":
         """Draw Kaplan–Meier curves for groups of held-out risk, which are formed within each fold and stratum.
 
-        After cross-validation there is no p-value unless you ask: the groups depend on the other folds' outcomes, so
-        the log-rank test's is too small. Of several repeats, the first is drawn. The other arguments are as in the
-        `plot` of `GroupCurves`.
+        Of several repeats, the first is drawn.
+
+        Parameters
+        ----------
+        pvalue : bool, optional
+            Show the log-rank p-value. After cross-validation it is off by default: the groups depend on the other
+            folds' outcomes, so it is too small.
+        conf_int, censor, risk_table, times
+            As in `GroupCurves.plot`.
         """
         pooled = self._pooled
         first = np.unique(pooled.rows, return_index=True)[1]

@@ -22,7 +22,18 @@ THRESHOLDS = np.arange(1, 100) / 100
 
 @dataclass(eq=False, repr=False)
 class ValidationTables:
-    """The numbers of a `Validation`. Each `time` must lie between the first event and the end of follow-up.
+    """The numbers of a `Validation`.
+
+    Other Parameters
+    ----------------
+    time : float
+        It must lie between the first event and the end of follow-up. A plot defaults to the middle of `times`.
+    times : array-like, optional
+        They must lie between the first event and the end of follow-up. By default they follow the result's `times`.
+    groups : int
+        The number of equal groups of predicted risk.
+    thresholds : array-like, optional
+        The chances of failing at which one would treat: by default, from 0.01 to 0.99.
 
     Attributes
     ----------
@@ -207,8 +218,8 @@ class ValidationTables:
     def net_benefit(self, time: float, thresholds: Numbers | None = None) -> pd.DataFrame:
         """The net benefit of treating those whose chance of failing by `time` reaches each threshold.
 
-        The columns are `model`, `all` and `none`. The thresholds run from 0.01 to 0.99 by default. Where the follow-up
-        of those treated ends before `time`, `model` is NaN.
+        The columns are `model`, `all` and `none`. Where the follow-up of those treated ends before `time`, `model` is
+        NaN.
         """
         times, pooled = self._one_time(time, "net benefit"), self._pooled
         cuts = THRESHOLDS if thresholds is None else as_floats(np.atleast_1d(np.asarray(thresholds)), "thresholds")

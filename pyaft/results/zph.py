@@ -66,8 +66,16 @@ class ZphTable(Report):
     ) -> "Axes | np.ndarray":
         """Draw the scaled Schoenfeld residuals against time, with a spline that estimates β(t) and its 95% band.
 
-        `var` names one term, or gives its position. Without it, every term gets a panel, and the axes of several come
-        as an array. `resid` and `se` draw the points and the band, and `df` counts the spline's coefficients.
+        Parameters
+        ----------
+        var : str or int, optional
+            One term's name or position. Without it, every term gets a panel, and the axes of several come as an array.
+        resid : bool
+            Draw the residuals.
+        se : bool
+            Draw the band.
+        df : int
+            The number of the spline's coefficients.
         """
         columns = list(range(len(self._names))) if var is None else [self._position(var)]
         resid, se, df = flag(resid, "resid"), flag(se, "se"), count(df, "df", 2)

@@ -1,0 +1,56 @@
+"""The manual against the code."""
+
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import pyaft
+
+TOP = Path(__file__).parent.parent
+REFERENCE = (TOP / "docs/reference.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def maker():
+    return runpy.run_path(str(TOP / "docs/make_reference.py"))
+
+
+def test_the_reference_matches_the_docstrings(maker):
+    assert maker["page"]() == REFERENCE, "run python docs/make_reference.py"
+
+
+def test_the_reference_has_every_public_name():
+    public = {name for name in pyaft.__all__ if not inspect.ismodule(getattr(pyaft, name))}
+    assert public <= set(re.findall(r"^### (\w+)", REFERENCE, re.MULTILINE))
+
+
+def test_the_reference_has_one_row_for_each_argument():
+    entries = REFERENCE.split("```python\n")[1:]
+    assert len(entries) > 100
+    for entry in entries:
+        signature, _, text = entry.partition("\n```")
+        names = re.findall(r"[(,]\s*(\**[A-Za-z]\w*)(?=[=,)])", signature)
+        table = re.search(r"\| Argument .*\n.*\n((?:\|.*\n)+)", text)
+        assert re.findall(r"^\| `(\S+)` \|.*\| \S.* \|$", table[1] if table else "", re.MULTILINE) == names, signature
+
+
+@pytest.mark.parametrize(
+    ("entries", "complaint"),
+    [
+        ("a : int\n    One.", "does not describe b"),
+        ("a, b : int\n    Both.", "a needs an entry of its own"),
+        ("a : int\n    One.\nb : int", "b needs an entry of its own"),
+        ("a : int\n    One.\nothers\n    As in `penAFT`.", "does not describe b"),
+        ("a : int\n    One.\nb : int\n    Two.\nc : int\n    Three.", "which it does not take"),
+    ],
+)
+def test_an_argument_without_its_own_row_is_refused(maker, entries, complaint):
+    def function(a, b):
+        pass
+
+    function.__doc__ = f"Summary.\n\nParameters\n----------\n{entries}"
+    with pytest.raises(ValueError, match=complaint):
+        maker["arguments"](function, pyaft)
