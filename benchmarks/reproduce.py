@@ -82,7 +82,7 @@ SOLVERS = {
 
 
 def achab() -> None:
-    header("Achab et al.: inner products over n (seconds) to close 99.9% of the gap", "Data", "Penalty", *SOLVERS)
+    header("Achab et al.: inner products over n to close 99.9% of the gap", "Data", "Penalty", *SOLVERS)
     nki70, lymphoma = pyaft.datasets.load("nki70"), workloads.study("lymphoma").make(0)
     drawn = simulate.weibull_cox(10_000, 500, random_state=1)
     studies = {
@@ -114,7 +114,7 @@ def achab() -> None:
 def _cost(history: Any, optimum: float, start: float, rows: int) -> str:
     left = (history["objective"] - optimum) / (start - optimum)
     at = history[left <= 1e-3].iloc[0] if (left <= 1e-3).any() else history.iloc[-1]
-    cost = f"{at['inner_products'] / rows:,.0f} ({at['seconds']:.2g})"
+    cost = f"{at['inner_products'] / rows:,.0f}"
     return cost if (left <= 1e-3).any() else f"{left.min():.1%} left at {cost}"
 
 

@@ -54,3 +54,13 @@ def test_an_argument_without_its_own_row_is_refused(maker, entries, complaint):
     function.__doc__ = f"Summary.\n\nParameters\n----------\n{entries}"
     with pytest.raises(ValueError, match=complaint):
         maker["arguments"](function, pyaft)
+
+
+@pytest.mark.filterwarnings("ignore::pyaft.DataWarning")
+@pytest.mark.parametrize("page", ["competing-risks", "curves", "formulas", "inference", "penalties", "saving"])
+def test_a_guides_examples_run_in_order(page, tmp_path, monkeypatch):
+    """A block that uses `record` shows the package's own source."""
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", (TOP / f"docs/{page}.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(block for block in blocks if not block.startswith("record(")), {})

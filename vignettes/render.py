@@ -1,4 +1,4 @@
-"""Runs the numbered vignettes, and writes each as a Markdown page with its output and figures."""
+"""Runs the numbered vignettes, and writes each as a Markdown page with its output and figures. Draws the README's."""
 
 import argparse
 import contextlib
@@ -22,6 +22,17 @@ def run_cell(source: str, namespace: dict[str, object]) -> str:
     return printed.getvalue().rstrip()
 
 
+def description(ax: pyplot.Axes) -> str:
+    return " against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()])) or "The figure that the code above draws"
+
+
+def draw_readme(folder: Path) -> None:
+    example = (HERE.parent / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
+    run_cell(example, {})
+    pyplot.savefig(folder / "figures/README-1.png", dpi=100)
+    pyplot.close("all")
+
+
 def render(script: Path, folder: Path) -> None:
     parts, namespace, figures = [], {"__name__": "__main__"}, 0
     for cell in jupytext.read(script).cells:
@@ -35,7 +46,7 @@ def render(script: Path, folder: Path) -> None:
             figures += 1
             name, ax = f"figures/{script.stem}-{figures}.png", figure.axes[0]
             figure.savefig(folder / name, dpi=100)
-            parts.append(f"![{ax.get_ylabel()} against {ax.get_xlabel()}]({name})")
+            parts.append(f"![{description(ax)}]({name})")
         pyplot.close("all")
     parts.append(f"*Rendered from `vignettes/{script.name}` by `python vignettes/render.py`.*")
     (folder / f"{script.stem}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
@@ -48,6 +59,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     matplotlib.use("Agg")
     (arguments.into / "figures").mkdir(parents=True, exist_ok=True)
+    draw_readme(arguments.into)
     for script in arguments.scripts or sorted(HERE.glob("[0-9]*.py")):
         render(script, arguments.into)
         print(f"Rendered {script.name}")

@@ -55,7 +55,7 @@ def ahazpen(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AdditiveFit]:
-    """Fit the penalized additive hazards model along a path: equation (9).
+    """Fit the penalized additive hazards model along a path: equation (4).
 
     Parameters
     ----------

@@ -65,7 +65,7 @@ def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> Penalty
 def sscad_control(
     a: float = 3.7, nsteps: int = 1, init_sol: Learned | None = None, c: float | None = None
 ) -> PenaltyControl:
-    """Stepwise SCAD, for `ahazpen`: equation (10).
+    """Stepwise SCAD, for `ahazpen`: equation (7).
 
     Parameters
     ----------

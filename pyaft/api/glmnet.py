@@ -80,7 +80,7 @@ def glmnet(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[CoxFit]:
-    """Fit the penalized Cox model along a path: equation (6). With a `Crisk` response, it is Fine and Gray's.
+    """Fit the penalized Cox model along a path: equation (3). With a `Crisk` response, it is Fine and Gray's.
 
     Parameters
     ----------

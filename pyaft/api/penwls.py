@@ -72,7 +72,7 @@ def penWLS(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTFit]:
-    """Fit Kaplan–Meier-weighted least squares along a path: equation (11).
+    """Fit Kaplan–Meier-weighted least squares along a path: equation (2).
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The duality gap (2) of docs/methods.md, which certifies a Gehan fit."""
+"""The duality gap (A1) of docs/algorithms.md, which certifies a Gehan fit."""
 
 from libc.math cimport INFINITY, fabs, sqrt
 

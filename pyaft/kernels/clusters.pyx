@@ -79,7 +79,7 @@ cdef class Clusters:
         return best
 
     cdef void try_splits(self, int cluster, const double* lengths, double least, Split* best) noexcept nogil:
-        """The lifted rows gain their pulls, less what each event that stays below them resists: as in equation (3)."""
+        """The lifted rows gain their pulls, less what each event that stays below them resists: as in equation (A2)."""
         cdef int size = self.size[cluster], events = self.event_count[cluster], a, b = 0, row
         cdef const int* rows = &self.listed[self.first[cluster]]
         cdef double staying = self.event_weight[cluster], pull = 0, weight = 0, length = 0, whole = 0, gain, score

@@ -1,4 +1,4 @@
-"""The Cox partial likelihood (6) of docs/methods.md, with its gradient and Hessian products, each in O(n)."""
+"""The Cox partial likelihood (3) of docs/methods.md, with its gradient and Hessian products, each in O(n)."""
 
 from libc.math cimport INFINITY, exp
 
@@ -154,7 +154,7 @@ cdef class CoxLoss(SmoothLoss):
                 amount *= self.term_fraction[k]
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
-        """Equation (7)."""
+        """Equation (A4)."""
         cdef double* whole = &self.frozen.sums[0]
         cdef double* tied = &self.frozen.tied_sums[0]
         cdef Py_ssize_t k, t, row

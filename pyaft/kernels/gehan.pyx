@@ -100,7 +100,7 @@ cdef class GehanLoss:
                 b += 1
 
     cdef void prox(self, const double* point, double step, double* out) noexcept nogil:
-        """Equation (3): one merge and one pass of pooled adjacent violators, so O(n) once sorted."""
+        """Equation (A2): one merge and one pass of pooled adjacent violators, so O(n) once sorted."""
         cdef int* opens = &self.opens[0]  # the block that starts at each place among the events, then the censored
         cdef double* levels = &self.block_sum[0]
         cdef Py_ssize_t block, k = 0

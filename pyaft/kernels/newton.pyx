@@ -1,4 +1,4 @@
-"""Proximal Newton steps with a Hessian that is kept across steps and across λ: equation (8) of docs/methods.md."""
+"""Proximal Newton steps with a Hessian that is kept across steps and across λ: equation (A5) of docs/algorithms.md."""
 
 from libc.math cimport INFINITY, fabs
 

@@ -1,4 +1,4 @@
-"""The general penalty (4) of docs/methods.md, of which every other is a case."""
+"""The general penalty (5) of docs/methods.md, of which every other is a case."""
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -229,7 +229,7 @@ cdef class Blocks:
         return total
 
     cdef double slope(self, const double* beta, const double* gradient, double lam, double* out) noexcept nogil:
-        """Write the objective's subgradient of least norm, and return its largest block norm: equation (5)."""
+        """Write the objective's subgradient of least norm, and return its largest block norm: equation (A3)."""
         cdef Py_ssize_t block, k
         cdef double worst = 0, size = 0, smooth = 0, inward, length, kept
         for block in range(self.count):

@@ -1,4 +1,4 @@
-"""What Newton's method asks of a loss, and the quadratic loss (9) of docs/methods.md."""
+"""What Newton's method asks of a loss, and the quadratic loss (4) of docs/methods.md."""
 
 from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsyrk

@@ -1,4 +1,4 @@
-"""The default Gehan solver: Peaceman–Rachford splitting with Halpern anchoring. See docs/methods.md."""
+"""The default Gehan solver: Peaceman–Rachford splitting with Halpern anchoring. See docs/algorithms.md."""
 
 from libc.math cimport INFINITY, pow, sqrt
 

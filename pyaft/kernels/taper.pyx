@@ -1,4 +1,4 @@
-"""Settles MCP and SCAD on a smooth loss, by weighted lassos whose weights follow the solution. See docs/methods.md."""
+"""Settles MCP and SCAD on a smooth loss, by weighted lassos that follow the solution. See docs/algorithms.md."""
 
 from libc.math cimport INFINITY
 

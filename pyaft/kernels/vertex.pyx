@@ -1,4 +1,4 @@
-"""A vertex of the Gehan lasso's linear program, and the step along an edge to the next. See docs/methods.md."""
+"""A vertex of the Gehan lasso's linear program, and the step along an edge to the next. See docs/algorithms.md."""
 
 from libc.math cimport INFINITY, fabs
 

@@ -1,4 +1,4 @@
-"""Lin and Ying's additive hazards model: equation (9) of docs/methods.md."""
+"""Lin and Ying's additive hazards model: equation (4) of docs/methods.md."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The Cox model: equation (6) of docs/methods.md."""
+"""The Cox model: equation (3) of docs/methods.md."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""Kaplan–Meier-weighted least squares: equation (11) of docs/methods.md."""
+"""Kaplan–Meier-weighted least squares: equation (2) of docs/methods.md."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The one form that every penalty takes: equation (4) of docs/methods.md."""
+"""The one form that every penalty takes: equation (5) of docs/methods.md."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple

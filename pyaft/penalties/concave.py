@@ -1,4 +1,4 @@
-"""What MCP and SCAD share: a slope that starts as the lasso's, and falls to zero. Equation (12) of docs/methods.md."""
+"""What MCP and SCAD share: a slope that starts as the lasso's, and falls to zero. Equation (6) of docs/methods.md."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,7 +13,7 @@ from pyaft.penalties.recipe import Recipe, Training, Weighting
 
 @dataclass(frozen=True, eq=False)
 class Concave(Penalty):
-    """`concavity` is γ, and `curvature` is v, which puts a scaled coefficient in the units of λ.
+    """`concavity` is γ, and `curvature` is ρ, which puts a scaled coefficient in the units of λ.
 
     A subclass gives the `taper`.
     """

@@ -1,4 +1,4 @@
-"""Stepwise SCAD: a lasso whose weights fall where an earlier estimate is large. Equation (10) of docs/methods.md."""
+"""Stepwise SCAD: a lasso whose weights fall where an earlier estimate is large. Equation (7) of docs/methods.md."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self

@@ -53,7 +53,7 @@ class PathFit(PlottedPath, Saved):
     infinite : list
         The unpenalized columns that have no finite estimate, at any λ.
     concavity, curvature : float or None
-        γ and v of MCP and SCAD.
+        γ and ρ of MCP and SCAD.
     nobs, nvars : int
         The rows used, and the columns.
     dropped_rows : ndarray
