@@ -3,10 +3,11 @@
 PYAFT_BUILD chooses the build: "release" (the default), "checked" (bounds checks) or "asan" (AddressSanitizer).
 """
 
+import gc
 import os
+import re
 from pathlib import Path
 
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -16,47 +17,104 @@ if BUILD not in BUILDS:
     raise SystemExit(f"PYAFT_BUILD is {BUILD!r}; it must be one of {BUILDS}")
 
 KERNELS = Path("pyaft/kernels")
+TRANSLATED = Path(f"build/{BUILD}/cython")
 RUNTIME = "pyaft.kernels._runtime"  # Cython's own support code, compiled once for all the kernels
-# Sums vectorize only if the compiler may reorder them. NaN and infinity keep their meaning.
+MOST_JOBS = 16  # each takes up to 300 MB, and more would mostly wait for the largest kernel
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": BUILD == "checked",
+    "initializedcheck": BUILD == "checked",
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    # These only shorten the C code.
+    "binding": False,
+    "emit_code_comments": False,
+    "optimize.unpack_method_calls": False,
+}
+
+# For GCC and Clang. Sums vectorize only if the compiler may reorder them. NaN and infinity keep their meaning.
 REORDER = ["-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
-SANITIZE = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
+FLAGS = ["-fno-math-errno", "-fvisibility=hidden", "-include", str(KERNELS / "glue.h"), *REORDER]
+DEBUG = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if BUILD == "asan" else ["-g0"]
+
+# Patterns in Cython's output.
+FUNCTION = re.compile(r"^static (?P<head>[^=;{]*\([^=;{]*)\{\n.*?^\}", re.MULTILINE | re.DOTALL)
+FROM_A_KERNEL = re.compile(r"__pyx_p?f_\d")
+HOLDS_THE_GIL = re.compile(r'__Pyx_RefNannySetupContext\(".*", 0\)')
+NUMERIC_LOOP = re.compile(r"\bfor \(__pyx_t|\bwhile \(1\)")
+
+
+def is_glue(head: str, text: str) -> bool:
+    """Whether a C function only handles Python objects. Optimizing those would take most of the build's time."""
+    if FROM_A_KERNEL.search(head):
+        return bool(HOLDS_THE_GIL.search(text)) and not NUMERIC_LOOP.search(text)
+    # Cython's own functions. The kernels' loops use only those that are inline and take no object.
+    return "CYTHON_INLINE" not in head or "PyObject" in head
+
+
+def with_glue_marked(code: str) -> str:
+    return FUNCTION.sub(lambda found: f"PYAFT_GLUE {found[0]}" if is_glue(found["head"], found[0]) else found[0], code)
+
+
+def job_count() -> int:
+    from joblib import cpu_count  # unlike os.cpu_count, it knows a container's quota and a batch job's cores
+
+    return min(cpu_count(), MOST_JOBS)
 
 
 class BuildKernels(build_ext):
-    """Adds flags for GCC and Clang."""
+    """Translates and compiles side by side. Cython runs only here, so pip's requests for metadata are quick."""
 
     def build_extensions(self) -> None:
-        if self.compiler.compiler_type == "unix":
-            shared = SANITIZE if BUILD == "asan" else ["-g0"]
+        self.parallel = self.parallel or job_count()
+        self.translate()
+        if self.compiler.compiler_type != "msvc":
             for extension in self.extensions:
-                extension.extra_compile_args += ["-O3", "-fno-math-errno", "-fvisibility=hidden", *REORDER, *shared]
-                extension.extra_link_args += shared
-        self.parallel = os.cpu_count()
+                self.tune(extension)
         super().build_extensions()
 
+    def translate(self) -> None:
+        from Cython.Build import cythonize
 
-checked = BUILD == "checked"
-Path(f"build/cython-{BUILD}").mkdir(parents=True, exist_ok=True)
-setup(
-    ext_modules=cythonize(
-        [
-            Extension(RUNTIME, [f"build/cython-{BUILD}/_runtime.c"]),
-            *(
-                Extension(f"pyaft.kernels.{path.stem}", [path.as_posix()], include_dirs=[str(KERNELS)])
-                for path in sorted(KERNELS.glob("*.pyx"))
-            ),
-        ],
-        shared_utility_qualified_name=RUNTIME,
-        build_dir=f"build/cython-{BUILD}",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": checked,
-            "initializedcheck": checked,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-    cmdclass={"build_ext": BuildKernels},
-    options={"build": {"build_base": f"build/{BUILD}"}},
-)
+        gc.set_threshold(100_000)  # or Cython spends a third of its time in the collector
+        TRANSLATED.mkdir(parents=True, exist_ok=True)
+        translated = cythonize(
+            self.extensions,
+            shared_utility_qualified_name=RUNTIME,
+            include_path=[".", str(KERNELS / "include")],
+            build_dir=str(TRANSLATED),
+            compiler_directives=DIRECTIVES,
+            nthreads=self.parallel if self.parallel > 1 else 0,
+            force=self.force,
+        )
+        by_name = {extension.name: extension for extension in translated}
+        for extension in self.extensions:
+            extension.sources, extension.depends = by_name[extension.name].sources, by_name[extension.name].depends
+
+    def tune(self, extension: Extension) -> None:
+        level = "-O1" if extension.name == RUNTIME else "-O3"
+        extension.extra_compile_args += [level, *FLAGS, *DEBUG]
+        extension.extra_link_args += DEBUG
+        if extension.name != RUNTIME:  # which checks every array that enters a kernel, and so stays optimized
+            source = Path(extension.sources[0])
+            code = source.read_text(encoding="utf-8")
+            if "PYAFT_GLUE" not in code:
+                source.write_text(with_glue_marked(code), encoding="utf-8")
+
+
+def extensions() -> list[Extension]:
+    kernels = [
+        Extension(f"pyaft.kernels.{path.stem}", [path.as_posix()], include_dirs=[str(KERNELS)])
+        for path in sorted(KERNELS.glob("*.pyx"))
+    ]
+    return [Extension(RUNTIME, ["_runtime.c"]), *kernels]
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=extensions(),
+        cmdclass={"build_ext": BuildKernels},
+        options={"build": {"build_base": f"build/{BUILD}"}},
+    )

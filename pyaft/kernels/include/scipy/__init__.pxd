@@ -1,0 +1,1 @@
+# Stands in for SciPy while Cython translates, so that the build need not install SciPy and NumPy.
