@@ -1,15 +1,11 @@
 """aftgee's aftsrr: the Gehan model without a penalty."""
 
-from typing import cast
-
+from pyaft.api.unpenalized import response_and_rows, sandwich_fit
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Vector
 from pyaft.data.arrays import count
 from pyaft.data.keywords import keywords
-from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_log_times
-from pyaft.data.resources import kernel_threads, serial_blas, worker_count
-from pyaft.data.surv import Surv, as_surv
-from pyaft.inference.clusters import count_clusters, sandwich_labels
+from pyaft.data.surv import as_surv
 from pyaft.inference.gehan import solve
 from pyaft.results.aftsrr import AftsrrFit
 
@@ -67,27 +63,8 @@ def aftsrr(
     1.04 (1.03 to 1.05)
     """
     most_steps = None if iter_max is None else count(iter_max, "iter_max")
-    if isinstance(formula, Surv):
-        raise TypeError("The response came first, but the matrix form is aftsrr(X, y).")
-    table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
+    roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
+    y, roles = response_and_rows("aftsrr", formula, data, roles)
     if y is not None and delta is None:
         y = as_surv(y, "Without delta=, y")
-    roles = Rows(
-        data=table,
-        weights=weights,
-        offset=offset,
-        strata=strata,
-        id=id,
-        cluster=cluster,
-        takes_clusters=True,
-        na_action=na_action,
-    )
-    study = read_log_times(formula, y, delta, roles)
-    labels = sandwich_labels(study)
-    clusters = count_clusters(labels, study.outcome.weights)
-    with serial_blas():
-        solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))
-    fit = AftsrrFit(study.schema, study.outcome, study.dropped, clusters, solution, study.index)
-    for message, category in fit.cautions():
-        warn(message, category)
-    return fit
+    return sandwich_fit(AftsrrFit, solve, read_log_times(formula, y, delta, roles), most_steps, n_jobs)

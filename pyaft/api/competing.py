@@ -3,20 +3,18 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import TypeAlias, TypeVar, cast
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pyaft.api.coxph import MOST_STEPS
+from pyaft.api.unpenalized import MOST_STEPS, response_and_rows, sandwich_fit
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table
 from pyaft.data.arrays import Floats, count
 from pyaft.data.keywords import RefusedArgument, keywords
-from pyaft.data.messages import listing, plural, warn
+from pyaft.data.messages import listing, plural
 from pyaft.data.reading import Rows, read_study
-from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.surv import Surv
-from pyaft.inference.clusters import count_clusters, sandwich_labels
 from pyaft.inference.fine_gray import solve
 from pyaft.results.cause_specific import combined
 from pyaft.results.cox import CoxFit, CoxTuned
@@ -81,32 +79,14 @@ def crr(
     [0.983, 0.771]
     """
     most_steps = min(count(iter_max, "iter_max"), MOST_STEPS)
-    if isinstance(formula, Surv):
-        raise TypeError("The response came first, but the matrix form is crr(X, y).")
-    table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
+    roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
+    y, roles = response_and_rows("crr", formula, data, roles)
     if y is not None and not isinstance(y, Surv):
         raise TypeError("The matrix form is crr(X, Crisk(time, status)), which says what each code means.")
-    roles = Rows(
-        data=table,
-        weights=weights,
-        offset=offset,
-        strata=strata,
-        id=id,
-        cluster=cluster,
-        takes_clusters=True,
-        na_action=na_action,
-    )
     study = read_study(formula, y, replace(roles, takes_competing=True), "X")
     if study.outcome.surv.competing is None:
         raise TypeError("crr needs the response Crisk(time, status). For a Surv, use coxph.")
-    labels = sandwich_labels(study)
-    clusters = count_clusters(labels, study.outcome.weights)
-    with serial_blas():
-        solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))
-    fit = CrrFit(study.schema, study.outcome, study.dropped, clusters, solution, study.index)
-    for message, category in fit.cautions():
-        warn(message, category)
-    return fit
+    return sandwich_fit(CrrFit, solve, study, most_steps, n_jobs)
 
 
 @keywords(aliases={"newdata": "newx"})

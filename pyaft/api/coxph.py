@@ -1,10 +1,11 @@
 """R's coxph and cox.zph: the Cox model without a penalty."""
 
 from dataclasses import replace
-from typing import cast, get_args
+from typing import get_args
 
 import numpy as np
 
+from pyaft.api.unpenalized import MOST_STEPS, response_and_rows, warn_of_cautions
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Ties
 from pyaft.data.arrays import Ints, choice, count, flag
 from pyaft.data.keywords import RefusedArgument, keywords
@@ -12,7 +13,6 @@ from pyaft.data.messages import listing, plural, warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
 from pyaft.data.study import Study
-from pyaft.data.surv import Surv
 from pyaft.inference.clusters import count_clusters
 from pyaft.inference.cox import Settings, solve
 from pyaft.inference.cox_residuals import Residuals
@@ -22,7 +22,6 @@ from pyaft.results.cox_estimate import UnivariateCoxFit
 from pyaft.results.coxph import CoxphFit
 from pyaft.results.zph import ZphTable, zph_table
 
-MOST_STEPS = 10**6  # more than any fit takes, and within the kernel's integers
 REFUSED = {
     "subset": "choose the rows first, as in data=frame[mask]",
     "init": "the fit starts from 0 and finds the maximum from there. For a fixed effect, use an offset",
@@ -95,19 +94,8 @@ def coxph(
         )
     choice(ties, "ties", get_args(Ties))
     univariate, most_steps = flag(univariate, "univariate"), min(count(iter_max, "iter_max"), MOST_STEPS)
-    if isinstance(formula, Surv):
-        raise TypeError("The response came first, but the matrix form is coxph(X, y).")
-    table, y = (cast("Table | None", data), None) if isinstance(formula, str) else (None, data)
-    roles = Rows(
-        data=table,
-        weights=weights,
-        offset=offset,
-        strata=strata,
-        id=id,
-        cluster=cluster,
-        takes_clusters=True,
-        na_action=na_action,
-    )
+    roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
+    y, roles = response_and_rows("coxph", formula, data, roles)
     study = read_study(formula, y, replace(roles, model="coxph"), "X")
     labels = _clusters(study, None if robust is None else flag(robust, "robust"))
     settings = Settings(ties, labels, most_steps, kernel_threads(worker_count(n_jobs)))
@@ -119,8 +107,7 @@ def coxph(
             fit = UnivariateCoxFit(*shared, sweep(study, settings))
         else:
             fit = CoxphFit(*shared, solve(study, settings), study.matrix, study.index)
-    for message, category in fit.cautions():
-        warn(message, category)
+    warn_of_cautions(fit)
     return fit
 
 

@@ -12,7 +12,7 @@ from pyaft.models.accelerated import log_times
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.predictor import Refit
+from pyaft.results.training_data import Refit
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.curve import Curve
 from pyaft.tuning.scorers import losses_within_folds, stacked

@@ -15,7 +15,7 @@ from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.prediction_types import PredictionType
-from pyaft.results.predictor import Refit
+from pyaft.results.training_data import Refit
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.scorers import CoxScorer, stacked
 from pyaft.tuning.tuned import Tuned

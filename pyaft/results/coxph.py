@@ -21,10 +21,10 @@ from pyaft.models.cox import Cox
 from pyaft.results.bands import BandedCurves
 from pyaft.results.cox_estimate import CoxEstimate
 from pyaft.results.estimate import chi_square_line
-from pyaft.results.joint import NEW_ROWS, NO_LAMBDA
-from pyaft.results.nomogram import LinearModel, Nomograms
+from pyaft.results.nomogram import LinearModel
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
+from pyaft.results.unpenalized import NEW_ROWS, NO_LAMBDA, NOT_LINEAR, UnpenalizedModel
 
 LinearType: TypeAlias = Literal["link", "lp", "risk", "response"]
 PredictionType: TypeAlias = LinearType | Literal["survival", "median", "coef", "coefficients", "nonzero"]
@@ -37,8 +37,8 @@ TEST_NAMES = {"likelihood_ratio": "Likelihood ratio test", "wald": "Wald test", 
 
 
 @dataclass(eq=False, repr=False)
-class CoxphFit(CoxEstimate, Nomograms):
-    """A Cox model without a penalty.
+class CoxphFit(UnpenalizedModel, CoxEstimate):
+    """A Cox model without a penalty. Its coefficients are log hazard ratios.
 
     Attributes
     ----------
@@ -65,10 +65,6 @@ class CoxphFit(CoxEstimate, Nomograms):
 
     univariate = False
 
-    def coef(self) -> pd.Series:
-        """The log hazard ratios per unit. A column that was left out has NaN, and counts as 0 in predictions."""
-        return pd.Series(self.solution.coef, self.schema.names, name="coef", copy=True)
-
     def vcov(self) -> pd.DataFrame:
         """The coefficients' covariance: the sandwich if the fit is `robust`."""
         return self._covariance(self.solution.root)
@@ -83,16 +79,8 @@ class CoxphFit(CoxEstimate, Nomograms):
         return pd.DataFrame(values, self.schema.names, self.schema.names)
 
     @property
-    def infinite(self) -> list[Hashable]:
-        return self.schema.names[self.solution.infinite].tolist()
-
-    @property
     def dominated(self) -> list[Hashable]:
         return self.schema.names[self.solution.dominated].tolist()
-
-    @property
-    def converged(self) -> bool:
-        return self.solution.converged
 
     @property
     def iter(self) -> int:
@@ -173,12 +161,6 @@ class CoxphFit(CoxEstimate, Nomograms):
             return pd.DataFrame(found.scaled(values) if type == "scaledsch" else values, times, names)
         return pd.DataFrame(scaled(getattr(found, type)(columns)), self._rows(), names)
 
-    def _rows(self) -> pd.Index:
-        """The training rows' labels or, failing those, their positions among the rows that were given."""
-        if self.index is not None:
-            return self.index
-        return pd.RangeIndex(self.nobs + len(self.dropped_rows)).delete(self.dropped_rows)
-
     def _terms(self, columns: Floats, model: Cox) -> pd.DataFrame:
         """Each term's part of (X − means) β."""
         parts = np.full((len(columns), self.nobs), np.nan)
@@ -195,9 +177,6 @@ class CoxphFit(CoxEstimate, Nomograms):
         matrix = confirmed(matrix, self.outcome, self.dropped_rows, center)
         confirm_predictor(matrix, self._used_coef(), center, self.solution.eta, np.arange(self.nobs))
         return read_columns(matrix, model.order, center)
-
-    def _used_coef(self) -> Floats:
-        return np.nan_to_num(self.solution.coef)
 
     @keywords(refused=NO_LAMBDA | {"se_fit": "survfit() gives curves with their limits"}, aliases=NEW_ROWS)
     def predict(
@@ -229,13 +208,8 @@ class CoxphFit(CoxEstimate, Nomograms):
         if reference is not None and type not in get_args(LinearType):
             raise RefusedArgument(f'reference centres the linear predictor, so type="{type}" does not take it.')
         warn_of_unused(type, newx, newoffset, None if reference == "strata" else newstrata)
-        if type in ("coef", "coefficients"):
-            return self.coef()
-        if type == "nonzero":
-            return np.flatnonzero(self._used_coef())
-        if type in ("survival", "median"):
-            curves = self.survfit(_needed(newx, type), newoffset=newoffset, newstrata=newstrata)
-            return curves.median() if times is None else curves.at(times)
+        if type in NOT_LINEAR:
+            return self._predict_not_linear(type, newx, times, newoffset, newstrata)
         if newx is None:
             if newoffset is not None or newstrata is not None:
                 raise RefusedArgument("newoffset and newstrata go with newx. The training rows have their own.")
@@ -248,10 +222,6 @@ class CoxphFit(CoxEstimate, Nomograms):
         with np.errstate(over="ignore"):
             values = np.exp(link) if type == "response" else link
         return values if index is None else pd.Series(values, index, name=type)
-
-    def _centred_link(self, new: NewData, newoffset: RowValues | None) -> Floats:
-        coef = sparse.csc_matrix(self._used_coef()[:, None])
-        return new.matrix.times(coef, center=self.solution.center)[:, 0] + self.schema.offset(new, newoffset)
 
     def _origin(self, reference: str, new: NewData | None, newstrata: RowValues | None) -> Floats | float:
         """The centred η that the `reference` calls 0."""
@@ -272,10 +242,9 @@ class CoxphFit(CoxEstimate, Nomograms):
         self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
     ) -> BandedCurves:
         """`BandedCurves` for the rows of `newx`. Without it, as in R, there is one for each stratum, at `means`."""
-        solution, outcome, levels = self.solution, self.outcome, self.schema.strata_levels
-        strata: Ints
+        solution, outcome = self.solution, self.outcome
         if newx is None and newoffset is None and newstrata is None:
-            strata, index = np.arange(len(levels or [0])), None if levels is None else pd.Index(levels, name="stratum")
+            strata, index = self._each_stratum()
             rows = np.tile(solution.reference - solution.center, (len(strata), 1))
             eta = rows @ self._used_coef() + np.average(outcome.offset, weights=outcome.weights)
             whitened = rows @ solution.root
@@ -290,9 +259,3 @@ class CoxphFit(CoxEstimate, Nomograms):
     def _linear_model(self) -> LinearModel:
         center, baselines = self.solution.center, self.survfit().baselines
         return LinearModel(self.schema, self.outcome, self._used_coef(), center, 1, baselines, self.matrix)
-
-
-def _needed(newx: Predictors | None, type: str) -> Predictors:
-    if newx is None:
-        raise TypeError(f'type="{type}" needs newx, the rows to predict for.')
-    return newx

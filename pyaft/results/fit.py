@@ -27,10 +27,9 @@ from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.results.chosen import Chosen
 from pyaft.results.penalty_name import penalty_name
 from pyaft.results.plotted_path import PlottedPath
-from pyaft.results.predictor import Refit
 from pyaft.results.selected_groups import GroupParts
 from pyaft.results.state import Saved
-from pyaft.results.training_data import confirm_gradient, confirm_predictor, confirm_response, confirmed
+from pyaft.results.training_data import Refit, confirm_gradient, confirm_predictor, confirm_response, confirmed
 from pyaft.solvers.base import Settings
 
 ROUNDING = 1e-9  # of a λ that was typed or computed again

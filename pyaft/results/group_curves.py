@@ -14,7 +14,7 @@ from pyaft.data.samples import Samples
 from pyaft.models.product_limit import Confidence, ConfType, CurveEstimate, product_limit
 from pyaft.results import plots
 from pyaft.results.curves import as_times
-from pyaft.results.rank_test import RankTest, chi_squared_tail, four_digits, rank_sums
+from pyaft.results.rank_test import four_digits, p_value_note
 from pyaft.results.tables import Printed, Summary, captioned
 
 if TYPE_CHECKING:
@@ -256,25 +256,8 @@ class GroupCurves(Printed):
         ticks = None if times is None else np.unique(as_times(times))
         if ticks is not None and not (len(ticks) and 0 < ticks[-1] < np.inf):
             raise ValueError("times must be finite, and at least one of them above 0.")
-        return plots.Display(self.quantity, bands, flag(censor, "censor"), table, ticks, self.test_note(pvalue))
-
-    def test_note(self, wanted: bool | None) -> str:
-        """The p-value as a journal prints it, or nothing."""
-        samples = self.samples
-        if wanted is None:
-            valid = 1 < len(self.groups) <= self.most_tested and samples.whole_weights and not samples.dependent
-            if not valid or not (sums := rank_sums(samples)).df:
-                return ""
-            p = chi_squared_tail(sums.chisq, sums.df)
-        elif not flag(wanted, "pvalue"):
-            return ""
-        elif samples.dependent:
-            raise ValueError("The log-rank test takes rows as independent. With clusters, use coxph's robust tests.")
-        else:
-            p = RankTest.of(samples).pvalue
-        alone, stratified = ("Log-rank", "log-rank") if samples.surv.competing is None else ("Gray's test",) * 2
-        name = alone if samples.surv.strata is None else f"Stratified {stratified}"
-        return f"{name} p < 0.001" if p < 0.001 else f"{name} p = {p:.{3 if p < 0.1 else 2}f}"
+        marks, note = flag(censor, "censor"), p_value_note(self.samples, pvalue, self.most_tested)
+        return plots.Display(self.quantity, bands, marks, table, ticks, note)
 
     def _heading(self) -> str:
         limits = f"{100 * self.conf_int:g}% limits ({self.conf_type})" if self.conf_type != "none" else "no limits"

@@ -3,48 +3,29 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol, TypeAlias, get_args
+from typing import ClassVar, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from pyaft.data.aliases import Numbers, Predictions, Predictors, RowValues
-from pyaft.data.arrays import Floats, Ints, choice
+from pyaft.data.arrays import Ints, choice
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.outcome import Outcome
-from pyaft.data.schema import NewData, Schema
+from pyaft.data.schema import Schema
 from pyaft.inference.cox import quadratic_form
 from pyaft.models.base import Model
 from pyaft.results.curves import SurvivalCurves, check_curve_type, curves_type
 from pyaft.results.estimate import Estimate, chi_square_line
-from pyaft.results.nomogram import LinearModel, Nomograms
+from pyaft.results.nomogram import LinearModel
+from pyaft.results.prediction_types import CommonType
 from pyaft.results.predictor import warn_of_unused
-
-PredictionType: TypeAlias = Literal[
-    "link", "lp", "risk", "survival", "incidence", "median", "coef", "coefficients", "nonzero"
-]
-NEW_ROWS = {"newX": "newx", "Xnew": "newx", "newdata": "newx"}
-NO_LAMBDA = dict.fromkeys(["s", "lambda_"], "the fit has no penalty")
-
-
-class Solution(Protocol):
-    @property
-    def coef(self) -> Floats: ...
-    @property
-    def root(self) -> Floats: ...
-    @property
-    def infinite(self) -> Ints: ...
-    @property
-    def converged(self) -> bool: ...
-    @property
-    def center(self) -> Floats: ...
-    @property
-    def eta(self) -> Floats: ...
+from pyaft.results.unpenalized import NEW_ROWS, NO_LAMBDA, NOT_LINEAR, Solution, UnpenalizedModel
 
 
 @dataclass(eq=False, repr=False)
-class JointEstimate(Estimate, Nomograms):
+class JointEstimate(UnpenalizedModel, Estimate):
     """The result of `aftsrr` or `crr`.
 
     Attributes
@@ -76,10 +57,6 @@ class JointEstimate(Estimate, Nomograms):
     def cautions(self) -> list[tuple[str, type[Warning]]]:
         """What the fit warns of when it is made, and repeats under its table."""
 
-    def coef(self) -> pd.Series:
-        """The coefficients per unit. A column that was left out has NaN, and counts as 0 in predictions."""
-        return pd.Series(self.solution.coef, self.schema.names, name="coef", copy=True)
-
     def vcov(self) -> pd.DataFrame:
         """The sandwich. It is NaN for a column that was left out or has no finite estimate."""
         root, names = self.solution.root.copy(), self.schema.names
@@ -89,14 +66,6 @@ class JointEstimate(Estimate, Nomograms):
     @property
     def left_out(self) -> list[Hashable]:
         return self.schema.names[np.isnan(self.solution.coef)].tolist()
-
-    @property
-    def infinite(self) -> list[Hashable]:
-        return self.schema.names[self.solution.infinite].tolist()
-
-    @property
-    def converged(self) -> bool:
-        return self.solution.converged
 
     @property
     def waldtest(self) -> dict[str, float]:
@@ -120,7 +89,7 @@ class JointEstimate(Estimate, Nomograms):
     def predict(
         self,
         newx: Predictors | None = None,
-        type: PredictionType = "link",
+        type: CommonType = "link",
         *,
         times: Numbers | None = None,
         newoffset: RowValues | None = None,
@@ -136,19 +105,11 @@ class JointEstimate(Estimate, Nomograms):
         times
             As in `Predictor.predict`.
         """
-        choice(type, "type", get_args(PredictionType))
+        choice(type, "type", get_args(CommonType))
         check_curve_type(type, times, self.model)
         warn_of_unused(type, newx, newoffset, newstrata)
-        coef = np.nan_to_num(self.solution.coef)
-        if type in ("coef", "coefficients"):
-            return self.coef()
-        if type == "nonzero":
-            return np.flatnonzero(coef)
-        if type in ("survival", "incidence", "median"):
-            if newx is None:
-                raise TypeError(f'type="{type}" needs newx, the rows to predict for.')
-            curves = self.survfit(newx, newoffset=newoffset, newstrata=newstrata)
-            return curves.median() if times is None else curves.at(times)
+        if type in NOT_LINEAR:
+            return self._predict_not_linear(type, newx, times, newoffset, newstrata)
         if newx is not None:
             new = self.schema.read(newx)
             index, link = new.index, self._centred_link(new, newoffset)
@@ -156,28 +117,17 @@ class JointEstimate(Estimate, Nomograms):
             index, link = self._rows(), self.solution.eta + self.outcome.offset
         else:
             raise RefusedArgument("newoffset goes with newx. The training rows have their own.")
-        link = (link + coef @ self.solution.center) * (self.model.risk_sign if type == "risk" else 1)
+        link = (link + self._used_coef() @ self.solution.center) * (self.model.risk_sign if type == "risk" else 1)
         return link if index is None else pd.Series(link, index, name=type)
-
-    def _rows(self) -> pd.Index:
-        """The training rows' labels or, failing those, their positions among the rows that were given."""
-        if self.index is not None:
-            return self.index
-        return pd.RangeIndex(self.nobs + len(self.dropped_rows)).delete(self.dropped_rows)
-
-    def _centred_link(self, new: NewData, newoffset: RowValues | None) -> Floats:
-        coef = sparse.csc_matrix(np.nan_to_num(self.solution.coef)[:, None])
-        return new.matrix.times(coef, center=self.solution.center)[:, 0] + self.schema.offset(new, newoffset)
 
     @keywords(refused=NO_LAMBDA, aliases=NEW_ROWS)
     def survfit(
         self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
     ) -> SurvivalCurves:
         """Curves for the rows of `newx`. Without it there is one for each stratum, at the training means."""
-        outcome, levels, model = self.outcome, self.schema.strata_levels, self.model(self.outcome)
-        strata: Ints
+        outcome, model = self.outcome, self.model(self.outcome)
         if newx is None and newoffset is None and newstrata is None:
-            strata, index = np.arange(len(levels or [0])), None if levels is None else pd.Index(levels, name="stratum")
+            strata, index = self._each_stratum()
             eta = np.full(len(strata), np.average(outcome.offset, weights=outcome.weights))
         else:
             new = self.schema.read(newx)
@@ -186,5 +136,5 @@ class JointEstimate(Estimate, Nomograms):
         return curves_type(self.model)(baselines, eta, strata, index, np.unique(outcome.response().time))
 
     def _linear_model(self) -> LinearModel:
-        coef, center, sign = np.nan_to_num(self.solution.coef), self.solution.center, self.model.risk_sign
+        coef, center, sign = self._used_coef(), self.solution.center, self.model.risk_sign
         return LinearModel(self.schema, self.outcome, coef, center, sign, self.survfit().baselines, None)

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any, Literal, Unpack, cast, get_args, overload
 
 import numpy as np
@@ -22,7 +21,7 @@ from pyaft.data.aliases import (
     Ties,
     Vector,
 )
-from pyaft.data.arrays import Ints, choice, flag
+from pyaft.data.arrays import Ints, choice
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
 from pyaft.results.chosen import Chosen
@@ -40,16 +39,7 @@ from pyaft.results.prediction_types import (
 )
 from pyaft.results.selected_groups import GroupParts
 from pyaft.results.tables import Printed, Summary, captioned
-from pyaft.results.training_data import confirm_values
-
-
-@dataclass(frozen=True)
-class Refit:
-    """Asks for exact solutions. It holds any training data that were passed again."""
-
-    x: Predictors | None
-    y: Response | None
-    data: Table | None
+from pyaft.results.training_data import Refit, confirm_values
 
 
 class Predictor(ModelPlots, Printed, ABC):
@@ -111,7 +101,7 @@ class Predictor(ModelPlots, Printed, ABC):
         data: Table | None = None,
     ) -> Coefficients:
         """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ."""
-        return self.choose(s, gamma, _refit(exact, Refit(x, y, data))).table()
+        return self.choose(s, gamma, Refit(x, y, data).if_exact(exact)).table()
 
     @overload
     def predict(
@@ -171,7 +161,7 @@ class Predictor(ModelPlots, Printed, ABC):
         times : array-like, optional
             The times for ``"survival"`` and ``"incidence"``.
         """
-        chosen = self.choose(s, gamma, _refit(exact, Refit(x, y, data)))
+        chosen = self.choose(s, gamma, Refit(x, y, data).if_exact(exact))
         choice(type, "type", get_args(CommonType) + self.own_types)
         check_curve_type(type, times, chosen.model)
         warn_of_unused(type, newx, newoffset, newstrata)
@@ -299,10 +289,3 @@ def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object
     if unused := [name for name, value in given.items() if value is not None]:
         reason = "Strata only choose a baseline hazard" if "newstrata" in unused else "It describes the model alone"
         warn(f'type="{type}" makes no use of {" or ".join(unused)}. {reason}.')
-
-
-def _refit(exact: bool, refit: Refit) -> Refit | None:
-    given = [name for name, value in vars(refit).items() if value is not None]
-    if given and not exact:
-        raise RefusedArgument(f"{', '.join(given)} is the training data, for exact=True only. New rows go in newx.")
-    return refit if flag(exact, "exact") else None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, flag
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.samples import Samples
 from pyaft.models.gray_test import gray_test
@@ -109,6 +109,24 @@ class RankTest(Printed):
         table = self.table.to_string(float_format=four_digits, index_names=False)
         verdict = chi_square_line("Chisq", self.chisq, self.df, self.pvalue)
         return f"{name}{strata}\nn = {self.n.sum()}{dropped}\n\n{table}\n\n{verdict}"
+
+
+def p_value_note(samples: Samples, wanted: bool | None, most_groups: int) -> str:
+    """The p-value as a journal prints it. Unless it is `wanted`, there is none where the test does not hold."""
+    if wanted is None:
+        valid = 1 < len(samples.groups.levels) <= most_groups and samples.whole_weights and not samples.dependent
+        if not valid or not (sums := rank_sums(samples)).df:
+            return ""
+        p = chi_squared_tail(sums.chisq, sums.df)
+    elif not flag(wanted, "pvalue"):
+        return ""
+    elif samples.dependent:
+        raise ValueError("The log-rank test takes rows as independent. With clusters, use coxph's robust tests.")
+    else:
+        p = RankTest.of(samples).pvalue
+    alone, stratified = ("Log-rank", "log-rank") if samples.surv.competing is None else ("Gray's test",) * 2
+    name = alone if samples.surv.strata is None else f"Stratified {stratified}"
+    return f"{name} p < 0.001" if p < 0.001 else f"{name} p = {p:.{3 if p < 0.1 else 2}f}"
 
 
 def rank_sums(samples: Samples, rho: float = 0) -> RankSums:

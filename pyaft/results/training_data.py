@@ -1,13 +1,15 @@
 """Makes sure that data which are passed again are the training data, in the same order."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.aliases import Predictors, Response, Vector
-from pyaft.data.arrays import Floats, Ints, as_floats
+from pyaft.data.aliases import Predictors, Response, Table, Vector
+from pyaft.data.arrays import Floats, Ints, as_floats, flag
 from pyaft.data.frames import is_frame
+from pyaft.data.keywords import RefusedArgument
 from pyaft.data.matrix import SERIAL, Matrix
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
@@ -16,6 +18,21 @@ from pyaft.models.base import Model
 ROUNDING = 1e-9  # of a sum's terms: another order of summing differs by less
 NEEDED = "This needs the training data, but"
 REORDERED = f"{NEEDED} the rows of X are in another order than the model was fitted on, or some have changed since."
+
+
+@dataclass(frozen=True)
+class Refit:
+    """Asks for exact solutions. It holds any training data that were passed again."""
+
+    x: Predictors | None
+    y: Response | None
+    data: Table | None
+
+    def if_exact(self, exact: bool) -> "Refit | None":
+        given = [name for name, value in vars(self).items() if value is not None]
+        if given and not exact:
+            raise RefusedArgument(f"{', '.join(given)} is the training data, for exact=True only. New rows go in newx.")
+        return self if flag(exact, "exact") else None
 
 
 def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Floats) -> Matrix:

@@ -16,9 +16,10 @@ from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.prediction_types import AnyPrediction, PredictionType
-from pyaft.results.predictor import Predictor, Refit
+from pyaft.results.predictor import Predictor
 from pyaft.results.selected_groups import GroupParts
 from pyaft.results.state import Saved
+from pyaft.results.training_data import Refit
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import fold_numbers
 from pyaft.tuning.tuned import Candidate, Tuned

@@ -1,0 +1,53 @@
+"""What the entry points `coxph`, `aftsrr` and `crr` share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+from pyaft.data.aliases import Table
+from pyaft.data.arrays import Ints
+from pyaft.data.messages import warn
+from pyaft.data.reading import Rows
+from pyaft.data.resources import kernel_threads, serial_blas, worker_count
+from pyaft.data.study import Study
+from pyaft.data.surv import Surv
+from pyaft.inference.clusters import count_clusters, sandwich_labels
+from pyaft.results.cox_estimate import CoxEstimate
+from pyaft.results.joint import JointEstimate
+from pyaft.results.unpenalized import Solution
+
+Fit = TypeVar("Fit", bound=JointEstimate)
+Limit = TypeVar("Limit", bound=int | None)
+MOST_STEPS = 10**6  # more than any Newton fit takes, and within the kernel's integers
+
+
+def response_and_rows(caller: str, first: object, second: object, rows: Rows) -> tuple[Any, Rows]:
+    """The second argument is a formula's table, or else a matrix's response. These fits all take clusters."""
+    if isinstance(first, Surv):
+        raise TypeError(f"The response came first, but the matrix form is {caller}(X, y).")
+    rows = replace(rows, takes_clusters=True)
+    if isinstance(first, str):
+        return None, replace(rows, data=cast("Table | None", second))
+    return second, rows
+
+
+def sandwich_fit(
+    result: type[Fit],
+    solve: Callable[[Study, Ints, Limit, int], Solution],
+    study: Study,
+    most_steps: Limit,
+    n_jobs: int | None,
+) -> Fit:
+    """A model whose variance is always a sandwich."""
+    labels = sandwich_labels(study)
+    clusters = count_clusters(labels, study.outcome.weights)
+    with serial_blas():
+        solution = solve(study, labels, most_steps, kernel_threads(worker_count(n_jobs)))
+    fit = result(study.schema, study.outcome, study.dropped, clusters, solution, study.index)
+    warn_of_cautions(fit)
+    return fit
+
+
+def warn_of_cautions(fit: CoxEstimate | JointEstimate) -> None:
+    for message, category in fit.cautions():
+        warn(message, category)
