@@ -90,6 +90,11 @@ def distinct(positions: Ints) -> Ints:
     return np.flatnonzero(np.bincount(positions))
 
 
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """One number for each pair of codes, ordered by `first` and then `second`. 32 bits would overflow."""
+    return first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+
+
 def check_length(values: Sized, size: int, name: str, unit: str = "rows") -> None:
     if len(values) != size:
         raise ValueError(f"{name} has length {len(values)}, but there are {size} {unit}.")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, pair_keys
 from pyaft.inference.follow_up import FollowUp, Status
 
 ROUNDING = 1e-13  # of the largest risk: BLAS can round equal rows differently
@@ -33,7 +33,7 @@ def unknown(size: int) -> Score:
 def ranks(risk: Floats) -> Ints:
     """Dense ranks, in which risks that differ only by rounding are tied."""
     values, positions = np.unique(risk, return_inverse=True)
-    return np.cumsum(np.diff(values, prepend=values[0]) > ROUNDING * np.abs(values).max())[positions]
+    return np.cumsum(np.diff(values, prepend=values[0]) > ROUNDING * np.abs(values).max(), dtype=np.intp)[positions]
 
 
 def concordance(follow_up: FollowUp, risk: Floats, parts: Ints) -> Score:
@@ -65,8 +65,7 @@ def percentiles(risk: Floats, weights: Floats, parts: Ints) -> Floats:
 
 def _cells(risk: Floats, parts: Ints) -> Ints:
     """Dense ranks, by part and then by risk."""
-    rank = ranks(risk)
-    return np.unique(parts * (rank.max() + 1) + rank, return_inverse=True)[1]
+    return np.unique(pair_keys(parts, ranks(risk)), return_inverse=True)[1]
 
 
 def _below(weights: Floats, cells: Ints, parts: Ints) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.arrays import Floats, Ints, Mask, pair_keys
 from pyaft.data.factors import Factor
 from pyaft.data.outcome import Outcome
 from pyaft.data.surv import Surv
@@ -129,8 +129,7 @@ class FollowUp:
 
     def within(self, parts: Ints) -> Outcome:
         """The outcome, with a stratum for each of its own strata in each of the `parts`."""
-        strata = self.surv.stratum_codes
-        found, codes = np.unique(parts * (strata.max() + 1) + strata, return_inverse=True)
+        found, codes = np.unique(pair_keys(parts, self.surv.stratum_codes), return_inverse=True)
         surv = self.surv.replace(strata=Factor(codes, found.tolist()) if len(found) > 1 else None)
         return Outcome(surv, self.weights, np.zeros(len(self)))
 

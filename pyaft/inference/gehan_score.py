@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, pair_keys
 from pyaft.inference.clusters import Clusters
 from pyaft.models.gehan import Gehan
 
@@ -77,7 +77,7 @@ def _allow_for_strata(model: Gehan, influence: Floats, clusters: Clusters) -> No
     """
     strata = model.strata
     shares = model.weights / np.bincount(strata, model.weights)[strata]
-    units = np.bincount(np.unique(strata * clusters.count + clusters.codes) // clusters.count).astype(float)
+    units = np.bincount(np.unique(pair_keys(strata, clusters.codes)) // clusters.count).astype(float)
     shortfall = np.where(units > 1, 3 / (units * (units + 1)), 0)[strata]
     for column in influence:
         column -= shares * np.bincount(strata, column)[strata] / 2

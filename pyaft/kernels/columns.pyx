@@ -224,7 +224,7 @@ cdef class SparseColumns(Columns):
         self.converted_rows = np.empty(x.shape[0] if self.wide_rows else 0, np.intc)
         self.starts, self.order = x.indptr.astype(np.intp), np.ascontiguousarray(order, np.intp)
         self.rows, self.unordered = len(order), np.zeros(x.shape[0])
-        self.column_of, self.factors = np.arange(x.shape[1]), np.ones(x.shape[1])
+        self.column_of, self.factors = np.arange(x.shape[1], dtype=np.intp), np.ones(x.shape[1])
         self.place_of = np.full(x.shape[0], -1, np.intc)
         self.place_of.base[order] = np.arange(self.rows)
 

@@ -44,7 +44,7 @@ def log_rank(samples: Samples, rho: float = 0) -> RankSums:
     cell = np.ravel_multi_index((groups, surv.stratum_codes), shape)
     exposure = np.append(0, np.cumsum(emphasis * hazard))
     observed, expected = (
-        np.bincount(cell, weights * events, np.prod(shape)).astype(float).reshape(shape)
+        np.bincount(cell, weights * events, shape[0] * shape[1]).astype(float).reshape(shape)
         for events in (surv.status * np.append(0, emphasis)[leave], exposure[leave] - exposure[enter])
     )
     # The hypergeometric covariance of groups g and h is −n_g n_h times this.

@@ -27,7 +27,7 @@ def stable_order(values: Floats) -> Ints:
     rises = np.diff(values[order]) != 0
     if rises.all():
         return order
-    places = np.append(0, np.cumsum(rises)) * len(order)
+    places = np.append(0, np.cumsum(rises, dtype=np.int64)) * len(order)
     return np.sort(places + order) - places
 
 

@@ -99,7 +99,7 @@ class RotatedRidge:
         beta, columns = self.whole.design.gradients(by_row), self.whole.leaders
         beta[:, self.ridged] /= self.ridge
         beta[:, self.free] = free
-        values, starts = beta.take(columns, axis=1).ravel(), len(columns) * np.arange(len(points) + 1)
+        values, starts = beta.take(columns, axis=1).ravel(), len(columns) * np.arange(len(points) + 1, dtype=np.intp)
         out = sparse.csc_matrix((values, np.tile(columns, len(points)), starts), beta.shape[::-1])
         out.eliminate_zeros()
         return out

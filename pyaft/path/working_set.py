@@ -45,7 +45,7 @@ class WorkingSet:
         if isinstance(self.columns, DenseColumns):
             self.design.read_into(self.columns.padded, slots, new)
         elif isinstance(self.columns, SparseColumns):
-            source, factors = self.design.source.copy(), 1 / self.design.scale
+            source, factors = self.design.source.astype(np.intp), 1 / self.design.scale
             source[self.design.rotated] = self.design.stored.shape[1] + np.arange(len(self.design.rotated))
             factors[self.design.rotated] = 1
             self.columns.column_of, self.columns.factors = source[self.column_of], factors[self.column_of]

@@ -146,7 +146,7 @@ class GroupCurves(Printed):
         return self._with_whole_counts(table, ["n", "events"])
 
     def _with_whole_counts(self, table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-        return table.astype(dict.fromkeys(columns, int)) if self.samples.whole_weights else table
+        return table.astype(dict.fromkeys(columns, np.int64)) if self.samples.whole_weights else table
 
     @keywords()
     def summary(self, times: Numbers | None = None, censored: bool = False, *, extend: bool = False) -> Summary:

@@ -72,7 +72,7 @@ class RankTest(Printed):
                 f"failure that anyone outlives. The test has {plural(sums.df, 'degree')} of freedom."
             )
         strata = 0 if samples.surv.strata is None else slice(None)
-        sizes = np.bincount(samples.groups.codes, samples.weights).astype(int)
+        sizes = np.bincount(samples.groups.codes, samples.weights).astype(np.int64)
         obs, exp = sums.observed[:, strata], sums.expected[:, strata]
         return cls(
             sums.chisq,
