@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import pyaft
 from pyaft import estimators
 from pyaft.api.curves import survfit as kaplan_meier
+from pyaft.data.wide import WideTable
 from pyaft.results import (
     additive,
     aft,
@@ -60,12 +61,13 @@ SECTIONS = {
     "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
-    "Gene sets": "read_gmt",
+    "Genotypes and gene sets": "read_bed cbind read_gmt",
     "Validation and selection": "validate compare stabsel multi_split",
     "Solvers and R's generics": "plot_convergence coef predict plot summary",
     "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",
 }
 RESULTS = [
+    WideTable,
     predictor.Predictor,
     model_plots.ModelPlots,
     fit.PathFit,

@@ -60,9 +60,11 @@ from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
 from pyaft.api.selection import multi_split, stabsel
 from pyaft.api.validate import validate
+from pyaft.data.binding import cbind
 from pyaft.data.crisk import Crisk
 from pyaft.data.gene_sets import read_gmt
 from pyaft.data.messages import ConvergenceWarning, DataWarning
+from pyaft.data.plink import read_bed
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv, stratifySurv
 from pyaft.results.comparison import plot_convergence
@@ -84,6 +86,7 @@ __all__ = [
     "ahazpen",
     "assess_glmnet",
     "bic_control",
+    "cbind",
     "coef",
     "compare",
     "cox_zph",
@@ -112,6 +115,7 @@ __all__ = [
     "plot_convergence",
     "plot_risk_groups",
     "predict",
+    "read_bed",
     "read_gmt",
     "sg_control",
     "simulate",

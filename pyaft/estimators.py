@@ -31,10 +31,12 @@ from pyaft.data.aliases import (
     ShortRule,
     Vector,
 )
+from pyaft.data.annotated import is_wide, widened
 from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
+from pyaft.data.storage import dimensions
 from pyaft.data.surv import as_surv, coded_like, like_training
 from pyaft.penalties import Recipe
 from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
@@ -136,6 +138,7 @@ class PenalizedSurvival(BaseEstimator):
 
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
         """Fit the model, with `sample_weight` as its case weights."""
+        X = widened(X, "X")
         validate_data(self, X, skip_check_array=True)
         rule, (at_lambda, tuned) = choice(self.rule, "rule", ("min", "1se")), self.functions
         data, options = self._arguments(X, as_surv(y))
@@ -165,12 +168,14 @@ class PenalizedSurvival(BaseEstimator):
     def _check_features(self, X: Predictors) -> None:
         """scikit-learn's check of names and counts, except where the fit can find its columns by name."""
         check_is_fitted(self)
+        if is_wide(X):
+            return
         if is_frame(X) and self.result_.choose(self._s).schema.coding is not None:
             roles = [given for given in (self.options or {}).values() if isinstance(given, str)]
             needed = set(getattr(self, "feature_names_in_", ())).difference(roles)
             if needed.issubset(as_frame(X, "X").columns):
                 return
-        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and np.ndim(cast(Any, X)) != 2):
+        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and dimensions(X) != 2):
             return  # a single row or column, which the fit checks itself
         validate_data(self, X, reset=False, skip_check_array=True)
 

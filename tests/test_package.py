@@ -51,7 +51,8 @@ def test_imports_form_no_circle():
 
 
 def test_importing_loads_no_optional_library():
-    script = "import sys, pyaft; sys.exit(str({'matplotlib', 'sklearn', 'dask'} & set(sys.modules) or '') or None)"
+    optional = {"matplotlib", "sklearn", "dask", "bed_reader", "anndata"}
+    script = f"import sys, pyaft; sys.exit(str({optional} & set(sys.modules) or '') or None)"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=TOP)
 
 

@@ -19,15 +19,18 @@ from pyaft.data.aliases import (
     Ties,
     Vector,
 )
+from pyaft.data.annotated import is_table, widened
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
-from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.frames import as_frame
 from pyaft.data.keys import as_text, by_name
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.labels import align, is_default
 from pyaft.data.messages import refuse_rows
 from pyaft.data.outcome import Outcome
+from pyaft.data.schema import by_position
 from pyaft.data.storage import as_matrix
 from pyaft.data.surv import Surv, as_surv, coded_like, like_training
+from pyaft.data.wide import WideTable
 from pyaft.models.fine_gray import deviances
 from pyaft.results import metrics
 from pyaft.results.cox import CoxFit, CoxTuned
@@ -94,7 +97,8 @@ def coxnet_deviance(
     given = align({"pred": pred, "x": x, "y": metrics.complete(y), "weights": weights, "offset": offset})
     pred, x, surv, weights, offset = given.values()
     if x is not None:
-        matrix, coef = as_matrix(x, "x"), _coefficients(beta, x)
+        x = widened(x, "x")
+        matrix, coef = by_position(x) if isinstance(x, WideTable) else as_matrix(x, "x"), _coefficients(beta, x)
         check_length(coef, matrix.shape[1], "beta", "columns in x")
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
     pred = np.zeros(len(surv)) if pred is None else pred
@@ -174,8 +178,8 @@ def _concordances(pred: Any, y: Surv, weights: Floats) -> float | Floats:
 
 def _coefficients(beta: Any, x: object) -> Floats:
     """`beta` in the order of the columns of `x`, if both have the same names."""
-    if is_frame(x) and isinstance(beta, pd.Series | pd.DataFrame):
-        names = as_frame(x, "x").columns
+    if is_table(x) and isinstance(beta, pd.Series | pd.DataFrame):
+        names = (x if isinstance(x, WideTable) else as_frame(x, "x")).columns
         if not is_default(beta.index) and set(as_text(names)) == set(as_text(beta.index)):
             beta = by_name(beta, names, "beta")
     return beta.toarray() if sparse.issparse(beta) else as_table(beta)

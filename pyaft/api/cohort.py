@@ -8,9 +8,10 @@ import pandas as pd
 
 from pyaft.api.resampling import Fit, with_subjects
 from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
+from pyaft.data.annotated import frame_for, is_table, widened
 from pyaft.data.factors import Factor
 from pyaft.data.formula.evaluate import Memory, Scope
-from pyaft.data.frames import as_frame, is_frame, with_text_names
+from pyaft.data.frames import as_frame
 from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
 from pyaft.data.study import Reader, aligned_rows, incomplete
@@ -38,7 +39,7 @@ def on_cohort(
     choice = choice_of(fit, s)
     if data is None:
         raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
-    data = as_frame(data, "data") if isinstance(data, dict) else data
+    data = as_frame(data, "data") if isinstance(data, dict) else widened(data, "data")
     model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
     schema, about = model.schema, Description.of(fit, choice)
     if y is None and (schema.coding is None or schema.coding.response is None):
@@ -53,7 +54,7 @@ def on_cohort(
     if schema.strata_levels is not None:
         surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
     vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
-    scope = Scope(with_text_names(as_frame(data, "data")), Memory(), training=False) if is_frame(data) else None
+    scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
     gaps = {
         "the response": incomplete(surv),
         "a predictor": ~np.isfinite(curves.eta),

@@ -65,7 +65,9 @@ class Refitter:
             Design(study.matrix, counted, study.outcome.weights[counted], standardize=False)
         if job is None or learns_outside_terms(study.schema.coding):
             return cls(study, model, s, source=source)
-        return cls(study, model, s, job, Relearner.of(study, source.data) if isinstance(source.x, str) else None)
+        if not isinstance(source.x, str) or study.schema.coding is None:
+            return cls(study, model, s, job)
+        return cls(study, model, s, job, Relearner.of(study, source.evaluated(study.schema.coding)))
 
     def __call__(self, train: Ints, test: Ints, probes: Ints, seed: int, effort: Effort) -> Trial:
         """The fit on the `train` rows, and what it says of the `test` rows and of the `probes`."""
@@ -101,4 +103,4 @@ def _predicted(fit: Fit, choice: dict[str, Any], new: Source) -> SurvivalCurves:
     strata = new.roles.get("strata")
     if isinstance(new.data, Surv) and new.data.strata is not None:
         strata = new.data.to_frame()["strata"].array
-    return predict_rows(fit, new.x if new.table is None else new.table, choice, new.roles.get("offset"), strata)
+    return predict_rows(fit, new.predictors, choice, new.roles.get("offset"), strata)

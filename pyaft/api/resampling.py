@@ -15,9 +15,11 @@ from pyaft.api.job import plan
 from pyaft.api.penaft import penAFT_cv
 from pyaft.api.penwls import penWLS_cv
 from pyaft.data.aliases import Formula, NaAction, RowValues
+from pyaft.data.annotated import frame_for, is_wide, widened
 from pyaft.data.arrays import Ints, as_series, choice
+from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import Factor
-from pyaft.data.formula.encoding import Variables
+from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import names_in
 from pyaft.data.frames import as_frame, is_frame, with_text_names
@@ -26,6 +28,7 @@ from pyaft.data.messages import suggestion, warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.study import Study, aligned_rows, role_columns
 from pyaft.data.surv import Surv, as_surv
+from pyaft.data.wide import WideTable, without
 from pyaft.results.estimate import Estimate
 from pyaft.results.predictor import Predictor
 from pyaft.tuning.repeats import find_repeats
@@ -125,16 +128,31 @@ class Source:
         if isinstance(x, Surv):
             raise TypeError("The response came first, but the matrix form takes X and then the response.")
         if isinstance(x, str):
-            table = with_text_names(as_frame(data, "data"))
+            table = widened(data, "data") if is_wide(data) else with_text_names(as_frame(data, "data"))
             return cls(x, table, {}, na_action).with_roles(roles)
-        x = as_frame(x, "X") if is_frame(x) else x
+        x = as_frame(x, "X") if is_frame(x) else widened(x, "X")
         surv = aligned_rows(x, "X", as_surv(data), {})[0]
         return cls(x, surv.replace(index=None), {}, na_action).with_roles(roles)
 
     @property
+    def predictors(self) -> Any:
+        """The formula's table, or X."""
+        return self.data if isinstance(self.x, str) else self.x
+
+    @property
     def table(self) -> pd.DataFrame | None:
-        table = self.data if isinstance(self.x, str) else self.x
+        """The frame, which of a wide table is only a part."""
+        table = self.predictors.frame if isinstance(self.predictors, WideTable) else self.predictors
         return table if isinstance(table, pd.DataFrame) else None
+
+    def evaluated(self, coding: Coding) -> pd.DataFrame:
+        """The frame, with every column that the coding evaluates."""
+        return frame_for(self.predictors, "data", evaluated_names(coding.terms))
+
+    def without(self, column: str) -> Self:
+        table = self.predictors
+        table = without(table, [column]) if isinstance(table, WideTable) else table.drop(columns=column)
+        return replace(self, data=table) if isinstance(self.x, str) else replace(self, x=table)
 
     @property
     def size(self) -> int:
@@ -144,7 +162,7 @@ class Source:
         given, table = {role: values for role, values in roles.items() if values is not None}, self.table
         if twice := sorted(given.keys() & self.roles.keys()):
             raise RefusedArgument(f"{twice[0]} was given twice: in the model, and beside it.")
-        given = aligned_rows(self.x if table is None else table, "the data", None, given)[1]
+        given = aligned_rows(self.predictors, "the data", None, given)[1]
         named = {} if table is None else role_columns(given, table)
         values = {
             role: each if isinstance(each, str) else as_series(each, role).reset_index(drop=True).rename(None).array
@@ -178,7 +196,7 @@ class Source:
         found = [] if strata is None else [strata]
         if coding is None or table is None:
             return found
-        table = with_text_names(table)
+        table = self.evaluated(coding)
         coding = replace(coding, terms=[term for term in coding.terms if not isinstance(term, str)])
         used = {name for term in coding.terms for node in term for name in names_in(node)}
         scope = Scope(table[[name for name in used if name in table]].iloc[study.kept], coding.memory, training=False)
@@ -191,9 +209,9 @@ class Source:
         if "id" in study.labels and "id" not in roles and "cluster" not in study.labels:
             roles["id"] = study.labels["id"].codes[rows]
         if isinstance(self.x, str):
-            return replace(self, data=self.data.iloc[given], roles=roles)
+            return replace(self, data=self.data.take(given), roles=roles)
         if self.table is not None:
-            x = self.table.iloc[given]
+            x = self.x.take(given)
         else:
             x = study.matrix.read(rows, np.arange(study.matrix.shape[1])).T
         return replace(self, x=x, data=self.data[given], roles=roles)

@@ -147,7 +147,7 @@ def _without_fold_column(source: Source, folds: int | RowValues) -> tuple[Source
     named = [name for side in parse_formula(source.x) for name in names_in(side)] if isinstance(source.x, str) else []
     if given in named or any(isinstance(role, str) and role == given for role in source.roles.values()):
         return source, labels
-    return replace(source, **{"data" if isinstance(source.x, str) else "x": table.drop(columns=given)}), labels
+    return source.without(given), labels
 
 
 def _folds(study: Study, folds: object, repeats: int, rng: np.random.Generator) -> list[Folds]:

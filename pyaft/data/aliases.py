@@ -27,21 +27,28 @@ class Items(Protocol):
 
 
 class Stored(Protocol):
-    """A matrix that is read where it lies: NumPy's, SciPy's sparse ones, Dask's or Zarr's."""
+    """A matrix that is read where it lies: NumPy's, SciPy's sparse ones, Dask's, Zarr's or h5py's."""
 
     @property
     def shape(self) -> tuple[Any, ...]: ...
 
 
 class Frame(Protocol):
-    """A pandas, Polars or Arrow table."""
+    """A pandas, Polars or Arrow table, or what `read_bed` and `cbind` give."""
 
     @property
     def columns(self) -> Any: ...
 
 
+class Annotated(Protocol):
+    """An AnnData."""
+
+    @property
+    def obs(self) -> Any: ...
+
+
 Vector: TypeAlias = ArrayLike | Items
-Table: TypeAlias = Frame | Mapping[str, Any]
+Table: TypeAlias = Frame | Annotated | Mapping[str, Any]
 Predictors: TypeAlias = Table | Stored | Vector
 Formula: TypeAlias = str
 Response: TypeAlias = Stored | Frame | Vector  # a Surv, scikit-survival's array, or a table of time and status

@@ -63,7 +63,9 @@ def call_back(
             f"The float64 copy of {len(rows):,} rows of X for the function {getattr(function, '__name__', 'given')}",
             "Give the function's result in its place, or screen the columns first.",
         )
-        result = call(_copy(matrix, rows, pace))
+        weights = np.zeros(matrix.shape[0])
+        weights[rows] = study.outcome.weights[rows]
+        result = call(_copy(matrix.trained(weights), rows, pace))
         return result.copy() if isinstance(result, np.ndarray | pd.Series) else result  # a view would keep X alive
 
 

@@ -46,7 +46,9 @@ class Design:
         self.matrix, self.rows, self.pace, self.started = matrix, rows, pace, perf_counter()
         self.weights, self.unweighted = weights, bool((weights == 1).all())
         self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
-        self.center, squares = matrix.sums(self._on_all_rows(weights[None])[0], pace)
+        padded = self._on_all_rows(weights[None])[0]
+        self.center, squares = matrix.trained(padded).sums(padded, pace)
+        self.matrix = matrix = matrix.imputed(self.center)
         if not np.isfinite(squares).all():
             raise NonFiniteError(np.flatnonzero(~np.isfinite(squares)))
         self.deviation = np.sqrt(squares / ((weights.sum() - ddof) or 1))

@@ -1,5 +1,6 @@
-"""A frame's design matrix, which is sparse if most of its columns are."""
+"""A table's design matrix. It is sparse if most of a frame's columns are, and refers to a wide table's blocks."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,8 +11,13 @@ from scipy import sparse
 from pyaft.data.arrays import Ints, Mask
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
+from pyaft.data.formula.syntax import Node, names_in
+from pyaft.data.formula.terms import Term
 from pyaft.data.frames import sparse_block, sparse_columns
+from pyaft.data.joined import side_by_side
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.messages import listing
+from pyaft.data.wide import WideTable, block_matrix, block_names
 
 
 class Encoded:
@@ -41,12 +47,51 @@ class Encoded:
         block = self.block if rows is None or len(rows) == self.block.shape[0] else self.block[rows]
         if not names:
             return SparseMatrix(block), self.aside, self.aside
-        places = {name: len(names) + k for k, name in enumerate(self.aside)}
-        dense_terms = (list(run) for _, run in groupby(range(len(names)), owners.__getitem__))
-        order = [k for term in self.terms for k in ([places[term]] if term in places else next(dense_terms))]
+        order = _in_term_order(self.terms, owners, self.aside)
         whole = sparse.hstack([sparse.csc_matrix(values.astype(float)), block], format="csc")
         names, owners = names + self.aside, owners + self.aside
         return SparseMatrix(whole[:, order]), [names[k] for k in order], [owners[k] for k in order]
+
+
+class WideEncoded:
+    """`Encoded`, except that the columns which are not in the scope's frame stay in the blocks of a wide table."""
+
+    def __init__(self, coding: Coding, scope: Scope, table: WideTable) -> None:
+        plain = pd.Index([term for term in coding.terms if isinstance(term, str)], object)
+        self.aside = plain[plain.isin(block_names(table)) & ~plain.isin(scope.frame.columns)]
+        self.terms, aside = coding.terms, set(self.aside.tolist())
+        self.block = block_matrix(table, self.aside) if aside else None
+        self.rest = Encoded(replace(coding, terms=[term for term in coding.terms if term not in aside]), scope)
+        self.variables = self.rest.variables
+
+    def gaps(self) -> dict[str, Mask]:
+        return self.rest.gaps()
+
+    def matrix(self, rows: Ints | None = None) -> tuple[Matrix, list[str], list[str]]:
+        rest, names, owners = self.rest.matrix(rows)
+        if self.block is None:
+            return rest, names, owners
+        block = self.block if rows is None or len(rows) == self.block.shape[0] else self.block.take_rows(rows)
+        aside = self.aside.tolist()
+        if repeated := set(names).intersection(aside):
+            raise ValueError(f"The formula makes duplicate column names: {listing(sorted(repeated))}. Rename a column.")
+        order = _in_term_order(self.terms, owners, aside)
+        whole = side_by_side([rest, block], np.split(np.argsort(order), [len(names)]))
+        names, owners = names + aside, owners + aside
+        return whole, [names[k] for k in order], [owners[k] for k in order]
+
+
+def evaluated_names(terms: Sequence[Term | str], *others: Node | None) -> list[str]:
+    """The names that must be in the frame: those in the `others`, and in any term but a plain column."""
+    nodes = [node for term in terms if not isinstance(term, str) for node in term if len(term) > 1 or node[0] != "name"]
+    return [name for node in (*nodes, *others) if node is not None for name in names_in(node)]
+
+
+def _in_term_order(terms: list[Term | str], owners: list[str], aside: list[str]) -> list[int]:
+    """The order of the formula, for columns of the terms `owners` that are followed by those set `aside`."""
+    places: dict[Term | str, int] = {name: len(owners) + k for k, name in enumerate(aside)}
+    others = (list(run) for _, run in groupby(range(len(owners)), owners.__getitem__))
+    return [k for term in terms for k in ([places[term]] if term in places else next(others))]
 
 
 def _sparse_terms(coding: Coding, frame: pd.DataFrame) -> list[str]:

@@ -1,11 +1,12 @@
 """Pairs the rows of several inputs by their pandas labels."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from pyaft.data.ids import rows_by_id, says_nothing
 from pyaft.data.messages import listing, warn
 
 NUMBER_KINDS = ("integer", "floating", "mixed-integer-float")
@@ -13,8 +14,8 @@ WAY_OUT = "Put them in one order with .loc[], or pass .to_numpy() if the positio
 
 
 def labels_of(values: object) -> pd.Index | None:
-    """The row labels of a Series, a DataFrame or a Surv."""
-    index = getattr(values, "index", None)
+    """The row labels of a Series, a DataFrame, a Surv or an AnnData."""
+    index = values.obs_names if hasattr(type(values), "obs_names") else getattr(values, "index", None)  # type: ignore[attr-defined]
     return index if isinstance(index, pd.Index) else None
 
 
@@ -46,16 +47,26 @@ def align(inputs: Mapping[str, Any], any_order: Collection[str] = ()) -> dict[st
     """The inputs, by name, each in the order of the first one whose labels it shares.
 
     Labels that disagree but cannot be matched get a warning, and their rows stay where they are. So does an input
-    without labels beside one that was moved, unless it is named in `any_order`.
+    without labels beside one that was moved, unless it is named in `any_order`. A wide table leads all the others.
     """
     aligned = dict(inputs)
     leaders: dict[str, pd.Index] = {}
     moved: list[tuple[str, str]] = []
     by_position: list[str] = []
+    sampled = next((name for name, values in inputs.items() if _has_ids(values)), None)
+    if sampled is not None:
+        leaders[sampled] = cast(pd.Index, labels_of(inputs[sampled]))
     for name, values in inputs.items():
         labels = labels_of(values)
         if labels is None:
             if hasattr(values, "__len__") and not isinstance(values, str):
+                by_position.append(name)
+            continue
+        if sampled is not None:
+            if (order := rows_by_id(labels, leaders[sampled], name, sampled)) is not None:
+                aligned[name] = values.take(order)
+                moved.append((name, sampled))
+            elif not labels.equals(leaders[sampled]) and says_nothing(labels):
                 by_position.append(name)
             continue
         leader = next((other for other in leaders if _related(labels, leaders[other])), None)
@@ -72,6 +83,13 @@ def align(inputs: Mapping[str, Any], any_order: Collection[str] = ()) -> dict[st
                 f"{' and '.join(unmatched)} had to be taken in the order of {leader}. Put all in one order."
             )
     return aligned
+
+
+def _has_ids(values: object) -> bool:
+    """Whether it is a wide table or an AnnData whose labels are its samples' ids, which all others must have."""
+    labels = labels_of(values)
+    is_wide = hasattr(type(values), "matches_by_id") or hasattr(type(values), "obs_names")
+    return is_wide and labels is not None and not says_nothing(labels)
 
 
 def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:

@@ -10,6 +10,7 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.formula.response import surv_arguments
 from pyaft.data.formula.syntax import Node, children, names_in
 from pyaft.data.formula.terms import Term
+from pyaft.data.joined import Joined
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix, spans
 from pyaft.data.messages import listing, warn
 from pyaft.data.outcome import Outcome
@@ -53,6 +54,10 @@ def _not_subtracted(node: Node) -> Iterator[str]:
 
 def check_columns(matrix: Matrix, outcome: Outcome, names: pd.Index) -> None:
     """Warn of columns that are the time, its logarithm or the status, in any unit."""
+    if isinstance(matrix, Joined):
+        for part, places, own in matrix.shares(np.arange(len(names))):
+            if len(own) == part.shape[1]:
+                check_columns(part, outcome, names[places[np.argsort(own)]])
     if not isinstance(matrix, DenseMatrix | SparseMatrix):
         return  # a few rows of a chunked matrix can cost a whole pass
     surv = outcome.response()

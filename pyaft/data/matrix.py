@@ -35,6 +35,15 @@ class Matrix(ABC):
     """X as the user gave it. It is only ever read."""
 
     shape: tuple[int, int]
+    imputes = False  # whether it has missing calls, which count as their column's training mean once that is known
+
+    def trained(self, weights: Floats) -> "Matrix":
+        """X with each missing call as its column's mean under these weights."""
+        return self
+
+    def imputed(self, means: Floats) -> "Matrix":
+        """X with each missing call as its column's entry in `means`."""
+        return self
 
     @property
     def entries(self) -> int:
@@ -78,11 +87,15 @@ class Matrix(ABC):
             out[slots[part], : len(rows)] = block
 
     def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
-        """(X[rows] − center) @ coef, reading only the columns with a coefficient. A gap in one of those gives NaN."""
+        """(X[rows] − center) @ coef, reading only the columns with a coefficient. A gap in one of those gives NaN.
+
+        `center` holds the training means, so a missing call adds nothing.
+        """
+        matrix = self if center is None else self.imputed(center)
         rows = np.arange(self.shape[0]) if rows is None else rows
         out, used, by_column = np.zeros((len(rows), coef.shape[1])), distinct(coef.indices), coef.tocsr()
         for part in spans(len(used), COPIED_ENTRIES // max(len(rows), 1)):
-            block, values = self.read(rows, used[part]), by_column[used[part]].toarray()
+            block, values = matrix.read(rows, used[part]), by_column[used[part]].toarray()
             if center is not None:
                 block -= center[used[part], None]
             gaps = ~np.isfinite(block)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pyaft.data.aliases import NaAction, RowValues, Table
+from pyaft.data.annotated import is_table, is_wide
 from pyaft.data.arrays import as_floats, check_length
 from pyaft.data.events import read_events
-from pyaft.data.frames import is_frame
 from pyaft.data.labels import align, shared_labels
 from pyaft.data.leaks import check_logged
 from pyaft.data.messages import refuse_rows
@@ -54,7 +54,7 @@ def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_f
 def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool) -> Study:
     data = rows.data
     if isinstance(first, str):
-        if data is None and (is_frame(second) or isinstance(second, dict)):
+        if data is None and (is_table(second) or isinstance(second, dict)):
             data, second = second, None
         if second is not None:
             raise TypeError("A formula holds the response and the columns. Pass only data= with it.")
@@ -92,7 +92,7 @@ def _log_times(X: Any, logY: object, delta: object, rows: Rows) -> Surv:
     logY, delta = align({"logY": logY, "delta": delta}).values()
     times, (status, censored_code) = as_floats(logY, "logY"), read_events(delta, "delta")
     check_length(status, len(times), "delta", "values in logY")
-    if len(np.shape(X)):
+    if len(np.shape(X)) and not is_wide(X):  # whose rows are matched by id
         check_length(times, np.shape(X)[0], "logY", "rows in X")
     refuse_rows(np.isinf(times), "logY is infinite", "Times must be positive, as logY is their logarithm.")
     if rows.na_action != "omit":

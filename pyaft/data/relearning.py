@@ -88,6 +88,13 @@ class Patched(Matrix):
 
     def __init__(self, base: Matrix, columns: Ints, patch: Matrix) -> None:
         self.base, self.columns, self.patch, self.shape = base, columns, patch, base.shape
+        self.imputes = base.imputes
+
+    def trained(self, weights: Floats) -> "Patched":
+        return Patched(self.base.trained(weights), self.columns, self.patch)
+
+    def imputed(self, means: Floats) -> "Patched":
+        return Patched(self.base.imputed(means), self.columns, self.patch)
 
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
         means, squares = self.base.sums(weights, pace)

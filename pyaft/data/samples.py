@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Formula, Response, RowValues, Table, Vector
+from pyaft.data.annotated import frame_for, is_table, is_wide, widened
 from pyaft.data.arrays import Floats, Ints, Mask, as_series, check_length
 from pyaft.data.factors import FEW_LEVELS, Factor, as_factor, check_text, label, warn_of_twins
 from pyaft.data.formula.encoding import blame
@@ -15,11 +16,12 @@ from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import Node, children, names_in, parse_formula, title, written
 from pyaft.data.formula.terms import DOT, expand
 from pyaft.data.formula.values import is_categorical, is_text
-from pyaft.data.frames import as_frame, is_frame, positions, with_text_names
+from pyaft.data.frames import as_frame, positions, with_text_names
 from pyaft.data.leaks import check_terms
 from pyaft.data.messages import listing, warn
 from pyaft.data.study import Reader, aligned_rows, incomplete, merged, role_columns
 from pyaft.data.surv import Surv, as_surv, with_ties
+from pyaft.data.wide import WideTable
 
 MANY_LEVELS = 20  # beyond this, a column of numbers is more likely a measurement than a set of groups
 Roles: TypeAlias = dict[str, RowValues | None]  # "weights", "strata", "id" and "cluster", where the caller takes them
@@ -79,20 +81,23 @@ def read_samples(
         if data is not None:
             raise TypeError('data= goes with a formula such as "Surv(time, status) ~ sex". With a Surv, pass groups=.')
         return _from_vectors(as_surv(first), groups, roles, na_action or "raise", strata_as)
-    if data is None and (is_frame(groups) or isinstance(groups, Mapping)):
-        return _from_formula(first, as_frame(groups, "data"), roles, na_action or "omit", strata_as)
+    if data is None and (is_table(groups) or isinstance(groups, Mapping)):
+        return _from_formula(first, groups, roles, na_action or "omit", strata_as)
     if groups is not None:
         raise TypeError("A formula holds the response and the groups. Pass only data= with it.")
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
-    return _from_formula(first, as_frame(data, "data"), roles, na_action or "omit", strata_as)
+    return _from_formula(first, data, roles, na_action or "omit", strata_as)
 
 
-def _from_formula(formula: str, data: pd.DataFrame, roles: Roles, na_action: str, strata_as: StrataAs) -> Samples:
-    frame = with_text_names(data)
+def _from_formula(formula: str, data: Any, roles: Roles, na_action: str, strata_as: StrataAs) -> Samples:
+    response, right = parse_formula(formula)
+    if is_wide(data) and "." in names_in(right):
+        raise ValueError("A dot would divide the rows by every column of a wide table. Name the groups' columns.")
+    data = data if is_wide(data) else as_frame(data, "data")
+    frame = frame_for(data, "data", [*names_in(response), *names_in(right)])
     roles = aligned_rows(data, "data", None, roles)[1]
     named = role_columns(roles, frame)
-    response, right = parse_formula(formula)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
     positions(frame, side.removed)
     for term in side.terms:
@@ -144,8 +149,9 @@ def _from_vectors(
     if isinstance(groups, str):
         raise TypeError(f'groups={groups!r} names a column, which needs a formula: "Surv(time, status) ~ {groups}".')
     columns: dict[str, pd.Series] = {}
-    if is_frame(groups) or isinstance(groups, Mapping):
-        table = with_text_names(as_frame(groups, "groups"))
+    if is_table(groups) or isinstance(groups, Mapping):
+        groups = widened(groups, "groups")
+        table = groups.to_frame() if isinstance(groups, WideTable) else with_text_names(as_frame(groups, "groups"))
         surv, roles = aligned_rows(groups, "groups", surv, roles)
         columns = dict(table.items())
     elif groups is not None:

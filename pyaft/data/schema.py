@@ -2,20 +2,21 @@
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.annotated import frame_for, is_table, widened
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length
-from pyaft.data.encoded import Encoded
+from pyaft.data.encoded import Encoded, WideEncoded, evaluated_names
 from pyaft.data.factors import as_factor
 from pyaft.data.foreign import foreign_series
 from pyaft.data.formula.encoding import Coding
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import written
+from pyaft.data.formula.syntax import names_in, written
 from pyaft.data.frames import (
     as_frame,
     is_frame,
@@ -25,12 +26,15 @@ from pyaft.data.frames import (
     sparse_columns,
     with_text_names,
 )
+from pyaft.data.joined import side_by_side
 from pyaft.data.keys import as_text, in_column_order
 from pyaft.data.labels import align, is_default
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing, suggestion, warn
-from pyaft.data.storage import as_matrix
+from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv
+from pyaft.data.variants import Origins, filled
+from pyaft.data.wide import WideTable, frame_with
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +44,15 @@ class NewData:
     matrix: Matrix
     index: pd.Index | None
     scope: Scope | None
+    by_id: bool = False  # whether the index holds a wide table's ids
 
 
 @dataclass(eq=False)
 class Schema:
     """`names` and `terms` give each column's name and term. `coding` is None if X was a bare matrix.
 
-    `integer_names` says that the frame named columns by integers, which `names` may hold as text.
+    `integer_names` says that the frame named columns by integers, which `names` may hold as text. `origins` is for a
+    fit on a wide table.
     """
 
     names: pd.Index
@@ -56,6 +62,7 @@ class Schema:
     has_offset: bool = False
     role_columns: dict[str, str] = field(default_factory=dict)
     integer_names: bool = False
+    origins: Origins | None = None
 
     def select(self, wanted: Any, argument: str) -> Ints:
         """Positions, from positions, a boolean mask, column names or term names."""
@@ -125,6 +132,15 @@ class Schema:
         return found
 
     def read(self, newx: Any) -> NewData:
+        """A missing call in it is NaN until the matrix is `imputed`, or is multiplied with a centre."""
+        new = self._read(widened(newx, "newx"))
+        if self.origins is None:
+            return new
+        return replace(new, matrix=filled(new.matrix, self.names.isin(self.origins.variants.index)))
+
+    def _read(self, newx: Any) -> NewData:
+        if isinstance(newx, WideTable):
+            return self._read_wide(newx)
         if newx is None:
             raise TypeError('Predictions need newx, the rows to predict for. For coefficients, use type="coef".')
         if (series := foreign_series(newx)) is not None:
@@ -135,7 +151,7 @@ class Schema:
             return self._read_frame(as_frame(newx, "newx"))
         if self.coding is not None and (self.coding.response or self.coding.levels):
             raise TypeError("This model encodes columns by name, so newx must be a DataFrame.")
-        if not sparse.issparse(newx) and np.ndim(newx) == 1:
+        if not sparse.issparse(newx) and dimensions(newx) == 1:
             newx = np.reshape(newx, (-1, 1) if len(self.names) == 1 else (1, -1))
         return self._checked(NewData(as_matrix(newx, "newx"), None, None))
 
@@ -150,9 +166,18 @@ class Schema:
 
     def _read_frame(self, frame: pd.DataFrame) -> NewData:
         if self.coding is None:
-            return self._checked(NewData(_by_position(frame), frame.index, None))
+            return self._checked(NewData(by_position(frame), frame.index, None))
         scope = Scope(with_text_names(frame), self.coding.memory, training=False)
         return NewData(Encoded(self.coding, scope).matrix()[0], frame.index, scope)
+
+    def _read_wide(self, table: WideTable) -> NewData:
+        coding = self.coding
+        if coding is None:
+            return self._checked(NewData(by_position(table), table.index, None, by_id=True))
+        needed = evaluated_names(coding.terms, *coding.strata, *coding.offsets)
+        table = table if self.origins is None else self.origins.matched(table, needed)
+        scope = Scope(frame_with(table, [*needed, *self.role_columns.values()]), coding.memory, training=False)
+        return NewData(WideEncoded(coding, scope, table).matrix()[0], table.index, scope, by_id=True)
 
     def _checked(self, new: NewData) -> NewData:
         if new.matrix.shape[1] != len(self.names):
@@ -167,7 +192,10 @@ class Schema:
         if given is None:
             return None
         if new.index is not None:
-            given = align({"newx": pd.DataFrame(index=new.index), f"new{role}": given})[f"new{role}"]
+            rows = pd.DataFrame(index=new.index)
+            given = align({"newx": WideTable(rows, [], rows.columns) if new.by_id else rows, f"new{role}": given})[
+                f"new{role}"
+            ]
         values = as_series([given] * new.matrix.shape[0] if np.ndim(given) == 0 else given, f"new{role}")
         check_length(values, new.matrix.shape[0], f"new{role}")
         return values
@@ -202,9 +230,9 @@ class Schema:
 
     def response(self, data: Any) -> Surv:
         """The formula's left side, on new data."""
-        if self.coding is None or self.coding.response is None or not is_frame(data):
+        if self.coding is None or self.coding.response is None or not is_table(data):
             raise TypeError("The response is needed too: pass it as a Surv.")
-        frame = with_text_names(as_frame(data, "newx"))
+        frame = frame_for(data, "newx", names_in(self.coding.response))
         surv = Scope(frame, self.coding.memory, training=False).response(self.coding.response)
         return surv.replace(index=frame.index)
 
@@ -217,8 +245,13 @@ def _is_whole(item: object) -> TypeGuard[float]:
     return isinstance(item, numbers.Real) and float(item).is_integer()
 
 
-def _by_position(frame: pd.DataFrame) -> Matrix:
-    """A frame's columns as they stand, for a model that knows no names."""
+def by_position(frame: pd.DataFrame | WideTable) -> Matrix:
+    """A table's columns as they stand, for a model that knows no names."""
+    if isinstance(frame, WideTable):
+        parts = [(block.matrix, block.names) for block in frame.blocks]
+        if frame.frame.shape[1] and not frame.annotations:
+            parts.append((by_position(frame.frame), frame.frame.columns))
+        return side_by_side([part for part, _ in parts], [frame.columns.get_indexer(names) for _, names in parts])
     names = frame.columns
     if names.inferred_type == "integer" and not is_default(names) and is_default(names.sort_values()):
         warn(

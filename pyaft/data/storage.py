@@ -5,20 +5,27 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pyaft.data.foreign import library_of
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.sliced import SlicedMatrix, can_slice
+
+
+def dimensions(x: Any) -> int:
+    """np.ndim, which would read all of an array that has only a shape."""
+    return len(x.shape) if hasattr(x, "shape") else np.ndim(x)
 
 
 def as_matrix(x: Any, name: str) -> Matrix:
-    """The interface for an array, a memory map, a sparse matrix, or a Dask or Zarr array. A Matrix is its own.
+    """The interface for an array, a memory map, a sparse matrix, a Dask array, or anything that can be sliced.
 
-    A masked entry is missing.
+    A Matrix is its own. A masked entry is missing.
     """
     if isinstance(x, Matrix):
         return x
-    library = type(x).__module__.split(".")[0]
+    is_dask = library_of(x) == "dask"
     if isinstance(x, list | tuple) and any(np.ma.is_masked(row) for row in x):
         x = np.ma.array(x)
-    if not sparse.issparse(x) and library not in ("dask", "zarr"):
+    if not sparse.issparse(x) and not is_dask and not can_slice(x):
         x = np.asanyarray(x)
         if x.dtype.kind == "O":
             try:
@@ -29,10 +36,10 @@ def as_matrix(x: Any, name: str) -> Matrix:
         raise TypeError(f"{name} must be a matrix of numbers, or a DataFrame; got {getattr(x, 'dtype', type(x))}.")
     if len(x.shape) != 2:
         raise ValueError(f"{name} must be a matrix of rows × columns (two dimensions); got shape {x.shape}.")
-    if library in ("dask", "zarr"):
-        import dask.array
-
+    if is_dask:
         from pyaft.data.chunked import DaskMatrix
 
-        return DaskMatrix(dask.array.from_zarr(x) if library == "zarr" else x)
+        return DaskMatrix(x)
+    if can_slice(x):
+        return SlicedMatrix(x)
     return SparseMatrix(x) if sparse.issparse(x) else DenseMatrix(x)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyaft.data.annotated import widened
 from pyaft.data.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
 from pyaft.data.design import NonFiniteError
-from pyaft.data.encoded import Encoded
+from pyaft.data.encoded import Encoded, WideEncoded
 from pyaft.data.factors import Factor, as_factor, warn_of_twins
 from pyaft.data.foreign import SAVED_INDEX, foreign_series
 from pyaft.data.formula.encoding import Coding, blame
@@ -24,8 +25,11 @@ from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, refuse_rows, warn
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
-from pyaft.data.storage import as_matrix
+from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv, stratifySurv, with_ties
+from pyaft.data.variants import Origins
+from pyaft.data.wide import WideTable
+from pyaft.data.wide_terms import beside, every_column, expand_wide
 
 LABELS = ("foldid", "id", "cluster")  # the roles that put rows in groups
 
@@ -66,15 +70,21 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     """
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
-    original = as_frame(data, "data")
+    data = widened(data, "data")
+    wide = data if isinstance(data, WideTable) else None
+    original = as_frame(data, "data") if wide is None else wide.frame
     frame = with_text_names(original)
     if not len(frame):
         raise ValueError("There is nothing to fit: data has no rows.")
     roles = aligned_rows(data, "data", None, roles)[1]
     named = role_columns(roles, frame)
     response, right = parse_formula(formula)
-    side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
-    positions(frame, side.removed)
+    if wide is None:
+        side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
+        positions(frame, side.removed)
+    else:
+        wide, side = expand_wide(wide, response, right, list(named.values()))
+        frame = wide.frame
     if side.strata and roles.get("strata") is not None:
         raise ValueError("Give strata either in the formula or as strata=, not both.")
     scope = Scope(frame, Memory(), training=True)
@@ -84,13 +94,14 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
         named["cluster"] = str(roles["cluster"].name)
     surv, strata, offset = scope.response(response), scope.strata(side.strata), scope.offset(side.offsets)
     terms = _without_blank_columns(side.terms, frame)
-    coding = Coding.plan(terms, frame, response=response, strata=side.strata, offsets=side.offsets, memory=scope.memory)
+    parts = {"response": response, "strata": side.strata, "offsets": side.offsets, "memory": scope.memory}
+    coding = Coding.plan(terms, frame, beside(wide), **parts)
     gaps = blame(incomplete(surv), [response], scope)
     if strata is not None:
         surv = surv.replace(strata=strata)
         gaps = merged(gaps, blame(strata.codes < 0, side.strata, scope))
     gaps = merged(gaps, blame(np.isnan(offset), side.offsets, scope))
-    study = Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data")
+    study = Reader(surv, roles, scope, named, gaps, offset).encode(coding, na_action or "omit", "The data", wide)
     study.schema.integer_names = has_integer_names(original)
     if not check_terms(response, [*terms, tuple(side.strata), tuple(side.offsets)]):
         check_columns(study.matrix, study.outcome, study.schema.names)
@@ -103,6 +114,7 @@ def from_matrix(
     """A gap in the matrix form is an error unless `na_action` is "omit". If `logged`, the times are logarithms."""
     if isinstance(x, Surv):
         raise TypeError(f"{name} is a Surv, but must hold the predictors. Are the arguments in the right order?")
+    x = widened(x, name)
     if (series := foreign_series(x)) is not None:
         x = series
     surv, roles = aligned_rows(x, name, surv, roles)
@@ -114,7 +126,14 @@ def from_matrix(
         if roles.get("strata") is not None:
             raise ValueError("Give strata either through stratifySurv or as strata=, not both.")
     x = x.to_frame() if isinstance(x, pd.Series) else x
-    if is_frame(x):
+    if isinstance(x, WideTable):
+        check_length(surv, len(x), "The response", f"rows in {name}")
+        named = {role: given for role, given in roles.items() if isinstance(given, str)}
+        x, terms = every_column(x, list(named.values()))
+        coding = Coding.plan(terms, x.frame, beside(x))
+        reader = Reader(surv, roles, Scope(x.frame, coding.memory, training=True), named, gaps, logged=logged)
+        study = reader.encode(coding, na_action or "raise", name, x)
+    elif is_frame(x):
         original = as_frame(x, name)
         check_length(surv, len(original), "The response", f"rows in {name}")
         frame = with_text_names(original)
@@ -127,7 +146,7 @@ def from_matrix(
         if len(study.schema.names) == frame.shape[1] and not coding.levels:
             study.schema.names = original.columns
     else:
-        matrix = as_matrix(np.reshape(x, (-1, 1)) if np.ndim(x) == 1 else x, name)
+        matrix = as_matrix(np.reshape(x, (-1, 1)) if dimensions(x) == 1 else x, name)
         check_length(surv, matrix.shape[0], "The response", f"rows in {name}")
         if na_action == "omit":
             gaps[name] = matrix.rows_with_gaps()
@@ -201,14 +220,17 @@ class Reader:
         warn(f"Dropped {plural(len(self.surv) - len(kept), 'row')} of {len(self.surv)} with missing values ({counts}).")
         return kept
 
-    def encode(self, coding: Coding, na_action: str, name: str) -> Study:
+    def encode(self, coding: Coding, na_action: str, name: str, wide: WideTable | None = None) -> Study:
         assert self.scope is not None
-        encoded = Encoded(coding, self.scope)
+        encoded = Encoded(coding, self.scope) if wide is None else WideEncoded(coding, self.scope, wide)
         self.gaps = merged(self.gaps, encoded.gaps())
+        if isinstance(encoded, WideEncoded) and encoded.block is not None and na_action == "omit":
+            self.gaps = merged(self.gaps, {"the matrix": encoded.block.rows_with_gaps()})
         kept = self.complete_rows(na_action)
         encoded.variables.learn_levels(kept)
         matrix, names, terms = encoded.matrix(kept)
         schema = Schema(pd.Index(names, dtype=object), pd.Index(terms, dtype=object), coding)
+        schema.origins = None if wide is None else Origins.of(wide, schema.names)
         return replace(self.study(matrix, schema, kept, name), index=self.scope.frame.index[kept])
 
     def keep(self, matrix: Matrix, na_action: str, name: str) -> Study:
@@ -235,7 +257,7 @@ class Reader:
         schema.has_offset = "offset" in self.roles
         schema.role_columns = {role: self.named[role] for role in ("offset", "strata") if role in self.named}
         labels = {role: as_factor(self.roles[role]).take(kept).compact() for role in LABELS if role in self.roles}
-        return Study(matrix, outcome, schema, kept, len(self.surv), None, labels, name)
+        return Study(matrix.trained(outcome.weights), outcome, schema, kept, len(self.surv), None, labels, name)
 
 
 def _check_cluster_term(roles: dict[str, Any]) -> None:

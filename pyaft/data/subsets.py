@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyaft.data.arrays import Ints
+from pyaft.data.joined import some_columns
 from pyaft.data.matrix import DenseMatrix
 from pyaft.data.study import Study
 
@@ -23,7 +24,10 @@ def on_rows(study: Study, rows: Ints) -> Study:
 
 
 def on_columns(study: Study, columns: Ints) -> Study:
-    """With a copy of these columns, for fitting only: its schema cannot read new data."""
-    matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), columns).T)
+    """For fitting only: its schema cannot read new data. The columns are copied, unless folds must impute them."""
+    if study.matrix.imputes:
+        matrix = some_columns(study.matrix, columns)
+    else:
+        matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), columns).T)
     schema = replace(study.schema, names=study.schema.names[columns], terms=study.schema.terms[columns])
     return replace(study, matrix=matrix, schema=schema)

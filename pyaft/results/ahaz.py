@@ -229,7 +229,8 @@ class AhazFit(Estimate, Nomograms, Saved):
 
     def _link(self, newx: Predictors | None, newoffset: RowValues | None, coef: Floats) -> tuple[Floats, NewData]:
         new = self.schema.read(newx)
-        return new.matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0] + self.schema.offset(new, newoffset), new
+        link = new.matrix.imputed(self.center).times(sparse.csc_matrix(coef[:, None]))[:, 0]
+        return link + self.schema.offset(new, newoffset), new
 
     def _curves(
         self,

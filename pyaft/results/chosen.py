@@ -98,8 +98,8 @@ class Chosen:
         new = schema.read(newx)
         if newstrata is not None:
             schema.strata(new, newstrata)
-        center = self.path.center if centred else None
-        return new.matrix.times(self.coef, center=center) + schema.offset(new, newoffset)[:, None], new
+        matrix, center = new.matrix.imputed(self.path.center), self.path.center if centred else None
+        return matrix.times(self.coef, center=center) + schema.offset(new, newoffset)[:, None], new
 
     def training_predictor(self, k: int = 0) -> Floats:
         """The training rows' centred Xβ at the k-th λ."""

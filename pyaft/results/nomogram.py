@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.aliases import Numbers, Predictors
+from pyaft.data.annotated import frame_for, is_table
 from pyaft.data.arrays import Floats
+from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import label
-from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import listing
@@ -62,8 +63,10 @@ class Nomogram:
     def of(cls, model: LinearModel, data: Predictors | None) -> Self:
         matrix, table = model.matrix, None
         if data is not None:
-            matrix = model.schema.read(data).matrix
-            table = with_text_names(as_frame(data, "data")) if is_frame(data) or isinstance(data, dict) else None
+            matrix = model.schema.read(data).matrix.imputed(model.center)
+            if is_table(data) or isinstance(data, dict):
+                coding = model.schema.coding
+                table = frame_for(data, "data", [] if coding is None else evaluated_names(coding.terms))
         if matrix is None:
             raise ValueError("A nomogram needs the variables' ranges, and this fit holds no X. Pass it as data=.")
         link = matrix.times(sparse.csc_matrix(model.coef[:, None]))[:, 0]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Any, Literal, Unpack, cast, get_args, overload
+from typing import Literal, Unpack, cast, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from pyaft.data.aliases import (
 from pyaft.data.arrays import Ints, choice
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.messages import listing, plural, warn
+from pyaft.data.storage import dimensions
 from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves, check_curve_type
@@ -231,7 +232,7 @@ class Predictor(ModelPlots, Printed, ABC):
             if s is not None:
                 raise RefusedArgument(f"Both {newx!r} and {s!r} were given as s. New rows go in newx.")
             newx, s = None, cast(Lambda, newx)
-        elif s is None and x is not None and np.ndim(cast(Any, newx)) == 1:
+        elif s is None and x is not None and dimensions(newx) == 1:
             newx, s = None, cast(Lambda, newx)
         self.check_training_data(Refit(x, y, None))
         chosen = self.choose(s, gamma) if ties is None else self.choose(s, gamma).with_ties(ties)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.aliases import Predictors, Response, Table, Vector
+from pyaft.data.annotated import is_table
 from pyaft.data.arrays import Floats, Ints, as_floats, flag
-from pyaft.data.frames import is_frame
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.matrix import SERIAL, Matrix
 from pyaft.data.outcome import Outcome
@@ -39,6 +39,7 @@ def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Fl
     """`matrix` on the training rows, if its column means are the training ones."""
     if matrix is None:
         raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
+    matrix = matrix.imputed(center)
     if len(dropped) and matrix.shape[0] == len(outcome) + len(dropped):
         matrix = matrix.take_rows(np.delete(np.arange(matrix.shape[0]), dropped))
     if matrix.shape[0] == len(outcome):
@@ -54,7 +55,7 @@ def confirm_response(
     """`y`, and the response that a formula finds in the `table`, if there are any."""
     if y is not None and not outcome.is_response(y, dropped):
         raise ValueError("y is not the response that the model was fitted on, in the same order.")
-    if schema.coding is None or schema.coding.response is None or not is_frame(table):
+    if schema.coding is None or schema.coding.response is None or not is_table(table):
         return
     try:
         found = schema.response(table)

@@ -8,6 +8,7 @@ from pyaft.data.formula.evaluate import Memory
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
 from pyaft.data.surv import Surv
+from pyaft.data.variants import Origins
 from pyaft.results.state import record
 
 
@@ -18,6 +19,7 @@ def _surv(**attributes: Any) -> Surv:
 record("Surv", Surv, "time status start strata index censored_code", build=_surv)
 record("Factor", Factor, "codes levels")
 record("Outcome", Outcome, "surv weights offset logged censored_code")
-record("Schema", Schema, "names terms coding strata_levels has_offset role_columns integer_names")
+record("Schema", Schema, "names terms coding strata_levels has_offset role_columns integer_names origins")
+record("Origins", Origins, "names alleles unnamed")
 record("Coding", Coding, "terms response strata offsets levels memory")
 record("Memory", Memory, "states constants")

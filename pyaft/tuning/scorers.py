@@ -135,8 +135,9 @@ class CoxScorer(Scorer):
     def score(self, study: Study, held: Ints, path: Path) -> FoldScore:
         by_subtraction = self.measure == "deviance" and self.grouped
         rows = np.arange(len(study.outcome)) if by_subtraction else held
-        plain = study.matrix.times(path.coef, rows)
-        relaxed = None if path.relaxed is None else study.matrix.times(path.relaxed.coef, rows)
+        matrix = study.matrix.imputed(path.center)
+        plain = matrix.times(path.coef, rows)
+        relaxed = None if path.relaxed is None else matrix.times(path.relaxed.coef, rows)
         outcome, scores, links = study.outcome[held], [], []
         for gamma in self.gammas:
             eta = plain if relaxed is None else gamma * plain + (1 - gamma) * relaxed

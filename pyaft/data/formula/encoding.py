@@ -39,8 +39,9 @@ class Coding:
     memory: Memory = field(default_factory=Memory)
 
     @classmethod
-    def plan(cls, terms: Sequence[Term], frame: pd.DataFrame, **parts: Any) -> "Coding":
-        plain = {("name", name) for name in frame.columns[numeric_columns(frame)].tolist()}
+    def plan(cls, terms: Sequence[Term], frame: pd.DataFrame, beside: Sequence[str] = (), **parts: Any) -> "Coding":
+        """`beside` names more numeric columns, which are not in the frame."""
+        plain = {("name", name) for name in (*frame.columns[numeric_columns(frame)].tolist(), *beside)}
         return cls([term[0][1] if len(term) == 1 and term[0] in plain else term for term in terms], **parts)
 
 

@@ -1,0 +1,114 @@
+"""Sets tables and matrices side by side."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaft.data.aliases import Predictors, Vector
+from pyaft.data.annotated import widened
+from pyaft.data.arrays import as_series
+from pyaft.data.foreign import foreign_series
+from pyaft.data.frames import as_frame, is_frame, with_text_names
+from pyaft.data.ids import refuse_hidden_ids, rows_by_id, says_nothing
+from pyaft.data.messages import listing, warn
+from pyaft.data.storage import as_matrix, dimensions
+from pyaft.data.surv import Surv
+from pyaft.data.wide import Block, WideTable
+
+
+def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:
+    """Tables and matrices side by side, without a copy of any matrix, so that covariates can stand beside a large X.
+
+    The first part that has ids gives the rows and their order. Each later one is matched to it by id, and may have
+    more samples. A part without ids is taken by position.
+
+    Parameters
+    ----------
+    *parts : DataFrame, WideTable, AnnData or matrix
+        A DataFrame's ids are its index. An AnnData gives its variables. The columns of bare matrices are named
+        ``col0``, ``col1`` and so on.
+    **vectors : array-like
+        Further columns, by name.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> pyaft.cbind(pd.DataFrame({"age": [61, 47, 55]}), np.eye(3, 2)).columns.tolist()
+    ['age', 'col0', 'col1']
+    """
+    tables = {f"part {k + 1}": _as_wide(part, f"Part {k + 1} of cbind") for k, part in enumerate(parts)}
+    tables |= {name: _as_wide(as_series(values, name).rename(name), name) for name, values in vectors.items()}
+    if not tables:
+        raise TypeError("cbind needs at least one table or matrix.")
+    matched, index = _matched(tables)
+    blocks, columns, unnamed = [], [], 0
+    for table in matched:
+        renamed: dict[str, str] = {}
+        for block in table.blocks:
+            if block.unnamed:
+                made = _made_names(unnamed, len(block.names))
+                renamed |= zip(block.names, made)
+                block, unnamed = replace(block, names=made), unnamed + len(made)
+            blocks.append(block)
+        columns += [renamed.get(name, name) for name in table.columns.tolist()]
+    names = pd.Index(columns, object)
+    if not names.is_unique:
+        repeated = listing(names[names.duplicated()].unique())
+        raise ValueError(f"The parts of cbind have duplicate column names: {repeated}. Rename or drop them.")
+    frames = [table.frame.reset_index(drop=True) for table in matched if table.frame.shape[1]]
+    frame = pd.concat(frames, axis=1).set_axis(index) if frames else pd.DataFrame(index=index)
+    return WideTable(frame, blocks, names)
+
+
+def _made_names(first: int, size: int) -> pd.Index:
+    return pd.Index([f"col{k}" for k in range(first, first + size)], object)
+
+
+def _as_wide(part: Any, name: str) -> WideTable:
+    part = widened(part, name)
+    if isinstance(part, WideTable):
+        return WideTable(part.frame.iloc[:, :0], part.blocks, part.columns) if part.annotations else part
+    if isinstance(part, Surv):
+        part = part.to_frame()
+    if (series := foreign_series(part)) is not None:
+        part = series
+    if isinstance(part, pd.Series):
+        if part.name is None:
+            raise ValueError(f"{name} is a Series without a name. Pass it by name, as in cbind(X, age=values).")
+        part = part.to_frame()
+    if is_frame(part) or isinstance(part, dict):
+        frame = with_text_names(as_frame(part, name))
+        return WideTable(frame, [], pd.Index(frame.columns.tolist(), object))
+    matrix = as_matrix(np.reshape(part, (-1, 1)) if dimensions(part) == 1 else part, name)
+    names = _made_names(0, matrix.shape[1])
+    return WideTable(pd.DataFrame(index=pd.RangeIndex(matrix.shape[0])), [Block(matrix, names, unnamed=True)], names)
+
+
+def _matched(tables: dict[str, WideTable]) -> tuple[list[WideTable], pd.Index]:
+    """The tables on the same rows, and those rows' ids."""
+    leader = next((name for name, table in tables.items() if not says_nothing(table.index)), next(iter(tables)))
+    index, matched, moved, by_position = tables[leader].index, [], [], []
+    for name, table in tables.items():
+        order = rows_by_id(table.index, index, name.capitalize(), leader)
+        if order is not None:
+            moved.append(name)
+        elif table.blocks and not says_nothing(table.index) and index.name is None and index.dtype.kind in "iu":
+            refuse_hidden_ids(tables[leader].frame, table.index, leader.capitalize())
+            index, leader = (table.index, name) if len(table) == len(index) else (index, leader)  # row numbers give way
+        elif not table.index.equals(index):
+            refuse_hidden_ids(table.frame, index, name.capitalize())
+            by_position.append(name)
+        matched.append(table if order is None else table.take(order))
+        if len(matched[-1]) != len(index):
+            raise ValueError(
+                f"In cbind, {name} has {len(table)} rows, but {leader} has {len(index)}. To match rows by id, give "
+                "each table its samples' ids as its index."
+            )
+    if moved and by_position:
+        warn(
+            f"In cbind, the rows of {moved[0]} were matched to those of {leader} by id. Without ids, "
+            f"{' and '.join(by_position)} had to be taken in the order of {leader}."
+        )
+    return matched, index

@@ -1,0 +1,231 @@
+"""What a fit remembers of a wide table's blocks, and how it finds their columns, and alleles, in a new cohort."""
+
+import copy
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pyaft.data.arrays import Floats, Ints, Mask, distinct
+from pyaft.data.bed import BedMatrix
+from pyaft.data.joined import Joined
+from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace, spans
+from pyaft.data.messages import listing, plural, warn
+from pyaft.data.wide import Block, WideTable, block_names, without
+
+UNSEEN = ("0", ".")  # PLINK's allele for one that no sample has
+COMPLEMENT = str.maketrans("ACGT", "TGCA")
+
+
+def told_apart(name: str, first: str, second: str) -> str:
+    """The name of one of several variants that share one. It is the same whichever allele comes first."""
+    return ":".join([name, *sorted([first.upper(), second.upper()])])
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """The `names` that a fit took from blocks. A variant has its `alleles`, as in "A G"; any other column has "".
+
+    `unnamed` counts the columns of bare matrices, which only their positions identify.
+    """
+
+    names: pd.Index
+    alleles: list[str]
+    unnamed: int
+
+    @classmethod
+    def of(cls, table: WideTable, used: pd.Index) -> Self:
+        """The columns of the blocks that are `used` as they are, or that were copied to the frame to be evaluated."""
+        alleles = np.array([pair for block in table.blocks for pair in _alleles(block)], object)
+        names = block_names(table)
+        kept = (names.isin(used) & ~names.isin(table.frame.columns)) | names.isin(table.copied)
+        return cls(names[kept], alleles[kept].tolist(), _unnamed(table) if kept.any() else 0)
+
+    @property
+    def variants(self) -> pd.Series:
+        """Each variant's alleles, by its name."""
+        alleles = pd.Series(self.alleles, self.names, object)
+        return alleles[alleles != ""]
+
+    def matched(self, table: WideTable, needed: Collection[str]) -> WideTable:
+        """The table, counting the training alleles. A variant that it lacks is `Absent`, or if `needed` an error."""
+        if self.unnamed and _unnamed(table) not in (0, self.unnamed):
+            raise ValueError(f"newx has {_unnamed(table)} columns without names, but the model had {self.unnamed}.")
+        table = without(table, self.names.intersection(block_names(table)).intersection(table.frame.columns))
+        wanted, blocks, tally = self.variants, [], _Tally()
+        for block in table.blocks:
+            blocks.append(_matched(block, wanted, tally) if block.variants is not None and len(wanted) else block)
+        tally.report()
+        present = table.frame.columns.append([block.names for block in blocks])
+        lacking = wanted.index[~wanted.index.isin(present)]
+        if len(lacking):
+            forgives = any(block.forgives for block in blocks)
+            Absent(len(table), lacking, tally.clashes, False).require(lacking.intersection(list(needed)).tolist())
+            blocks.append(Block(Absent(len(table), lacking, tally.clashes, forgives), lacking))
+        return WideTable(table.frame, blocks, table.frame.columns.append([block.names for block in blocks]))
+
+
+def _alleles(block: Block) -> list[str]:
+    if block.variants is None:
+        return [""] * len(block.names)
+    pairs = zip(block.variants["allele_1"].tolist(), block.variants["allele_2"].tolist())
+    shared: dict[str, str] = {}  # a pickle holds each string once
+    return [shared.setdefault(pair, pair) for pair in (f"{first} {second}".upper() for first, second in pairs)]
+
+
+def _unnamed(table: WideTable) -> int:
+    return sum(len(block.names) for block in table.blocks if block.unnamed)
+
+
+def _other_strand(pair: str) -> str:
+    return " ".join(allele.translate(COMPLEMENT)[::-1] for allele in pair.split(" "))
+
+
+def _swapped(pair: str) -> str:
+    return " ".join(pair.split(" ")[::-1])
+
+
+def _agree(one: str, other: str) -> bool:
+    pairs = list(zip(one.split(" "), other.split(" ")))
+    known = [first == second for first, second in pairs if first not in UNSEEN and second not in UNSEEN]
+    return all(known) and (bool(known) or not {*one.split(" ")} & {*other.split(" ")} - {*UNSEEN})
+
+
+class _Tally:
+    """The names of the variants whose alleles were not simply the training ones."""
+
+    def __init__(self) -> None:
+        self.swapped: list[str] = []
+        self.other_strand: list[str] = []
+        self.ambiguous: list[str] = []
+        self.clashes: dict[str, str] = {}
+
+    def judge(self, name: str, new: str, trained: str) -> bool | None:
+        """Whether the `new` alleles are in the other order. None if they are other alleles."""
+        if _other_strand(trained) == _swapped(trained):
+            self.ambiguous.append(name)
+        if new == trained:
+            return False
+        for on_other_strand, pair in enumerate([new, _other_strand(new)]):
+            for swapped, candidate in enumerate([pair, _swapped(pair)]):
+                if _agree(candidate, trained):
+                    self.swapped += [name] * swapped
+                    self.other_strand += [name] * on_other_strand
+                    return bool(swapped)
+        self.clashes[name] = f"{new.replace(' ', '/')} here, but {trained.replace(' ', '/')} in training"
+        return None
+
+    def report(self) -> None:
+        if self.swapped:
+            warn(
+                f"The alleles of {plural(len(self.swapped), 'variant')} are swapped in the new data "
+                f"({listing(self.swapped, 3)}). The allele that was counted in training is counted here too."
+            )
+        if self.other_strand:
+            warn(
+                f"The new data have {plural(len(self.other_strand), 'variant')} on the other strand "
+                f"({listing(self.other_strand, 3)}), whose alleles were matched to their complements."
+            )
+        swapped = set(self.swapped)
+        # Where all the others agree in strand, so do these. Where nothing else is swapped, a swap may be a strand.
+        only_these = swapped.issubset(self.ambiguous)
+        doubtful = [name for name in self.ambiguous if self.other_strand or (only_these and name in swapped)]
+        doubtful = [name for name in doubtful if name not in self.clashes]
+        if doubtful:
+            warn(
+                f"The strand of {plural(len(doubtful), 'variant')} with the alleles A/T or C/G is ambiguous "
+                f"({listing(doubtful, 3)}). They were matched by their letters, which is wrong on the other strand. "
+                "Put both cohorts on one strand, or fit without such variants."
+            )
+
+
+def _matched(block: Block, wanted: pd.Series, tally: _Tally) -> Block:
+    """The block's share of the `wanted` variants, under their training names."""
+    found, alleles = block.names.get_indexer(wanted.index), _alleles(block)
+    columns, names, swapped = [], [], []
+    for name, trained, column in zip(wanted.index.tolist(), wanted.tolist(), found.tolist()):
+        if column < 0:  # the name may be repeated in only one of the two cohorts
+            suffix = told_apart("", *trained.split(" ", 1))
+            alias = name.removesuffix(suffix) if name.endswith(suffix) else name + suffix
+            column = block.names.get_loc(alias) if alias in block.names else -1
+        if column >= 0 and (verdict := tally.judge(name, alleles[column], trained)) is not None:
+            columns.append(column)
+            names.append(name)
+            swapped.append(verdict)
+    assert isinstance(block.matrix, BedMatrix)
+    matrix = block.matrix.take_columns(np.array(columns, np.intp)).other_allele(np.array(swapped, bool))
+    return replace(block, matrix=matrix, names=pd.Index(names, object), variants=None)
+
+
+def filled(matrix: Matrix, marked: Mask) -> Matrix:
+    """With NaN in the `marked` columns taken for a missing call, wherever those do not come from a .bed file."""
+    if isinstance(matrix, Joined):
+        spread = np.zeros(matrix.starts[-1], bool)
+        spread[matrix.source] = marked
+        return Joined(list(map(filled, matrix.parts, np.split(spread, matrix.starts[1:-1]))), matrix.source)
+    return Filled(matrix, marked) if marked.any() and not matrix.imputes else matrix
+
+
+class Filled(Matrix):
+    """New rows of any form, in which NaN is a missing call in the `marked` columns."""
+
+    imputes = True
+
+    def __init__(self, base: Matrix, marked: Mask) -> None:
+        self.base, self.marked, self.shape = base, marked, base.shape
+        self.means: Floats = np.full(base.shape[1], np.nan)
+
+    def imputed(self, means: Floats) -> Self:
+        view = copy.copy(self)
+        view.base, view.means = self.base.imputed(means), np.where(self.marked, means, np.nan)
+        return view
+
+    def take_rows(self, rows: Ints) -> Self:
+        view = copy.copy(self)
+        view.base = self.base.take_rows(rows)
+        view.shape = view.base.shape
+        return view
+
+    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
+        values = self.base.read(rows, columns, pace)
+        return np.where(np.isnan(values), self.means[columns, None], values)
+
+    def _copies(self, pace: Pace) -> Iterator[DenseMatrix]:
+        for part in spans(self.shape[1], COPIED_ENTRIES // self.shape[0]):
+            yield DenseMatrix(self.read(np.arange(self.shape[0]), np.arange(part.start, part.stop), pace).T)
+
+    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
+        means, squares = np.hstack([block.sums(weights, pace) for block in self._copies(pace)])
+        return means, squares
+
+    def cross(self, vectors: Floats, pace: Pace) -> Floats:
+        return np.hstack([block.cross(vectors, pace) for block in self._copies(pace)])
+
+
+class Absent(Filled):
+    """The variants that a new cohort lacks, or has with the alleles in `clashes`. They matter only to a model that
+    gives them a coefficient.
+    """
+
+    def __init__(self, rows: int, names: pd.Index, clashes: dict[str, str], forgives: bool) -> None:
+        super().__init__(DenseMatrix(np.broadcast_to(np.nan, (rows, len(names)))), np.ones(len(names), bool))
+        self.names, self.clashes, self.forgives = names, clashes, forgives
+
+    def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
+        self.require(self.names[distinct(coef.indices)].tolist())
+        return super().times(coef, rows, center)
+
+    def require(self, names: list[str]) -> None:
+        if not names:
+            return
+        lacking, clashing = ([name for name in names if (name in self.clashes) == clash] for clash in (False, True))
+        faults = [f"lack {listing(lacking)}"] if lacking else []
+        faults += [f"have other alleles at {listing(clashing)} ({self.clashes[clashing[0]]})"] if clashing else []
+        problem = f"The model uses {plural(len(names), 'variant')} that the new data cannot supply: they "
+        problem += " and ".join(faults)
+        if not self.forgives:
+            raise ValueError(f'{problem}. To count their calls as missing, use read_bed(path, absent="mean").')
+        warn(f"{problem}. Their calls count as missing.")

@@ -1,0 +1,50 @@
+"""A formula's terms on a wide table. Only the columns that must be evaluated are read into its frame."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from pyaft.data.encoded import evaluated_names
+from pyaft.data.formula.syntax import Node, names_in
+from pyaft.data.formula.terms import RightSide, Term, expand
+from pyaft.data.frames import positions
+from pyaft.data.messages import listing, warn
+from pyaft.data.wide import WideTable, block_names, frame_with, without
+
+
+def expand_wide(table: WideTable, response: Node, right: Node, roles: list[str]) -> tuple[WideTable, RightSide]:
+    """The table, with a frame that can evaluate the formula, and the formula's right side."""
+    mentioned = {*names_in(response), *names_in(right), *roles}
+    table = _unshadowed(table, mentioned)
+    hidden = table.frame.columns.tolist() if table.annotations else []
+    known = table.frame.columns.append(block_names(table)).unique()
+    side = expand(right, (known if hidden else table.columns).tolist(), {*names_in(response), *roles, *hidden})
+    if "." in mentioned and len(twice := table.frame.columns.intersection(block_names(table))):
+        warn(f"{listing(twice)} is in obs and among the variables. It is taken from obs, and the dot leaves it out.")
+    plain = [term[0][1] for term in side.terms if len(term) == 1 and term[0][0] == "name"]
+    positions(pd.DataFrame(columns=known), [*side.removed, *plain])
+    others = [response, *side.strata, *side.offsets, *side.clusters]
+    return _with_copies(table, [*evaluated_names(side.terms, *others), *roles]), side
+
+
+def every_column(table: WideTable, roles: list[str]) -> tuple[WideTable, list[Term]]:
+    """For the matrix form: the table, and a term for each column that plays no role."""
+    table = _with_copies(_unshadowed(table, roles), roles)
+    return table, [(("name", name),) for name in table.columns.tolist() if name not in roles]
+
+
+def beside(table: WideTable | None) -> list[str]:
+    """The names of the numeric columns that are not in the frame."""
+    return [] if table is None else block_names(table).difference(table.frame.columns, sort=False).tolist()
+
+
+def _unshadowed(table: WideTable, mentioned: Iterable[str]) -> WideTable:
+    """An annotation hides the variable of the same name only if it is mentioned."""
+    return without(table, set(table.frame.columns.intersection(block_names(table))).difference(mentioned))
+
+
+def _with_copies(table: WideTable, names: list[str]) -> WideTable:
+    frame = frame_with(table, names)
+    copy = WideTable(frame, table.blocks, table.columns, table.annotations)
+    copy.copied = frame.columns[table.frame.shape[1] :].tolist()
+    return copy
