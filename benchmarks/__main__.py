@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import competing, inference, penalties, registry, resampling, scale, speed, tuning
+from benchmarks import bed, competing, inference, penalties, registry, resampling, scale, speed, tuning
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -32,6 +32,7 @@ SUITES = {
         scale.sparse_cox,
         scale.cores,
         scale.mapped,
+        bed.bed,
         scale.formulas,
     )
 }
