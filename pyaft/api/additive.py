@@ -49,12 +49,8 @@ def penalizing(
     elif alpha is not None or groups is not None or group_weights is not None:
         raise RefusedArgument("This penalty is a control, which has its own alpha, groups and group_weights.")
     else:
-        named, alpha, groups, group_weights = (
-            described.recipe,
-            described.alpha,
-            described.groups,
-            described.group_weights,
-        )
+        named, alpha = described.recipe, described.alpha
+        groups, group_weights = described.groups, described.group_weights
     return Penalizing(
         penalty=named,
         alpha=1 if alpha is None else alpha,

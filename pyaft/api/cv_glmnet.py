@@ -148,9 +148,8 @@ def cv_glmnet(
         na_action=na_action,
     )
     solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)
-    controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it).merged(
-        solving, model
-    )
+    controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it)
+    controls = controls.merged(solving, model)
     study = read_study(x, y, rows, "x")
     learner = cox.learner(
         model,

@@ -109,7 +109,7 @@ def glmnet(
     dfmax : int, optional
         End the path once the model has more variables than this.
     pmax : int, optional
-        End the path before more variables than this have ever entered.
+        End the path before more variables than this have ever entered: by default, twice `dfmax` and 20 more.
     exclude : list or function, optional
         Columns to leave out, or a function of ``(x, y, weights)`` that picks them anew in each fold.
     penalty_factor : array-like, optional
@@ -157,9 +157,8 @@ def glmnet(
     model = cox.model(family, cox_ties)
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, takes_competing=True, na_action=na_action)
     solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)
-    controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it).merged(
-        solving, model
-    )
+    controls = cox.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it)
+    controls = controls.merged(solving, model)
     study = read_study(x, y, rows, "x")
     learner = cox.learner(
         model,

@@ -89,9 +89,9 @@ def stabsel(
     ['karno']
     """
     chosen = _model(stabsel, model, options, unpenalized, groups)
-    for name in [name for name in TUNING if name in chosen.options][:1]:
+    if refused := [name for name in TUNING if name in chosen.options]:
         raise RefusedArgument(
-            f"stabsel takes the first q variables of a path and tunes nothing, so it takes no {name}."
+            f"stabsel takes the first q variables of a path and tunes nothing, so it takes no {refused[0]}."
         )
     job, rng, pairs = _job(chosen, formula, data, y, id, na_action), generator(random_state), count(B, "B")
     if len(job.learner.problems) > 1:
@@ -161,7 +161,7 @@ def multi_split(
     if rivals and candidates.grouped:
         raise RefusedArgument("rivals compares single columns, so it cannot go with groups.")
     free, each = len(candidates.free), sample_splitting.EVENTS_A_COLUMN
-    reason = f"The testing half needs {each} for each column" + f", and {free} are unpenalized" * bool(free)
+    reason = f"The testing half needs {each} for each column" + (f", and {free} are unpenalized" if free else "")
     _require_events(job, 2 * each * (free + 1), f"{reason}.")
     draws = [(halves(study, rng), int(rng.integers(2**31))) for _ in range(splits)]
     fits = [partial(sample_splitting.one_split, job.learner, study, candidates, rivals, *draw) for draw in draws]

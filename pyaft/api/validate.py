@@ -104,7 +104,7 @@ def validate(
         unused = {"model": not isinstance(model, str) or model != "cox", "folds": not np.array_equal(folds, FOLDS)}
         unused |= {"repeats": repeats != 1, "random_state": random_state is not None, "n_jobs": n_jobs is not None}
         unused |= {"progress": progress is not None} | dict.fromkeys(options, True)
-        for name in [name for name, given in unused.items() if given][:1]:
+        if name := next((name for name, given in unused.items() if given), None):
             hint = " Pass the response as y=." if name == "model" else ""
             raise RefusedArgument(f"A finished fit is scored as it is, so validate takes no {name} with it.{hint}")
         return on_cohort(formula, data, y, roles, s, times, na_action)
@@ -195,8 +195,9 @@ def _result(
     models = [trial.held for trial in fitted if len(trial.held.rows)]
     scored = follow_up.take(np.concatenate([model.rows for model in models]))
     probed = [[trial.probed for trial in trials[k * size : (k + 1) * size] if trial] for k in range(repeats)]
+    how_often = f", {repeats} times" if repeats > 1 else ""
     return Validation(
-        title=f"{fitted[0].about.title}, by nested {size}-fold cross-validation" + f", {repeats} times" * (repeats > 1),
+        title=f"{fitted[0].about.title}, by nested {size}-fold cross-validation{how_often}",
         follow_up=follow_up,
         models=models,
         predictions=pd.DataFrame(risks, index).mean(axis=1).rename("risk"),

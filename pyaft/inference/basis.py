@@ -26,6 +26,12 @@ class Basis:
     back: Floats
     information: Floats
 
+    def on_columns(self, values: Floats, columns: int) -> Floats:
+        """Coefficients on the basis, or rows of them, as those of all the columns. One that was left out gets 0."""
+        out = np.zeros((columns, *values.shape[1:]))
+        out[self.kept] = self.back @ values
+        return out
+
 
 def find_basis(at: PartialLikelihood, columns: Floats, center: Floats) -> Basis:
     """The `columns` have had `center` subtracted, which tells how many digits they lost. They are left as they are."""

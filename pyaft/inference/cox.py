@@ -88,18 +88,12 @@ def solve(study: Study, settings: Settings) -> CoxSolution:
         dominated = basis.kept[clusters.dominated(columns, model.weights)[basis.kept]]
         middle = _middle(at, basis, clusters)
         root, wald = found.root @ (found.root.T @ square_root(middle)), quadratic_form(pull, middle)
-
-    def on_columns(values: Floats) -> Floats:
-        out = np.zeros((len(columns), *values.shape[1:]))
-        out[basis.kept] = basis.back @ values
-        return out
-
-    coef = on_columns(found.coef)
+    coef = basis.on_columns(found.coef, len(columns))
     eta = predictor(study.matrix, design, columns, coef)
     return CoxSolution(
         coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
-        root=on_columns(root),
-        naive_root=on_columns(naive_root),
+        root=basis.on_columns(root, len(columns)),
+        naive_root=basis.on_columns(naive_root, len(columns)),
         infinite=infinite,
         dominated=np.setdiff1d(dominated, infinite),
         steps=found.steps,

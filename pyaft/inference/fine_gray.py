@@ -50,9 +50,8 @@ def solve(study: Study, labels: Ints, most_steps: int, threads: int) -> FineGray
     found, clusters = maximize(at, basis, most_steps), Clusters.of(labels[model.order])
     middle = clusters.cross_product(influences(model, at, basis.values))
     infinite = infinite_columns(at, basis, found)
-    coef, root = np.zeros(len(columns)), np.zeros((len(columns), len(basis.kept)))
-    coef[basis.kept] = basis.back @ found.coef
-    root[basis.kept] = basis.back @ found.root @ (found.root.T @ square_root(middle))
+    coef = basis.on_columns(found.coef, len(columns))
+    root = basis.on_columns(found.root @ (found.root.T @ square_root(middle)), len(columns))
     return FineGraySolution(
         coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
         root=root,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.models.additive import Additive
 from pyaft.models.base import Model
 from pyaft.models.cox import Cox

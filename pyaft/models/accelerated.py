@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.data.surv import Surv
 from pyaft.models.base import Baseline, Model, PathStart
 from pyaft.models.kaplan_meier import KaplanMeier

@@ -7,7 +7,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
 from pyaft.data.matrix import LEAST_COLUMNS, SPARSE_ENTRIES, SparseMatrix, spans
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.kernels.smooth import QuadraticLoss
 from pyaft.models.base import CACHED_ENTRIES, Baseline, Model
 from pyaft.models.kaplan_meier import HALF

@@ -9,7 +9,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
 from pyaft.data.matrix import LEAST_COLUMNS, spans
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.kernels.smooth import SmoothLoss
 
 CACHED_ENTRIES = 1 << 17  # of X, that are read at a time; it sets the speed only

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.kernels.cox import CoxLoss
 from pyaft.kernels.risk_sets import RiskSets
 from pyaft.models.base import Baseline, Model
@@ -42,9 +42,8 @@ class Cox(Model):
         shares = counts if ties == "efron" else np.minimum(counts, 1)
         self.term_bin = np.repeat(np.arange(len(counts), dtype=np.intc), shares)
         self.term_weight = failed[self.term_bin] / shares[self.term_bin]
-        self.term_fraction = (np.arange(len(self.term_bin)) - (np.cumsum(shares) - shares)[self.term_bin]) / shares[
-            self.term_bin
-        ]
+        place_in_bin = np.arange(len(self.term_bin)) - (np.cumsum(shares) - shares)[self.term_bin]
+        self.term_fraction = place_in_bin / shares[self.term_bin]
         self.tied_rows = np.flatnonzero((status == 1) & (shares[self.timeline.leave] > 1)).astype(np.intc)
         # The infimum of the loss, where each event dominates its risk set.
         self.saturated = float(self.term_weight @ np.log(failed[self.term_bin] * (1 - self.term_fraction)))

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import Matrix
-from pyaft.data.study import Outcome, Study
+from pyaft.data.outcome import Outcome
+from pyaft.data.study import Study
 from pyaft.models import additive_sums
 from pyaft.models.additive import Additive
 

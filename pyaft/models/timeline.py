@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.data.surv import Surv
 from pyaft.kernels.risk_sets import RiskSets
 

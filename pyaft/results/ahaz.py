@@ -12,8 +12,9 @@ from pyaft.data.arrays import Floats, Ints, choice, per_column
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, warn
+from pyaft.data.outcome import Outcome
 from pyaft.data.schema import NewData, Schema
-from pyaft.data.study import Outcome, Study
+from pyaft.data.study import Study
 from pyaft.models.additive import Additive
 from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
 from pyaft.results.additive import CumulativeHazard, on_rows_of

@@ -11,8 +11,8 @@ from scipy import sparse
 from pyaft.data.aliases import Coefficients, Predictions, Predictors, RowValues, Ties
 from pyaft.data.arrays import Floats, Ints, choice
 from pyaft.data.keywords import RefusedArgument
+from pyaft.data.outcome import Outcome
 from pyaft.data.schema import NewData, Schema
-from pyaft.data.study import Outcome
 from pyaft.models import ModelSpec
 from pyaft.models.base import Model
 from pyaft.path.solutions import Path

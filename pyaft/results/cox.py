@@ -57,14 +57,7 @@ class CoxFit(PathFit):
 
     @property
     def relaxed(self) -> "CoxFit | None":
-        return (
-            None
-            if self.path.relaxed is None
-            else replace(
-                self,
-                path=self.path.relaxed,
-            )
-        )
+        return None if self.path.relaxed is None else replace(self, path=self.path.relaxed)
 
     def predict_own(
         self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
@@ -178,9 +171,8 @@ class CoxTuned(TunedFit):
             return super().choose(s, gamma, refit)
         rule = self.rule(s)
         if isinstance(gamma, str):
-            gamma = getattr(
-                self, choice(gamma.replace("_", "."), "gamma", ("gamma.min", "gamma.1se")).replace(".", "_")
-            )
+            name = choice(gamma.replace("_", "."), "gamma", ("gamma.min", "gamma.1se"))
+            gamma = self.gamma_min if name == "gamma.min" else self.gamma_1se
         elif gamma is None:
             gamma = self.gamma_min if rule == "min" else self.gamma_1se
         return self.fit.choose(s if rule is None else self.fit.lambda_[self._pair(rule)[1]], gamma, refit)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.keywords import keywords
-from pyaft.data.study import Outcome
+from pyaft.data.outcome import Outcome
 from pyaft.models.additive import Additive
 from pyaft.results import plots
 from pyaft.results.tables import Printed

@@ -150,9 +150,9 @@ def curves_type(model: type[Model]) -> type[SurvivalCurves]:
 def check_curve_type(type: str, times: Numbers | None, model: type[Model]) -> None:
     """A model's curves go by one name among the types of prediction, and only they take `times`."""
     own = "incidence" if model.competing else "survival"
-    if type == "survival" != own:
+    if type == "survival" and model.competing:
         raise ValueError(f'{NO_SURVIVAL} Use type="incidence".')
-    if type == "incidence" != own:
+    if type == "incidence" and not model.competing:
         raise ValueError('type="incidence" needs a Fine-Gray fit. To combine cause-specific fits, use pyaft.incidence.')
     if (times is None) == (type == own):
         raise RefusedArgument(f'type="{own}" needs times=, and no other type takes it.')

@@ -12,8 +12,9 @@ from pyaft.data.aliases import Gamma, Lambda, Predictors, Response
 from pyaft.data.arrays import Floats, Ints, Mask, distinct, number
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import listing, plural, warn
+from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
-from pyaft.data.study import Outcome, Study
+from pyaft.data.study import Study
 from pyaft.data.surv import Surv
 from pyaft.models import ModelSpec
 from pyaft.path import runs

@@ -136,7 +136,9 @@ class StabilitySelection(Resampled):
         """
         shown, labels = self._ranked.iloc[: count(top, "top")], plots.Labels(title, xlab, ylab)
         line = f"Cutoff {self.cutoff:.3g}, for a PFER of at most {self.PFER:.2g}"
-        xlabel = "Selection frequency" + f" (highest {top} of {len(self.frequency)})" * (top < len(self.frequency))
+        xlabel = "Selection frequency"
+        if top < len(self.frequency):
+            xlabel += f" (highest {top} of {len(self.frequency)})"
         ax = plots.axes(ax, xlabel, self._noun.capitalize(), _height(len(shown)), labels)
         ax.set_xlim(0, 1.02)
         return ranking(ax, shown, len(self.selected), self.cutoff, line)
@@ -217,7 +219,9 @@ class MultiSplit(Resampled):
             The most candidates to draw.
         """
         alpha, shown = number(alpha, "alpha", 0, 1, "()"), self._ranked["p"].iloc[: count(top, "top")]
-        xlabel = "−log₁₀ adjusted p" + f" (smallest {top} p-values of {len(self.table)})" * (top < len(self.table))
+        xlabel = "−log₁₀ adjusted p"
+        if top < len(self.table):
+            xlabel += f" (smallest {top} p-values of {len(self.table)})"
         ax = plots.axes(ax, xlabel, self._noun.capitalize(), _height(len(shown)), plots.Labels(title, xlab, ylab))
         heights, level = -np.log10(shown.clip(lower=SMALLEST_P)), -np.log10(alpha)
         ax.set_xlim(0, 1.1 * max(heights.max(), level))
