@@ -216,3 +216,39 @@ def test_the_dot_leaves_out_an_offsets_variable_unless_it_is_named():
     named = pyaft.coxph("Surv(time, status) ~ . + sex + offset(sex)", frame).coef()
     in_r = {"age": 0.01106676, "ph.ecog": 0.46372848, "sex": -1.55261240}  # of `. + offset(sex)`
     assert named.to_dict() == pytest.approx(in_r, abs=1e-7)
+
+
+DATED = TABLE.assign(day=pd.Timestamp("2005-01-01") + pd.to_timedelta(np.arange(24) * 200, "D"))
+
+
+@pytest.mark.parametrize("right", ["I(day > 2010)", "I(2010.5 <= day)", "I(day == x)", "I(day != TRUE)"])
+def test_a_date_is_not_compared_with_a_number(right):
+    with pytest.raises(ValueError, match="a date cannot be compared with a number"):
+        study_of(right, DATED)
+
+
+def test_a_date_is_compared_with_text_and_may_be_missing_in_new_data():
+    study = study_of('I(day > "2010-01-01") + I(day < end)', DATED.assign(end=pd.Timestamp("2007-01-01")))
+    assert study.matrix.values.sum(axis=0).tolist() == [14, 4]
+    assert np.isnan(study.schema.read(DATED[:1].assign(end=np.nan)).matrix.values[0, 1])
+
+
+def test_nan_is_missing_among_a_factors_levels_and_labels():
+    with pytest.warns(pyaft.DataWarning, match="Dropped"):
+        assert_array_equal(values_of("factor(k, c(0, 1, NaN))"), values_of("factor(k, c(0, 1, NA))"))
+    with pytest.warns(pyaft.DataWarning, match="Dropped"):
+        assert_array_equal(values_of("factor(k, 0:2, c(5, NaN, 7))"), values_of("factor(k, 0:2, c(5, NA, 7))"))
+
+
+def test_a_whole_number_too_long_for_a_float_is_infinite():
+    assert_array_equal(values_of(f"pmin(x, {'9' * 5000})"), values_of("x"))
+
+
+def test_one_value_has_no_standard_deviation():
+    with pytest.raises(ValueError, match="at least two values"):
+        study_of("I(x / sd(1))")
+
+
+def test_a_code_of_crisk_is_evaluated_without_numpys_warnings():
+    with pytest.raises(ValueError, match="single codes"):
+        from_formula("Crisk(time, k, cencode = log(x)) ~ y", TABLE, {}, None)

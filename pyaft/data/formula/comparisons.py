@@ -66,7 +66,7 @@ def compare(state: State, words: Words, symbol: str, left: Value, right: Value) 
     if "order" in state:
         result = test(*_ranks(state["order"], left, right))
     elif _is_date(left) or _is_date(right):
-        result = test(pd.to_datetime(left), pd.to_datetime(right))
+        result = test(_as_dates(left), _as_dates(right))
     elif state["text"] and equality:
         result = test(_same_text(words, left, right), True)
     else:
@@ -76,6 +76,15 @@ def compare(state: State, words: Words, symbol: str, left: Value, right: Value) 
 
 def _is_date(value: Value) -> bool:
     return isinstance(value, pd.Series) and value.dtype.kind == "M"
+
+
+def _as_dates(value: Value) -> Value:
+    """pandas would read a number as nanoseconds since 1970, so that every date came after 2010."""
+    cells = value if isinstance(value, pd.Series) else pd.Series([value])
+    known = cells.dropna()
+    if len(known) and (known.dtype.kind in "biuf" or isinstance(value, int)):
+        raise ValueError('a date cannot be compared with a number. Write the date as text, such as "2010-01-01"')
+    return pd.to_datetime(value)
 
 
 def _as_numbers(left: pd.Series, right: Value) -> tuple[Value, Value]:

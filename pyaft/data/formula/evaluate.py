@@ -148,10 +148,11 @@ class Scope:
             return function(*supplied, *arguments, **keywords)
 
     def response(self, node: Node) -> Surv:
-        given = {
-            key: self.value(argument) if key in ("type", "failcode", "cencode") else self._series(argument)
-            for key, argument in surv_arguments(node).items()
-        }
+        with np.errstate(all="ignore"):
+            given = {
+                key: self.value(argument) if key in ("type", "failcode", "cencode") else self._series(argument)
+                for key, argument in surv_arguments(node).items()
+            }
         if node[1] == "Crisk":
             return competing_response(given, self._state(node), self.training)
         if "event" in given:

@@ -54,7 +54,7 @@ def factor(
         levels = constants(levels, "levels")
         codes = words.find(x, levels, others_are_false=False)
     dropped = (match_levels(x, levels, excluded) >= 0).tolist()
-    kept = [k for k, level in enumerate(levels) if level is not None and not dropped[k]]
+    kept = [k for k, level in enumerate(levels) if not pd.isna(level) and not dropped[k]]
     places = np.full(len(levels) + 1, -1)
     places[kept] = np.arange(len(kept))
     names: list[Constant] = [levels[k] for k in kept] if is_null(labels) else constants(labels, "labels")
@@ -67,8 +67,8 @@ def _labelled(codes: Ints, names: Sequence[Constant], size: int, ordered: bool) 
     """Levels that share a name are merged."""
     if len(names) != size:
         raise ValueError(f"there are {len(names)} labels for {size} levels")
-    position = {name: k for k, name in enumerate(dict.fromkeys(name for name in names if name is not None))}
-    places = np.array([-1 if name is None else position[name] for name in names] + [-1])
+    position = {name: k for k, name in enumerate(dict.fromkeys(name for name in names if not pd.isna(name)))}
+    places = np.array([-1 if pd.isna(name) else position[name] for name in names] + [-1])
     return categorical(places[codes], list(position), ordered)
 
 

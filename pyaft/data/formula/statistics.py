@@ -39,7 +39,12 @@ def median(state: State, x: Value, na_rm: bool = True) -> Value:
 
 
 def sd(state: State, x: Value, na_rm: bool = True) -> Value:
-    return _learned(state, lambda cells: np.std(cells, ddof=1), (x,), na_rm)
+    def deviation(cells: Floats) -> float:
+        if len(cells) < 2:
+            raise ValueError("it needs at least two values")
+        return float(np.std(cells, ddof=1))
+
+    return _learned(state, deviation, (x,), na_rm)
 
 
 def smallest(state: State, *values: Value, na_rm: bool = True) -> Value:

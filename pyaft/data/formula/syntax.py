@@ -20,6 +20,7 @@ TOKEN = re.compile(
 )
 CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "NA": None, "Inf": float("inf")}
 SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
+MOST_DIGITS = 308  # a longer whole number would overflow a float, so as in R it is infinite
 SUM, SIGN, NOT, COMPARISON = 5, 9, 3, 4
 CHAINED = ("|", "&", "*", "/", ":")
 BINDING = {"|": 1, "&": 2, "+": SUM, "-": SUM, "*": 6, "/": 6, "%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10}
@@ -141,7 +142,7 @@ def _token(match: tuple[str, ...]) -> Node:
     if mark:
         return ("mark", SYNONYMS.get(mark, mark))
     if number:
-        return ("value", int(number) if number.isdigit() else float(number))
+        return ("value", int(number) if number.isdigit() and len(number) <= MOST_DIGITS else float(number))
     if text:
         return ("value", text[1:-1])
     return ("value", CONSTANTS[name]) if name in CONSTANTS else ("name", name or quoted)
