@@ -68,8 +68,8 @@ def are_sets(groups: object, schema: Schema) -> bool:
 def members(sets: Mapping[Any, Any] | pd.Series, schema: Schema) -> dict[Any, Ints]:
     """Each set's columns, which may be none. One warning counts the names that are not in the data."""
     counts = Counter(label(name) for name, _ in sets.items())
-    for name in [name for name, count in counts.items() if count > 1][:1]:
-        raise ValueError(f"groups has two sets called {name!r}.")
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise ValueError(f"groups has two sets called {repeated[0]!r}.")
     columns_of, absent, size = _columns_by_name(schema), set(), len(schema.names)
     found: dict[Any, Ints] = {}
     by_position = not any(name.isdecimal() for name in columns_of)

@@ -105,7 +105,8 @@ class Schema:
             return True
         if not all(0 <= integer < len(terms) for integer in integers):
             return bool(named)
-        for integer in [integer for integer in named if terms[integer] != str(integer)][:1]:
+        if doubtful := [integer for integer in named if terms[integer] != str(integer)]:
+            integer = doubtful[0]
             warn(
                 f"{argument} has {integer}, which was read as a position (the column {listing(self.names[[integer]])})"
                 f", but is also a column's name. Write {str(integer)!r} for the name, or a boolean mask for positions."
