@@ -14,10 +14,11 @@ from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.frames import as_frame
 from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
-from pyaft.data.study import Reader, aligned_rows, incomplete
+from pyaft.data.schema import Schema
+from pyaft.data.study import Reader, Study, aligned_rows, incomplete
 from pyaft.data.surv import Surv
 from pyaft.inference.follow_up import FollowUp
-from pyaft.results.curves import some_curves
+from pyaft.results.curves import SurvivalCurves, some_curves
 from pyaft.results.held_out import Description, HeldOut, choice_of, default_times, predict_rows
 from pyaft.results.predictor import Predictor
 from pyaft.results.validation import Validation
@@ -53,17 +54,7 @@ def on_cohort(
         raise ValueError(f"y has length {len(surv)}, but data has {len(curves)} rows.")
     if schema.strata_levels is not None:
         surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
-    vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
-    scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
-    gaps = {
-        "the response": incomplete(surv),
-        "a predictor": ~np.isfinite(curves.eta),
-        "the stratum": surv.stratum_codes < 0,
-    }
-    study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action or "omit", "data")
-    if curves.index is not None:
-        study = replace(study, index=curves.index[study.kept])
-    study = with_subjects(study, "They count as one in the intervals.")
+    study = _scored_rows(data, schema, surv, curves, roles, na_action or "omit")
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
     held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), about.effect).complete()
     if len(held.rows) < len(study.kept):
@@ -93,6 +84,28 @@ def on_cohort(
         nested=False,
         notes=notes,
     )
+
+
+def _scored_rows(
+    data: Any,
+    schema: Schema,
+    surv: Surv,
+    curves: SurvivalCurves,
+    roles: dict[str, RowValues | None],
+    na_action: NaAction,
+) -> Study:
+    """Those that have a response and a prediction, with their weights and subjects."""
+    vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
+    scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
+    gaps = {
+        "the response": incomplete(surv),
+        "a predictor": ~np.isfinite(curves.eta),
+        "the stratum": surv.stratum_codes < 0,
+    }
+    study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action, "data")
+    if curves.index is not None:
+        study = replace(study, index=curves.index[study.kept])
+    return with_subjects(study, "They count as one in the intervals.")
 
 
 def _on_units(new: Surv, trained: Surv) -> list[str]:

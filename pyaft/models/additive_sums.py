@@ -68,8 +68,9 @@ def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
     """The first column that the earlier ones, or the risk sets alone, explain."""
     unit = 1 / np.sqrt(np.maximum(columns**2 @ (model.weights * model.exposure), np.finfo(float).tiny))
     factor, failed = lapack.dpotrf(unit[:, None] * D * unit)
-    weak = np.flatnonzero(np.diag(factor)[: failed - 1 if failed else None] ** 2 <= COLLINEAR)
-    return int(weak[0]) if len(weak) else failed - 1 if failed else None
+    broke_down = failed - 1 if failed else None  # LAPACK counts from 1
+    weak = np.flatnonzero(np.diag(factor)[:broke_down] ** 2 <= COLLINEAR)
+    return int(weak[0]) if len(weak) else broke_down
 
 
 def adjusted(model: Additive, design: Design, chosen: Ints) -> dict[str, Floats]:

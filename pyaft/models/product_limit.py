@@ -97,7 +97,8 @@ def _crossing(time: Floats, curve: Floats, height: float, to_the_end: bool) -> f
     if not len(reached):
         return np.nan
     below = np.flatnonzero(curve < height - LEVEL)
-    end = below[0] if len(below) else -1 if to_the_end else reached[0]
+    if_never_below = -1 if to_the_end else reached[0]
+    end = below[0] if len(below) else if_never_below
     return float(time[reached[0]] + time[end]) / 2
 
 

@@ -67,8 +67,10 @@ class GroupCurves(Printed):
         return product_limit(surv, weights, samples.continued(rows), confidence, self._clusters(rows))
 
     def _clusters(self, rows: Ints) -> Ints | None:
+        if not self.robust:
+            return None
         labels = self.samples.subjects if self.samples.clusters is None else self.samples.clusters
-        return None if not self.robust else rows if labels is None else labels[rows]
+        return rows if labels is None else labels[rows]
 
     @classmethod
     def of(cls, samples: Samples, confidence: Confidence, robust: bool | None) -> Self:

@@ -113,7 +113,9 @@ def ifelse(test: Value, yes: Value, no: Value) -> Value:
     if any(np.ndim(branch) == 2 for branch in branches):
         raise ValueError("yes and no must each be a single column or value")
     if not isinstance(test, pd.Series):
-        return None if test is pd.NA else yes if test else no
+        if test is pd.NA:
+            return None
+        return yes if test else no
     if any(map(is_categorical, branches)) and not any(is_text(side) and not is_categorical(side) for side in branches):
         warn(
             "ifelse() kept a factor's labels, where R would give their positions as numbers. "

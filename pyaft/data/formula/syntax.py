@@ -171,8 +171,10 @@ def written(node: Node) -> str:
     match node:
         case ("name", name):
             return name if re.fullmatch(NAME, name) else f"`{name}`"
+        case ("value", None):
+            return "NA"
         case ("value", value):
-            return f'"{value}"' if isinstance(value, str) else "NA" if value is None else str(value)
+            return f'"{value}"' if isinstance(value, str) else str(value)
         case ("call", function, arguments, keywords):
             parts = [*map(written, arguments), *(f"{key}={written(value)}" for key, value in keywords)]
             return f"{function}({', '.join(parts)})"
