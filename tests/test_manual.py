@@ -64,3 +64,12 @@ def test_a_guides_examples_run_in_order(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (TOP / f"docs/{page}.md").read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     exec("\n".join(block for block in blocks if not block.startswith("record(")), {})
+
+
+@pytest.mark.parametrize("name", ["newx", "newdata"])
+def test_survfit_takes_s_first_as_the_page_for_r_users_says(name):
+    frame = pyaft.datasets.load("veteran")
+    x, y = frame[["karno", "age"]], pyaft.Surv(frame["time"], frame["status"])
+    fit = pyaft.glmnet(x, y, lambda_=[0.1, 0.05])
+    curves = pyaft.survfit(fit, 0.05, x=x, y=y, **{name: x[:2]})
+    assert curves.at([30, 90]).equals(fit.survfit(x[:2], s=0.05).at([30, 90]))

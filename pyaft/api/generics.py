@@ -18,9 +18,12 @@ from pyaft.data.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.group_curves import GroupCurves
+from pyaft.results.model_plots import ALIASES
 from pyaft.results.prediction_types import SurvfitOptions
 from pyaft.results.predictor import Predictor
 from pyaft.results.tuned import TunedFit
+
+NEW_ROWS = {"newx", *(alias for alias, name in ALIASES.items() if name == "newx")}
 
 # Each function has the arguments and the result of its object's method, whatever the object.
 Arguments = ParamSpec("Arguments")
@@ -124,6 +127,8 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
     >>> pyaft.survfit("Surv(time, status) ~ sex", data=pyaft.datasets.load("lung")).table["median"].tolist()
     [270.0, 426.0]
     """
+    if isinstance(fit, Predictor) and len(args) == 1 and "s" not in options and options.keys() & NEW_ROWS:
+        return fit.survfit(s=args[0], **options)  # R's order, in which s comes first
     if callable(getattr(fit, "survfit", None)):
         return fit.survfit(*args, **options)
     if fit is None and "formula" in options:
