@@ -38,6 +38,7 @@ from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
 from pyaft.data.storage import dimensions
 from pyaft.data.surv import as_surv, coded_like, like_training
+from pyaft.data.wide import WideTable
 from pyaft.penalties import Recipe
 from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
 from pyaft.results.fit import PathFit
@@ -139,7 +140,7 @@ class PenalizedSurvival(BaseEstimator):
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
         """Fit the model, with `sample_weight` as its case weights."""
         X = widened(X, "X")
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, pd.DataFrame(columns=X.columns) if isinstance(X, WideTable) else X, skip_check_array=True)
         rule, (at_lambda, tuned) = choice(self.rule, "rule", ("min", "1se")), self.functions
         data, options = self._arguments(X, as_surv(y))
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyaft
 from pyaft.data.matrix import Pace
-from tests.plink_files import CALLS, CLINIC, FILLED, IDS, NAMES, OUTCOME, SAMPLES, Y, opened, write
+from tests.plink_files import CALLS, CLINIC, FILLED, IDS, NAMES, OUTCOME, Y, opened, write
 
 
 def test_five_samples_by_hand(tmp_path):
@@ -56,10 +56,11 @@ def test_choosing_samples_and_variants(tmp_path):
         (table[mask[::-1]], CALLS[mask]),
         (table[["s9", "s2"], ["rs7", "rs1"]], CALLS.loc[["s9", "s2"], ["rs7", "rs1"]]),
         (table.loc[IDS[::-7]][:, 2:5], CALLS.iloc[::-7, 2:5]),
+        (table.loc["s1":"s3", ["rs1"]], CALLS.loc["s1":"s3", ["rs1"]]),
         (table[[]], CALLS[:0]),
         (pickle.loads(pickle.dumps(table[10:20])), CALLS[10:20]),
     ]:
-        assert (list(chosen.index), list(chosen.columns)) == (list(expected.index), list(expected.columns))
+        assert (list(chosen.index), list(chosen)) == (list(expected.index), list(expected.columns))
         assert_array_equal(chosen.to_frame(), expected)
     with pytest.raises(KeyError, match=r"no sample 'rs1'.*table\[:, names\]"):
         table["rs1"]
@@ -189,12 +190,13 @@ def test_a_selected_variant_that_the_cohort_cannot_supply(saved, tmp_path):
 def test_a_variant_inside_a_term_is_matched_too(tmp_path):
     table = pyaft.cbind(OUTCOME, CLINIC, opened(tmp_path / "x.bed"))
     formula = "Surv(time, status) ~ factor(rs0) + rs1 * age"
-    with pytest.warns(pyaft.DataWarning, match="Dropped .* rs0"):
-        fit, plain = (pyaft.coxph(formula, data) for data in (table, table.to_frame()))
+    frame = table.to_frame().fillna({"rs1": CALLS.dropna(subset="rs0")["rs1"].mean()})
+    with pytest.warns(pyaft.DataWarning, match=r"Dropped 20 rows .*\(rs0: 20\)"):
+        fit, plain = (pickle.loads(pickle.dumps(pyaft.coxph(formula, data))) for data in (table, frame))
+    assert_allclose(fit.predict(table.to_frame()), plain.predict(frame))
     assert_allclose(fit.coef(), plain.coef())
     swapped = opened(tmp_path / "y.bed", 2 - CALLS, dict.fromkeys(NAMES, "GA"))
     with pytest.warns(pyaft.DataWarning, match="2 variants are swapped"):
-        assert_allclose(fit.predict(pyaft.cbind(CLINIC, swapped)), plain.predict(table.to_frame()))
+        assert_allclose(fit.predict(pyaft.cbind(CLINIC, swapped)), plain.predict(frame))
     with pytest.raises(ValueError, match="lack 'rs0'"):
         fit.predict(pyaft.cbind(CLINIC, table[:, ["rs1"]]))
-    assert fit.nobs < SAMPLES

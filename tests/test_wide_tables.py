@@ -40,6 +40,11 @@ def table(genotypes):
     return cbind(OUTCOME, CLINIC, genotypes[SHUFFLE])
 
 
+def nomogram_marks(fit, data):
+    ax = fit.plot_nomogram([0.1], s=0.1, data=data)
+    return np.concatenate([text.get_position() for text in ax.texts])
+
+
 def filled_by(rows, weights=None):
     means = np.ma.average(np.ma.masked_invalid(CALLS.to_numpy()[rows]), axis=0, weights=weights)
     return CALLS.fillna(pd.Series(means.data, NAMES))
@@ -111,6 +116,12 @@ def test_unpenalized_fits(function, table):
     assert_allclose(fit.predict(table[:30], type="lp"), expected.predict(WHOLE[:30], type="lp"))
 
 
+def test_the_deviance_of_given_coefficients(genotypes):
+    beta = pd.Series(np.linspace(-0.2, 0.2, len(NAMES)), NAMES)
+    found = pyaft.coxnet_deviance(y=Y[SHUFFLE], x=genotypes, beta=beta[::-1])
+    assert_allclose(found, pyaft.coxnet_deviance(FILLED @ beta, Y))
+
+
 def test_dropped_rows_do_not_count_in_the_means(genotypes):
     ages = CLINIC["age"].mask(FOLDS == 0)
     with pytest.warns(pyaft.DataWarning, match="Dropped 68 rows"):
@@ -134,6 +145,8 @@ def test_dropped_rows_do_not_count_in_the_means(genotypes):
         lambda data: pyaft.ahazisis(DOT, data, nsis=6, do_isis=False).initRANKorder,
         lambda data: pyaft.ahazisis(DOT, data, nsis=6, tune=pyaft.bic_control()).ISISind,
         lambda data: list(pyaft.assess_glmnet(pyaft.glmnet(DOT, data, **SHORT), data).values()),
+        lambda data: pyaft.glmnet(DOT + " + (rs0 + rs1):sex + rs2:rs3", data, **SHORT).predict(data[:20]),
+        lambda data: nomogram_marks(pyaft.glmnet(DOT + " - age + poly(age, 2)", data, lambda_=0.1), data),
         lambda data: pyaft.survdiff("Surv(time, status) ~ sex", data).chisq,
     ],
 )
@@ -172,6 +185,7 @@ def test_selection_comparison_and_another_cohort(table, genotypes):
 def test_estimators_split_a_wide_table(genotypes):
     scores = cross_val_score(CoxPH(0.05), genotypes, Y, cv=[(np.arange(150), np.arange(150, SAMPLES))])
     plain = filled_by(slice(150))
+    assert list(CoxPH(0.05).fit(genotypes, Y).feature_names_in_) == NAMES
     assert_allclose(scores, CoxPH(0.05).fit(plain[:150], Y[:150]).score(plain[150:], Y[150:]))
 
 

@@ -100,6 +100,7 @@ def coxnet_deviance(
         x = widened(x, "x")
         matrix, coef = by_position(x) if isinstance(x, WideTable) else as_matrix(x, "x"), _coefficients(beta, x)
         check_length(coef, matrix.shape[1], "beta", "columns in x")
+        matrix = matrix.trained(np.ones(matrix.shape[0]))
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
     pred = np.zeros(len(surv)) if pred is None else pred
     weights, offset = (

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Ints, Mask
-from pyaft.data.formula.encoding import Coding, Variables
+from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.formula.encoding import CALL_MEANS, Coding, Variables
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import Node, names_in
 from pyaft.data.formula.terms import Term
 from pyaft.data.frames import sparse_block, sparse_columns
 from pyaft.data.joined import side_by_side
-from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
+from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing
 from pyaft.data.wide import WideTable, block_matrix, block_names
 
@@ -62,10 +62,29 @@ class WideEncoded:
         self.terms, aside = coding.terms, set(self.aside.tolist())
         self.block = block_matrix(table, self.aside) if aside else None
         self.rest = Encoded(replace(coding, terms=[term for term in coding.terms if term not in aside]), scope)
-        self.variables = self.rest.variables
+        self.variables, self.table = self.rest.variables, table
+
+    def _interacting_variants(self) -> list[str]:
+        """Those that are only multiplied. Inside a function, such as factor(), a missing call is a missing value."""
+        nodes = self.variables.others
+        inside = {name for node in nodes if node[0] != "name" for name in names_in(node)}
+        copied = pd.Index(
+            [name for name in self.table.copied if ("name", name) in nodes and name not in inside], object
+        )
+        genotypes = [block.names for block in self.table.blocks if block.variants is not None]
+        return [name for names in genotypes for name in copied[copied.isin(names)]]
 
     def gaps(self) -> dict[str, Mask]:
-        return self.rest.gaps()
+        imputed = set(self._interacting_variants())
+        return {name: rows for name, rows in self.rest.gaps().items() if name not in imputed}
+
+    def learn_means(self, rows: Ints, weights: Floats) -> None:
+        """Of the variants in interactions, on the kept rows."""
+        if names := self._interacting_variants():
+            calls = block_matrix(self.table, pd.Index(names, object)).take_rows(rows)
+            means = calls.trained(weights).sums(weights, SERIAL)[0]
+            self.variables.coding.memory.states[CALL_MEANS] = dict(zip(names, means.tolist()))
+            self.variables.fill_calls()
 
     def matrix(self, rows: Ints | None = None) -> tuple[Matrix, list[str], list[str]]:
         rest, names, owners = self.rest.matrix(rows)

@@ -71,7 +71,7 @@ def positions(frame: pd.DataFrame, names: Sequence[Any], table: str = "The data"
         hint = _misread(frame) or suggestion(absent[0], frame.columns.difference(names, sort=False))
         if any(str(name).strip() == absent[0] for name in frame.columns):
             hint += " To drop stray spaces, use read_csv(..., skipinitialspace=True) and .rename(columns=str.strip)."
-        hint = hint or f" Its columns are {listing(frame.columns.tolist())}."
+        hint = hint or (f" Its columns are {listing(frame.columns.tolist())}." if frame.shape[1] else "")
         raise ValueError(f"{table} is missing a column: there is no column {listing(absent)}.{hint}")
     return found
 

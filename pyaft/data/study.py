@@ -228,6 +228,8 @@ class Reader:
             self.gaps = merged(self.gaps, {"the matrix": encoded.block.rows_with_gaps()})
         kept = self.complete_rows(na_action)
         encoded.variables.learn_levels(kept)
+        if isinstance(encoded, WideEncoded) and self.weights[kept].any():
+            encoded.learn_means(kept, self.weights[kept])
         matrix, names, terms = encoded.matrix(kept)
         schema = Schema(pd.Index(names, dtype=object), pd.Index(terms, dtype=object), coding)
         schema.origins = None if wide is None else Origins.of(wide, schema.names)

@@ -3,6 +3,8 @@
 import copy
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import starmap
 from typing import Self
 
 import numpy as np
@@ -14,9 +16,10 @@ from pyaft.data.bed import BedMatrix
 from pyaft.data.joined import Joined
 from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace, spans
 from pyaft.data.messages import listing, plural, warn
-from pyaft.data.wide import Block, WideTable, block_names, without
+from pyaft.data.wide import Block, WideTable, block_names, in_a_row, shadowed, without
 
 UNSEEN = ("0", ".")  # PLINK's allele for one that no sample has
+AMBIGUOUS = {"A T", "T A", "C G", "G C"}  # swapped, they are the other strand's
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
@@ -54,26 +57,30 @@ class Origins:
         """The table, counting the training alleles. A variant that it lacks is `Absent`, or if `needed` an error."""
         if self.unnamed and _unnamed(table) not in (0, self.unnamed):
             raise ValueError(f"newx has {_unnamed(table)} columns without names, but the model had {self.unnamed}.")
-        table = without(table, self.names.intersection(block_names(table)).intersection(table.frame.columns))
+        table = without(table, [name for name in shadowed(table) if name in self.names])
         wanted, blocks, tally = self.variants, [], _Tally()
         for block in table.blocks:
             blocks.append(_matched(block, wanted, tally) if block.variants is not None and len(wanted) else block)
         tally.report()
-        present = table.frame.columns.append([block.names for block in blocks])
+        present = in_a_row(table.frame.columns, *(block.names for block in blocks))
         lacking = wanted.index[~wanted.index.isin(present)]
         if len(lacking):
             forgives = any(block.forgives for block in blocks)
             Absent(len(table), lacking, tally.clashes, False).require(lacking.intersection(list(needed)).tolist())
             blocks.append(Block(Absent(len(table), lacking, tally.clashes, forgives), lacking))
-        return WideTable(table.frame, blocks, table.frame.columns.append([block.names for block in blocks]))
+        return WideTable(table.frame, blocks, in_a_row(present, lacking))
 
 
 def _alleles(block: Block) -> list[str]:
     if block.variants is None:
         return [""] * len(block.names)
     pairs = zip(block.variants["allele_1"].tolist(), block.variants["allele_2"].tolist())
-    shared: dict[str, str] = {}  # a pickle holds each string once
-    return [shared.setdefault(pair, pair) for pair in (f"{first} {second}".upper() for first, second in pairs)]
+    return list(starmap(_paired, pairs))
+
+
+@lru_cache  # so that equal pairs are one string, which a pickle holds once
+def _paired(first: str, second: str) -> str:
+    return f"{first} {second}".upper()
 
 
 def _unnamed(table: WideTable) -> int:
@@ -91,7 +98,19 @@ def _swapped(pair: str) -> str:
 def _agree(one: str, other: str) -> bool:
     pairs = list(zip(one.split(" "), other.split(" ")))
     known = [first == second for first, second in pairs if first not in UNSEEN and second not in UNSEEN]
-    return all(known) and (bool(known) or not {*one.split(" ")} & {*other.split(" ")} - {*UNSEEN})
+    if known:
+        return all(known)
+    return set(one.split(" ")).difference(UNSEEN).isdisjoint(other.split(" "))  # "A 0" agrees with "0 G", not "0 A"
+
+
+@lru_cache
+def _relation(new: str, trained: str) -> tuple[bool, bool] | None:
+    """Whether the `new` alleles are swapped, and whether they are on the other strand. None if neither would do."""
+    for on_other_strand, pair in ((False, new), (True, _other_strand(new))):
+        for swapped, candidate in ((False, pair), (True, _swapped(pair))):
+            if _agree(candidate, trained):
+                return swapped, on_other_strand
+    return None
 
 
 class _Tally:
@@ -105,18 +124,19 @@ class _Tally:
 
     def judge(self, name: str, new: str, trained: str) -> bool | None:
         """Whether the `new` alleles are in the other order. None if they are other alleles."""
-        if _other_strand(trained) == _swapped(trained):
+        if trained in AMBIGUOUS:
             self.ambiguous.append(name)
         if new == trained:
             return False
-        for on_other_strand, pair in enumerate([new, _other_strand(new)]):
-            for swapped, candidate in enumerate([pair, _swapped(pair)]):
-                if _agree(candidate, trained):
-                    self.swapped += [name] * swapped
-                    self.other_strand += [name] * on_other_strand
-                    return bool(swapped)
-        self.clashes[name] = f"{new.replace(' ', '/')} here, but {trained.replace(' ', '/')} in training"
-        return None
+        if (relation := _relation(new, trained)) is None:
+            self.clashes[name] = f"{new.replace(' ', '/')} here, but {trained.replace(' ', '/')} in training"
+            return None
+        swapped, on_other_strand = relation
+        if swapped:
+            self.swapped.append(name)
+        if on_other_strand:
+            self.other_strand.append(name)
+        return swapped
 
     def report(self) -> None:
         if self.swapped:

@@ -1,6 +1,6 @@
 """A table whose many columns stay where they lie: genotypes or a large matrix, with an ordinary frame beside them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -65,6 +65,10 @@ class WideTable:
     def __len__(self) -> int:
         return self.shape[0]
 
+    def __iter__(self) -> Iterator[str]:
+        """The columns' names, as for a DataFrame."""
+        return iter(self.columns)
+
     def __repr__(self) -> str:
         return (
             f"A wide table of {plural(self.shape[0], 'sample')} and {plural(self.shape[1], 'column')}\n"
@@ -102,7 +106,7 @@ class WideTable:
         if not names.is_unique:
             raise ValueError(f"The column {listing(names[names.duplicated()])} was asked for twice.")
         blocks = [block.take_columns(np.flatnonzero(block.names.isin(names))) for block in table.blocks]
-        frame = table.frame.loc[:, table.frame.columns.isin(names)]
+        frame = table.frame.loc[:, in_a_row(table.frame.columns).isin(names)]
         return WideTable(frame, [block for block in blocks if len(block.names)], names)
 
     def take(self, rows: Ints) -> "WideTable":
@@ -117,7 +121,11 @@ class WideTable:
 class ById:
     table: WideTable
 
-    def __getitem__(self, ids: Vector) -> WideTable:
+    def __getitem__(self, ids: Vector | slice | tuple[Vector | slice, Selection | slice]) -> WideTable:
+        if isinstance(ids, tuple):
+            return self[ids[0]][:, ids[1]]
+        if isinstance(ids, slice):
+            return self.table[self.table.index.slice_indexer(ids.start, ids.stop, ids.step)]
         wanted = as_series([ids] if np.isscalar(ids) else ids, "The ids")
         if wanted.dtype.kind == "b":
             return self.table[ids]
@@ -157,8 +165,19 @@ def _chosen(key: Any, labels: pd.Index, noun: str) -> Ints:
     return every[places]
 
 
+def in_a_row(*names: pd.Index) -> pd.Index:
+    """Held as objects: pandas's own type for text is slow to search for many names."""
+    return pd.Index(np.concatenate([np.zeros(0, object), *(each.to_numpy(object) for each in names)]), object)
+
+
 def block_names(table: WideTable) -> pd.Index:
-    return pd.Index([], object).append([block.names for block in table.blocks])
+    return in_a_row(*(block.names for block in table.blocks))
+
+
+def shadowed(table: WideTable) -> list[str]:
+    """The names that are both in the frame and in a block."""
+    own = in_a_row(table.frame.columns)
+    return own[own.isin(block_names(table))].tolist()
 
 
 def block_matrix(table: WideTable, names: pd.Index) -> Matrix:
@@ -175,7 +194,8 @@ def block_matrix(table: WideTable, names: pd.Index) -> Matrix:
 def frame_with(table: WideTable, names: Iterable[str]) -> pd.DataFrame:
     """The table's frame, with a copy of those of the named columns that only a block has."""
     wanted = pd.Index(list(dict.fromkeys(names)), object)
-    wanted = wanted[wanted.isin(block_names(table)) & ~wanted.isin(table.frame.columns)]
+    wanted = wanted[~wanted.isin(table.frame.columns)]
+    wanted = wanted[wanted.isin(block_names(table))] if len(wanted) else wanted
     if not len(wanted):
         return table.frame
     purpose = f"Reading {plural(len(wanted), 'column')} into memory"
@@ -187,6 +207,8 @@ def frame_with(table: WideTable, names: Iterable[str]) -> pd.DataFrame:
 
 def without(table: WideTable, names: Collection[str]) -> WideTable:
     """Without these columns of its frame. A block's column of the same name stays."""
+    if not names:
+        return table
     frame = table.frame.loc[:, ~table.frame.columns.isin(names)]
     columns = table.columns if table.annotations else table.columns[~table.columns.isin(names)]
     return WideTable(frame, table.blocks, columns, table.annotations)

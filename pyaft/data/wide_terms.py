@@ -9,7 +9,7 @@ from pyaft.data.formula.syntax import Node, names_in
 from pyaft.data.formula.terms import RightSide, Term, expand
 from pyaft.data.frames import positions
 from pyaft.data.messages import listing, warn
-from pyaft.data.wide import WideTable, block_names, frame_with, without
+from pyaft.data.wide import WideTable, block_names, frame_with, in_a_row, shadowed, without
 
 
 def expand_wide(table: WideTable, response: Node, right: Node, roles: list[str]) -> tuple[WideTable, RightSide]:
@@ -17,12 +17,13 @@ def expand_wide(table: WideTable, response: Node, right: Node, roles: list[str])
     mentioned = {*names_in(response), *names_in(right), *roles}
     table = _unshadowed(table, mentioned)
     hidden = table.frame.columns.tolist() if table.annotations else []
-    known = table.frame.columns.append(block_names(table)).unique()
+    known = in_a_row(table.frame.columns, block_names(table)).unique()
     side = expand(right, (known if hidden else table.columns).tolist(), {*names_in(response), *roles, *hidden})
-    if "." in mentioned and len(twice := table.frame.columns.intersection(block_names(table))):
+    if "." in mentioned and (twice := shadowed(table)):
         warn(f"{listing(twice)} is in obs and among the variables. It is taken from obs, and the dot leaves it out.")
     plain = [term[0][1] for term in side.terms if len(term) == 1 and term[0][0] == "name"]
-    positions(pd.DataFrame(columns=known), [*side.removed, *plain])
+    if unknown := set(plain).union(side.removed).difference(known.tolist()):
+        positions(pd.DataFrame(columns=known), sorted(unknown))
     others = [response, *side.strata, *side.offsets, *side.clusters]
     return _with_copies(table, [*evaluated_names(side.terms, *others), *roles]), side
 
@@ -35,12 +36,15 @@ def every_column(table: WideTable, roles: list[str]) -> tuple[WideTable, list[Te
 
 def beside(table: WideTable | None) -> list[str]:
     """The names of the numeric columns that are not in the frame."""
-    return [] if table is None else block_names(table).difference(table.frame.columns, sort=False).tolist()
+    if table is None:
+        return []
+    names = block_names(table)
+    return names[~names.isin(table.frame.columns)].tolist()
 
 
 def _unshadowed(table: WideTable, mentioned: Iterable[str]) -> WideTable:
     """An annotation hides the variable of the same name only if it is mentioned."""
-    return without(table, set(table.frame.columns.intersection(block_names(table))).difference(mentioned))
+    return without(table, set(shadowed(table)).difference(mentioned))
 
 
 def _with_copies(table: WideTable, names: list[str]) -> WideTable:

@@ -1,7 +1,7 @@
 """Splits a linear predictor into what each variable adds to it, for a nomogram."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.factors import as_factor, label
 from pyaft.data.formula.syntax import Node, names_in, title
 from pyaft.data.matrix import Matrix
@@ -103,17 +103,26 @@ class Contributions:
         *others, main = sorted(names, key=lambda name: len(grids[name]))
         if prod(len(grids[name]) for name in others) > MOST_CASES:
             return []
-        coef, part = np.zeros(len(self.coef)), []
+        (schema, kept), coef, part = self._on_table(), np.zeros(len(self.coef)), []
         coef[columns] = self.coef[columns]
         for case in product(*(range(len(grids[name])) for name in others)):
             values, fixed = grids[main], {name: grids[name].iloc[k] for name, k in zip(others, case)}
             new = table.iloc[np.zeros(len(values), np.intp)].assign(**{main: values.array}, **fixed)
-            adds = self.schema.read(new).matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0]
+            adds = schema.read(new).matrix.times(sparse.csc_matrix(coef[kept, None]))[:, 0]
             known, listed = np.isfinite(adds), len(values) < GRID
             name = main + (", if " + " and ".join(f"{k} = {label(v)}" for k, v in fixed.items()) if fixed else "")
             shown = [label(value) for value in values[known].tolist()] if listed else values[known].to_numpy(float)
             part += [Ruler(name, shown, adds[known], listed)] if known.any() else []
         return part
+
+    def _on_table(self) -> tuple[Schema, Mask]:
+        """The schema without the columns that lie in a wide table's blocks, and which of its columns are left."""
+        schema, coding = self.schema, self.schema.coding
+        assert coding is not None
+        assert self.table is not None
+        apart = {term for term in coding.terms if isinstance(term, str)}.difference(self.table.columns)
+        kept, coding = ~schema.names.isin(apart), replace(coding, terms=[t for t in coding.terms if t not in apart])
+        return Schema(schema.names[kept], schema.terms[kept], coding), kept
 
     def _grid(self, values: pd.Series, nodes: list[Node]) -> pd.Series:
         """The values that a variable is drawn at: its own in order, if it is a factor or has few."""

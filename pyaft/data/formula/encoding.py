@@ -22,6 +22,8 @@ from pyaft.data.frames import numeric_block, numeric_columns, positions
 from pyaft.data.messages import listing, warn
 from pyaft.data.resources import require_memory
 
+CALL_MEANS = "means of missing calls"  # a key among the memory's states that no expression can have
+
 
 @dataclass
 class Coding:
@@ -58,6 +60,17 @@ class Variables:
             self.block = np.column_stack([as_floats(block[name], f"Column {name!r}") for name in self.plain])
         nodes = dict.fromkeys(node for term in coding.terms if not isinstance(term, str) for node in term)
         self.others = {node: self._classify(node, scope.vector(node)) for node in nodes}
+        self.fill_calls()
+
+    def fill_calls(self) -> None:
+        """Give the missing calls of the variants in interactions their training means, if the memory has those."""
+        means = self.coding.memory.states.get(CALL_MEANS, {})
+        for name, mean in means.items():
+            if isinstance(calls := self.others.get(("name", name)), np.ndarray):
+                self.others["name", name] = np.where(np.isnan(calls), mean, calls)
+        if places := [k for k, name in enumerate(self.plain) if name in means] if means else []:
+            self.block, calls = self.block.astype(float), self.block[:, places]
+            self.block[:, places] = np.where(np.isnan(calls), [means[self.plain[k]] for k in places], calls)
 
     def _classify(self, node: Node, value: pd.Series | Floats) -> Factor | Floats:
         name = title(node)
