@@ -14,8 +14,9 @@ from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.frames import as_frame
 from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
+from pyaft.data.roles import aligned_rows
 from pyaft.data.schema import Schema
-from pyaft.data.study import Reader, Study, aligned_rows, incomplete
+from pyaft.data.study import Reader, Study, incomplete
 from pyaft.data.surv import Surv
 from pyaft.inference.follow_up import FollowUp
 from pyaft.results.curves import SurvivalCurves, some_curves

@@ -26,7 +26,8 @@ from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import RefusedArgument, parameters
 from pyaft.data.messages import suggestion, warn
 from pyaft.data.reading import Rows, read_study
-from pyaft.data.study import Study, aligned_rows, role_columns
+from pyaft.data.roles import aligned_rows, role_columns
+from pyaft.data.study import Study
 from pyaft.data.surv import Surv, as_surv
 from pyaft.data.wide import WideTable, without
 from pyaft.results.estimate import Estimate

@@ -19,7 +19,8 @@ from pyaft.data.formula.values import is_categorical, is_text
 from pyaft.data.frames import as_frame, positions, with_text_names
 from pyaft.data.leaks import check_terms
 from pyaft.data.messages import listing, warn
-from pyaft.data.study import Reader, aligned_rows, incomplete, merged, role_columns
+from pyaft.data.roles import aligned_rows, role_columns
+from pyaft.data.study import Reader, incomplete, merged
 from pyaft.data.surv import Surv, as_surv, with_ties
 from pyaft.data.wide import WideTable
 

@@ -13,17 +13,17 @@ from pyaft.data.arrays import Floats, Ints, Mask, as_floats, as_series, check_le
 from pyaft.data.design import NonFiniteError
 from pyaft.data.encoded import Encoded, WideEncoded
 from pyaft.data.factors import Factor, as_factor, warn_of_twins
-from pyaft.data.foreign import SAVED_INDEX, foreign_series
+from pyaft.data.foreign import foreign_series
 from pyaft.data.formula.encoding import Coding, blame
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
 from pyaft.data.frames import as_frame, has_integer_names, is_frame, positions, with_text_names
-from pyaft.data.labels import align, identify_rows, is_default
 from pyaft.data.leaks import check_columns, check_terms
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, refuse_rows, warn
 from pyaft.data.outcome import Outcome
+from pyaft.data.roles import aligned_rows, role_columns
 from pyaft.data.schema import Schema
 from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv, stratifySurv, with_ties
@@ -155,17 +155,6 @@ def from_matrix(
     return study
 
 
-def aligned_rows(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """The response and the roles, in the order of the rows of `x`."""
-    if SAVED_INDEX in getattr(x, "column_names", ()):
-        x = as_frame(x, name)
-    for role, given in roles.items():
-        if isinstance(x, pd.DataFrame) and isinstance(given, pd.Series) and _shuffled(given.index, x.index):
-            raise ValueError(f"{role} has the data's index in another order. Reindex it, or pass its values.")
-    aligned = align({name: x, "the response": surv, **roles}, any_order=["foldid"])
-    return aligned["the response"], {role: aligned[role] for role in roles}
-
-
 class Reader:
     """Collects the vectors that go with X, and drops incomplete rows from all of them together."""
 
@@ -283,27 +272,6 @@ def _without_blank_columns(terms: list[Term], frame: pd.DataFrame) -> list[Term]
         else:
             warn(f"Column {name!r} has no header, but is a predictor. If it numbers the rows, read with index_col=0.")
     return terms
-
-
-def role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
-    """The column that plays each role, whether it was given by name or as `frame[name]`."""
-    named = {}
-    for role, given in roles.items():
-        name = given if isinstance(given, str) else getattr(given, "name", None)
-        if isinstance(given, str) or (name is not None and str(name) in frame and _same(frame[str(name)], given)):
-            named[role] = str(name)
-    return named
-
-
-def _same(column: pd.Series, values: Any) -> bool:
-    return column.reset_index(drop=True).equals(as_series(values, "").reset_index(drop=True))
-
-
-def _shuffled(index: pd.Index, other: pd.Index) -> bool:
-    """Whether `index` is `other` in another order, and its labels cannot be trusted to restore the order."""
-    if len(index) != len(other) or index.nlevels != other.nlevels or index.equals(other):
-        return False
-    return not is_default(index) and not identify_rows(index) and bool(index.isin(other).all())
 
 
 def incomplete(surv: Surv) -> Mask:
