@@ -288,6 +288,18 @@ def test_anndata(tmp_path, form, backed):
     pd.testing.assert_frame_equal(*curves)
 
 
+@short_grid
+def test_resampling_an_anndata():
+    data = annotated(sparse.csr_matrix(FILLED.to_numpy()), WHOLE.iloc[:, :4].assign(fold=FOLDS))
+    formula, options = "Surv(time, status) ~ scale(age) + sex + .", SHORT | {"nfolds": 3, "random_state": 1}
+    found = pyaft.validate(formula, data, folds="fold", **options)
+    expected = pyaft.validate(formula + " - age", WHOLE, folds=FOLDS, **options)
+    assert list(found.predictions.index) == IDS
+    assert_allclose(found.predictions, expected.predictions, atol=0.01)
+    stable = [pyaft.stabsel(DOT, each, q=4, B=3, random_state=1) for each in (data, OUTCOME.join(FILLED))]
+    pd.testing.assert_series_equal(stable[0].frequency, stable[1].frequency)
+
+
 def test_obs_comes_before_the_variables():
     data = annotated(FILLED.to_numpy(), WHOLE.iloc[:, :4].assign(rs0=CLINIC["age"]))
     by_obs, by_dot = pyaft.coxph("Surv(time, status) ~ rs0", data), pyaft.coxph(DOT, data)

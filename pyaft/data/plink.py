@@ -117,11 +117,13 @@ def _check_padding(file: BedFile, fam: Path) -> None:
     used = codes.shape[1] - (-file.samples % CALLS_A_BYTE)
     if (codes[:, used:] != codes[0, used:]).any():
         raise ValueError(f"{file.path} holds calls for more samples than the {file.samples:,} that {fam.name} lists.")
-    if used > 1 and not codes[:, used - 1].any():
+    shares_its_byte = file.samples % CALLS_A_BYTE != 1  # or else one sample fewer would change the size
+    if shares_its_byte and not codes[:, used - 1].any():
         chances = (np.sum(codes[:, : used - 1] == 0, axis=1) + 1) / used
         if np.log(chances).sum() < np.log(LEAST_CHANCE):
             raise ValueError(
-                f"{file.path} holds calls for fewer samples than the {file.samples:,} that {fam.name} lists."
+                f"{file.path} holds calls for fewer samples than the {file.samples:,} that {fam.name} lists: "
+                "the last one would have two copies of allele 1 at every variant."
             )
 
 
