@@ -177,7 +177,7 @@ def table(title: str, lines: list[Row]) -> Iterator[str]:
 
 def signature(name: str, function: Any) -> str:
     text = f"{name}{inspect.Signature(parameters(function))}"
-    return "```python\n" + textwrap.fill(text, 100, subsequent_indent="    ") + "\n```"
+    return "```python\n" + textwrap.fill(text, 88, subsequent_indent="    ") + "\n```"
 
 
 def description(name: str, item: Any, owner: Any, called: bool) -> Iterator[str]:
@@ -194,6 +194,8 @@ def description(name: str, item: Any, owner: Any, called: bool) -> Iterator[str]
 def entry(name: str, item: Any, owner: Any, called: bool = True) -> Iterator[str]:
     yield f"### {name}"
     yield from description(name, item, owner, called and not (inspect.isclass(item) and issubclass(item, Exception)))
+    if bases := [base.__name__ for base in getattr(item, "__mro__", ())[1:] if base in RESULTS]:
+        yield f"It also has what is listed under {', '.join(f'[{base}](#{base.lower()})' for base in bases)}."
     for method in METHODS.split() if inspect.isclass(item) else ():
         if inspect.isfunction(function := vars(item).get(method)) and function.__doc__:
             yield from description(f".{method}", function, item, called=True)

@@ -50,7 +50,7 @@ FROM_FIT = {
 class TunedFit(Predictor, Saved):
     """A path and its tuning scores.
 
-    It has the methods of `Predictor`, and the path's `lambda_`, `df`, `beta`, `optimality`, `converged`, `stop_reason`,
+    Of the path's fields, it has `lambda_`, `df`, `beta`, `optimality`, `converged`, `stop_reason`,
     `infinite`, `curvature`, `nobs`, `nvars` and `dropped_rows`. The rest, such as `history` and `dev_ratio`, are on the
     path itself, which is `fit`.
 
