@@ -14,7 +14,7 @@ import pytest
 import pyaft
 
 TOP = Path(__file__).parent.parent
-SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd")]
+SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
 LAYERS = ["kernels", "data", "models", "penalties", "solvers", "path", "tuning", "inference", "results", "api"]
 
 

@@ -1,6 +1,7 @@
 """X as a model sees it: chosen rows in the model's order, centred and scaled, without a copy."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyaft.data.copies import WithCopies
 from pyaft.data.matrix import SERIAL, Matrix, Pace
 from pyaft.data.messages import listing, refuse_rows
 from pyaft.data.rotation import Rotation, can_rotate, find_rotation
+from pyaft.data.shadow import Shadow
 
 
 class NonFiniteError(ValueError):
@@ -55,11 +57,13 @@ class Design:
         self.deviation[self.deviation <= 4 * np.finfo(float).eps * np.abs(self.center)] = 0  # only rounding varies
         self.scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
         self.spread = self.deviation / self.scale
+        self.factor = (self.spread > 0) / self.scale  # which also zeroes a constant column
         self.typical_spread = float(self.spread.mean())
         self.rotation: Rotation | None = None
         self.replaced: Ints = np.zeros(0, np.intp)
         self.rotated: Ints = self.replaced
         self.stored = matrix
+        self.shadow: Shadow | None = None
         self.source: Ints = np.arange(len(squares))
 
     def add_copies(self, copies: Ints) -> None:
@@ -67,7 +71,7 @@ class Design:
         self.matrix = WithCopies(self.stored, copies)
         self.source = source = self.matrix.source
         self.center, self.deviation = self.center[source], self.deviation[source]
-        self.scale, self.spread = self.scale[source], self.spread[source]
+        self.scale, self.spread, self.factor = self.scale[source], self.spread[source], self.factor[source]
 
     def summed(self, beta: sparse.csc_matrix) -> sparse.csc_matrix:
         """Columns × solutions, with each copy's entries added to its source's."""
@@ -92,6 +96,13 @@ class Design:
             self.replaced, self.rotated = columns, columns[: len(self.rotation.values)]
             self.spread[self.replaced] = 0
             self.spread[self.rotated] = spread
+            self.factor = (self.spread > 0) / self.scale
+
+    @cached_property
+    def shadow_spread(self) -> Floats:
+        """The larger of `spread` and the same over all of X's rows, which the shadow's errors go by."""
+        assert self.shadow is not None
+        return np.maximum(self.spread, self.shadow.spreads[self.source] * self.factor)
 
     def sizes(self, columns: Ints) -> Floats:
         """Each column's |mean| over its deviation, which tells how many digits centring lost."""
@@ -118,18 +129,23 @@ class Design:
             padded[self.rows] = vector
         return self._padded[: len(vectors)]
 
-    def gradients(self, row_gradients: Sequence[Floats] | Floats) -> Floats:
-        """One pass: each of `row_gradients` times every column. They sum to zero, so centring changes nothing."""
+    def gradients(self, row_gradients: Sequence[Floats] | Floats, shadow: Shadow | None = None) -> Floats:
+        """One pass, over X or its `shadow`: each of `row_gradients` times every column.
+
+        They sum to zero, so centring changes nothing.
+        """
         self.passes += len(row_gradients)
-        out = self.matrix.cross(self._on_all_rows(row_gradients), self.pace)
-        out *= (self.spread > 0) / self.scale
+        vectors = self._on_all_rows(row_gradients)
+        out = self.matrix.cross(vectors, self.pace) if shadow is None else shadow.cross(vectors)
+        if out.shape[1] < len(self.source):
+            out = np.take(out, self.source, axis=1)
+        out *= self.factor
         if self.rotation is not None:
             out[:, self.rotated] = np.asarray(row_gradients) @ self.rotation.values.T
         return out
 
     def read_into(self, out: Floats, slots: Ints, columns: Ints) -> None:
-        factor = (self.spread[columns] > 0) / self.scale[columns]
-        self.matrix.read_into(out, slots, self.rows, columns, self.center[columns], factor, self.pace)
+        self.matrix.read_into(out, slots, self.rows, columns, self.center[columns], self.factor[columns], self.pace)
         if self.rotation is not None:
             wanted = np.isin(columns, self.rotated)
             out[slots[wanted], : len(self.rows)] = self.rotation.values[np.searchsorted(self.rotated, columns[wanted])]

@@ -1,6 +1,6 @@
 """The inverse of the simplex method's basis, held densely."""
 
-from pyaft.kernels.vectors cimport dot_columns, fill, vectorized
+from pyaft.kernels.vectors cimport add_multiple, dot_columns, fill, vectorized
 
 import numpy as np
 
@@ -65,12 +65,6 @@ cdef class BasisInverse:
                 factors[k] = rates[first + k] if first + k < self.positions else 0.0
             rows = &self.inverse[first, 0]
             eliminate_group(rows, self.stride, factors, &self.counted[first], &self.pivot_row[0], &self.lengths[0])
-
-
-cdef vectorized add_multiple(const double* vector, double factor, Py_ssize_t size, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(size):
-        out[i] += factor * vector[i]
 
 
 cdef vectorized eliminate_group(

@@ -90,6 +90,8 @@ cdef inline void constrain(
     cdef Py_ssize_t k
     cdef double entry, scale
     if penalty.weight[block] > 0:
+        if not penalty.enters(block, gradient, tally.needed):  # which spares most blocks the search for a root
+            return
         entry = penalty.entry(block, gradient)
         tally.possible = max(tally.possible, entry)
         if not is_ridged(penalty, block):

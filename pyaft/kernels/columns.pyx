@@ -4,7 +4,8 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from pyaft.kernels.cells cimport Format, address_of, format_of, read_run
-from pyaft.kernels.panels cimport Panel, add_products
+from pyaft.kernels.forks cimport allow_forks, delay_forks
+from pyaft.kernels.panels cimport Panel, add_many_products, add_products
 from pyaft.kernels.thread_pool cimport run_parts
 from pyaft.kernels.vectors cimport add_columns, copy, dot_columns, fill
 
@@ -14,11 +15,13 @@ import numpy as np
 cdef enum:
     STRIP = 2048  # rows of one vector that stay in the first-level cache
     CROSS_STRIP = 512  # the same, for four columns
+    MANY_VECTORS = 32, WIDE_SHARE = 192, WIDE_STRIP = 256  # BLAS takes so many, with a tile of these columns and rows
     DOT_STRIP = 16384  # rows of one vector that stay in the second-level cache
     PARALLEL_SIZE = 400000  # multiply-adds: a smaller product is over before another thread would help
     PARTS_PER_THREAD = 2  # so that the others can take over some of a late thread's share
     LINE = 8  # entries in a cache line
     COPY_GROWTH = 3  # on growing this many times over, copying the little there is beats having the rest zeroed
+    SMALL_SET = 500000  # entries, up to which room for as many again is set aside
 
 cdef enum:
     GROUP = 4  # the columns that `vectors` takes at once. Parts hold whole groups, so sums keep their order
@@ -105,10 +108,12 @@ cdef class DenseColumns(Columns):
         """Grow, without ever holding two large copies. Earlier views of `values` become invalid."""
         cdef Py_ssize_t used = self.view.shape[0] * self.stride, size = slots * self.stride, before = self.offset
         self.view = None
-        if COPY_GROWTH * used > size:
+        if size + LINE <= len(self.memory):
+            pass
+        elif COPY_GROWTH * used > size > SMALL_SET:
             self.memory.resize(size + LINE, refcheck=False)
         else:
-            earlier, self.memory = self.memory, np.empty(size + LINE)
+            earlier, self.memory = self.memory, np.empty(size + LINE + (size if size <= SMALL_SET else 0))
             self.memory[:before + used] = earlier[:before + used]
         self.offset = -self.memory.ctypes.data // self.memory.itemsize % LINE
         if self.offset != before:
@@ -137,7 +142,12 @@ cdef class DenseColumns(Columns):
         product.vector_stride = vectors.strides[0] // sizeof(double)
         product.out_stride = out.strides[0] // sizeof(double)
         self.work += <double>self.rows * count * product.width
-        run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
+        if product.width < MANY_VECTORS:
+            run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
+            return
+        delay_forks()
+        run_parts(cross_part, &product, divide(&product, pieces(count, WIDE_SHARE)), threads)
+        allow_forks()
 
     cdef void fetch(self, int slot, double* out) noexcept nogil:
         copy(&self.view[slot, 0], self.rows, out)
@@ -185,14 +195,16 @@ cdef void correlate_part(void* context, Py_ssize_t part, int _seat) noexcept nog
 cdef void cross_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
     cdef Product* job = <Product*>context
     cdef Py_ssize_t start = part * job.share, count = min(job.share, job.count - start), first = 0, rows, j
+    cdef Panel panel
     for j in range(job.width):
         fill(job.out + j * job.out_stride + start, count, 0)
     while first < job.rows:
-        rows = min(<Py_ssize_t>CROSS_STRIP, job.rows - first)
-        add_products(
-            Panel(job.values + first, job.stride, rows, count, job.slots + start), job.vectors + first,
-            job.vector_stride, job.width, job.out + start, job.out_stride,
-        )
+        rows = min(<Py_ssize_t>(CROSS_STRIP if job.width < MANY_VECTORS else WIDE_STRIP), job.rows - first)
+        panel = Panel(job.values + first, job.stride, rows, count, job.slots + start)
+        if job.width < MANY_VECTORS:
+            add_products(panel, job.vectors + first, job.vector_stride, job.width, job.out + start, job.out_stride)
+        else:
+            add_many_products(panel, job.vectors + first, job.vector_stride, job.width, job.out + start, job.out_stride)
         first += rows
 
 

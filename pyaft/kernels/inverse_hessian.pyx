@@ -2,7 +2,7 @@
 
 from libc.math cimport sqrt
 
-from pyaft.kernels.vectors cimport add_columns, copy, dot, fill
+from pyaft.kernels.vectors cimport add_columns, add_multiple, copy, dot, fill
 
 import numpy as np
 
@@ -114,9 +114,3 @@ cdef class InverseHessian:
             self.spare[k] *= self.covered[k]
         self.frozen.solve(&self.spare[0], &self.spare[0])
         add_multiple(&self.spare[0], -1, size, vector)
-
-
-cdef inline void add_multiple(const double* vector, double factor, Py_ssize_t size, double* out) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(size):
-        out[k] += factor * vector[k]

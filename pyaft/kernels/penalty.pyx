@@ -1,7 +1,11 @@
 """The general penalty (5) of docs/methods.md, of which every other is a case."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from pyaft.kernels.vectors cimport vectorized
 
 import numpy as np
 
@@ -85,12 +89,11 @@ cdef class Blocks:
         cdef double[::1] gradient = np.empty(self.size + 1), out = np.empty(self.count)
         cdef Py_ssize_t k
         with nogil:
-            if self.count == self.size:
-                for k in range(self.size):
-                    out[k] = single_entry(self, k, by_column[self.index[k]])
+            for k in range(self.size):
+                gradient[k] = by_column[self.index[k]]
+            if self.count == self.size > 0:
+                single_entries(self, &gradient[0], &out[0])
             else:
-                for k in range(self.size):
-                    gradient[k] = by_column[self.index[k]]
                 for k in range(self.count):
                     out[k] = self.entry(k, &gradient[0])
         return out.base
@@ -144,35 +147,6 @@ cdef class Blocks:
         self.prox(&out[0], &steps[0], lam)
         return out.base
 
-    cdef void confine(self, double* trial, const double* beta, const double* slope) noexcept nogil:
-        """Stop a move from `beta` at the limits, and at zero wherever the penalty has a corner there."""
-        cdef Py_ssize_t block, k
-        cdef double side, agreement
-        for block in range(self.count):
-            agreement = 0
-            for k in range(self.starts[block], self.starts[block + 1]):
-                side = beta[k] if beta[k] != 0 else -slope[k]
-                if self.l1[k] > 0 and trial[k] * side <= 0:
-                    trial[k] = 0
-                trial[k] = clip(trial[k], self.lower[k], self.upper[k])
-                agreement += trial[k] * side
-            if self.weight[block] > 0 and agreement <= 0:
-                for k in range(self.starts[block], self.starts[block + 1]):
-                    trial[k] = 0
-
-    cdef void align_entering(self, double* direction, const double* beta, const double* slope) noexcept nogil:
-        """Keep of a zero group's direction only its part along the slope, as its norm has a corner in any other."""
-        cdef Py_ssize_t block, k
-        cdef double along, square
-        for block in range(self.count if self.count < self.size else 0):
-            if self.weight[block] > 0 and self.norm(block, beta) == 0:
-                along = square = 0
-                for k in range(self.starts[block], self.starts[block + 1]):
-                    along += direction[k] * slope[k]
-                    square += slope[k] * slope[k]
-                for k in range(self.starts[block], self.starts[block + 1]):
-                    direction[k] = slope[k] * along / square if along > 0 else 0.0
-
     cdef void append(self, Blocks source, Py_ssize_t block) noexcept nogil:
         """Also compacts in place: `source` may be this object, with `size` and `count` wound back."""
         cdef Py_ssize_t k, first = source.starts[block], last = source.starts[block + 1]
@@ -218,6 +192,14 @@ cdef class Blocks:
                 break
         return lam
 
+    cdef bint enters(self, Py_ssize_t block, const double* gradient, double lam) noexcept nogil:
+        """Whether a group's `entry` is above λ."""
+        cdef double square = 0
+        cdef Py_ssize_t k
+        for k in range(self.starts[block], self.starts[block + 1]):
+            square += max(self.pull(k, gradient[k]) - lam * self.l1[k], 0.0) ** 2
+        return not square <= (lam * self.weight[block]) ** 2
+
     cdef double value(self, const double* beta) noexcept nogil:
         cdef double total = 0
         cdef Py_ssize_t k
@@ -232,6 +214,9 @@ cdef class Blocks:
         """Write the objective's subgradient of least norm, and return its largest block norm: equation (A3)."""
         cdef Py_ssize_t block, k
         cdef double worst = 0, size = 0, smooth = 0, inward, length, kept
+        if self.count == self.size:
+            single_slopes(self, beta, gradient, lam, out, &worst)
+            return worst
         for block in range(self.count):
             if self.weight[block] > 0:
                 size = self.norm(block, beta)
@@ -256,13 +241,17 @@ cdef class Blocks:
 
     cdef void prox(self, double* point, const double* steps, double lam) noexcept nogil:
         cdef Py_ssize_t k
-        if self.count < self.size:
-            for k in range(self.count):
-                self.prox_block(k, point, steps, lam)
+        cdef bint even
+        if self.count == self.size:
+            single_proxes(self, point, steps, lam)
             return
-        for k in range(self.size):
-            point[k] = soft(point[k], lam * steps[k] * self.l1[k]) / (1 + lam * steps[k] * self.l2[k])
-            point[k] = clip(point[k], self.lower[k], self.upper[k])
+        find_if_even(self, steps, &even)
+        if even:
+            single_proxes(self, point, steps, lam)
+            shrink_groups(self, point, steps, lam)
+            return
+        for k in range(self.count):
+            self.prox_block(k, point, steps, lam)
 
     cdef void prox_block(self, Py_ssize_t block, double* point, const double* steps, double lam) noexcept nogil:
         """Given its norm N, a block's group term acts as a ridge of weight / N."""
@@ -308,3 +297,6 @@ cdef class Blocks:
             step = size + (sqrt(square) - 1) * square / rate
             size = step if low < step < high else (low + high) / 2
         return size
+
+
+include "plain_penalty.pxi"

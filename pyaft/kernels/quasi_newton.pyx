@@ -10,7 +10,7 @@ from libc.math cimport fabs, log
 from pyaft.kernels.columns cimport Columns
 from pyaft.kernels.inverse_hessian cimport InverseHessian
 from pyaft.kernels.live_set cimport LiveSet
-from pyaft.kernels.penalty cimport Blocks
+from pyaft.kernels.penalty cimport Blocks, clip
 from pyaft.kernels.rough_columns cimport RoughColumns, rough_copy
 from pyaft.kernels.smooth cimport SmoothLoss
 from pyaft.kernels.vectors cimport copy, dot, fill
@@ -165,7 +165,7 @@ cdef class QuasiNewton(LiveSet):
             self.earlier[0, slot], self.earlier[1, slot], self.slope[k] = self.beta[k], before, 0
         self.lambdas[0], self.lambdas[1], self.lambdas[2] = self.lam, self.lambdas[0], self.lambdas[1]
         if near and fall < 2 * last:
-            self.live.confine(&self.trial[0], &self.beta[0], &self.slope[0])
+            confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
             if self.try_point(0) < 0:
                 self.move()
         return 0
@@ -199,7 +199,7 @@ cdef class QuasiNewton(LiveSet):
         cdef double length = 1, crossing = 1
         cdef Py_ssize_t attempt
         self.inverse.times(&self.beta[0], self.lam, &self.slope[0], &self.direction[0])
-        self.live.align_entering(&self.direction[0], &self.beta[0], &self.slope[0])
+        align_entering(self.live, &self.direction[0], &self.beta[0], &self.slope[0])
         fill(&self.image[0], self.rows, 0)
         self.rough.add_combination(&self.live.index[0], self.live.size, &self.direction[0], &self.image[0])
         for attempt in range(QUARTERINGS):
@@ -227,7 +227,7 @@ cdef class QuasiNewton(LiveSet):
         cdef double promised = 0
         for k in range(self.live.size):
             self.trial[k] = self.beta[k] - length * self.direction[k]
-        self.live.confine(&self.trial[0], &self.beta[0], &self.slope[0])
+        confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
         for k in range(self.live.size):
             promised += self.slope[k] * (self.trial[k] - self.beta[k])
         return promised < 0 and self.try_point(length) <= SUFFICIENT * promised + ROUNDING * fabs(self.loss_value)
@@ -280,3 +280,6 @@ cdef class QuasiNewton(LiveSet):
             self.gradient[k] += self.change[k]
         self.inverse.remember(&self.step[0], &self.change[0])
         self.loss_value, self.exact = self.trial_loss, False
+
+
+include "smooth_pieces.pxi"

@@ -7,6 +7,7 @@ ctypedef fused real:
     double
 
 cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogil
+cdef void add_multiple(const double* vector, double factor, Py_ssize_t size, double* out) noexcept nogil
 cdef void exponentiate(double* values, Py_ssize_t size) noexcept nogil
 cdef void logarithm(const double* values, Py_ssize_t size, double* out) noexcept nogil
 cdef void add_columns(

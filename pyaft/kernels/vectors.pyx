@@ -19,7 +19,7 @@ def lengthened(vector, Py_ssize_t size):
 
 def aligned(Py_ssize_t lines, Py_ssize_t length, dtype=np.float32):
     """Zeros that start on a cache line. A vector load that straddles two lines costs double."""
-    memory = np.zeros(lines * length + 16, dtype)
+    memory = np.zeros(lines * length + 64, dtype)
     start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start:start + lines * length].reshape(lines, length)
 
@@ -28,6 +28,10 @@ cdef double dot(const double* a, const double* b, Py_ssize_t size) noexcept nogi
     cdef double total
     _dot(a, b, size, &total)
     return total
+
+
+cdef void add_multiple(const double* vector, double factor, Py_ssize_t size, double* out) noexcept nogil:
+    _add_multiple(vector, factor, size, out)
 
 
 cdef void exponentiate(double* values, Py_ssize_t size) noexcept nogil:
@@ -60,6 +64,12 @@ cdef vectorized _dot(const double* a, const double* b, Py_ssize_t size, double* 
     for i in range(size):
         total += a[i] * b[i]
     out[0] = total
+
+
+cdef vectorized _add_multiple(const double* vector, double factor, Py_ssize_t size, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(size):
+        out[i] += factor * vector[i]
 
 
 cdef vectorized _exponentiate(double* values, Py_ssize_t size) noexcept nogil:

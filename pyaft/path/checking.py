@@ -2,7 +2,7 @@
 
 Row gradients along a path are nearly collinear. So the pass takes only a few vectors, the anchors. Each row gradient
 is a mix of those plus a remainder, whose product with a column Cauchy–Schwarz bounds. Only the columns that the bound
-cannot clear are read again, and so the verdict is exact.
+cannot clear are read again, and so the verdict is exact. The same bound covers the rounding in X's shadow.
 """
 
 from collections.abc import Sequence
@@ -26,22 +26,31 @@ ENTRIES_AT_A_TIME = 1_000_000  # which stay in the cache
 
 
 class Check:
-    """The gradients at `lambdas` are `mixes @ gradients` plus X' `remainders`, at most `slack` times a column's spread.
+    """The gradients at `lambdas` are `mixes @ gradients` to within `slack` times a column's `spread`.
 
-    `penalties` has the blocks at each λ.
+    `penalties` has the blocks at each λ. The row gradients are `mixes @ anchors + remainders`.
     """
 
     def __init__(self, design: Design, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
         self.design, self.lambdas, self.penalties = design, lambdas, penalties
+        self.spread = design.spread
         self.remainders: Floats | None = None
 
     def by_row_gradients(self, row_gradients: Floats) -> "Check":
         """They are overwritten."""
         design, length = self.design, np.sqrt(self.design.weights.sum())  # of a column of unit spread
-        allowed = SLACK * self.penalties[-1].typical_weight / max(design.typical_spread, TINY) / length
-        anchors, self.mixes, lengths = compress(row_gradients, design.weights, allowed * self.lambdas)
-        self.gradients, self.slack = design.gradients(anchors), length * lengths
-        self.remainders = row_gradients if len(anchors) < len(row_gradients) else None
+        allowed = SLACK * self.penalties[-1].typical_weight / max(design.typical_spread, TINY) * self.lambdas
+        anchors, self.mixes, lengths = compress(row_gradients, design.weights, allowed / length)
+        self.slack, shadow = length * lengths, design.shadow
+        if shadow is not None:
+            rounding = shadow.error * (np.abs(self.mixes) @ np.linalg.norm(anchors, axis=1))
+            if np.all(rounding < allowed) and shadow.is_sound():
+                self.slack, self.spread = self.slack + rounding, design.shadow_spread
+            else:
+                shadow = None
+        self.gradients = design.gradients(anchors, shadow)
+        if shadow is not None or len(anchors) < len(row_gradients):
+            self.anchors, self.remainders = anchors, row_gradients
         return self
 
     def by_gradients(self, gradients: Floats) -> "Check":
@@ -57,7 +66,7 @@ class Check:
         runs = [(penalty, len(list(same))) for penalty, same in groupby(self.penalties)]
         divisors = np.maximum(self.lambdas, TINY)
         shares, slack = self.mixes / divisors[:, None], self.slack / divisors
-        high, low = gradient_range(shares, self.gradients, slack, self.design.spread)
+        high, low = gradient_range(shares, self.gradients, slack, self.spread)
         could_enter = np.zeros(len(held), bool)
         for penalty, _ in runs:
             could_enter |= penalty.could_enter(high, low)
@@ -72,12 +81,11 @@ class Check:
         return int(np.append(entering.any(axis=1), True).argmax()), suspects[entering.any(axis=0)]
 
     def _exact(self, columns: Ints) -> Floats:
-        gradients = self.mixes @ self.gradients[:, columns]
         if self.remainders is None:
-            return gradients
+            return self.mixes @ self.gradients[:, columns]
+        row_gradients = self.remainders
+        row_gradients += self.mixes @ self.anchors
         if len(columns) > MOST_REREAD * len(self.design.scale) + FEW_COLUMNS:
-            gradients += self.design.gradients(self.remainders)[:, columns]
-            return gradients
-        for part in spans(len(columns), ENTRIES_AT_A_TIME // len(self.design.rows)):
-            gradients[:, part] += self.remainders @ self.design.read(columns[part]).T
-        return gradients
+            return np.take(self.design.gradients(row_gradients), columns, axis=1)
+        parts = spans(len(columns), ENTRIES_AT_A_TIME // len(self.design.rows))
+        return np.hstack([row_gradients @ self.design.read(columns[part]).T for part in parts])

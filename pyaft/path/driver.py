@@ -8,6 +8,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import Pace
 from pyaft.data.resources import require_memory
+from pyaft.data.shadow import Shadow
 from pyaft.data.study import Study
 from pyaft.path.grid import largest_lambda
 from pyaft.path.infinite import infinite_columns
@@ -20,6 +21,7 @@ from pyaft.path.relaxing import Relaxer
 from pyaft.path.ridge import RotatedRidge, rotation_pays
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
+from pyaft.path.tapered_walk import walk_for
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
 from pyaft.path.workspace import Workspace
@@ -31,10 +33,19 @@ VECTORS = 30  # about so many are kept, of each length
 class Driver:
     """With `rows` it fits a fold, which goes as far as it is asked: past separation, it keeps its last solution."""
 
-    def __init__(self, problem: Problem, study: Study, rows: Ints | None, threads: int, monitor: Monitor) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        study: Study,
+        rows: Ints | None,
+        threads: int,
+        monitor: Monitor,
+        shadow: Shadow | None = None,
+    ) -> None:
         self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
         pilot = Pilot(problem, partial(_path_on_rows, study, threads, Silent(monitor)))
         self.task = Task.of(problem, study, rows, Pace(threads, monitor.poll), pilot)
+        self.task.design.shadow = shadow
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None
@@ -105,17 +116,15 @@ class Driver:
             return Walk(small.task, small.null, small.workspace, stops, self.monitor.advance)
         if self.task.published and self.task.blocks.size:
             self.workspace.use(self.task.published)
-        return Walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
+        return walk_for(self.task)(self.task, self.null, self.workspace, stops, self.monitor.advance)
 
     def _rotates(self, top: float, stops: Stops) -> bool:
         """Not if a rule counts X's own columns, nor for a λ so small that the rotation's rounding would matter."""
         grid = self.problem.grid
-        size, lowest = (
-            (grid.size, top * (grid.ratio or LOWEST)) if grid.given is None else (len(grid.given), grid.given[-1])
-        )
+        lowest = top * (grid.ratio or LOWEST) if grid.given is None else grid.given[-1]
         if self.relaxer or stops.may_count(self.task.blocks.size) or lowest < self.null.units.least_lam:
             return False
-        return rotation_pays(self.task, size)
+        return rotation_pays(self.task, grid.count)
 
     def path(self, first: int = 0, last: int | None = None) -> Path:
         """The solutions from the `first` up to the `last`. A fold's have no training predictors."""

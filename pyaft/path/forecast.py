@@ -14,6 +14,7 @@ BALANCED_SHARE = 1 / 20
 LEAST_BALANCED = 64
 MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
 LEAST_WAITING = 12
+STRETCH = 2  # times the room, which a batch may take if that makes it the last
 FIRST_CAUTION = 0.7  # of the solver's own
 CALMER, WARIER = 0.9, 1.7  # the caution's change after a batch that passed, and after one that failed
 MOST_CAUTION = 2.0
@@ -65,6 +66,8 @@ class Forecast:
             self.scores, self.earlier, self.lam, self.fall, self.caution, lambdas[size - 1], wanted.view(np.uint8)
         )
         room = int(max(self.room, max(1, 2 * self.caution) * np.count_nonzero(settled)))
+        if size == len(lambdas) and len(waiting) <= STRETCH * room:
+            room = len(waiting)
         if len(waiting) > room:
             soonest = np.argpartition(-reach, room)[: room + 1]
             waiting, size = waiting[soonest], max(1, int(np.count_nonzero(lambdas[:size] >= reach[soonest[-1]])))

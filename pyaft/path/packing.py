@@ -56,10 +56,10 @@ def _unrotated_gradient(design: Design, gradient: Floats) -> Floats:
 
 def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point]) -> None:
     """Give the path the training rows' linear predictors, which its curves need."""
-    columns, beta = working.columns, working.coefficients(points)
-    used = distinct(beta.indices)
+    columns = working.columns
+    used = np.sort(working.column_of[distinct(np.concatenate([point.slots for point in points]))])
     if isinstance(columns, DenseColumns) and len(used) < len(points):
-        path.basis, path.loadings = columns.values[working.slot_of[used]], beta[used]
+        path.basis, path.loadings = columns.values[working.slot_of[used]], working.coefficients(points)[used]
         return
     path.basis, path.loadings = linear_predictors(columns, points), sparse.identity(len(points), format="csc")
     if working.is_sparse:

@@ -29,6 +29,10 @@ class Grid:
     defaults: tuple[float, float] = (0.01, 1e-4)
     ratio_name: str = "lambda_min_ratio"
 
+    @property
+    def count(self) -> int:
+        return self.size if self.given is None else len(self.given)
+
     def shares(self, study: Study) -> Floats:
         """The automatic grid, as shares of its first value."""
         rows, columns = study.matrix.shape

@@ -8,12 +8,15 @@ import numpy as np
 from pyaft.data.arrays import Ints, distinct
 from pyaft.data.messages import ConvergenceWarning, listing, plural, warn
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
+from pyaft.data.shadow import Shadow
 from pyaft.data.study import Study
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
+
+LONG_GRID = 20  # values of λ, whose checks repay a shadow of X. This sets the speed only
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Fitted:
 
 def fit(problem: Problem, study: Study, effort: Effort) -> Fitted:
     with serial_blas(), Monitor(effort.progress) as monitor:
-        driver = Driver(problem, study, None, kernel_threads(worker_count(effort.n_jobs)), monitor)
+        shadow = Shadow.if_it_pays(study.matrix) if problem.grid.count >= LONG_GRID else None
+        driver = Driver(problem, study, None, kernel_threads(worker_count(effort.n_jobs)), monitor, shadow)
         lambdas = driver.grid()
         monitor.expect(len(lambdas))
         driver.extend(lambdas)

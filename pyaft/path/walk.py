@@ -1,23 +1,25 @@
 """A run down a grid: solve a batch of λ values on a working set, then check them against every column."""
 
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask, distinct
+from pyaft.data.arrays import Floats, Mask, distinct
 from pyaft.path.checking import Check
 from pyaft.path.covariance import CovarianceRows
-from pyaft.path.forecast import Forecast, LevelForecast
+from pyaft.path.forecast import Forecast
 from pyaft.path.history import History, Spent
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import outside_blocks, solve_rounds
-from pyaft.path.separation import Separation
 from pyaft.path.stopping import NO_STOPS, Stops, Tally
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point
-from pyaft.solvers.smooth import LARGEST_WHOLE, SmoothSolver
+from pyaft.solvers.smooth import LARGEST_WHOLE
 
 # These set the speed only.
 LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time,
@@ -28,7 +30,10 @@ GOOD_PART = 7  # once one in so many tall columns is needed, holding them all co
 # A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
 BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
 CHEAP_BATCH = 2e8  # and more multiply-adds than this
-JUMP, MOST_JUMPS = 0.1, 6  # a concave path also stops for a check after so many points that are this far from optimal
+
+
+def no_progress(steps: int) -> None:
+    pass
 
 
 @dataclass(eq=False, slots=True)
@@ -55,13 +60,15 @@ class Attempt:
 class Walk:
     """It starts from the null fit. `points` holds the solutions so far, and `stop_reason` the rule that ended it."""
 
+    forecast_kind: ClassVar[type[Forecast]] = Forecast
+
     def __init__(
         self,
         task: Task,
         null: NullFit,
         workspace: Workspace,
         stops: Stops = NO_STOPS,
-        progress: Callable[[int], None] = lambda steps: None,
+        progress: Callable[[int], None] = no_progress,
     ) -> None:
         self.task, self.null, self.workspace, self.progress = task, null, workspace, progress
         self.solver, self.working = workspace.solver, workspace.working
@@ -69,14 +76,11 @@ class Walk:
         self.stop_reason: str | None = None
         self.broke_down = False
         self.history = History(self.working)
-        if task.penalty.taper:  # its path has level stretches, after which more variables enter
-            stops = replace(stops, least_gain=None)
         self.may_stop = stops != NO_STOPS
         self.tallies = [Tally(stops) for _ in range(task.penalty.solves)]
         self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
-        self.separation = Separation(task, workspace, null.zero_loss) if task.penalty.taper else None
-        self.in_cycles = bool(task.penalty.taper) and isinstance(self.solver, SmoothSolver)
         self.forecast: Forecast | None = None
+        self.entered, self.counted = np.zeros(task.blocks.count, bool), 0  # the blocks in the first so many points
         self.last, self.on_track, self.advanced, self.iterations = null.point, False, False, 0
 
     def extend(self, wanted: Floats) -> list[Point]:
@@ -110,34 +114,29 @@ class Walk:
                 self.solver.resume(self.last)
             batch = self._solve(lambdas[:size], targets[:size])
             points, sound = [point for attempt in batch for point in attempt.points], self._check(batch, forecast)
-            if batch[-1].breakdown and sound == len(points) - 1 and self._has_begun(batch[:-1]):
-                sound += 1  # whatever else would enter there, the path ends
-            ends = np.cumsum([len(attempt.points) for attempt in batch if attempt.finished])
-            passed = int(np.sum(ends <= sound))
+            passed = bisect(list(accumulate(len(attempt.points) for attempt in batch if attempt.finished)), sound)
             for attempt in batch[:passed]:
                 self._accept(attempt)
             usable = self._usable(batch[:passed], sound)
             self.last = points[:usable][-1] if usable else self.last
-            self.on_track, self.advanced = usable >= len(points), passed > 0 or (self.in_cycles and usable > 0)
+            self.on_track, self.advanced = usable >= len(points), self._has_advanced(passed, usable)
             lambdas, targets = lambdas[passed:], targets[passed:]
 
     def _usable(self, passed: list[Attempt], sound: int) -> int:
         """How many of a batch's points the walk can go on from, if the first so many are `sound`.
 
-        The first that failed is still the best start for its λ, unless the weights would depend on its error. A
-        smooth loss with a taper goes on from just such points.
+        The first that failed is still the best start for its λ, unless the weights would depend on its error.
         """
-        penalty = self.task.penalty
-        if not penalty.adaptive or self.in_cycles:
-            return sound + 1
-        return sound if penalty.taper else sum(len(attempt.points) for attempt in passed)
+        return sum(len(attempt.points) for attempt in passed) if self.task.penalty.adaptive else sound + 1
+
+    def _has_advanced(self, passed: int, usable: int) -> bool:
+        return passed > 0
 
     def _new_forecast(self, top: float) -> Forecast:
         blocks, matrix = self.task.blocks, self.task.design.matrix
         shape = (1 + matrix.entries // matrix.shape[1], blocks.size)
         block_size = max(blocks.size / max(blocks.count, 1), 1)
-        kind = LevelForecast if self.task.penalty.taper else Forecast
-        forecast = kind(self.null.scores, top, self.solver.caution, shape, block_size)
+        forecast = self.forecast_kind(self.null.scores, top, self.solver.caution, shape, block_size)
         if self.covariance:
             forecast.expect_cheap_checks()
         return forecast
@@ -146,8 +145,11 @@ class Walk:
         """The blocks to hold next, and the batch's length. Without progress the set only grows, lest it cycle."""
         task, working = self.task, self.working
         settled = task.free.copy() if self.advanced else task.free | working.held
-        needed = np.concatenate([self.last.slots, self.solver.live_slots(), *(point.slots for point in self.points)])
-        settled[working.blocks_in(distinct(needed))] = True
+        recent = [point.slots for point in self.points[self.counted :]]
+        self.entered[working.blocks_in(np.concatenate([np.zeros(0, np.intc), *recent]))] = True
+        self.counted = len(self.points)
+        settled |= self.entered
+        settled[working.blocks_in(np.concatenate([self.last.slots, self.solver.live_slots()]))] = True
         wanted, size = forecast.plan(lambdas, settled)
         rest_is_small = self.covariance and task.blocks.size <= min(LARGEST_WHOLE, GOOD_PART * int(wanted.sum()))
         return wanted | bool(rest_is_small or not self.solver.screens), size
@@ -155,35 +157,24 @@ class Walk:
     def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
         """Up to the first solution that would end the path."""
         batch: list[Attempt] = []
-        tallies, last, jumps = [tally.copy() for tally in self.tallies], self.last, 0
+        tallies, last, units = [tally.copy() for tally in self.tallies], self.last, self.null.units
         tol, check_at = self.task.settings.tol, self.history.spent().work + self._worth_checking()
-
-        def pause(point: Point) -> bool:
-            nonlocal jumps
-            jumps += self.in_cycles and check_at < np.inf and point.optimality > JUMP
-            return jumps >= MOST_JUMPS or bool(self._saturation(point, batch))
-
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
-            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self._limit())
-            points = solve_rounds(self.task, self.workspace, goal, last, pause)
-            self.iterations += sum(point.iterations for point in points)
-            last, breakdown = points[-1], None
-            if self.separation and lam:
-                breakdown = self._saturation(last, batch) if last.threshold else self.separation.verdict(last, goal)
+            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), units, self._limit())
+            points, breakdown = self._attempt(goal, last, batch)
+            for last in points:
+                self.iterations += last.iterations
             batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
             if breakdown or not attempt.finished or attempt.spent.work > check_at:
                 break
-            if attempt.wanted and any(self._judge(attempt, tallies)):
+            if lam == target and any(self._judge(attempt, tallies)):
                 break
         return batch
 
-    def _has_begun(self, earlier: list[Attempt]) -> bool:
-        return bool(self.points) or any(attempt.wanted for attempt in earlier)
-
-    def _saturation(self, point: Point, earlier: list[Attempt]) -> str | None:
-        """On the way to a solution. A path's first λ is solved all the same."""
-        return self.separation.saturation(point) if self.separation and self._has_begun(earlier) else None
+    def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
+        """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""
+        return solve_rounds(self.task, self.workspace, goal, last, _never), None
 
     def _worth_checking(self) -> float:
         if self.working.held.all() or self.covariance:
@@ -202,9 +193,9 @@ class Walk:
             return None, None
         refusal = ending = None
         for tally, point in zip(tallies, attempt.points[-len(tallies) :]):
-            columns: Ints = self.working.column_of[point.slots]
-            if self.task.penalty.copies is not None:
-                columns = distinct(self.task.design.source[columns])
+            columns = point.slots  # which will do, if only their number matters
+            if tally.stops.pmax is not None or self.task.penalty.copies is not None:
+                columns = distinct(self.task.design.source[self.working.column_of[columns]])
             tally.add(self.task.model.explained(point.loss, self.null.zero_loss), columns)
             refusal, ending = tally.refusal or refusal, tally.ending or ending
         return refusal, ending
@@ -247,6 +238,10 @@ class Walk:
             self.points[-1].row_gradient = None
         self.points.append(point)
         self.progress(1)
+
+
+def _never(point: Point) -> bool:
+    return False
 
 
 def _bridged(wanted: Floats, top: float) -> tuple[Floats, Floats]:

@@ -44,7 +44,7 @@ class Units:
     slight: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Goal:
     """One λ to solve, in at most `limit` iterations. A solver may give up once the loss is under `least_loss`."""
 

@@ -100,7 +100,8 @@ class MergingSolver(Solver):
             point = replace(point, row_gradient=point.row_gradient[self.merged_row] * self.shares)
             self.columns.work += self.inner.columns.work
             self.inner.columns.work = 0
-        self.last = replace(point)  # the driver drops the row gradients of its own points
+        if self.may_pay:
+            self.last = replace(point)  # the driver drops the row gradients of its own points
         return point
 
     def optimality(self, point: Point, goal: Goal) -> float:

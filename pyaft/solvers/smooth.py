@@ -8,6 +8,7 @@ import numpy as np
 from pyaft.data.arrays import Floats, Ints, distinct
 from pyaft.data.matrix import spans
 from pyaft.kernels.columns import Columns, DenseColumns
+from pyaft.kernels.live_hessian import LiveHessian
 from pyaft.kernels.newton import Newton
 from pyaft.kernels.penalty import Blocks
 from pyaft.kernels.quasi_newton import QuasiNewton
@@ -34,8 +35,10 @@ class SmoothSolver(Solver):
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
         self.loss, self.dense = model.loss(), isinstance(columns, DenseColumns)
-        self.kernel: Newton | QuasiNewton = Newton(
-            self.loss, columns, poll, None if self.loss.quadratic else model.loss()
+        self.kernel: LiveHessian | QuasiNewton = (
+            LiveHessian(self.loss, columns, poll)
+            if self.loss.quadratic
+            else Newton(self.loss, columns, poll, model.loss(), may_round=self.dense and columns.rows <= SQUARE_ROWS)
         )
         self.last: Point | None = None
 
@@ -52,7 +55,7 @@ class SmoothSolver(Solver):
     def offer(self, blocks: Blocks) -> None:
         self.blocks, self.most = blocks, self._largest_hessian(blocks)
         never_zero = blocks.entries(np.zeros(len(self.columns.spread)))
-        if isinstance(self.kernel, Newton) and np.count_nonzero(never_zero) > self.most:
+        if isinstance(self.kernel, LiveHessian) and np.count_nonzero(never_zero) > self.most:
             self._leave_newton()
         self.kernel.offer(blocks)
 
@@ -68,12 +71,12 @@ class SmoothSolver(Solver):
         self.last = point
         self.kernel.place(point.slots, point.values)
 
-    def prepared_kernel(self) -> Newton | QuasiNewton:
+    def prepared_kernel(self) -> LiveHessian | QuasiNewton:
         """The one that suits the last solution."""
-        if isinstance(self.kernel, Newton) and self.last and len(self.last.slots) > self.most:
+        if isinstance(self.kernel, LiveHessian) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
-        if tall and self.loss.quadratic and self.dense and isinstance(kernel, Newton):
+        if tall and self.loss.quadratic and self.dense and isinstance(kernel, LiveHessian):
             kernel.admit_all(self._gram)
         return kernel
 

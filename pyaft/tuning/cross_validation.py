@@ -11,6 +11,7 @@ from pyaft.data.aliases import FoldPositions
 from pyaft.data.arrays import Floats
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.resources import available_memory, kernel_threads, serial_blas
+from pyaft.data.shadow import Shadow
 from pyaft.data.study import Study
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
@@ -56,7 +57,8 @@ class CrossValidation(Tuning):
             repeats.warn("They were kept in one fold.")
         entries = float(np.prod(study.matrix.shape, dtype=float))
         with serial_blas(), Monitor(effort.progress) as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
-            candidates = [self._candidate(problem, study, repetitions, crew) for problem in problems]
+            shadow = Shadow.if_it_pays(study.matrix)
+            candidates = [self._candidate(problem, study, repetitions, crew, shadow) for problem in problems]
         missed = sum(int(np.sum(~each.folds_converged)) for each in candidates if each.folds_converged is not None)
         warn_if_unconverged([candidate.fitted for candidate in candidates], missed)
         tuned = Tuned(candidates, self.scorer.name, repetitions, self.scorer)
@@ -79,11 +81,13 @@ class CrossValidation(Tuning):
         self.scorer.check(folds)
         return folds
 
-    def _candidate(self, problem: Problem, study: Study, repetitions: list[Folds], crew: Crew) -> Candidate:
-        whole = Driver(problem, study, None, kernel_threads(crew.workers), crew.monitor)
+    def _candidate(
+        self, problem: Problem, study: Study, repetitions: list[Folds], crew: Crew, shadow: Shadow | None
+    ) -> Candidate:
+        whole = Driver(problem, study, None, kernel_threads(crew.workers), crew.monitor, shadow)
         schedule = Schedule(problem.grid, whole.grid(), self.early_stop)
         runs = [
-            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, crew.monitor)
+            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, crew.monitor, shadow)
             for folds in repetitions
             for held in folds
         ]

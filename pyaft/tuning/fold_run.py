@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft.data.arrays import Ints, Mask, distinct
+from pyaft.data.shadow import Shadow
 from pyaft.data.study import Study
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
@@ -37,6 +38,7 @@ class FoldRun:
     schedule: Schedule
     own_grid: bool
     monitor: Monitor
+    shadow: Shadow | None
     driver: Driver | None = None
     scale: float = 1.0
 
@@ -60,7 +62,7 @@ class FoldRun:
     def _start(self, repeated: int) -> Driver:
         self.monitor.expect(repeated)
         training = np.delete(np.arange(len(self.study.outcome)), self.held)
-        driver = Driver(self.problem, self.study, training, 1, self.monitor)
+        driver = Driver(self.problem, self.study, training, 1, self.monitor, self.shadow)
         if self.own_grid:
             self.scale = driver.grid()[0] / self.schedule.lambdas[0]
         return driver

@@ -25,3 +25,9 @@ cdef void strsm(
 cdef void dtrsv(char* uplo, char* trans, char* diag, int* n, d* a, int* lda, d* x, int* incx) noexcept nogil
 cdef void sger(int* m, int* n, s* alpha, s* x, int* incx, s* y, int* incy, s* a, int* lda) noexcept nogil
 cdef void drot(int* n, d* x, int* incx, d* y, int* incy, d* cosine, d* sine) noexcept nogil
+cdef void dsymm(
+    char* side, char* uplo, int* m, int* n, d* alpha, d* a, int* lda, d* b, int* ldb, d* beta, d* c, int* ldc
+) noexcept nogil
+cdef void dsymv(
+    char* uplo, int* n, d* alpha, d* a, int* lda, d* x, int* incx, d* beta, d* y, int* incy
+) noexcept nogil

@@ -1,0 +1,71 @@
+"""A 16-bit copy of a small, wide X. Its passes move a quarter of the bytes, and their error has a known bound."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from pyaft.data.arrays import Floats
+from pyaft.data.matrix import DenseMatrix, Matrix, spans
+from pyaft.kernels.shadow import LENGTH, multiply, round_off
+from pyaft.kernels.vectors import aligned
+
+# These set the speed and the memory only.
+LEAST_ENTRIES, MOST_ENTRIES = 100_000, 16_000_000  # 32 MB
+LINE = 32  # entries in a cache line
+AT_A_TIME = 60_000  # entries, which stay in the cache between being gathered and rounded
+
+
+class Shadow:
+    """It is made when first used, and must last for one call only, as the user may then change X.
+
+    A column's product with a vector that sums to zero is off by at most `error` × its spread × the vector's length.
+    """
+
+    def __init__(self, matrix: DenseMatrix) -> None:
+        self.matrix, self.lock = matrix, threading.Lock()
+        self.columns: np.ndarray | None = None
+        rounding = 0.5 * np.sqrt(matrix.shape[0]) / LENGTH  # of either factor
+        self.error = rounding * (2 + rounding) * np.sqrt(matrix.shape[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shadow, (self.matrix,)
+
+    @classmethod
+    def if_it_pays(cls, matrix: Matrix) -> "Shadow | None":
+        if not (type(matrix) is DenseMatrix and matrix.values.dtype == float and matrix.shape[0] < matrix.shape[1]):
+            return None
+        return cls(matrix) if LEAST_ENTRIES <= matrix.entries <= MOST_ENTRIES else None
+
+    def is_sound(self) -> bool:
+        """Makes the copy. It is of no use if some column's squares overflow or underflow."""
+        with self.lock:
+            if self.columns is None:
+                self._make()
+        return self.sound
+
+    def _make(self) -> None:
+        matrix, (rows, count) = self.matrix, self.matrix.shape
+        columns, self.units = _zeros(count, rows), np.empty(count)
+        if matrix.kept is None and matrix.values.flags.f_contiguous and matrix.values.flags.aligned:
+            round_off(matrix.values.T, columns, self.units)
+        else:
+            for part in spans(count, AT_A_TIME // rows):
+                round_off(
+                    matrix.read(np.arange(rows), np.arange(part.start, part.stop)), columns[part], self.units[part]
+                )
+        self.columns, self.spreads = columns, self.units * (LENGTH / np.sqrt(rows))
+        self.sound = bool(np.all((self.units == 0) | ((self.units > 1e-150) & (self.units < 1e150))))
+
+    def cross(self, vectors: Floats) -> Floats:
+        """About vectors @ X, for vectors that sum to zero."""
+        assert self.columns is not None
+        rounded, units = _zeros(*vectors.shape), np.empty(len(vectors))
+        round_off(vectors, rounded, units)
+        out = np.empty((len(vectors), len(self.columns)))
+        multiply(rounded, units, self.columns, self.units, out)
+        return out
+
+
+def _zeros(count: int, rows: int) -> np.ndarray:
+    return aligned(count, -(-rows // LINE) * LINE, np.int16)
