@@ -13,9 +13,10 @@ from pyaft.data.resources import serial_blas
 from pyaft.data.study import Outcome
 from pyaft.kernels.certificate import duality_gap
 from pyaft.kernels.checking import compress, gradient_range
-from pyaft.kernels.columns import DenseColumns, SparseColumns
+from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.gehan import GehanLoss
 from pyaft.kernels.gehan_tall import TallGehan
+from pyaft.kernels.sparse_columns import SparseColumns
 from pyaft.kernels.svrg import SAMPLERS, Svrg
 from pyaft.models.additive import Additive
 from pyaft.models.cox import Cox

@@ -41,7 +41,7 @@ def layer(module):
 
 def test_imports_point_down_the_layers():
     edges = {(user, used) for user, imports in import_graph().items() for used in imports}
-    assert {("pyaft.api.glmnet", "pyaft.api.cox"), ("pyaft.kernels.newton", "pyaft.kernels.live_set")} <= edges
+    assert {("pyaft.api.glmnet", "pyaft.api.cox"), ("pyaft.kernels.newton", "pyaft.kernels.subspace")} <= edges
     assert not {(user, used) for user, used in edges if layer(used) > layer(user)}
 
 

@@ -10,10 +10,12 @@ from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.copies import WithCopies
-from pyaft.data.matrix import SERIAL, Matrix, Pace
+from pyaft.data.matrix import SERIAL, Matrix, Pace, SparseMatrix, spans
 from pyaft.data.messages import listing, refuse_rows
 from pyaft.data.rotation import Rotation, can_rotate, find_rotation
 from pyaft.data.shadow import Shadow
+
+READ_ENTRIES = 1_000_000  # at a time, which stay in the cache. This sets the speed only
 
 
 class NonFiniteError(ValueError):
@@ -143,6 +145,14 @@ class Design:
         if self.rotation is not None:
             out[:, self.rotated] = np.asarray(row_gradients) @ self.rotation.values.T
         return out
+
+    def gradients_in(self, columns: Ints, row_gradients: Floats) -> Floats:
+        """The same for a few columns, and without a pass."""
+        if isinstance(self.stored, SparseMatrix) and self.rotation is None:
+            chosen = SparseMatrix(self.stored.values[:, self.source[columns]])
+            return chosen.cross(self._on_all_rows(row_gradients), self.pace) * self.factor[columns]
+        parts = spans(len(columns), READ_ENTRIES // len(self.rows))
+        return np.hstack([row_gradients @ self.read(columns[part]).T for part in parts])
 
     def read_into(self, out: Floats, slots: Ints, columns: Ints) -> None:
         self.matrix.read_into(out, slots, self.rows, columns, self.center[columns], self.factor[columns], self.pace)

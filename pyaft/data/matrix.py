@@ -11,7 +11,7 @@ from scipy import sparse
 from pyaft.data.arrays import Floats, Ints, Mask, distinct
 from pyaft.data.resources import require_memory
 from pyaft.kernels import passes
-from pyaft.kernels.columns import SparseColumns
+from pyaft.kernels.sparse_columns import SparseColumns
 
 # These set only the speed and the size of temporary arrays.
 BLOCK_ENTRIES = 1 << 25  # read at a time, so that a file is read in order and Ctrl-C is heard
@@ -231,6 +231,9 @@ class SparseMatrix(Matrix):
         return centered_sums(origin, shifted, total)
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
+        if len(vectors) > 1 and self.values.dtype == float:  # one sweep for all; SciPy would copy any other type
+            pace.poll()
+            return np.ascontiguousarray((self.values.T @ vectors.T).T)
         columns = SparseColumns(self.values, np.arange(self.shape[0]))
         out = np.empty((len(vectors), self.shape[1]))
         for row, vector in zip(out, vectors):

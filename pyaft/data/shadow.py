@@ -12,6 +12,7 @@ from pyaft.kernels.vectors import aligned
 
 # These set the speed and the memory only.
 LEAST_ENTRIES, MOST_ENTRIES = 100_000, 16_000_000  # 32 MB
+LONG_GRID = 20  # values of λ, whose checks repay making it
 LINE = 32  # entries in a cache line
 AT_A_TIME = 60_000  # entries, which stay in the cache between being gathered and rounded
 
@@ -32,10 +33,11 @@ class Shadow:
         return Shadow, (self.matrix,)
 
     @classmethod
-    def if_it_pays(cls, matrix: Matrix) -> "Shadow | None":
+    def if_it_pays(cls, matrix: Matrix, lambdas: int) -> "Shadow | None":
+        """For a grid of so many values."""
         if not (type(matrix) is DenseMatrix and matrix.values.dtype == float and matrix.shape[0] < matrix.shape[1]):
             return None
-        return cls(matrix) if LEAST_ENTRIES <= matrix.entries <= MOST_ENTRIES else None
+        return cls(matrix) if LEAST_ENTRIES <= matrix.entries <= MOST_ENTRIES and lambdas >= LONG_GRID else None
 
     def is_sound(self) -> bool:
         """Makes the copy. It is of no use if some column's squares overflow or underflow."""

@@ -1,5 +1,4 @@
 from numpy import ndarray
-from scipy.sparse import csc_matrix
 
 class Columns:
     rows: int
@@ -17,8 +16,3 @@ class DenseColumns(Columns):
     @property
     def values(self) -> ndarray: ...
     def reserve(self, slots: int) -> None: ...
-
-class SparseColumns(Columns):
-    column_of: ndarray
-    factors: ndarray
-    def __init__(self, x: csc_matrix, order: ndarray) -> None: ...

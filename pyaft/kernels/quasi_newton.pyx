@@ -97,6 +97,9 @@ cdef class QuasiNewton(LiveSet):
             while True:
                 taken = self.descend(max(ROUGH_SHARE * target, ROUGH_FALL * self.violation()), steps, limit)
                 steps += taken
+                if taken and steps < limit and self.admit(lam):  # which would waste an evaluation
+                    self.match_columns()
+                    continue
                 self.evaluate()
                 if self.violation() <= target or not taken or steps >= limit:
                     if not self.admit(lam):
@@ -279,7 +282,7 @@ cdef class QuasiNewton(LiveSet):
             self.beta[k] = self.trial[k]
             self.gradient[k] += self.change[k]
         self.inverse.remember(&self.step[0], &self.change[0])
-        self.loss_value, self.exact = self.trial_loss, False
+        self.loss_value, self.exact, self.scored = self.trial_loss, False, False
 
 
 include "smooth_pieces.pxi"

@@ -3,14 +3,9 @@
 from libc.math cimport copysign, sqrt
 from libc.stdint cimport int16_t, int32_t
 
-from pyaft.kernels.vectors cimport vectorized
-
-
-cdef extern from "lanes.h" nogil:
-    void prefetch "pyaft_prefetch"(const void* address)
+from pyaft.kernels.vectors cimport prefetch, vectorized
 
 cdef enum:
-    LINE = 32  # entries in a cache line
     AHEAD = 2048  # entries between those in use and those being fetched
     STEPS = 32000  # in a vector's length. Rounding lengthens it, which stays harmless up to a million rows
     COLUMNS = 4  # at a time
@@ -29,8 +24,7 @@ def round_off(const double[:, :] vectors, int16_t[:, ::1] out, double[::1] units
 cdef vectorized round_one(const double* vector, Py_ssize_t size, int16_t* out, double* unit) noexcept nogil:
     cdef double mean = 0, square = 0, steps
     cdef Py_ssize_t i
-    for i in range(size // 8):
-        prefetch(vector + size + 8 * i)
+    prefetch(vector + size, size * sizeof(double))
     for i in range(size):
         mean += vector[i]
     mean /= size
@@ -66,8 +60,7 @@ cdef vectorized products(
     while first < count:
         for k in range(COLUMNS):
             column[k] = columns + rows * min(first + k, count - 1)
-        for i in range(COLUMNS * rows // LINE):
-            prefetch(column[0] + AHEAD + i * LINE)
+        prefetch(column[0] + AHEAD, COLUMNS * rows * sizeof(int16_t))
         for j in range(width):
             vector = vectors + rows * j
             for k in range(COLUMNS):

@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 from pyaft.kernels.risk_sets cimport RiskSets
-from pyaft.kernels.vectors cimport dot
+from pyaft.kernels.vectors cimport dot, prefetch
 
 import numpy as np
 
@@ -89,6 +89,7 @@ cdef class QuadraticLoss(SmoothLoss):
                         roots[i] = sqrt(roots[i] / (1 + self.weights[first + i] * shares[i])) if later > 0 else 0.0
                         later += self.weights[first + i]
                     for k in range(size):
+                        prefetch(&columns[slots[min(k + 1, size - 1)], first], height * sizeof(double))
                         deviate(
                             &columns[slots[k], first], &self.weights[first], shares, roots, height, &sums[k],
                             &deviations[k, 0],

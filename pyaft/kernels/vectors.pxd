@@ -2,6 +2,9 @@ cdef extern from "dispatch.h":
     # The return type of a private function that is compiled for each family of vector instructions.
     ctypedef void vectorized "PYAFT_VECTORIZED void"
 
+cdef extern from "lanes.h" nogil:
+    void prefetch_line "pyaft_prefetch"(const void* address)
+
 ctypedef fused real:
     float
     double
@@ -22,6 +25,13 @@ cdef inline void fill(real* out, Py_ssize_t size, double value) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(size):
         out[i] = <real>value
+
+
+cdef inline void prefetch(const void* first, Py_ssize_t size) noexcept nogil:
+    """Ask for so many bytes, without waiting for them. They need not exist."""
+    cdef Py_ssize_t line
+    for line in range((size + 63) // 64):
+        prefetch_line(<const char*>first + 64 * line)
 
 
 cdef inline void copy(const double* source, Py_ssize_t size, double* out) noexcept nogil:

@@ -12,7 +12,6 @@ import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.design import Design
-from pyaft.data.matrix import spans
 from pyaft.kernels.checking import compress, gradient_range
 from pyaft.kernels.penalty import Blocks
 
@@ -22,7 +21,6 @@ TINY = 1e-100  # keeps a λ or a spread of zero from dividing
 SLACK = 0.2  # of λ: how much the remainders may add to a gradient
 MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
 FEW_COLUMNS = 4  # that are always read again instead
-ENTRIES_AT_A_TIME = 1_000_000  # which stay in the cache
 
 
 class Check:
@@ -87,5 +85,4 @@ class Check:
         row_gradients += self.mixes @ self.anchors
         if len(columns) > MOST_REREAD * len(self.design.scale) + FEW_COLUMNS:
             return np.take(self.design.gradients(row_gradients), columns, axis=1)
-        parts = spans(len(columns), ENTRIES_AT_A_TIME // len(self.design.rows))
-        return np.hstack([row_gradients @ self.design.read(columns[part]).T for part in parts])
+        return self.design.gradients_in(columns, row_gradients)

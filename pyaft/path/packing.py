@@ -63,4 +63,4 @@ def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point]) ->
         return
     path.basis, path.loadings = linear_predictors(columns, points), sparse.identity(len(points), format="csc")
     if working.is_sparse:
-        path.basis -= np.average(path.basis, axis=1, weights=working.design.weights)[:, None]
+        path.basis -= (path.basis @ working.design.weights)[:, None] / working.design.weights.sum()

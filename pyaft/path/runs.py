@@ -16,8 +16,6 @@ from pyaft.path.problem import Problem
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
 
-LONG_GRID = 20  # values of λ, whose checks repay a shadow of X. This sets the speed only
-
 
 @dataclass(frozen=True)
 class Effort:
@@ -41,7 +39,7 @@ class Fitted:
 
 def fit(problem: Problem, study: Study, effort: Effort) -> Fitted:
     with serial_blas(), Monitor(effort.progress) as monitor:
-        shadow = Shadow.if_it_pays(study.matrix) if problem.grid.count >= LONG_GRID else None
+        shadow = Shadow.if_it_pays(study.matrix, problem.grid.count)
         driver = Driver(problem, study, None, kernel_threads(worker_count(effort.n_jobs)), monitor, shadow)
         lambdas = driver.grid()
         monitor.expect(len(lambdas))

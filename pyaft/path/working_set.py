@@ -9,8 +9,9 @@ from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.design import Design
 from pyaft.data.matrix import SparseMatrix
 from pyaft.data.resources import require_memory
-from pyaft.kernels.columns import Columns, DenseColumns, SparseColumns
+from pyaft.kernels.columns import Columns, DenseColumns
 from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.sparse_columns import SparseColumns
 from pyaft.solvers.base import Point
 
 

@@ -113,10 +113,13 @@ class SmoothSolver(Solver):
 
 def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
     """Each point's Xβ, in one matrix product where the columns are dense."""
+    out = np.empty((len(points), columns.rows))
     if not isinstance(columns, DenseColumns) or len(points) < 3:
-        return np.array([columns.predict(point.slots, point.values) for point in points]).reshape(-1, columns.rows)
+        for row, point in zip(out, points):
+            row[:] = columns.predict(point.slots, point.values)
+        return out
     used = distinct(np.concatenate([point.slots for point in points]))
-    coef, out = np.zeros((len(points), len(used))), np.empty((len(points), columns.rows))
+    coef = np.zeros((len(points), len(used)))
     for row, point in zip(coef, points):
         row[np.searchsorted(used, point.slots)] = point.values
     for rows in spans(columns.rows, STRIP):

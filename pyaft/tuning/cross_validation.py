@@ -57,7 +57,7 @@ class CrossValidation(Tuning):
             repeats.warn("They were kept in one fold.")
         entries = float(np.prod(study.matrix.shape, dtype=float))
         with serial_blas(), Monitor(effort.progress) as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
-            shadow = Shadow.if_it_pays(study.matrix)
+            shadow = Shadow.if_it_pays(study.matrix, problems[0].grid.count)
             candidates = [self._candidate(problem, study, repetitions, crew, shadow) for problem in problems]
         missed = sum(int(np.sum(~each.folds_converged)) for each in candidates if each.folds_converged is not None)
         warn_if_unconverged([candidate.fitted for candidate in candidates], missed)
