@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyaft
 from pyaft.data.matrix import Pace
+from tests.narrow_integers import narrow_default_integer
 from tests.plink_files import CALLS, CLINIC, FILLED, IDS, NAMES, OUTCOME, Y, opened, write
 
 
@@ -200,3 +201,14 @@ def test_a_variant_inside_a_term_is_matched_too(tmp_path):
         assert_allclose(fit.predict(pyaft.cbind(CLINIC, swapped)), plain.predict(frame))
     with pytest.raises(ValueError, match="lack 'rs0'"):
         fit.predict(pyaft.cbind(CLINIC, table[:, ["rs1"]]))
+
+
+def test_a_default_integer_of_32_bits_changes_nothing(tmp_path, monkeypatch):
+    def run(path):
+        table = opened(path)
+        cv = pyaft.cv_glmnet(table, Y, nfolds=3, random_state=0)
+        return cv.predict(table[np.array([5, 0, 9], np.int32)])
+
+    wide = run(tmp_path / "wide.bed")
+    narrow_default_integer(monkeypatch)
+    assert_array_equal(run(tmp_path / "narrow.bed"), wide)

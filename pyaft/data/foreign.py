@@ -22,6 +22,8 @@ def is_foreign_frame(table: object) -> bool:
 def foreign_frame(table: object) -> pd.DataFrame:
     """Column by column, as Polars's own conversion needs PyArrow."""
     wrapped = _wrapped(table)
+    if len(set(wrapped.columns)) < len(wrapped.columns):  # which old releases of Narwhals let through
+        raise ValueError("The table needs unique column names.")
     frame = pd.DataFrame({name: _values(wrapped.get_column(name)) for name in wrapped.columns})
     return frame.set_index(SAVED_INDEX).rename_axis(None) if SAVED_INDEX in frame else frame
 

@@ -16,6 +16,7 @@ cdef class TallGehan:
     cdef Py_ssize_t[::1] starts, events_from
     cdef tuple rankings
     cdef double top, density
+    cdef double unit  # 1 / n². Clang would move a local division into the loop that uses it
     cdef const double* eta
     cdef double* row_gradient
 

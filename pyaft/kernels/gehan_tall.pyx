@@ -35,7 +35,7 @@ cdef class TallGehan:
     def __init__(self, y, Py_ssize_t events):
         self.y, self.rows, self.events, self.bands = y, len(y), events, len(y) // BAND_ROWS + 1
         self.entries, self.band_of = np.empty(self.rows, ENTRY), np.empty(self.rows, np.intc)
-        self.losses, self.rankings = np.empty(self.bands), ()
+        self.losses, self.rankings, self.unit = np.empty(self.bands), (), 1.0 / self.rows / self.rows
         self.cursors, self.event_counts = np.empty((2, CHUNKS, self.bands), np.intp)
         self.starts, self.events_from = np.empty((2, self.bands + 1), np.intp)
 
@@ -119,7 +119,7 @@ cdef class TallGehan:
         cdef double* values = &ranking.values[0]
         cdef int* rows = &ranking.order[0]
         cdef double* row_gradient = self.row_gradient
-        cdef double unit = 1.0 / self.rows / self.rows, slope, loss = 0
+        cdef double unit = self.unit, slope, loss = 0
         for k in range(size):
             values[1 + k], rows[1 + k] = self.entries[start + k].residual, self.entries[start + k].row
             prefetch(row_gradient + rows[1 + k])
