@@ -1,5 +1,5 @@
 /* Four doubles in one register, for loops whose layout in registers the compiler would not find by itself. */
-#if defined(__GNUC__)
+#if defined(__GNUC__) && !defined(PYAFT_PORTABLE)
 typedef double pyaft_lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define PYAFT_LANES 4
 #define pyaft_zeros() ((pyaft_lanes){0, 0, 0, 0})
