@@ -95,6 +95,17 @@ def test_a_child_forked_in_mid_fit_has_its_own_threads_and_blas_back():
     """)
 
 
+def test_the_data_are_read_with_blas_on_one_thread():
+    run("""
+        from pyaft.data import leaks
+        threadpool_limits(2, "blas")
+        seen, suspects = [], leaks._suspects
+        leaks._suspects = lambda *given: seen.append(blas_threads()) or suspects(*given)
+        fit()
+        assert seen == [{1}], seen
+    """)
+
+
 @forks
 def test_a_fork_waits_for_the_blas_lock():
     run("""

@@ -8,6 +8,7 @@ import numpy as np
 from pyaft.data.aliases import NaAction, RowValues, Table
 from pyaft.data.annotated import is_table, is_wide
 from pyaft.data.arrays import as_floats, check_length
+from pyaft.data.blas import serial_blas
 from pyaft.data.events import read_events
 from pyaft.data.labels import align, shared_labels
 from pyaft.data.leaks import check_logged
@@ -45,7 +46,8 @@ class Rows:
 
 def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool = False) -> Study:
     """From a formula and its frame, or from a matrix and its response."""
-    study = _read(first, second, rows, matrix_name, response_first)
+    with serial_blas():  # a fork from another thread would strand a product that is on OpenBLAS's threads
+        study = _read(first, second, rows, matrix_name, response_first)
     if not rows.takes_competing:
         refuse_competing(study.outcome.surv, rows.model)
     return study
