@@ -231,9 +231,6 @@ class SparseMatrix(Matrix):
         return centered_sums(origin, shifted, total)
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
-        if len(vectors) > 1 and self.values.dtype == float:  # one sweep for all; SciPy would copy any other type
-            pace.poll()
-            return np.ascontiguousarray((self.values.T @ vectors.T).T)
         columns = SparseColumns(self.values, np.arange(self.shape[0]))
         out = np.empty((len(vectors), self.shape[1]))
         for row, vector in zip(out, vectors):

@@ -1,14 +1,10 @@
 """The inverse of the simplex method's basis, held densely."""
 
-from pyaft.kernels.vectors cimport add_multiple, dot_columns, fill, vectorized
+from pyaft.kernels.vectors cimport add_multiple, apart, dot_columns, fill, vectorized
 
 import numpy as np
 
 from pyaft.kernels.vectors import aligned
-
-
-cdef extern from *:
-    ctypedef double* apart "double* __restrict"  # overlaps no other argument, which lets the loop be vectorized
 
 # These set the speed only.
 cdef enum:

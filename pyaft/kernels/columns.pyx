@@ -106,12 +106,10 @@ cdef class DenseColumns(Columns):
         """Grow, without ever holding two large copies. Earlier views of `values` become invalid."""
         cdef Py_ssize_t used = self.view.shape[0] * self.stride, size = slots * self.stride, before = self.offset
         self.view = None
-        if size + LINE <= len(self.memory):
-            pass
-        elif COPY_GROWTH * used > size > SMALL_SET:
+        if size > SMALL_SET and COPY_GROWTH * used > size:
             self.memory.resize(size + LINE, refcheck=False)
-        else:
-            earlier, self.memory = self.memory, np.empty(size + LINE + (size if size <= SMALL_SET else 0))
+        elif size + LINE > len(self.memory):
+            earlier, self.memory = self.memory, np.empty(LINE + (size if size > SMALL_SET else 2 * size))
             self.memory[:before + used] = earlier[:before + used]
         self.offset = -self.memory.ctypes.data // self.memory.itemsize % LINE
         if self.offset != before:

@@ -4,7 +4,7 @@ from cpython.object cimport PyObject
 from libc.math cimport INFINITY, NAN, copysign, fabs
 
 from pyaft.kernels.cox_moments cimport CoxMoments
-from pyaft.kernels.thread_pool cimport run_parts
+from pyaft.kernels.thread_pool cimport run_parts, tuple_item
 from pyaft.kernels.vectors cimport dot, fill, vectorized
 
 import numpy as np
@@ -32,9 +32,6 @@ cdef struct Job:
     double* columns
     double* out
     Py_ssize_t count, rows, share
-
-cdef extern from "Python.h":
-    PyObject* tuple_item "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t place) nogil
 
 
 cdef class ColumnFitter(CoxMoments):

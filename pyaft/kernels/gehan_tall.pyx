@@ -6,15 +6,10 @@ The rows are dealt into bands of residuals, each of which is then sorted in the 
 from cpython.object cimport PyObject
 from libc.math cimport INFINITY
 
-from pyaft.kernels.thread_pool cimport run_parts
+from pyaft.kernels.thread_pool cimport run_parts, tuple_item
+from pyaft.kernels.vectors cimport prefetch_line
 
 import numpy as np
-
-cdef extern from "Python.h":
-    PyObject* tuple_item "PyTuple_GET_ITEM"(PyObject* items, Py_ssize_t place) nogil
-
-cdef extern from "lanes.h" nogil:
-    void prefetch "pyaft_prefetch"(const double* address)
 
 ENTRY = np.dtype([("residual", float), ("row", np.intc)])
 
@@ -122,7 +117,7 @@ cdef class TallGehan:
         cdef double unit = self.unit, slope, loss = 0
         for k in range(size):
             values[1 + k], rows[1 + k] = self.entries[start + k].residual, self.entries[start + k].row
-            prefetch(row_gradient + rows[1 + k])
+            prefetch_line(row_gradient + rows[1 + k])
         ranking.size = size
         ranking.distribute(1, size + 1)
         ranking.insert(size)

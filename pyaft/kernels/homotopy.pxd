@@ -14,7 +14,7 @@ cdef class Homotopy:
     cdef double[::1] diagonal, value, rate, low, high, shift, column, waits
     cdef double* beta
 
-    cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size) except -1 nogil
+    cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size, int threads) except -1 nogil
     cdef void keep(self, const unsigned char* kept) noexcept nogil
     cdef int match_face(self, const double* beta) except -1 nogil
     cdef void fetch(self, Py_ssize_t k) noexcept nogil

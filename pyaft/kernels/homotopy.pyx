@@ -34,16 +34,15 @@ cdef class Homotopy:
         self.poller, self.tableau, self.diagonal = poller, Tableau(8), np.zeros(8)
         self.value, self.rate, self.low, self.high, self.shift, self.column, self.waits = np.empty((7, 8))
 
-    cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size) except -1 nogil:
+    cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size, int threads) except -1 nogil:
         """The Hessian's rows that are new, up to `size`. The `floors` are added to its diagonal."""
         cdef Py_ssize_t k, old = self.tableau.size, capacity = hessian.shape[0]
-        if size == old:
-            return 0
         if size > self.tableau.stride:
             with gil:
                 self.tableau, self.diagonal = Tableau(capacity, self.tableau), lengthened(self.diagonal, capacity)
                 vectors = np.empty((7, capacity))
                 self.value, self.rate, self.low, self.high, self.shift, self.column, self.waits = vectors
+        self.tableau.threads = threads
         self.tableau.extend(hessian, size)
         for k in range(old, size):
             self.diagonal[k] = (1 + DAMPING) * hessian[k, k] + floors[k]

@@ -129,6 +129,7 @@ cdef class LiveHessian(LiveSet):
         cdef Py_ssize_t first, last, j, k
         cdef Py_ssize_t height = max(<Py_ssize_t>LEAST_CURVED, self.live.size // BLOCK_ROWS // 8 * 8)
         height = min(height, self.curved.shape[0])
+        self.model.threads = self.columns.threads
         if self.live.size > self.model.capacity:
             with gil:
                 self.model.reserve(self.live.size)

@@ -3,7 +3,7 @@
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
-from pyaft.kernels.vectors cimport copy, vectorized
+from pyaft.kernels.vectors cimport copy, prefetch_line, vectorized
 
 
 cdef extern from "lanes.h" nogil:
@@ -12,7 +12,6 @@ cdef extern from "lanes.h" nogil:
     lanes zeros "pyaft_zeros"()
     lanes load "pyaft_load"(const double* address)
     double total "pyaft_total"(lanes values)
-    void prefetch "pyaft_prefetch"(const double* address)
 
 cdef enum:
     COLUMNS = 4, VECTORS = 3  # at a time: their twelve sums and the operands fill sixteen registers
@@ -76,8 +75,8 @@ cdef vectorized multiply(
         sums[k] = zeros()
     i = 0
     while i < whole:
-        prefetch(soon + i)
-        prefetch(later + i)
+        prefetch_line(soon + i)
+        prefetch_line(later + i)
         for j in range(VECTORS):
             vector[j] = load(right[j] + i)
         for k in range(COLUMNS):

@@ -4,7 +4,7 @@ from pyaft.kernels.quadratic cimport Quadratic
 
 cdef class PivotedQuadratic(Quadratic):
     cdef Homotopy homotopy
-    cdef int setbacks
+    cdef int setbacks, threads
 
     cdef void keep(self, const unsigned char* kept) noexcept nogil
     cdef bint suits_pivots(self) noexcept nogil

@@ -56,7 +56,7 @@ cdef class PivotedQuadratic(Quadratic):
         """As `minimize`, for a caller that can tell a poor answer. Does nothing if pivots do not suit, and says so."""
         if not self.suits_pivots():
             return False
-        self.homotopy.take(self.hessian, &self.floors[0], self.size)
+        self.homotopy.take(self.hessian, &self.floors[0], self.size, self.threads)
         self.homotopy.minimize(self.penalty, lam, beta, gradient)
         return True
 

@@ -3,12 +3,11 @@ cimport cython
 
 @cython.final
 cdef class Tableau:
-    cdef int size, stride, waiting, most_waiting
-    cdef int counts[2]
+    cdef int size, stride, waiting, threads
     cdef double[::1, :] lower
-    cdef double[:, ::1] terms
-    cdef double[::1] signs, weights, spare
-    cdef int[::1] order
+    cdef double[:, ::1] terms, scaled_terms, partial_sums
+    cdef double[::1] weights, spare
+    cdef int[::1] every
     cdef unsigned char[::1] swept
 
     cdef void clear(self) noexcept nogil

@@ -5,6 +5,9 @@ cdef extern from "dispatch.h":
 cdef extern from "lanes.h" nogil:
     void prefetch_line "pyaft_prefetch"(const void* address)
 
+cdef extern from *:
+    ctypedef double* apart "double* __restrict"  # overlaps no other argument, which lets the loop be vectorized
+
 ctypedef fused real:
     float
     double

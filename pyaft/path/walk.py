@@ -28,7 +28,7 @@ LOWEST_BRIDGE = 1e-3  # or below this share of the first λ
 FEW_BLOCKS = 8  # so few penalized blocks need no stepping stones
 GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
 # A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
-BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where sparse entries are slower to read,
+BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
 CHEAP_BATCH = 2e8  # and more multiply-adds than this
 
 

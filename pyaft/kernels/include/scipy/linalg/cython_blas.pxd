@@ -28,6 +28,3 @@ cdef void drot(int* n, d* x, int* incx, d* y, int* incy, d* cosine, d* sine) noe
 cdef void dsymm(
     char* side, char* uplo, int* m, int* n, d* alpha, d* a, int* lda, d* b, int* ldb, d* beta, d* c, int* ldc
 ) noexcept nogil
-cdef void dsymv(
-    char* uplo, int* n, d* alpha, d* a, int* lda, d* x, int* incx, d* beta, d* y, int* incy
-) noexcept nogil
