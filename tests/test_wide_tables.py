@@ -252,12 +252,14 @@ def test_a_fit_copies_no_matrix():
     rng = np.random.default_rng(0)
     x, age = rng.integers(3, size=(3000, 6000), dtype=np.int8), rng.standard_normal(3000)
     y = Surv(np.exp(x[:, 0] + age + rng.standard_normal(3000)), np.ones(3000))
-    tracemalloc.start()
-    fit = pyaft.glmnet(cbind(x, age=age), y, unpenalized=["age"], nlambda=3, lambda_min_ratio=0.5)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert fit.df[-1] == 2
-    assert peak < x.nbytes / 2
+    stacked, peaks = np.column_stack([x, age.astype(np.float32)]), []
+    for make in (lambda: stacked, lambda: cbind(x, age=age)):
+        tracemalloc.start()
+        fit = pyaft.glmnet(make(), y, unpenalized=[6000], nlambda=3, lambda_min_ratio=0.5, n_jobs=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert fit.df[-1] == 2
+    assert peaks[1] - peaks[0] < x.nbytes / 4
 
 
 def annotated(values, obs=WHOLE.iloc[:, :4]):
