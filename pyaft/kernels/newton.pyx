@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs
 
 from pyaft.kernels.columns cimport Columns
 from pyaft.kernels.live_hessian cimport LiveHessian
-from pyaft.kernels.penalty cimport Blocks
+from pyaft.kernels.penalty cimport Blocks, clip
 from pyaft.kernels.rough_columns cimport RoughColumns, rough_copy
 from pyaft.kernels.smooth cimport SmoothLoss
 from pyaft.kernels.subspace cimport Subspace
@@ -40,7 +40,7 @@ cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one live
 cdef enum:
     FEW_STEPS = 4
     CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
-    FEW_HALVINGS = 4  # of a corrected step, before plain ones take over
+    HARD_STEPS = 5  # at the last λ, from which the next begins by going on in a straight line
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
     ROUNDS = 300  # for one step's quadratic
     SCREENED_SIZE = 300  # live columns, from which a late entry costs more than scoring on the way
@@ -57,9 +57,9 @@ cdef class Newton(LiveHessian):
     cdef public double least_loss
     cdef Subspace subspace
     cdef RoughColumns rough
-    cdef double[::1] trial_row_gradient, drift, earlier, change
-    cdef double last_ratio, recalled_lam, wasted_steps
-    cdef bint fresh, correction_failed, may_round, roughly
+    cdef double[::1] trial_row_gradient, drift, earlier, change, plain_trial, plain_eta
+    cdef double last_ratio, recalled_lam, wasted_steps, trial_loss
+    cdef bint fresh, may_round, roughly
     cdef Py_ssize_t steps, last_steps, copied, rough_capacity
 
     def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None, bint may_round=False):
@@ -68,14 +68,15 @@ cdef class Newton(LiveHessian):
         If it `may_round`, long runs of steps use a dense float32 copy of the live columns.
         """
         LiveHessian.__init__(self, loss, columns, poll)
-        self.least_loss, self.may_round, self.trial_row_gradient = -INFINITY, may_round, np.zeros(self.rows)
+        self.least_loss, self.may_round = -INFINITY, may_round
+        self.trial_row_gradient, self.plain_eta = np.zeros((2, self.rows))
         self.drift, self.subspace = np.zeros(0), None if twin is None else Subspace(twin, columns)
 
     def offer(self, Blocks offered):
         LiveHessian.offer(self, offered)
         if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
-            self.earlier, self.change = np.zeros((2, self.capacity))
+            self.earlier, self.change, self.plain_trial = np.zeros((3, self.capacity))
             if self.subspace is not None:
                 self.subspace.reserve(self.capacity)
 
@@ -130,12 +131,11 @@ cdef class Newton(LiveHessian):
             self.extend()
             stalls += self.fresh and self.optimality > PROGRESS * best
             previous, best = self.optimality, min(best, self.optimality)
-            before = self.loss_value + lam * self.live.value(&self.beta[0])
-            if not steps and self.corrects():
-                self.recall_path()
+            before = self.objective(lam)
             forcing = STALE_FORCING if self.corrects() and not self.fresh else FORCING
-            self.step(lam, max(INNER_SHARE * target, forcing * self.optimality), steps == 0)
-            if self.loss_value + lam * self.live.value(&self.beta[0]) < before - NOTABLE_FALL * fabs(before):
+            if not (self.corrects() and self.follow_path(lam)):
+                self.step(lam, max(INNER_SHARE * target, forcing * self.optimality), steps == 0)
+            if self.objective(lam) < before - NOTABLE_FALL * fabs(before):
                 stalls = 0
             steps += 1
             if self.live.size > SCREENED_SIZE and target < self.violation(lam) < screen_below:
@@ -147,8 +147,14 @@ cdef class Newton(LiveHessian):
         return steps
 
     cdef bint corrects(self) noexcept nogil:
-        cdef bint grouped = self.live.count < self.live.size
-        return self.subspace is not None and self.live.size > CORRECTED_SIZE and not (grouped or self.correction_failed)
+        return self.subspace is not None and self.live.count == self.live.size > CORRECTED_SIZE
+
+    cdef double objective(self, double lam) noexcept nogil:
+        return self.loss_value + lam * self.live.value(&self.beta[0])
+
+    cdef double trial_objective(self, double lam) noexcept nogil:
+        self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
+        return self.trial_loss + lam * self.live.value(&self.trial[0])
 
     cdef void predict_trial(self) noexcept nogil:
         cdef Py_ssize_t k
@@ -163,7 +169,7 @@ cdef class Newton(LiveHessian):
     cdef int step(self, double lam, double target, bint first) except -1 nogil:
         """Minimize the model, then backtrack until the objective falls."""
         cdef Py_ssize_t k, _, size = self.live.size
-        cdef double value, length = 1, penalty = lam * self.live.value(&self.beta[0]), promised, change
+        cdef double length = 1, penalty = lam * self.live.value(&self.beta[0]), promised, change
         cdef double slack = ROUNDING * (fabs(self.loss_value) + penalty)
         cdef bint drifting = first and dot(&self.drift[0], &self.drift[0], size) > 0
         cdef bint corrected = self.corrects() and not drifting and (first or not self.fresh)
@@ -173,20 +179,19 @@ cdef class Newton(LiveHessian):
         if self.fresh or not self.model.pivot_unchecked(lam, &self.trial[0], &self.model_gradient[0]):
             self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
         self.predict_trial()
-        if corrected:
-            self.correct(lam)
+        if corrected and self.correct(lam):
+            return 0
         promised = lam * self.live.value(&self.trial[0]) - penalty
         for k in range(size):
             promised += self.gradient[k] * (self.trial[k] - self.beta[k])
-        for _ in range(1 if drifting else FEW_HALVINGS if corrected else HALVINGS):
+        for _ in range(1 if drifting else HALVINGS):
             self.poller.spend(self.rows * (2.0 * size + ROW_WORK))
-            value = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
-            change = value + lam * self.live.value(&self.trial[0]) - self.loss_value - penalty
+            change = self.trial_objective(lam) - self.loss_value - penalty
             change -= SUFFICIENT * length * min(promised, 0.0)
             if change <= slack or change <= self.noise():
                 if self.corrects():
                     self.remember_step(corrected and self.subspace.count)
-                self.move(value, length == 1 and not corrected)
+                self.move(length == 1 and not corrected)
                 return 0
             length /= 2
             for k in range(size):
@@ -194,7 +199,6 @@ cdef class Newton(LiveHessian):
             for k in range(self.rows):
                 self.trial_eta[k] = (self.trial_eta[k] + self.eta[k]) / 2
         fill(&self.drift[0], self.capacity, 0)
-        self.correction_failed |= corrected
         return 0
 
     cdef double noise(self) noexcept nogil:
@@ -206,28 +210,50 @@ cdef class Newton(LiveHessian):
             slope += fabs(self.row_gradient[i])
         return ETA_ROUNDING * largest * slope
 
-    cdef void recall_path(self) noexcept nogil:
-        """Offer the change over the last λ as a direction, as the path tends to go on that way."""
+    cdef bint follow_path(self, double lam) noexcept nogil:
+        """Once for each λ, offer the last λ's change as a direction. Tells whether it was also repeated, as a step."""
         cdef Py_ssize_t k
-        if self.recalled_lam == self.last_lam:
-            return
+        if self.recalled_lam == lam:
+            return False
         for k in range(self.live.size):
             self.trial[k] = self.earlier[self.live.index[k]]
             self.earlier[self.live.index[k]] = self.beta[k]
         self.predict_trial()
         self.subspace.remember(&self.trial[0], &self.beta[0], self.live.size, &self.trial_eta[0], &self.eta[0], False)
-        self.recalled_lam = self.last_lam
+        self.recalled_lam = lam
+        if self.last_steps < HARD_STEPS:
+            return False
+        for k in range(self.live.size):
+            self.trial[k] = clip(2 * self.beta[k] - self.trial[k], self.live.lower[k], self.live.upper[k])
+            self.trial[k] *= self.trial[k] * self.beta[k] > 0
+        self.predict_trial()
+        if not self.trial_objective(lam) < self.objective(lam):
+            return False
+        self.move(False)
+        return True
 
     cdef void remember_step(self, bint revised) noexcept nogil:
         self.subspace.remember(&self.beta[0], &self.trial[0], self.live.size, &self.eta[0], &self.trial_eta[0], revised)
 
-    cdef void correct(self, double lam) noexcept nogil:
+    cdef bint correct(self, double lam) except -1 nogil:
+        """Take the corrected step if it beats both the plain one and none. If not, `trial` stays as it was."""
+        cdef double bar = min(self.objective(lam), self.trial_objective(lam))
+        copy(&self.trial[0], self.live.size, &self.plain_trial[0])
+        copy(&self.trial_eta[0], self.rows, &self.plain_eta[0])
         self.remember_step(False)
         self.subspace.improve(self.live, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
         # Afresh, as mixing the steps' images would multiply their rounding errors from one step to the next.
         self.predict_trial()
+        self.poller.spend(self.rows * (3.0 * self.live.size + ROW_WORK))
+        if self.trial_objective(lam) < bar:
+            self.remember_step(self.subspace.count > 0)
+            self.move(False)
+            return True
+        copy(&self.plain_trial[0], self.live.size, &self.trial[0])
+        copy(&self.plain_eta[0], self.rows, &self.trial_eta[0])
+        return False
 
-    cdef void move(self, double value, bint whole_step) noexcept nogil:
+    cdef void move(self, bint whole_step) noexcept nogil:
         cdef Py_ssize_t k
         copy(&self.trial[0], self.live.size, &self.beta[0])
         copy(&self.trial_eta[0], self.rows, &self.eta[0])
@@ -240,7 +266,7 @@ cdef class Newton(LiveHessian):
         copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
         for k in range(self.live.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
-        self.loss_value, self.scored, self.fresh, self.evaluated = value, False, False, not self.roughly
+        self.loss_value, self.scored, self.fresh, self.evaluated = self.trial_loss, False, False, not self.roughly
 
     cdef void rebuild(self, double lam) noexcept nogil:
         if self.model.size:
@@ -249,6 +275,6 @@ cdef class Newton(LiveHessian):
         self.model.clear()
         self.loss.freeze(&self.eta[0])
         fill(&self.drift[0], self.capacity, 0)
-        self.fresh, self.wasted_steps, self.correction_failed = True, 0, False
+        self.fresh, self.wasted_steps = True, 0
         if self.subspace is not None:
             self.subspace.count = 0
