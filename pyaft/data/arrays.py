@@ -87,7 +87,9 @@ def as_floats(values: Any, name: str) -> Floats:
 
 def distinct(positions: Ints) -> Ints:
     """np.unique, for positions, at a fraction of its cost."""
-    return np.flatnonzero(np.bincount(positions))
+    seen = np.zeros(positions.max(initial=0) + 1, bool)
+    seen[positions] = True
+    return np.flatnonzero(seen)
 
 
 def pair_keys(first: Ints, second: Ints) -> Ints:

@@ -80,7 +80,7 @@ def _dense(chunk: Any) -> DenseMatrix:
 
 
 def _sums(chunk: Any, weights: Floats, origin: Floats) -> Floats:
-    return _dense(chunk).shifted_sums(weights, origin, SERIAL)
+    return _dense(chunk).shifted_sums(np.array([weights, weights]), origin, SERIAL)[:2]
 
 
 def _cross(chunk: Any, vectors: Floats) -> Floats:

@@ -45,13 +45,22 @@ class Design:
     """
 
     def __init__(
-        self, matrix: Matrix, rows: Ints, weights: Floats, standardize: bool, ddof: int = 0, pace: Pace = SERIAL
+        self,
+        matrix: Matrix,
+        rows: Ints,
+        weights: Floats,
+        standardize: bool,
+        ddof: int = 0,
+        pace: Pace = SERIAL,
+        first: Floats | None = None,
     ) -> None:
+        """`first` is the row gradient that `first_gradient` will be asked for, which may then need no pass."""
         self.matrix, self.rows, self.pace, self.started = matrix, rows, pace, perf_counter()
         self.weights, self.unweighted = weights, bool((weights == 1).all())
         self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
-        padded = self._on_all_rows(weights[None])[0]
-        self.center, squares = matrix.trained(padded).sums(padded, pace)
+        padded = self._on_all_rows([weights, weights if first is None else first])
+        self.center, squares, products = matrix.trained(padded[0]).sums_and_cross(padded, pace)
+        self._first_products = None if first is None else products
         self.matrix = matrix = matrix.imputed(self.center)
         if not np.isfinite(squares).all():
             raise NonFiniteError(np.flatnonzero(~np.isfinite(squares)))
@@ -138,7 +147,19 @@ class Design:
         """
         self.passes += len(row_gradients)
         vectors = self._on_all_rows(row_gradients)
-        out = self.matrix.cross(vectors, self.pace) if shadow is None else shadow.cross(vectors)
+        return self._scaled(
+            self.matrix.cross(vectors, self.pace) if shadow is None else shadow.cross(vectors), row_gradients
+        )
+
+    def first_gradient(self, row_gradient: Floats) -> Floats:
+        products, self._first_products = self._first_products, None
+        if products is None:
+            return self.gradients([row_gradient])[0]
+        self.passes += 1
+        return self._scaled(products[None].copy(), [row_gradient])[0]
+
+    def _scaled(self, out: Floats, row_gradients: Sequence[Floats] | Floats) -> Floats:
+        """From the products with X as it is stored."""
         if out.shape[1] < len(self.source):
             out = np.take(out, self.source, axis=1)
         out *= self.factor

@@ -54,6 +54,13 @@ class Matrix(ABC):
     def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
         """Each column's weighted mean and Σ w (x − mean)², which is exactly 0 for a constant column."""
 
+    def sums_and_cross(self, vectors: Floats, pace: Pace) -> tuple[Floats, Floats, Floats | None]:
+        """The `sums` for the weights `vectors[0]`, and if the same pass can give it, `vectors[1]` @ X.
+
+        That vector sums to zero.
+        """
+        return *self.sums(vectors[0], pace), None
+
     @abstractmethod
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
         """vectors @ X"""
@@ -153,16 +160,22 @@ class DenseMatrix(Matrix):
             pace.poll()
             yield (everything, part) if by_column else (part, everything)
 
-    def shifted_sums(self, weights: Floats, origin: Floats, pace: Pace) -> Floats:
-        out = np.zeros((2, self.shape[1]))
+    def shifted_sums(self, vectors: Floats, origin: Floats, pace: Pace) -> Floats:
+        out = np.zeros((3, self.shape[1]))
         for rows, columns in self.blocks(pace):
-            passes.add_sums(self._source(rows, columns), weights[rows], origin[columns], out[:, columns], pace.threads)
+            passes.add_sums(
+                self._source(rows, columns), vectors[:, rows], origin[columns], out[:, columns], pace.threads
+            )
         return out
 
-    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
-        heaviest = weights.argmax()
+    def sums_and_cross(self, vectors: Floats, pace: Pace) -> tuple[Floats, Floats, Floats]:
+        heaviest = vectors[0].argmax()
         origin = self.values[heaviest if self.kept is None else self.kept[heaviest]].astype(float)
-        return centered_sums(origin, self.shifted_sums(weights, origin, pace), weights.sum())
+        shifted = self.shifted_sums(vectors, origin, pace)
+        return *centered_sums(origin, shifted, vectors[0].sum()), shifted[2]
+
+    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
+        return self.sums_and_cross(np.array([weights, weights]), pace)[:2]
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
         out = np.zeros((len(vectors), self.shape[1]))

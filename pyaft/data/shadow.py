@@ -48,7 +48,7 @@ class Shadow:
 
     def _make(self) -> None:
         matrix, (rows, count) = self.matrix, self.matrix.shape
-        columns, self.units = _zeros(count, rows), np.empty(count)
+        columns, self.units = _unfilled(count, rows), np.empty(count)
         if matrix.kept is None and matrix.values.flags.f_contiguous and matrix.values.flags.aligned:
             round_off(matrix.values.T, columns, self.units)
         else:
@@ -62,12 +62,12 @@ class Shadow:
     def cross(self, vectors: Floats) -> Floats:
         """About vectors @ X, for vectors that sum to zero."""
         assert self.columns is not None
-        rounded, units = _zeros(*vectors.shape), np.empty(len(vectors))
+        rounded, units = _unfilled(*vectors.shape), np.empty(len(vectors))
         round_off(vectors, rounded, units)
         out = np.empty((len(vectors), len(self.columns)))
         multiply(rounded, units, self.columns, self.units, out)
         return out
 
 
-def _zeros(count: int, rows: int) -> np.ndarray:
-    return aligned(count, -(-rows // LINE) * LINE, np.int16)
+def _unfilled(count: int, rows: int) -> np.ndarray:
+    return aligned(count, -(-rows // LINE) * LINE, np.int16, np.empty)

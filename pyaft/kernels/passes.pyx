@@ -8,7 +8,7 @@ from pyaft.kernels.cells cimport Format, address_of, format_of, read_picked, rea
 from pyaft.kernels.forks cimport allow_forks, delay_forks
 from pyaft.kernels.panels cimport Panel, add_products
 from pyaft.kernels.thread_pool cimport run_parts
-from pyaft.kernels.vectors cimport vectorized
+from pyaft.kernels.vectors cimport apart, vectorized
 
 import numpy as np
 
@@ -44,7 +44,7 @@ cdef struct Tile:
     Py_ssize_t row, column
 
 cdef struct Job:
-    # With `origin`, the two weighted sums of x − origin. Without, the products with `width` vectors.
+    # With `origin`, the three sums of `add_sums`. Without, the products with `width` vectors.
     const double* vectors
     const double* origin
     double* out
@@ -90,9 +90,11 @@ cdef class Source:
             x.kept, x.rows = <const Py_ssize_t*>address_of(self.kept), len(kept)
 
 
-def add_sums(Source x, const double[::1] weights, const double[::1] origin, double[:, :] out, int threads):
-    """out[0] += Σ w (x − origin) and out[1] += Σ w (x − origin)², by column."""
-    sweep(&x.layout, Job(&weights[0], &origin[0], &out[0, 0], 1, 0, out.strides[0] // sizeof(double)), threads)
+def add_sums(Source x, const double[:, :] vectors, const double[::1] origin, double[:, :] out, int threads):
+    """For the `vectors` w and v, add Σ w (x − origin), Σ w (x − origin)² and Σ v (x − origin) to `out`, by column."""
+    cdef Py_ssize_t size = sizeof(double)
+    cdef Job job = Job(&vectors[0, 0], &origin[0], &out[0, 0], 1, vectors.strides[0] // size, out.strides[0] // size)
+    sweep(&x.layout, job, threads)
 
 
 def add_cross(Source x, const double[:, :] vectors, double[:, :] out, int threads):
@@ -232,28 +234,33 @@ cdef void load_line(const Layout* x, Py_ssize_t row, Py_ssize_t column, Py_ssize
 
 cdef vectorized sum_tile(Tile tile, Job job) noexcept nogil:
     cdef const double* weights = job.vectors + tile.row
+    cdef const double* vector = weights + job.vector_stride
     cdef const double* origin = job.origin + tile.column
-    cdef double* sums = job.out + tile.column
-    cdef double* squares = sums + job.out_stride
+    cdef apart sums = job.out + tile.column
+    cdef apart squares = sums + job.out_stride
+    cdef apart products = squares + job.out_stride
     cdef const double* values
-    cdef double shifted, total, square, weight
+    cdef double shifted, total, square, product, weight, entry
     cdef Py_ssize_t line, i
     for line in range(tile.lines):
         values = tile.values + line * tile.stride
         if tile.by_column:
-            total = square = 0
+            total = square = product = 0
             for i in range(tile.length):
                 shifted = values[i] - origin[line]
                 total += weights[i] * shifted
                 square += weights[i] * shifted * shifted
+                product += vector[i] * shifted
             sums[line] += total
             squares[line] += square
+            products[line] += product
         else:
-            weight = weights[line]
+            weight, entry = weights[line], vector[line]
             for i in range(tile.length):
                 shifted = values[i] - origin[i]
                 sums[i] += weight * shifted
                 squares[i] += weight * shifted * shifted
+                products[i] += entry * shifted
 
 
 cdef void multiply_tile(Tile tile, Job job) noexcept nogil:

@@ -2,6 +2,7 @@
 
 from libc.math cimport copysign, sqrt
 from libc.stdint cimport int16_t, int32_t
+from libc.string cimport memset
 
 from pyaft.kernels.vectors cimport prefetch, vectorized
 
@@ -9,22 +10,26 @@ cdef enum:
     AHEAD = 2048  # entries between those in use and those being fetched
     STEPS = 32000  # in a vector's length. Rounding lengthens it, which stays harmless up to a million rows
     COLUMNS = 4  # at a time
+    RUN = 64  # entries that are rounded while as many of the next vector are fetched
 
 LENGTH = STEPS
 
 
 def round_off(const double[:, :] vectors, int16_t[:, ::1] out, double[::1] units):
-    """Each of `vectors`, which are contiguous, less its mean, is `units` × `out` to within half a unit."""
+    """Each of `vectors`, which are contiguous, less its mean, is `units` × `out` to within half a unit.
+
+    The rest of each row of `out` is set to zero.
+    """
     cdef Py_ssize_t k
     with nogil:
         for k in range(vectors.shape[0]):
+            memset(&out[k, 0] + vectors.shape[1], 0, (out.shape[1] - vectors.shape[1]) * sizeof(int16_t))
             round_one(&vectors[k, 0], vectors.shape[1], &out[k, 0], &units[k])
 
 
 cdef vectorized round_one(const double* vector, Py_ssize_t size, int16_t* out, double* unit) noexcept nogil:
     cdef double mean = 0, square = 0, steps
-    cdef Py_ssize_t i
-    prefetch(vector + size, size * sizeof(double))
+    cdef Py_ssize_t i, run
     for i in range(size):
         mean += vector[i]
     mean /= size
@@ -33,8 +38,12 @@ cdef vectorized round_one(const double* vector, Py_ssize_t size, int16_t* out, d
     unit[0] = sqrt(square) / STEPS
     if 1e-150 < unit[0] < 1e150:
         steps = 1 / unit[0]
-        for i in range(size):
-            out[i] = <int16_t><int32_t>((vector[i] - mean) * steps + copysign(0.5, vector[i] - mean))
+        for run in range((size + RUN - 1) // RUN):
+            prefetch(vector + size + run * RUN, RUN * sizeof(double))
+            for i in range(run * RUN, min((run + 1) * RUN, size)):
+                out[i] = <int16_t><int32_t>((vector[i] - mean) * steps + copysign(0.5, vector[i] - mean))
+    else:
+        memset(out, 0, size * sizeof(int16_t))
 
 
 def multiply(

@@ -17,10 +17,10 @@ def lengthened(vector, Py_ssize_t size):
     return out
 
 
-def aligned(Py_ssize_t lines, Py_ssize_t length, dtype=np.float32):
-    """Zeros that start on a cache line. A vector load that straddles two lines costs double."""
-    memory = np.zeros(lines * length + 64, dtype)
-    start = -memory.ctypes.data % 64 // memory.itemsize
+def aligned(Py_ssize_t lines, Py_ssize_t length, dtype=np.float32, make=np.zeros):
+    """An array that starts on a cache line. A vector load that straddles two lines costs double."""
+    memory = make(lines * length + 64, dtype)
+    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     return memory[start:start + lines * length].reshape(lines, length)
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -61,6 +62,11 @@ class Model(ABC):
     def __init__(self, outcome: Outcome, **options: Any) -> None:
         self.order = self.arrange(outcome)
         self.outcome = outcome[self.order]
+
+    @cached_property
+    def at_zero(self) -> tuple[float, Floats]:
+        """The loss and the row gradient at η = 0."""
+        return self.loss()(np.zeros(len(self.order)))
 
     @property
     def gradient_size(self) -> float:

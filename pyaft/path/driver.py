@@ -24,7 +24,9 @@ from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
 from pyaft.path.tapered_walk import walk_for
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
+from pyaft.path.working_set import WorkingSet
 from pyaft.path.workspace import Workspace
+from pyaft.solvers.base import Point
 
 NONZERO_BYTES = 50.0  # as a point, in a sparse matrix, and on the way between them
 VECTORS = 30  # about so many are kept, of each length
@@ -129,17 +131,20 @@ class Driver:
     def path(self, first: int = 0, last: int | None = None) -> Path:
         """The solutions from the `first` up to the `last`. A fold's have no training predictors."""
         assert self.walk is not None
-        working, points, design = self.walk.working, self.walk.points[first:last], self.task.design
+        points = self.walk.points[first:last]
         reason = COMPLETE if self.solved == self.asked and not self.walk.broke_down else str(self.stop_reason)
-        beta = self.rotated.coefficients(points) if self.rotated else working.coefficients(points)
-        path = packed(design, beta, self.null, points, reason, np.array(self.walk.history.rows))
-        if not self.is_fold:
-            keep_predictors(working, path, points)
+        path = self._packed(self.walk.working, points, reason, np.array(self.walk.history.rows))
         if self.relaxer is not None:
-            points = [self.relaxer(point) for point in points]
-            path.relaxed = packed(design, working.coefficients(points), self.null, points, reason, np.zeros((0, 4)))
-            if not self.is_fold:
-                keep_predictors(working, path.relaxed, points)
+            relaxed = [self.relaxer(point) for point in points]
+            path.relaxed = self._packed(self.walk.working, relaxed, reason, np.zeros((0, 4)))
+        return path
+
+    def _packed(self, working: WorkingSet, points: list[Point], reason: str, history: Floats) -> Path:
+        held = working.coefficients(points)
+        beta = self.rotated.coefficients(points) if self.rotated else held
+        path = packed(self.task.design, beta, self.null, points, reason, history)
+        if not self.is_fold:
+            keep_predictors(working, path, points, held)
         return path
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.shadow import MOST_ENTRIES
 from pyaft.kernels.checking import forecast_entries
 
 # These set the speed only.
@@ -10,8 +11,8 @@ CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
 VECTOR_BYTES = 24e6  # for a batch's row gradients
 SHORTEST_BATCH, LONGEST_BATCH = 4, 24
 # A waiting column costs a product at every λ, and a pass costs one for each column. This share of them balances that,
-BALANCED_SHARE = 1 / 20
-LEAST_BALANCED = 64
+BALANCED_SHARE, SHADOWED_SHARE = 1 / 20, 1 / 40  # or this, where X is small enough for a shadow,
+LEAST_BALANCED, BATCH_ENTRIES = 64, 60_000  # with at least so many columns, and entries for a batch's own cost,
 MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
 LEAST_WAITING = 12
 STRETCH = 2  # times the room, which a batch may take if that makes it the last
@@ -35,7 +36,9 @@ class Forecast:
         self.earlier, self.fall = scores, 0.0
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
-        balanced, most = max(LEAST_BALANCED, BALANCED_SHARE * columns), max(MOST_SHARE * columns, MOST_WAITING)
+        share = BALANCED_SHARE if rows * columns > MOST_ENTRIES else SHADOWED_SHARE
+        balanced = max(LEAST_BALANCED, BATCH_ENTRIES / rows, share * columns)
+        most = max(MOST_SHARE * columns, MOST_WAITING)
         self.room = max(LEAST_WAITING, min(2 * caution * balanced, most, CANDIDATE_BYTES / 8 / rows)) / block_size
         self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), SHORTEST_BATCH, LONGEST_BATCH))
 

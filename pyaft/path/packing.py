@@ -54,12 +54,11 @@ def _unrotated_gradient(design: Design, gradient: Floats) -> Floats:
     return out
 
 
-def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point]) -> None:
-    """Give the path the training rows' linear predictors, which its curves need."""
-    columns = working.columns
-    used = np.sort(working.column_of[distinct(np.concatenate([point.slots for point in points]))])
+def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point], beta: sparse.csc_matrix) -> None:
+    """Give the path the training rows' linear predictors, which its curves need. `beta` is the points'."""
+    columns, used = working.columns, distinct(beta.indices)
     if isinstance(columns, DenseColumns) and len(used) < len(points):
-        path.basis, path.loadings = columns.values[working.slot_of[used]], working.coefficients(points)[used]
+        path.basis, path.loadings = columns.values[working.slot_of[used]], beta[used]
         return
     path.basis, path.loadings = linear_predictors(columns, points), sparse.identity(len(points), format="csc")
     if working.is_sparse:

@@ -86,6 +86,4 @@ def _certified_rounds(solver: Solver, reweigh: Reweigh, goal: Goal, last: Point,
 def outside_blocks(task: Task, lam: float, step: int) -> Blocks:
     """The penalty that a solve puts on the columns outside the working set, whose coefficients are zero."""
     blocks = task.blocks
-    if not task.penalty.moves_zeros:
-        return blocks
     return task.penalty.reweigh(blocks, blocks.members, np.zeros(blocks.size), lam, step)

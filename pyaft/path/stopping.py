@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyaft.data.arrays import Ints
 
@@ -61,26 +62,19 @@ class Stops:
 NO_STOPS = Stops()
 
 
-class Tally:
+class Tally(NamedTuple):
     """What the rules need to know of the solutions so far, and what they make of the latest.
 
     `refusal` is a reason to end the path without that solution, and `ending` a reason to end it after it.
     """
 
-    def __init__(self, stops: Stops) -> None:
-        self.stops = stops
-        self.explained: list[float] = []
-        self.entered: set[int] = set()
-        self.refusal: str | None = None
-        self.ending: str | None = None
+    explained: tuple[float, ...] = ()
+    entered: frozenset[int] = frozenset()
+    refusal: str | None = None
+    ending: str | None = None
 
-    def add(self, explained: float, nonzero: Ints) -> None:
-        self.explained.append(explained)
-        if self.stops.pmax is not None:
-            self.entered.update(nonzero.tolist())
-        self.refusal, self.ending = self.stops.refuses(len(self.entered)), self.stops.ends(len(nonzero), self.explained)
-
-    def copy(self) -> "Tally":
-        twin = Tally(self.stops)
-        twin.explained, twin.entered = list(self.explained), set(self.entered)
-        return twin
+    def after(self, stops: Stops, explained: float, nonzero: Ints) -> "Tally":
+        so_far, entered = (*self.explained, explained), self.entered
+        if stops.pmax is not None:
+            entered = entered.union(nonzero.tolist())
+        return Tally(so_far, entered, stops.refuses(len(entered)), stops.ends(len(nonzero), so_far))

@@ -52,7 +52,9 @@ class Task:
             published.check_size(model)
         order = model.order if rows is None else rows[model.order]
         with study.naming_bad_values():
-            design = Design(study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, pace)
+            design = Design(
+                study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, pace, model.at_zero[1]
+            )
         asked = problem.penalty
         penalty = asked if isinstance(asked, Penalty) else asked.build(Training(study, model, design, pilot))
         if penalty.copies is not None:

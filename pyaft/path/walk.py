@@ -40,13 +40,15 @@ def no_progress(steps: int) -> None:
 class Attempt:
     """The solves at one λ, not yet checked. `target` is the wanted λ that it leads to, or is.
 
-    `breakdown` is a reason why the path cannot go on to it, whatever the stops.
+    `breakdown` is a reason why the path cannot go on to it, whatever the stops. `tallies` are the stops' once it has
+    been judged.
     """
 
     points: list[Point]
     target: float
     spent: Spent
     breakdown: str | None = None
+    tallies: list[Tally] | None = None
 
     @property
     def wanted(self) -> bool:
@@ -76,8 +78,8 @@ class Walk:
         self.stop_reason: str | None = None
         self.broke_down = False
         self.history = History(self.working)
-        self.may_stop = stops != NO_STOPS
-        self.tallies = [Tally(stops) for _ in range(task.penalty.solves)]
+        self.stops, self.may_stop = stops, stops != NO_STOPS
+        self.tallies = [Tally()] * task.penalty.solves
         self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
         self.forecast: Forecast | None = None
         self.entered, self.counted = np.zeros(task.blocks.count, bool), 0  # the blocks in the first so many points
@@ -157,7 +159,7 @@ class Walk:
     def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
         """Up to the first solution that would end the path."""
         batch: list[Attempt] = []
-        tallies, last, units = [tally.copy() for tally in self.tallies], self.last, self.null.units
+        tallies, last, units = self.tallies, self.last, self.null.units
         tol, check_at = self.task.settings.tol, self.history.spent().work + self._worth_checking()
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
@@ -168,8 +170,10 @@ class Walk:
             batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
             if breakdown or not attempt.finished or attempt.spent.work > check_at:
                 break
-            if lam == target and any(self._judge(attempt, tallies)):
-                break
+            if lam == target:
+                attempt.tallies = tallies = self._judged(attempt, tallies)
+                if any(_reasons(tallies)):
+                    break
         return batch
 
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
@@ -187,26 +191,28 @@ class Walk:
         limit = settings.max_iter or self.solver.default_limit
         return limit if settings.budget is None else max(1, min(limit, settings.budget - self.iterations))
 
-    def _judge(self, attempt: Attempt, tallies: list[Tally]) -> tuple[str | None, str | None]:
-        """Tally the attempt, and give the reasons to refuse it and to end after it. Any of its steps may give one."""
+    def _judged(self, attempt: Attempt, before: list[Tally]) -> list[Tally]:
+        """There is a tally for each of a λ's solves."""
         if not self.may_stop:
-            return None, None
-        refusal = ending = None
-        for tally, point in zip(tallies, attempt.points[-len(tallies) :]):
+            return before
+        tallies = []
+        for tally, point in zip(before, attempt.points[-len(before) :]):
             columns = point.slots  # which will do, if only their number matters
-            if tally.stops.pmax is not None or self.task.penalty.copies is not None:
+            if self.task.penalty.copies is not None:
                 columns = distinct(self.task.design.source[self.working.column_of[columns]])
-            tally.add(self.task.model.explained(point.loss, self.null.zero_loss), columns)
-            refusal, ending = tally.refusal or refusal, tally.ending or ending
-        return refusal, ending
+            elif self.stops.pmax is not None:
+                columns = self.working.column_of[columns]
+            tallies.append(tally.after(self.stops, self.task.model.explained(point.loss, self.null.zero_loss), columns))
+        return tallies
 
     def _check(self, batch: list[Attempt], forecast: Forecast) -> int:
         """How many of the attempts' points no outside column would change."""
         points = [point for attempt in batch for point in attempt.points]
         if self.working.held.all():
             return len(points)
-        lambdas = np.array([point.lam for point in points])
-        outside = [outside_blocks(self.task, p.lam, step) for each in batch for step, p in enumerate(each.points)]
+        outside = [self.task.blocks] * len(points)
+        if self.task.penalty.moves_zeros:
+            outside = [outside_blocks(self.task, p.lam, step) for each in batch for step, p in enumerate(each.points)]
         check = Check(self.task.design, np.array([p.threshold or p.lam for p in points]), outside)
         if self.covariance:
             check.by_gradients(self.covariance.gradients(points))
@@ -214,7 +220,7 @@ class Walk:
             check.by_row_gradients(self.solver.row_gradients(points))
         passed, entering = check.verdict(self.working.held)
         if passed:
-            forecast.observe(check.scores(passed - 1), lambdas[passed - 1])
+            forecast.observe(check.scores(passed - 1), points[passed - 1].lam)
         if passed < len(points):
             forecast.suspect(entering, check.scores(passed))
             forecast.foresee(check.scores(len(points) - 1))
@@ -227,17 +233,29 @@ class Walk:
             self.stop_reason, self.broke_down = attempt.breakdown, True
         if not attempt.wanted or (self.broke_down and self.points):  # a path keeps its first λ, with any marks
             return
-        refusal, ending = self._judge(attempt, self.tallies)
+        self.tallies = attempt.tallies or self._judged(attempt, self.tallies)
+        refusal, ending = _reasons(self.tallies)
         self.stop_reason = self.stop_reason or refusal or ending
         if refusal:
             return
-        tol, counted = self.task.settings.tol, attempt.points[-len(self.tallies) :]
-        point.converged = all(p.converged and (p.optimality <= tol or self.solver.has_own_stop) for p in counted)
-        point.iterations = sum(each.iterations for each in attempt.points)
+        for each in attempt.points[-len(self.tallies) :]:
+            point.converged &= each.converged and (
+                each.optimality <= self.task.settings.tol or self.solver.has_own_stop
+            )
+        for each in attempt.points[:-1]:
+            point.iterations += each.iterations
         if self.points:
             self.points[-1].row_gradient = None
         self.points.append(point)
         self.progress(1)
+
+
+def _reasons(tallies: list[Tally]) -> tuple[str | None, str | None]:
+    """To refuse an attempt, and to end after it. Any of its steps may give one."""
+    refusal = ending = None
+    for tally in tallies:
+        refusal, ending = tally.refusal or refusal, tally.ending or ending
+    return refusal, ending
 
 
 def _never(point: Point) -> bool:

@@ -82,9 +82,9 @@ class WorkingSet:
 
     def coefficients(self, points: Sequence[Point]) -> sparse.csc_matrix:
         """X's columns × points."""
-        starts = np.cumsum([0, *(len(point.slots) for point in points)])
-        columns = self.column_of[np.concatenate([np.zeros(0, np.intp), *(point.slots for point in points)])]
-        values = np.concatenate([np.zeros(0), *(point.values for point in points)])
+        slots = [np.zeros(0, np.intc)] + [point.slots for point in points]
+        starts, columns = np.cumsum(list(map(len, slots))), self.column_of[np.concatenate(slots)]
+        values = np.concatenate([np.zeros(0)] + [point.values for point in points])
         beta = sparse.csc_matrix((values, columns, starts), (len(self.slot_of), len(points)))
         beta.sort_indices()
         return beta
