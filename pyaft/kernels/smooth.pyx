@@ -4,7 +4,7 @@ from libc.math cimport sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 from pyaft.kernels.risk_sets cimport RiskSets
-from pyaft.kernels.vectors cimport dot, prefetch
+from pyaft.kernels.vectors cimport copy, dot, prefetch
 
 import numpy as np
 
@@ -25,6 +25,16 @@ cdef class SmoothLoss:
         with nogil:
             value = self.evaluate(&eta[0], &row_gradient[0])
         return value, row_gradient.base
+
+    def at_each(self, double[:, ::1] etas):
+        """The loss at each row of `etas`, which is overwritten by its row gradient."""
+        cdef double[::1] values = np.empty(etas.shape[0]), row_gradient = np.empty(self.rows)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(etas.shape[0]):
+                values[k] = self.evaluate(&etas[k, 0], &row_gradient[0])
+                copy(&row_gradient[0], self.rows, &etas[k, 0])
+        return values.base
 
     def hessian_times(self, const double[::1] eta, const double[:, ::1] directions):
         """The Hessian at η times each row of `directions`."""

@@ -106,8 +106,7 @@ class Additive(Model):
 
     def criterion(self, predictors: Floats) -> Floats:
         """β'Dβ − 2β'd, for each column Xβ of `predictors`, whose rows are in the outcome's order."""
-        loss = self.loss(1)
-        return np.array([2 * loss(column[self.order])[0] for column in predictors.T])
+        return 2 * self.loss(1).at_each(np.take(predictors.T, self.order, axis=1))
 
     def cumulative_hazards(self, eta: Floats) -> dict[int, "AdditiveCurve"]:
         steps = self.jumps - self.lengths * self.means((eta + self.outcome.offset)[None])[0]

@@ -75,8 +75,7 @@ class Cox(Model):
         if not outcome.weights.any():
             return np.zeros(predictors.shape[1])
         model = cls(outcome, ties)
-        loss = model.loss()
-        return model.deviance(np.array([loss(column[model.order])[0] for column in predictors.T]))
+        return model.deviance(model.loss().at_each(np.take(predictors.T, model.order, axis=1)))
 
     def explained(self, loss: Any, null_loss: float) -> Any:
         room = null_loss - self.saturated

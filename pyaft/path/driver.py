@@ -21,9 +21,9 @@ from pyaft.path.relaxing import Relaxer
 from pyaft.path.ridge import RotatedRidge, rotation_pays
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
-from pyaft.path.tapered_walk import walk_for
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
+from pyaft.path.walks import new_walk
 from pyaft.path.working_set import WorkingSet
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Point
@@ -115,10 +115,10 @@ class Driver:
         stops = NO_STOPS if self.is_fold else self.problem.stops_on(self.study)
         if self._rotates(top, stops):
             small = self.rotated = RotatedRidge(self.task, self.null, self.monitor.poll)
-            return Walk(small.task, small.null, small.workspace, stops, self.monitor.advance)
+            return new_walk(small.task, small.null, small.workspace, stops, self.monitor.advance)
         if self.task.published and self.task.blocks.size:
             self.workspace.use(self.task.published)
-        return walk_for(self.task)(self.task, self.null, self.workspace, stops, self.monitor.advance)
+        return new_walk(self.task, self.null, self.workspace, stops, self.monitor.advance)
 
     def _rotates(self, top: float, stops: Stops) -> bool:
         """Not if a rule counts X's own columns, nor for a λ so small that the rotation's rounding would matter."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from pyaft.models.base import PathStart
 from pyaft.path.null_fit import NullFit
-from pyaft.path.tapered_walk import walk_for
 from pyaft.path.task import Task
+from pyaft.path.walks import new_walk
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Settings
 
@@ -78,7 +78,7 @@ def _sharpened(task: Task, null: NullFit, workspace: Workspace) -> NullFit:
         if null.lam <= max(low * (1 + 1.5 * PRECISION), null.units.least_lam):
             break
         lam, step = max(null.lam * (1 - step), (low + null.lam) / 2), STRIDE * step
-        (point,) = walk_for(probing)(probing, null, workspace).extend(np.array([lam]))
+        (point,) = new_walk(probing, null, workspace).extend(np.array([lam]))
         if free[workspace.working.column_of[point.slots]].all() and point.optimality <= task.settings.tol:
             null = replace(null, point=replace(point, lam=np.inf), lam=lam)
         else:

@@ -9,9 +9,9 @@ from pyaft.path.forecast import Forecast, LevelForecast
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import solve_rounds
 from pyaft.path.separation import Separation
-from pyaft.path.stopping import NO_STOPS, Stops
+from pyaft.path.stopping import Stops
 from pyaft.path.task import Task
-from pyaft.path.walk import Attempt, Walk, no_progress
+from pyaft.path.walk import Attempt, Walk
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver
@@ -29,8 +29,8 @@ class TaperedWalk(Walk):
         task: Task,
         null: NullFit,
         workspace: Workspace,
-        stops: Stops = NO_STOPS,
-        progress: Callable[[int], None] = no_progress,
+        stops: Stops,
+        progress: Callable[[int], None],
     ) -> None:
         # More variables enter after a level stretch, so it must not end the path.
         super().__init__(task, null, workspace, replace(stops, least_gain=None), progress)
@@ -70,7 +70,3 @@ class TaperedWalk(Walk):
 
     def _has_advanced(self, passed: int, usable: int) -> bool:
         return passed > 0 or (self.in_cycles and usable > 0)
-
-
-def walk_for(task: Task) -> type[Walk]:
-    return TaperedWalk if task.penalty.taper else Walk

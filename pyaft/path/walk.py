@@ -1,7 +1,7 @@
 """A run down a grid: solve a batch of λ values on a working set, then check them against every column."""
 
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import ClassVar
@@ -30,10 +30,6 @@ GOOD_PART = 7  # once one in so many tall columns is needed, holding them all co
 # A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
 BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
 CHEAP_BATCH = 2e8  # and more multiply-adds than this
-
-
-def no_progress(steps: int) -> None:
-    pass
 
 
 @dataclass(eq=False, slots=True)
@@ -69,8 +65,8 @@ class Walk:
         task: Task,
         null: NullFit,
         workspace: Workspace,
-        stops: Stops = NO_STOPS,
-        progress: Callable[[int], None] = no_progress,
+        stops: Stops,
+        progress: Callable[[int], None],
     ) -> None:
         self.task, self.null, self.workspace, self.progress = task, null, workspace, progress
         self.solver, self.working = workspace.solver, workspace.working
@@ -78,6 +74,7 @@ class Walk:
         self.stop_reason: str | None = None
         self.broke_down = False
         self.history = History(self.working)
+        self.limit, self.budget = task.settings.max_iter or self.solver.default_limit, task.settings.budget or np.inf
         self.stops, self.may_stop = stops, stops != NO_STOPS
         self.tallies = [Tally()] * task.penalty.solves
         self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
@@ -159,22 +156,32 @@ class Walk:
     def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
         """Up to the first solution that would end the path."""
         batch: list[Attempt] = []
-        tallies, last, units = self.tallies, self.last, self.null.units
-        tol, check_at = self.task.settings.tol, self.history.spent().work + self._worth_checking()
-        for lam, target in zip(lambdas.tolist(), targets.tolist()):
-            self.workspace.poll()
-            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), units, self._limit())
-            points, breakdown = self._attempt(goal, last, batch)
-            for last in points:
-                self.iterations += last.iterations
-            batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
-            if breakdown or not attempt.finished or attempt.spent.work > check_at:
+        tallies, check_at = self.tallies, self.history.spent().work + self._worth_checking()
+        for attempt in self._attempts(lambdas.tolist(), targets.tolist(), batch, check_at):
+            batch.append(attempt)
+            for point in attempt.points:
+                self.iterations += point.iterations
+            if attempt.breakdown or not attempt.finished or attempt.spent.work > check_at:
                 break
-            if lam == target:
+            if attempt.wanted:
                 attempt.tallies = tallies = self._judged(attempt, tallies)
                 if any(_reasons(tallies)):
                     break
         return batch
+
+    def _attempts(
+        self, lambdas: list[float], targets: list[float], earlier: list[Attempt], check_at: float
+    ) -> Iterator[Attempt]:
+        """For the values that follow the `earlier` attempts, to which the caller adds each new one."""
+        for lam, target in zip(lambdas[len(earlier) :], targets[len(earlier) :]):
+            self.workspace.poll()
+            goal = self._goal(lam, target, int(max(1, min(self.limit, self.budget - self.iterations))))
+            points, breakdown = self._attempt(goal, earlier[-1].points[-1] if earlier else self.last, earlier)
+            yield Attempt(points, target, self.history.spent(), breakdown)
+
+    def _goal(self, lam: float, target: float, limit: int) -> Goal:
+        tol = self.task.settings.tol
+        return Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, limit)
 
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""
@@ -185,11 +192,6 @@ class Walk:
             return np.inf
         passes = SPARSE_BATCH_PASSES if self.working.is_sparse else BATCH_PASSES
         return max(passes * self.task.design.matrix.entries, CHEAP_BATCH)
-
-    def _limit(self) -> int:
-        settings = self.task.settings
-        limit = settings.max_iter or self.solver.default_limit
-        return limit if settings.budget is None else max(1, min(limit, settings.budget - self.iterations))
 
     def _judged(self, attempt: Attempt, before: list[Tally]) -> list[Tally]:
         """There is a tally for each of a λ's solves."""

@@ -1,6 +1,7 @@
 """The default solver of the smooth losses: Newton's method while its Hessian is small, and matrix-free beyond."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from pyaft.kernels.live_hessian import LiveHessian
 from pyaft.kernels.newton import Newton
 from pyaft.kernels.penalty import Blocks
 from pyaft.kernels.quasi_newton import QuasiNewton
+from pyaft.kernels.series import solve_series
 from pyaft.kernels.smooth import QuadraticLoss
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
@@ -94,6 +96,26 @@ class SmoothSolver(Solver):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
 
+    def solve_several(
+        self, goals: Sequence[Goal], budget: float, most_work: float, most_nonzeros: float
+    ) -> list[tuple[Point, float, float]]:
+        """At least the first, and up to where `solve_series` ends. With each come the columns' work and its age."""
+        kernel = self.prepared_kernel()
+        if not isinstance(kernel, LiveHessian):
+            return [
+                (self.solve(replace(goals[0], limit=int(max(1, min(goals[0].limit, budget))))), self.columns.work, 0.0)
+            ]
+        lambdas, targets = np.array([[goal.lam for goal in goals], [goal.violation for goal in goals]])
+        series = solve_series(
+            kernel, lambdas, targets, goals[0].limit, budget, most_work, min(most_nonzeros, self.most)
+        )
+        found = [
+            (Point(goal.lam, slots, values, penalty, loss, violation / goal.scale, steps, rows), work, age)
+            for goal, (slots, values, penalty, loss, violation, steps, rows, work, age) in zip(goals, series)
+        ]
+        self.last = found[-1][0]
+        return found
+
     def _gram(self, slots: Ints) -> Floats | None:
         if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):
             return self.loss.gram(self.columns.padded, slots, self.poll)
@@ -106,8 +128,7 @@ class SmoothSolver(Solver):
         if all(point.row_gradient is not None for point in points):
             return super().row_gradients(points)
         out = linear_predictors(self.columns, points)
-        for row in out:
-            row[:] = self.loss(row)[1]
+        self.loss.at_each(out)
         return out
 
 
