@@ -160,6 +160,6 @@ def duality_gap(
     cdef double[::1] gradient = np.append(columns.gradient(penalty.members, row_gradient), 0.0)
     cdef Floor floor = Floor(least_lam, floor_spread, slight)
     cdef Bound bound = dual_bound(
-        penalty, columns, &padded[0], &gradient[0], -row_gradient @ y, lam, floor, &scratch[0]
+        penalty, columns, &padded[0], &gradient[0], -(row_gradient @ y), lam, floor, &scratch[0]
     )
     return optimality(loss + lam * penalty.value(&padded[0]), bound, y_size, lam, floor)

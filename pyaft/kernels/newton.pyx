@@ -25,7 +25,7 @@ cdef enum:
     HALVINGS = 70  # enough to undo the longest step that the least curvature allows
 
 # These set the speed only.
-cdef double RETIRE = 0.9  # of λ: the entry score below which a zero column waits again
+cdef double RETIRE = 0.95  # of λ: the entry score below which a zero column waits again
 cdef double NEAR = 0.7  # the drift carries over if λ falls to no less than this share,
 cdef double EVEN = 0.1  # and by the same share as before, give or take this much
 cdef double SLOW = 0.7  # a step that leaves this share of the violation calls for a new Hessian
@@ -39,7 +39,7 @@ cdef double SCREEN_FALL = 0.3  # of λ, and then of the violation: where the wai
 cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one live
 cdef enum:
     FEW_STEPS = 4
-    CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
+    CORRECTED_SIZE = 250  # up to here, a new Hessian costs less than correcting the steps of a stale one
     HARD_STEPS = 5  # at the last λ, from which the next begins by going on in a straight line
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
     ROUNDS = 300  # for one step's quadratic
@@ -256,14 +256,14 @@ cdef class Newton(LiveHessian):
     cdef void move(self, bint whole_step) noexcept nogil:
         cdef Py_ssize_t k
         copy(&self.trial[0], self.live.size, &self.beta[0])
-        copy(&self.trial_eta[0], self.rows, &self.eta[0])
+        self.eta, self.trial_eta = self.trial_eta, self.eta
+        self.row_gradient, self.trial_row_gradient = self.trial_row_gradient, self.row_gradient
         if self.roughly:
             for k in range(self.rows):
-                self.trial_eta[k] = self.trial_row_gradient[k] - self.row_gradient[k]
+                self.trial_eta[k] = self.row_gradient[k] - self.trial_row_gradient[k]
             self.rough.add_correlations(&self.live.index[0], self.live.size, &self.trial_eta[0], &self.gradient[0])
         else:
-            self.columns.correlate(&self.live.index[0], self.live.size, &self.trial_row_gradient[0], &self.gradient[0])
-        copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
+            self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         for k in range(self.live.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
         self.loss_value, self.scored, self.fresh, self.evaluated = self.trial_loss, False, False, not self.roughly
