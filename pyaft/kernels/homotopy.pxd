@@ -11,7 +11,7 @@ cdef class Homotopy:
     cdef Blocks penalty
     cdef Poller poller
     cdef double lam
-    cdef double[::1] diagonal, value, rate, low, high, shift, column, waits
+    cdef double[::1] diagonal, value, rate, low, high, shift, column, waits, turns
     cdef double* beta
 
     cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size, int threads) except -1 nogil

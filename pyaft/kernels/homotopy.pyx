@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from pyaft.kernels.penalty cimport clip, soft
-from pyaft.kernels.vectors cimport add_multiple, vectorized
+from pyaft.kernels.vectors cimport add_multiple, fill, vectorized
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from pyaft.kernels.vectors import lengthened
 
 # These set the speed only, as the caller checks the answer.
 
+
 cdef double DAMPING = 1e-12  # of the diagonal, which gives a dependent column a pivot
 cdef enum:
-    PIVOTS_A_COLUMN = 5  # beyond which rounding must have made them cycle
+    MOST_TURNS = 12  # of one column, beyond which rounding must have made the pivots cycle
 
 
 @cython.final
@@ -32,7 +33,11 @@ cdef class Homotopy:
 
     def __init__(self, Poller poller):
         self.poller, self.tableau, self.diagonal = poller, Tableau(8), np.zeros(8)
-        self.value, self.rate, self.low, self.high, self.shift, self.column, self.waits = np.empty((7, 8))
+        self.make_room(8)
+
+    def make_room(self, Py_ssize_t capacity):
+        self.value, self.rate, self.low, self.high = np.empty((4, capacity))
+        self.shift, self.column, self.waits, self.turns = np.empty((4, capacity))
 
     cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size, int threads) except -1 nogil:
         """The Hessian's rows that are new, up to `size`. The `floors` are added to its diagonal."""
@@ -40,8 +45,7 @@ cdef class Homotopy:
         if size > self.tableau.stride:
             with gil:
                 self.tableau, self.diagonal = Tableau(capacity, self.tableau), lengthened(self.diagonal, capacity)
-                vectors = np.empty((7, capacity))
-                self.value, self.rate, self.low, self.high, self.shift, self.column, self.waits = vectors
+                self.make_room(capacity)
         self.tableau.threads = threads
         self.tableau.extend(hessian, size)
         for k in range(old, size):
@@ -63,7 +67,7 @@ cdef class Homotopy:
 
     cdef bint minimize(self, Blocks penalty, double lam, double* beta, double* gradient) except -1 nogil:
         """Move `beta`, and with it the quadratic's `gradient`. Tells whether they got to the end."""
-        cdef Py_ssize_t k, _, size = self.tableau.size
+        cdef Py_ssize_t k, size = self.tableau.size
         cdef double left = 1, wait
         self.lam, self.beta = lam, beta
         if self.penalty is not penalty:
@@ -71,7 +75,8 @@ cdef class Homotopy:
                 self.penalty = penalty
         self.match_face(beta)
         self.start(gradient)
-        for _ in range(PIVOTS_A_COLUMN * size):
+        fill(&self.turns[0], size, 0)
+        while True:
             find_waits(&self.value[0], &self.rate[0], &self.low[0], &self.high[0], size, &self.waits[0], &wait)
             add_multiple(&self.rate[0], min(wait, left), size, &self.value[0])
             left -= min(wait, left)
@@ -80,6 +85,9 @@ cdef class Homotopy:
             k = 0
             while self.waits[k] > wait:
                 k += 1
+            self.turns[k] += 1
+            if self.turns[k] > MOST_TURNS:
+                break
             self.exchange(k)
             self.poller.spend(size * size)
         for k in range(size):

@@ -29,6 +29,7 @@ cdef double RETIRE = 0.95  # of λ: the entry score below which a zero column wa
 cdef double NEAR = 0.7  # the drift carries over if λ falls to no less than this share,
 cdef double EVEN = 0.1  # and by the same share as before, give or take this much
 cdef double SLOW = 0.7  # a step that leaves this share of the violation calls for a new Hessian
+cdef double SHORT = 0.02  # and so does one that had to be cut to less than this share
 cdef double COLUMNS_A_STEP = 16  # a new Hessian costs a step for each so many columns, plus FEW_STEPS
 cdef double INNER_SHARE = 0.3  # a step's quadratic is solved to this share of the target,
 cdef double FORCING = 0.003  # or to this share of the present violation, if that is more,
@@ -58,7 +59,7 @@ cdef class Newton(LiveHessian):
     cdef Subspace subspace
     cdef RoughColumns rough
     cdef double[::1] trial_row_gradient, drift, earlier, change, plain_trial, plain_eta
-    cdef double last_ratio, recalled_lam, wasted_steps, trial_loss
+    cdef double last_ratio, recalled_lam, wasted_steps, trial_loss, last_length
     cdef bint fresh, may_round, roughly
     cdef Py_ssize_t steps, last_steps, copied, rough_capacity
 
@@ -68,7 +69,7 @@ cdef class Newton(LiveHessian):
         If it `may_round`, long runs of steps use a dense float32 copy of the live columns.
         """
         LiveHessian.__init__(self, loss, columns, poll)
-        self.least_loss, self.may_round = -INFINITY, may_round
+        self.least_loss, self.may_round, self.last_length = -INFINITY, may_round, 1
         self.trial_row_gradient, self.plain_eta = np.zeros((2, self.rows))
         self.drift, self.subspace = np.zeros(0), None if twin is None else Subspace(twin, columns)
 
@@ -124,7 +125,7 @@ cdef class Newton(LiveHessian):
             # Rebuild once the stale Hessian has cost as much as a new one would.
             self.wasted_steps += steps > 0
             slow = self.optimality > SLOW * previous and not self.corrects()
-            slow |= steps > PATIENCE and self.optimality > best
+            slow |= self.last_length < SHORT or (steps > PATIENCE and self.optimality > best)
             paid_for = steps and self.wasted_steps > FEW_STEPS + self.live.size / COLUMNS_A_STEP
             if not self.model.size or (not self.fresh and (slow or paid_for)):
                 self.rebuild(lam)
@@ -192,6 +193,7 @@ cdef class Newton(LiveHessian):
                 if self.corrects():
                     self.remember_step(corrected and self.subspace.count)
                 self.move(length == 1 and not corrected)
+                self.last_length = length
                 return 0
             length /= 2
             for k in range(size):
@@ -199,6 +201,7 @@ cdef class Newton(LiveHessian):
             for k in range(self.rows):
                 self.trial_eta[k] = (self.trial_eta[k] + self.eta[k]) / 2
         fill(&self.drift[0], self.capacity, 0)
+        self.last_length = drifting  # a failure with the drift says nothing of the Hessian
         return 0
 
     cdef double noise(self) noexcept nogil:
@@ -266,6 +269,7 @@ cdef class Newton(LiveHessian):
             self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         for k in range(self.live.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
+        self.last_length = 1
         self.loss_value, self.scored, self.fresh, self.evaluated = self.trial_loss, False, False, not self.roughly
 
     cdef void rebuild(self, double lam) noexcept nogil:
