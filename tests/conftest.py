@@ -11,3 +11,9 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture
+def small_working_sets(monkeypatch):
+    """A small X would be held whole, and then no forecast could miss and no check could fail."""
+    monkeypatch.setattr("pyaft.path.forecast.BATCH_ENTRIES", 0)

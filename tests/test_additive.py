@@ -9,6 +9,8 @@ from pyaft import Surv
 from tests import definitions
 from tests.support import SIX, SIX_X, ReferenceStudy, assert_same_path, awkward_response, random_study, recorded
 
+pytestmark = pytest.mark.usefixtures("small_working_sets")
+
 R = recorded("more")["additive"]
 GRID = {"lambda_": [0.3, 0.2, 0.1, 0.05], "tol": 1e-9}
 

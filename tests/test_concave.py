@@ -25,6 +25,8 @@ from tests.support import (
     short_grid,
 )
 
+pytestmark = pytest.mark.usefixtures("small_working_sets")
+
 both = pytest.mark.parametrize("penalty", ["MCP", "SCAD"])
 smooth_models = pytest.mark.parametrize("model", [COX, ADDITIVE, LEAST_SQUARES], ids=lambda model: model.name)
 X, Y = random_study(0, 90, 24, ties=True)

@@ -22,6 +22,8 @@ from tests.support import (
     short_grid,
 )
 
+pytestmark = pytest.mark.usefixtures("small_working_sets")
+
 R = recorded("more")["cox"]
 VETERAN, NKI70 = ReferenceStudy("veteran"), ReferenceStudy("nki70")
 WEIGHTS = np.resize([1.0, 3.0], 137)

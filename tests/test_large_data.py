@@ -22,6 +22,8 @@ from pyaft.data.storage import as_matrix
 from pyaft.path import ridge
 from tests.support import assert_same_path, every_model, random_study, short_grid
 
+pytestmark = pytest.mark.usefixtures("small_working_sets")
+
 RNG = np.random.default_rng(0)
 GENOTYPES = RNG.binomial(2, 0.2, (90, 300)).astype(np.int8)
 GENOTYPES[:, 7], GENOTYPES[:, 8] = 0, 2

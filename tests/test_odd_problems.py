@@ -12,6 +12,8 @@ import pyaft
 from pyaft import Surv
 from tests import definitions
 
+pytestmark = pytest.mark.usefixtures("small_working_sets")
+
 SEEDS = range(int(os.environ.get("PYAFT_SEEDS", 60)))
 
 

@@ -17,8 +17,6 @@ import numpy as np
 from pyaft.kernels.vectors import lengthened
 
 # These set the speed only, as the caller checks the answer.
-
-
 cdef double DAMPING = 1e-12  # of the diagonal, which gives a dependent column a pivot
 cdef enum:
     MOST_TURNS = 12  # of one column, beyond which rounding must have made the pivots cycle
