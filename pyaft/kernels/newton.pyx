@@ -19,7 +19,7 @@ cdef double PROGRESS = 0.9  # a violation above this share of the best so far is
 cdef double NOTABLE_FALL = 1e-12  # unless the objective fell by this share
 cdef double SUFFICIENT = 1e-4  # Armijo's share of the promised fall
 cdef double ROUNDING = 1e-14  # of the objective: a rise that counts as none
-cdef double ETA_ROUNDING = 1e-15
+cdef double ETA_ROUNDING = 2e-15  # and of the largest η
 cdef enum:
     STALLS = 6  # steps with a fresh Hessian that may fail to help before giving up
     HALVINGS = 70  # enough to undo the longest step that the least curvature allows
@@ -205,13 +205,12 @@ cdef class Newton(LiveHessian):
         return 0
 
     cdef double noise(self) noexcept nogil:
-        """What rounding η does to the loss. It is much where one outlying row makes η huge."""
-        cdef double largest = 0, slope = 0
+        """What rounding does to the loss, whose terms are as large as η. That is much near separation."""
+        cdef double largest = 0
         cdef Py_ssize_t i
         for i in range(self.rows):
             largest = max(largest, fabs(self.eta[i]))
-            slope += fabs(self.row_gradient[i])
-        return ETA_ROUNDING * largest * slope
+        return ETA_ROUNDING * largest
 
     cdef bint follow_path(self, double lam) noexcept nogil:
         """Once for each λ, offer the last λ's change as a direction. Tells whether it was also repeated, as a step."""
