@@ -136,3 +136,13 @@ def test_the_shadow_changes_no_fit(model, monkeypatch):
 def test_a_path_that_was_checked_on_the_shadow_meets_the_definition():
     x, y = random_study(4, 40, 3000)
     assert worst_violation(pyaft.glmnet(x, y, nlambda=20, lambda_min_ratio=0.05), x, y) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tight_tolerance_is_met_where_the_loss_has_lost_digits(seed):
+    # With delayed entry, risk sets are differences of running sums, and near separation those nearly cancel.
+    rng = np.random.default_rng(seed)
+    x = np.exp(2 * rng.normal(size=(120, 300)))
+    time = np.exp((x / x.std(axis=0))[:, :10] @ rng.normal(0, 0.5, 10) + rng.logistic(0, 0.5, 120))
+    fit = pyaft.glmnet(x, pyaft.Surv(time * rng.uniform(0, 0.6, 120), time, np.ones(120)), nlambda=40, tol=1e-8)
+    assert fit.converged.all()
