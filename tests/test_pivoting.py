@@ -5,15 +5,19 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import hadamard
+from sklearn.linear_model import LassoLars
 
 import pyaft
 from pyaft.data.matrix import DenseMatrix
+from pyaft.data.outcome import Outcome
 from pyaft.data.shadow import Shadow
 from pyaft.kernels.columns import DenseColumns
 from pyaft.kernels.live_hessian import LiveHessian
 from pyaft.kernels.penalty import Blocks
 from pyaft.kernels.risk_sets import RiskSets
 from pyaft.kernels.smooth import QuadraticLoss
+from pyaft.models.cox import Cox
 from tests.support import every_model, random_study
 from tests.test_cox import worst_violation
 
@@ -38,8 +42,6 @@ def least_squares(x, y, l1, lower=-np.inf, upper=np.inf):
 
 
 def test_orthogonal_columns_are_soft_thresholded_in_one_round():
-    from scipy.linalg import hadamard
-
     x, truth = hadamard(128)[:, 1:].astype(float), np.linspace(-2, 2, 127)
     kernel, coefficients = least_squares(x, x @ truth, 1)
     for lam in (0.1, 1.5, 0.01):
@@ -70,8 +72,6 @@ def test_pivots_meet_the_definition_with_copies_limits_and_free_columns(seed):
 
 
 def test_pivots_agree_with_scikit_learns_lars():
-    from sklearn.linear_model import LassoLars
-
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(150, 160)), rng.normal(size=150)
     kernel, coefficients = least_squares(x - x.mean(axis=0), y, 1)
@@ -85,10 +85,10 @@ def test_a_square_cox_path_with_float32_steps_meets_the_definition():
     fit = pyaft.glmnet(x, y, nlambda=40, lambda_min_ratio=0.01)
     assert fit.df.max() * 800 > 300_000
     assert fit.converged.all()
-    loss = pyaft.models.cox.Cox(pyaft.data.outcome.Outcome(y, np.ones(800), np.zeros(800)))
-    scaled = (x / x.std(axis=0))[loss.order]
+    model = Cox(Outcome(y, np.ones(800), np.zeros(800)))
+    scaled = (x / x.std(axis=0))[model.order]
     for lam, beta in zip(fit.lambda_, fit.coef().to_numpy().T * x.std(axis=0)):
-        gradient = scaled.T @ loss.loss()(scaled @ beta)[1]
+        gradient = scaled.T @ model.loss()(scaled @ beta)[1]
         assert np.where(beta == 0, np.abs(gradient) - lam, np.abs(gradient + lam * np.sign(beta))).max() < 1e-3 * lam
 
 
@@ -138,11 +138,14 @@ def test_a_path_that_was_checked_on_the_shadow_meets_the_definition():
     assert worst_violation(pyaft.glmnet(x, y, nlambda=20, lambda_min_ratio=0.05), x, y) < 1e-3
 
 
+@pytest.mark.parametrize("penalty", [{}, {"penalty": "SG", "alpha": 0.3, "groups": np.arange(300) // 5}])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_tight_tolerance_is_met_where_the_loss_has_lost_digits(seed):
+def test_a_tight_tolerance_is_met_where_the_loss_has_lost_digits(seed, penalty):
     # With delayed entry, risk sets are differences of running sums, and near separation those nearly cancel.
     rng = np.random.default_rng(seed)
     x = np.exp(2 * rng.normal(size=(120, 300)))
     time = np.exp((x / x.std(axis=0))[:, :10] @ rng.normal(0, 0.5, 10) + rng.logistic(0, 0.5, 120))
-    fit = pyaft.glmnet(x, pyaft.Surv(time * rng.uniform(0, 0.6, 120), time, np.ones(120)), nlambda=40, tol=1e-8)
+    fit = pyaft.glmnet(
+        x, pyaft.Surv(time * rng.uniform(0, 0.6, 120), time, np.ones(120)), nlambda=30, tol=1e-8, **penalty
+    )
     assert fit.converged.all()

@@ -52,6 +52,12 @@ cdef class NearlySmoothGehan(SmoothLoss):
             row_gradient[i] = -row_gradient[i]
         return -dot(row_gradient, &self.residuals[0], self.rows)
 
+    cdef double rounding_in(
+        self, double rise, const double* eta, const double* new_eta, const double* gradient, const double* new_gradient
+    ) noexcept nogil:
+        """None that the subgradients could show, as they jump."""
+        return 0
+
     cdef void freeze(self, const double* eta) noexcept nogil:
         self.subtract(eta)
         with gil:

@@ -20,7 +20,6 @@ cdef double NOTABLE_FALL = 1e-12  # unless the objective fell by this share
 cdef double SUFFICIENT = 1e-4  # Armijo's share of the promised fall
 cdef double ROUNDING = 1e-14  # of the objective: a rise that counts as none
 cdef double ETA_ROUNDING = 2e-15  # and of the largest η
-cdef double VERY_SHORT = 1e-2  # in η, for a loss with a smooth gradient
 cdef enum:
     STALLS = 6  # steps with a fresh Hessian that may fail to help before giving up
     HALVINGS = 70  # enough to undo the longest step that the least curvature allows
@@ -190,7 +189,7 @@ cdef class Newton(LiveHessian):
             self.poller.spend(self.rows * (2.0 * size + ROW_WORK))
             change = self.trial_objective(lam) - self.loss_value - penalty
             change -= SUFFICIENT * length * min(promised, 0.0)
-            if change <= slack or change <= self.noise() + self.rounding_in_trial():
+            if change <= slack or change <= self.noise() + self.rounding_in_rise():
                 if self.corrects():
                     self.remember_step(corrected and self.subspace.count)
                 self.move(length == 1 and not corrected)
@@ -205,14 +204,11 @@ cdef class Newton(LiveHessian):
         self.last_length = drifting  # a failure with the drift says nothing of the Hessian
         return 0
 
-    cdef double rounding_in_trial(self) noexcept nogil:
-        """How much of the loss's rise is rounding. Over a very short step, the trapezoid rule is the more exact."""
-        cdef double longest = 0, twice = 0
-        cdef Py_ssize_t i
-        for i in range(self.rows if self.subspace is not None else 0):
-            longest = max(longest, fabs(self.trial_eta[i] - self.eta[i]))
-            twice += (self.trial_eta[i] - self.eta[i]) * (self.trial_row_gradient[i] + self.row_gradient[i])
-        return max(self.trial_loss - self.loss_value - twice / 2, 0.0) if 0 < longest < VERY_SHORT else 0.0
+    cdef double rounding_in_rise(self) noexcept nogil:
+        return self.loss.rounding_in(
+            self.trial_loss - self.loss_value, &self.eta[0], &self.trial_eta[0], &self.row_gradient[0],
+            &self.trial_row_gradient[0],
+        )
 
     cdef double noise(self) noexcept nogil:
         """What rounding does to the loss, whose terms are as large as η. That is much near separation."""

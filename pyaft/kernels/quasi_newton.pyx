@@ -266,7 +266,11 @@ cdef class QuasiNewton(LiveSet):
         self.poller.spend(self.columns.work - self.polled_work + ROW_WORK * self.rows)
         self.polled_work = self.columns.work
         cdef double penalty_change = self.live.value(&self.trial[0]) - self.live.value(&self.beta[0])
-        return self.trial_loss - self.loss_value + self.lam * penalty_change
+        cdef double rise = self.trial_loss - self.loss_value
+        rise -= self.loss.rounding_in(
+            rise, &self.eta[0], &self.trial_eta[0], &self.row_gradient[0], &self.trial_row_gradient[0]
+        )
+        return rise + self.lam * penalty_change
 
     cdef void move(self) noexcept nogil:
         """To the point last tried."""

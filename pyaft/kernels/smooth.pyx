@@ -1,6 +1,6 @@
 """What Newton's method asks of a loss, and the quadratic loss (4) of docs/methods.md."""
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 from scipy.linalg.cython_blas cimport dsyrk
 
 from pyaft.kernels.risk_sets cimport RiskSets
@@ -8,6 +8,7 @@ from pyaft.kernels.vectors cimport copy, dot, prefetch
 
 import numpy as np
 
+cdef double VERY_SHORT = 1e-2  # in η
 cdef enum:
     STRIP = 264  # rows at a time, which sets the speed only
 
@@ -54,6 +55,19 @@ cdef class SmoothLoss:
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
         """out = Hessian × direction"""
+
+    cdef double rounding_in(
+        self, double rise, const double* eta, const double* new_eta, const double* gradient, const double* new_gradient
+    ) noexcept nogil:
+        """How much of a `rise` in the loss is rounding. Over a very short step, the trapezoid rule is the more exact."""
+        cdef double longest = 0, twice = 0
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            if not fabs(new_eta[i] - eta[i]) < VERY_SHORT:
+                return 0
+            longest = max(longest, fabs(new_eta[i] - eta[i]))
+            twice += (new_eta[i] - eta[i]) * (new_gradient[i] + gradient[i])
+        return max(rise - twice / 2, 0.0) if longest > 0 else 0.0
 
 
 cdef class QuadraticLoss(SmoothLoss):
