@@ -29,6 +29,7 @@ SUITES = {
         resampling.resampling,
         scale.biobank,
         scale.growth,
+        scale.square,
         scale.sparse_cox,
         scale.cores,
         scale.mapped,

@@ -61,22 +61,22 @@ def biobank(chosen: Chosen) -> None:
 
 def growth(chosen: Chosen) -> None:
     """Ten times the rows, and ten times the columns."""
-    header("Growth", "From", "To", "Model", "seconds", "time ratio", "memory ratio", "extra memory / X")
+    header("Growth", "From", "To", "Model", "time ratio", "memory ratio")
     for pair in ([(50_000, 100), (500_000, 100)], [(200, 25_000), (200, 250_000)]):
         found = list(chosen([workloads.aft(*shape) for shape in pair]))
         for model, (fit, ratio) in FITS.items() if len(found) == 2 else ():
             calls = [lambda data=data: fit(data, **{ratio: 0.1}) for _, data in found]
             times, sizes = [timed(call, 3)[0] for call in calls], [allocated(call)[0] for call in calls]
-            share = sizes[1] * 1e6 / found[1][1].X.nbytes
-            row(
-                found[0][0].name,
-                found[1][0].name,
-                model,
-                f"{times[0]:.3g} → {times[1]:.3g}",
-                times[1] / times[0],
-                sizes[1] / sizes[0],
-                share,
-            )
+            row(found[0][0].name, found[1][0].name, model, times[1] / times[0], sizes[1] / sizes[0])
+
+
+def square(chosen: Chosen) -> None:
+    """The default path with as many columns as rows, whose last solutions nearly interpolate."""
+    header("As many columns as rows", "Workload", "Model", "one core, s", "two cores, s", "selected", "optimality")
+    for workload, data in chosen([workloads.aft(3000, 3000)]):
+        for model, fit in {"Cox": fit_cox, "additive": fit_additive}.items():
+            (one, path), two = timed(lambda: fit(data), 1), timed(lambda: fit(data, n_jobs=2), 1)[0]
+            row(workload.name, model, one, two, path.df[-1], path.optimality.max())
 
 
 def _sparse_study(seed: int) -> Data:
@@ -145,7 +145,7 @@ def mapped(chosen: Chosen) -> None:
         ):
             counted = _Counted(data.X)
             for model, (fit, ratio) in FITS.items():
-                counted.passes = 1  # the column statistics take one
+                counted.passes = 1  # the column statistics and the null gradient share one
                 size, (seconds, path) = allocated(
                     lambda: timed(lambda: fit(replace(data, X=counted), n_jobs=2, **{ratio: 0.2}), 1)
                 )

@@ -71,11 +71,10 @@ def gehan_tall(chosen: Chosen) -> None:
 
 def gehan_variants(chosen: Chosen) -> None:
     """The same Gehan problem in other units, with ties and with heavy censoring."""
-    header("Gehan on awkward data", "Workload", "Change", "pyaft, s", "iterations", "largest gap")
+    header("Gehan on awkward data", "Workload", "Change", "time over the unchanged", "iterations", "largest gap")
     for workload, data in chosen(workloads.GEHAN[1:2]):
         rng, log_time = np.random.default_rng(0), np.log(data.time)
         variants: dict[str, tuple[Data, dict[str, Any]]] = {
-            "none": (data, {}),
             "time × 10⁶": (replace(data, time=data.time * 1e6), {}),
             "log time ÷ 1,000": (replace(data, time=np.exp(log_time / 1000)), {}),
             "log time × 30": (replace(data, time=np.exp(log_time * 30)), {}),
@@ -87,9 +86,10 @@ def gehan_variants(chosen: Chosen) -> None:
             "8 distinct times": (replace(data, time=1.0 + log_time.argsort().argsort() // 25), {}),
             "90% censored": (replace(data, status=data.status * (np.cumsum(data.status) <= 20)), {}),
         }
+        unchanged = timed(lambda: fit_gehan(data))[0]
         for name, (changed, options) in variants.items():
             seconds, fit = timed(lambda: fit_gehan(changed, **options))
-            row(workload.name, name, seconds, fit.npasses, fit.optimality.max())
+            row(workload.name, name, seconds / unchanged, fit.npasses, fit.optimality.max())
 
 
 def against_cox_peers(
@@ -139,7 +139,7 @@ def cox_hard(chosen: Chosen) -> None:
 
 
 def cox_variants(chosen: Chosen) -> None:
-    """Efron ties, strata, start-stop data, small α, and cross-validation."""
+    """Efron ties, strata, start-stop data, and cross-validation."""
     header("Cox variants: time over the plain fit's", "Workload", "Efron", "strata", "start-stop")
     for workload, data in chosen(workloads.COX):
         rng, size = np.random.default_rng(0), len(data.time)
@@ -156,15 +156,11 @@ def cox_variants(chosen: Chosen) -> None:
             seconds(data.y, strata=np.arange(size) % 4) / plain,
             seconds(late) / plain,
         )
-    header("Cox with small α: seconds (KKT violation)", "Workload", "pyaft", "glmstar", "ratio")
-    for workload, data in chosen(workloads.COX[:2]):
-        for alpha in (0, 0.01, 0.1):
-            against_cox_peers(f"{workload.name}, α = {alpha}", data, ["glmstar"], alpha=alpha)
-    header("Cox cross-validation at the defaults", "Workload", "pyaft, s", "cv.glmnet, s", "ratio")
+    header("Cox cross-validation at the defaults", "Workload", "cv.glmnet, s", "its time over ours")
     for workload, data in chosen(workloads.COX[:1]):
         seconds, cv = timed(lambda: pyaft.cv_glmnet(data.X, data.y, random_state=1, n_jobs=1))
         peer = peers.run("R cv.glmnet", data, cv.lambda_, foldid=cv.foldid + 1)
-        row(workload.name, seconds, *((peer.seconds, peer.seconds / seconds) if peer else (ABSENT, "")))
+        row(workload.name, *((peer.seconds, peer.seconds / seconds) if peer else (ABSENT, "")))
 
 
 def additive(chosen: Chosen) -> None:

@@ -31,7 +31,7 @@ def tuning(chosen: Chosen) -> None:
 
 def options(chosen: Chosen) -> None:
     """Ridge and the relaxed lasso, beside the same model's default lasso path."""
-    header("Options beside the lasso", "Workload", "Call", "seconds", "lasso, s", "ratio")
+    header("Options beside the lasso", "Workload", "Call", "seconds", "over the lasso's")
     calls = [
         ("Gehan ridge", fit_gehan, {"alpha": 0}),
         ("Cox ridge", fit_cox, {"alpha": 0}),
@@ -43,4 +43,4 @@ def options(chosen: Chosen) -> None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* relaxed fits have no finite optimum", ConvergenceWarning)
                 seconds, plain = timed(lambda: fit(data, **changes))[0], timed(lambda: fit(data))[0]
-            row(workload.name, name, seconds, plain, seconds / plain)
+            row(workload.name, name, seconds, seconds / plain)
