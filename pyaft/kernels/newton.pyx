@@ -40,7 +40,7 @@ cdef double SCREEN_FALL = 0.3  # of λ, and then of the violation: where the wai
 cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one live
 cdef enum:
     FEW_STEPS = 4
-    CORRECTED_SIZE = 250  # up to here, a new Hessian costs less than correcting the steps of a stale one
+    CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
     HARD_STEPS = 5  # at the last λ, from which the next begins by going on in a straight line
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
     ROUNDS = 300  # for one step's quadratic

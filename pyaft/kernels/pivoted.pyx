@@ -44,13 +44,14 @@ cdef class PivotedQuadratic(Quadratic):
         return rounds + Quadratic.minimize(self, lam, beta, gradient, target, limit - rounds)
 
     cdef bint suits_pivots(self) noexcept nogil:
-        """Not with a ridge or groups, whose curvature changes with λ."""
-        cdef Py_ssize_t k, ridged = 0
+        """Not with a ridge or groups, whose curvature changes with λ; nor if few coefficients can stop at zero."""
+        cdef Py_ssize_t k, ridged = 0, cornered = 0
         if self.size < LEAST_PIVOTED or self.penalty.count < self.penalty.size or self.setbacks > MOST_SETBACKS:
             return False
         for k in range(self.size):
             ridged += self.penalty.l2[k] > 0
-        return not ridged
+            cornered += self.penalty.l1[k] > 0
+        return not ridged and 2 * cornered > self.size
 
     cdef bint pivot_unchecked(self, double lam, double* beta, double* gradient) except -1 nogil:
         """As `minimize`, for a caller that can tell a poor answer. Does nothing if pivots do not suit, and says so."""

@@ -59,7 +59,7 @@ cdef class SmoothLoss:
     cdef double rounding_in(
         self, double rise, const double* eta, const double* new_eta, const double* gradient, const double* new_gradient
     ) noexcept nogil:
-        """How much of a `rise` in the loss is rounding. Over a very short step, the trapezoid rule is the more exact."""
+        """How much of a `rise` in the loss is rounding. Over a very short step, the trapezoid rule tells."""
         cdef double longest = 0, twice = 0
         cdef Py_ssize_t i
         for i in range(self.rows):

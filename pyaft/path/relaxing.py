@@ -24,6 +24,7 @@ class Relaxer:
         self.task, self.workspace, self.most, self.zero_loss = task, workspace, most, null.zero_loss
         self.goal = Goal(0.0, task.settings.tol, null.units, task.settings.max_iter or SmoothSolver.default_limit)
         self.refits: dict[bytes, Point] = {}
+        self.separated = False  # the last refit
 
     def __call__(self, point: Point) -> Point:
         slots = np.sort(point.slots)
@@ -40,13 +41,19 @@ class Relaxer:
         least_loss = task.model.separating_loss(len(distinct(task.design.source[columns])))
         if least_loss < self.zero_loss and not task.penalty.limited[columns].any():
             goal = replace(goal, least_loss=least_loss)
-        refit = solve_rotated(task, workspace, slots, goal, SmoothSolver, start)
-        if refit is None:
-            solver = SmoothSolver(task.model, workspace.working.columns, task.settings, workspace.poll)
-            solver.offer(without_penalty(task, workspace, slots))
-            solver.resume(start)
-            refit = solver.solve(goal)
-        separated = refit.loss <= goal.least_loss
-        infinite = np.sort(columns) if separated else infinite_columns(task, workspace.working, refit, slots)
+        # Once refits separate, the next mostly does too, and showing that needs no rotation.
+        refit = self._solve_plainly(slots, goal, start) if self.separated else None
+        if refit is None or refit.loss > goal.least_loss:
+            refit = solve_rotated(task, workspace, slots, goal, SmoothSolver, start) or refit
+        refit = refit or self._solve_plainly(slots, goal, start)
+        self.separated = refit.loss <= goal.least_loss
+        infinite = np.sort(columns) if self.separated else infinite_columns(task, workspace.working, refit, slots)
         converged = refit.optimality <= self.goal.tol and not len(infinite)
         return replace(refit, converged=converged, infinite=infinite, row_gradient=None)
+
+    def _solve_plainly(self, slots: Ints, goal: Goal, start: Point) -> Point:
+        task, workspace = self.task, self.workspace
+        solver = SmoothSolver(task.model, workspace.working.columns, task.settings, workspace.poll)
+        solver.offer(without_penalty(task, workspace, slots))
+        solver.resume(start)
+        return solver.solve(goal)
