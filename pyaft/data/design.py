@@ -1,7 +1,6 @@
 """X as a model sees it: chosen rows in the model's order, centred and scaled, without a copy."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.copies import WithCopies
+from pyaft.data.lazy import lazy
 from pyaft.data.matrix import SERIAL, Matrix, Pace, SparseMatrix, spans
 from pyaft.data.messages import listing, refuse_rows
 from pyaft.data.rotation import Rotation, can_rotate, find_rotation
@@ -109,7 +109,7 @@ class Design:
             self.spread[self.rotated] = spread
             self.factor = (self.spread > 0) / self.scale
 
-    @cached_property
+    @lazy
     def shadow_spread(self) -> Floats:
         """The larger of `spread` and the same over all of X's rows, which the shadow's errors go by."""
         assert self.shadow is not None

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.design import Design
+from pyaft.data.lazy import lazy
 from pyaft.data.matrix import LEAST_COLUMNS, spans
 from pyaft.data.outcome import Outcome
 from pyaft.kernels.smooth import SmoothLoss
@@ -63,7 +63,7 @@ class Model(ABC):
         self.order = self.arrange(outcome)
         self.outcome = outcome[self.order]
 
-    @cached_property
+    @lazy
     def at_zero(self) -> tuple[float, Floats]:
         """The loss and the row gradient at η = 0."""
         return self.loss()(np.zeros(len(self.order)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from pyaft.data.aliases import Lambda, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.keywords import RefusedArgument
+from pyaft.data.lazy import lazy
 from pyaft.data.matrix import DenseMatrix
 from pyaft.data.resources import serial_blas
 from pyaft.data.schema import Schema
@@ -125,7 +126,7 @@ class Pooled:
     def incidence(self, times: Floats) -> Floats:
         return np.vstack([model.incidence(times) for model in self.models])
 
-    @cached_property
+    @lazy
     def has_baselines(self) -> bool:
         """Whether there are several, so that risks compare only within a stratum."""
         return any(len(model.curves.baselines) > 1 for model in self.models)

@@ -1,7 +1,6 @@
 """How well a model predicts rows that it has not seen."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from pyaft.data.aliases import Numbers
 from pyaft.data.arrays import Floats, as_floats, count, number
 from pyaft.data.keywords import keywords
+from pyaft.data.lazy import lazy
 from pyaft.data.messages import listing, plural, refuse_rows, warn
 from pyaft.inference import accuracy, calibration
 from pyaft.inference.accuracy import Score
@@ -66,23 +66,23 @@ class ValidationTables:
     nested: bool
     notes: list[str]
 
-    @cached_property
+    @lazy
     def _pooled(self) -> Pooled:
         return Pooled(self.follow_up, self.models, self.nested)
 
-    @cached_property
+    @lazy
     def _scores(self) -> dict[str, Score]:
         found = self._pooled.scores(self.times)
         return {name: score for name, score in found.items() if name not in TIMED or not self.follow_up.is_start_stop}
 
-    @cached_property
+    @lazy
     def _plain(self) -> dict[str, Score]:
         if not len(self.times):
             return {}
         by_time = self._pooled.plain_brier(self.times)
         return {"brier_score": accuracy.average(by_time, accuracy.trapezoid_weights(self.times))}
 
-    @cached_property
+    @lazy
     def _slope(self) -> tuple[float, float, str]:
         """With its variance; or else NaN, with the reason."""
         try:

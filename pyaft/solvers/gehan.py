@@ -4,11 +4,11 @@ Newton's method is tried where the rows far outnumber the variables, and the sim
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from pyaft.data.arrays import Ints
+from pyaft.data.lazy import lazy
 from pyaft.data.resources import require_memory
 from pyaft.kernels.certificate import duality_gap
 from pyaft.kernels.columns import Columns
@@ -57,7 +57,7 @@ class GehanSolver(Solver):
         self.typical_pair = model.typical_pair()
         self.caution = CAUTION if columns.rows < STEADY_ROWS else STEADY_CAUTION
 
-    @cached_property
+    @lazy
     def null_loss(self) -> float:
         return self.model.exact_loss()(self.model.centred_y)
 
