@@ -17,6 +17,7 @@ from sksurv.util import Surv as Structured
 import pyaft
 from pyaft import metrics
 from pyaft.estimators import AdditiveHazards, CoxPH, GehanAFT
+from pyaft.models.concordance import dense_ranks
 from tests import definitions
 from tests.support import awkward_response, random_study, recorded
 
@@ -128,3 +129,8 @@ def test_estimators(estimator):
     named = estimator(0.05).fit(frame.iloc[:, 2:], frame[["time", "status"]])
     assert list(named.feature_names_in_) == list(frame.columns[2:])
     assert named.survfit(frame).at([100]).shape == (137, 1)
+
+
+def test_risks_that_differ_by_rounding_are_tied_and_no_others():
+    risk = np.array([0.1 + 0.2, 0.3, 1e-17, 0, 0.3 + 1e-9, 1e30, np.inf, -np.inf])
+    assert dense_ranks(risk).tolist() == [2, 2, 1, 1, 3, 4, 5, 0]

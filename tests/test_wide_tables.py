@@ -157,7 +157,10 @@ def test_other_answers_are_those_of_the_filled_frame(answer, table):
 @short_grid
 @pytest.mark.parametrize(
     "model",
-    [{"lambda_": [0.06], "model": pyaft.glmnet}, lambda formula, data: pyaft.glmnet(formula, data, lambda_=0.06)],
+    [
+        {"lambda_": [0.06], "model": pyaft.glmnet, "tol": 1e-9},
+        lambda formula, data: pyaft.glmnet(formula, data, lambda_=0.06, tol=1e-9),
+    ],
 )
 def test_validation_imputes_within_each_fold(table, model):
     formula = "Surv(time, status) ~ . - age + scale(age)"

@@ -11,8 +11,7 @@ from scipy import special
 
 from pyaft.data.arrays import Floats, Ints, pair_keys
 from pyaft.inference.follow_up import FollowUp, Status
-
-ROUNDING = 1e-13  # of the largest risk: BLAS can round equal rows differently
+from pyaft.models.concordance import dense_ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +29,8 @@ def unknown(size: int) -> Score:
     return Score(np.nan, np.zeros(size))
 
 
-def ranks(risk: Floats) -> Ints:
-    """Dense ranks, in which risks that differ only by rounding are tied."""
-    values, positions = np.unique(risk, return_inverse=True)
-    return np.cumsum(np.diff(values, prepend=values[0]) > ROUNDING * np.abs(values).max(), dtype=np.intp)[positions]
-
-
 def concordance(follow_up: FollowUp, risk: Floats, parts: Ints) -> Score:
-    concordant, comparable = follow_up.pairs(ranks(risk), parts)
+    concordant, comparable = follow_up.pairs(dense_ranks(risk), parts)
     if not (total := comparable.sum()) > 0:
         return unknown(len(risk))
     share = concordant.sum() / total
@@ -65,7 +58,7 @@ def percentiles(risk: Floats, weights: Floats, parts: Ints) -> Floats:
 
 def _cells(risk: Floats, parts: Ints) -> Ints:
     """Dense ranks, by part and then by risk."""
-    return np.unique(pair_keys(parts, ranks(risk)), return_inverse=True)[1]
+    return np.unique(pair_keys(parts, dense_ranks(risk)), return_inverse=True)[1]
 
 
 def _below(weights: Floats, cells: Ints, parts: Ints) -> tuple[Floats, Floats]:
@@ -98,7 +91,7 @@ def trapezoid_weights(times: Floats) -> Floats:
 
 def roc(status: Status, risk: Floats, parts: Ints) -> tuple[Floats, Floats]:
     """The false and the true positive rates: the parts' own curves, averaged so that the area is `auc`."""
-    rank, curves, pairs = ranks(-risk), [], []
+    rank, curves, pairs = dense_ranks(-risk), [], []
     for part in np.unique(parts):
         rows = parts == part
         cells = np.unique(rank[rows], return_inverse=True)[1]
@@ -141,7 +134,9 @@ def inflation(predictors: Sequence[Floats]) -> float:
 def untied(risk: Floats, parts: Ints) -> Floats:
     """The ranks, with an arbitrary order for each part whose risks are all equal."""
     distinct = np.bincount(parts[np.unique(_cells(risk, parts), return_index=True)[1]])
-    return np.where(distinct[parts] == 1, np.random.default_rng(0).permutation(len(risk)), ranks(risk)).astype(float)
+    return np.where(distinct[parts] == 1, np.random.default_rng(0).permutation(len(risk)), dense_ranks(risk)).astype(
+        float
+    )
 
 
 def share_limits(share: float, reach: float) -> tuple[float, float]:

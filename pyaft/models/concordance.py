@@ -6,9 +6,16 @@ from pyaft.data.arrays import Floats, Ints
 from pyaft.data.surv import Surv
 from pyaft.kernels.concordance import count_pairs
 
+ROUNDING = 1e-13  # of a risk, or of the median risk's size if that is more
 
-def dense_ranks(values: Floats) -> Ints:
-    return np.unique(values, return_inverse=True)[1]
+
+def dense_ranks(risk: Floats) -> Ints:
+    """Risks that differ only by rounding are tied, as a matrix product can give equal rows unequal last bits."""
+    values, positions = np.unique(risk, return_inverse=True)
+    sizes = np.abs(values)
+    finite = sizes[np.isfinite(sizes)]
+    allowed = ROUNDING * np.maximum(np.minimum(sizes[:-1], sizes[1:]), np.median(finite) if len(finite) else 0)
+    return np.append(0, np.cumsum(~(np.diff(values) < allowed), dtype=np.intp))[positions]
 
 
 def as_compared(y: Surv) -> Surv:
