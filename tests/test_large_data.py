@@ -307,7 +307,7 @@ def test_a_worker_killed_during_a_pass_changes_nothing(model, client, monkeypatc
                 patch.setattr(chunked, "_cross", die_once)
             return cross(self, *arguments)
 
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     workers = set(client.run(os.getpid).values())
     monkeypatch.setattr(chunked.DaskMatrix, "cross", kill_during_second_pass)
     with client.as_current():
@@ -320,7 +320,7 @@ def test_a_worker_killed_during_a_pass_changes_nothing(model, client, monkeypatc
 def test_folds_and_alphas_run_on_the_cluster(model, client):
     options = {"foldid": FOLDS, **model.penalty([0.5, 1]), **model.short()}
     want = model.cv(GENOTYPES, Y, **options)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
     with client.as_current(), joblib.parallel_config("dask", client=client):
         got = model.cv(GENOTYPES, Y, **options)
