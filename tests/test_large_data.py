@@ -6,6 +6,7 @@ import threading
 import tracemalloc
 import weakref
 
+import dask
 import dask.array as da
 import joblib
 import numpy as np
@@ -274,6 +275,8 @@ def client():
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
     }
     with (
+        # Each kill starts this timer, and a worker that is down when it ends, even from a later kill, stays down.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster,
         Client(cluster, set_as_default=False) as found,
     ):
