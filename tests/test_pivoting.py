@@ -92,7 +92,7 @@ def test_a_square_cox_path_with_float32_steps_meets_the_definition():
 
 def test_the_shadow_of_two_rows_is_exact_but_for_rounding():
     shadow = Shadow(DenseMatrix(np.array([[1.0, 5, 7], [3, 5, -1]])))
-    assert shadow.is_sound()
+    assert shadow.prepare()
     assert_allclose(shadow.cross(np.array([[1.0, -1]])), [[-2, 0, 8]], rtol=1e-4)
 
 
@@ -105,13 +105,13 @@ def test_the_shadow_keeps_its_bound(order, rows):
     vectors = np.vstack([x.T[1:6], rng.normal(size=(2, rows))])  # a column itself comes nearest to overflowing
     vectors -= vectors.mean(axis=1, keepdims=True)
     shadow = pickle.loads(pickle.dumps(Shadow(DenseMatrix(np.asarray(x, order=order)))))
-    assert shadow.is_sound()
+    assert shadow.prepare()
     errors = np.abs(shadow.cross(vectors) - vectors @ (x - x.mean(axis=0)))
     assert np.all(errors <= shadow.error * np.outer(np.linalg.norm(vectors, axis=1), x.std(axis=0)))
 
 
 def test_columns_whose_squares_leave_the_range_of_floats_get_no_shadow():
-    assert not Shadow(DenseMatrix(np.array([[1e200, 0, 1], [0, 1, 0]]))).is_sound()
+    assert not Shadow(DenseMatrix(np.array([[1e200, 0, 1], [0, 1, 0]]))).prepare()
 
 
 @every_model

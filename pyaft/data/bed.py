@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.matrix import BLOCK_ENTRIES, LEAST_COLUMNS, SERIAL, Matrix, Pace, spans
+from pyaft.data.matrix import BLOCK_ENTRIES, LEAST_COLUMNS, Gathering, Pace, spans
 from pyaft.kernels import genotypes
 
 HEADER = b"\x6c\x1b\x01"  # two magic bytes, and one that says that each variant's calls lie together
@@ -43,7 +43,7 @@ class BedFile:
             raise ValueError(f"{self.path} has changed or gone since read_bed opened it. Read it again.")
 
 
-class BedMatrix(Matrix):
+class BedMatrix(Gathering):
     """The file's `samples` × its `variants`, as copies of allele 1, or of allele 2 where `swapped`.
 
     A missing call reads as the column's entry in `means`. With `weights`, each of those is found when first needed.
@@ -136,12 +136,6 @@ class BedMatrix(Matrix):
         out = np.zeros((len(vectors), len(every)))
         for part, calls in self._blocks(every, self._values(every, self._means(every, pace)), samples, pace):
             out[:, part] = genotypes.cross(calls, spread, pace.threads)
-        return out
-
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        size = len(columns)
-        out = np.empty((size, len(rows)))
-        self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
         return out
 
     def read_into(

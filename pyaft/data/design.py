@@ -66,9 +66,8 @@ class Design:
             raise NonFiniteError(np.flatnonzero(~np.isfinite(squares)))
         self.deviation = np.sqrt(squares / ((weights.sum() - ddof) or 1))
         self.deviation[self.deviation <= 4 * np.finfo(float).eps * np.abs(self.center)] = 0  # only rounding varies
-        self.scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
-        self.spread = self.deviation / self.scale
-        self.factor = (self.spread > 0) / self.scale  # which also zeroes a constant column
+        scale = np.where(self.deviation > 0, self.deviation, 1) if standardize else np.ones(len(squares))
+        self._set_scales(scale, self.deviation / scale)
         self.typical_spread = float(self.spread.mean())
         self.rotation: Rotation | None = None
         self.replaced: Ints = np.zeros(0, np.intp)
@@ -77,12 +76,16 @@ class Design:
         self.shadow: Shadow | None = None
         self.source: Ints = np.arange(len(squares))
 
+    def _set_scales(self, scale: Floats, spread: Floats) -> None:
+        self.scale, self.spread = scale, spread
+        self.factor = (spread > 0) / scale  # which also zeroes a constant column
+
     def add_copies(self, copies: Ints) -> None:
         """Give these columns again, after the last."""
         self.matrix = WithCopies(self.stored, copies)
         self.source = source = self.matrix.source
         self.center, self.deviation = self.center[source], self.deviation[source]
-        self.scale, self.spread, self.factor = self.scale[source], self.spread[source], self.factor[source]
+        self._set_scales(self.scale[source], self.spread[source])
 
     def summed(self, beta: sparse.csc_matrix) -> sparse.csc_matrix:
         """Columns × solutions, with each copy's entries added to its source's."""
@@ -107,7 +110,7 @@ class Design:
             self.replaced, self.rotated = columns, columns[: len(self.rotation.values)]
             self.spread[self.replaced] = 0
             self.spread[self.rotated] = spread
-            self.factor = (self.spread > 0) / self.scale
+            self._set_scales(self.scale, self.spread)
 
     @lazy
     def shadow_spread(self) -> Floats:

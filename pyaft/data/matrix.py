@@ -124,7 +124,22 @@ def centered_sums(origin: Floats, shifted: Floats, total: float) -> tuple[Floats
         return origin + shifted[0] / total, np.maximum(shifted[1] - shifted[0] * (shifted[0] / total), 0)
 
 
-class DenseMatrix(Matrix):
+class Gathering(Matrix):
+    """A matrix whose kernel copies columns straight to their place, centring and scaling them on the way."""
+
+    @abstractmethod
+    def read_into(
+        self, out: Floats, slots: Ints, rows: Ints, columns: Ints, center: Floats, factor: Floats, pace: Pace
+    ) -> None: ...
+
+    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
+        size = len(columns)
+        out = np.empty((size, len(rows)))
+        self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
+        return out
+
+
+class DenseMatrix(Gathering):
     """An array or memory map of any layout and numeric type, read in place.
 
     X is the rows `kept` of `values`, or all of them if that is None. An entry is missing where `mask` is true.
@@ -181,12 +196,6 @@ class DenseMatrix(Matrix):
         out = np.zeros((len(vectors), self.shape[1]))
         for rows, columns in self.blocks(pace):
             passes.add_cross(self._source(rows, columns), vectors[:, rows], out[:, columns], pace.threads)
-        return out
-
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        size = len(columns)
-        out = np.empty((size, len(rows)))
-        self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
         return out
 
     def read_into(

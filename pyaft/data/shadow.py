@@ -39,25 +39,23 @@ class Shadow:
             return None
         return cls(matrix) if LEAST_ENTRIES <= matrix.entries <= MOST_ENTRIES and lambdas >= LONG_GRID else None
 
-    def is_sound(self) -> bool:
-        """Makes the copy. It is of no use if some column's squares overflow or underflow."""
+    def prepare(self) -> bool:
+        """Make the copy, once, and tell whether it can be used: not if some column's squares overflow or underflow."""
         with self.lock:
             if self.columns is None:
                 self._make()
-        return self.sound
+        return self.usable
 
     def _make(self) -> None:
         matrix, (rows, count) = self.matrix, self.matrix.shape
-        columns, self.units = _unfilled(count, rows), np.empty(count)
+        columns, self.units, self.usable = _unfilled(count, rows), np.empty(count), True
         if matrix.kept is None and matrix.values.flags.f_contiguous and matrix.values.flags.aligned:
-            round_off(matrix.values.T, columns, self.units)
+            self.usable = round_off(matrix.values.T, columns, self.units)
         else:
             for part in spans(count, AT_A_TIME // rows):
-                round_off(
-                    matrix.read(np.arange(rows), np.arange(part.start, part.stop)), columns[part], self.units[part]
-                )
+                block = matrix.read(np.arange(rows), np.arange(part.start, part.stop))
+                self.usable &= round_off(block, columns[part], self.units[part])
         self.columns, self.spreads = columns, self.units * (LENGTH / np.sqrt(rows))
-        self.sound = bool(np.all((self.units == 0) | ((self.units > 1e-150) & (self.units < 1e150))))
 
     def cross(self, vectors: Floats) -> Floats:
         """About vectors @ X, for vectors that sum to zero."""

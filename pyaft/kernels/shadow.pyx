@@ -13,18 +13,22 @@ cdef enum:
     RUN = 64  # entries that are rounded while as many of the next vector are fetched
 
 LENGTH = STEPS
+cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150  # beyond which the squares underflow or overflow
 
 
 def round_off(const double[:, :] vectors, int16_t[:, ::1] out, double[::1] units):
     """Each of `vectors`, which are contiguous, less its mean, is `units` × `out` to within half a unit.
 
-    The rest of each row of `out` is set to zero.
+    The rest of each row of `out` is set to zero. Tells whether every vector was within the range that this needs.
     """
     cdef Py_ssize_t k
+    cdef bint in_range = True
     with nogil:
         for k in range(vectors.shape[0]):
             memset(&out[k, 0] + vectors.shape[1], 0, (out.shape[1] - vectors.shape[1]) * sizeof(int16_t))
             round_one(&vectors[k, 0], vectors.shape[1], &out[k, 0], &units[k])
+            in_range &= units[k] == 0 or LEAST_UNIT < units[k] < MOST_UNIT
+    return in_range
 
 
 cdef vectorized round_one(const double* vector, Py_ssize_t size, int16_t* out, double* unit) noexcept nogil:
@@ -36,7 +40,7 @@ cdef vectorized round_one(const double* vector, Py_ssize_t size, int16_t* out, d
     for i in range(size):
         square += (vector[i] - mean) * (vector[i] - mean)
     unit[0] = sqrt(square) / STEPS
-    if 1e-150 < unit[0] < 1e150:
+    if LEAST_UNIT < unit[0] < MOST_UNIT:
         steps = 1 / unit[0]
         for run in range((size + RUN - 1) // RUN):
             prefetch(vector + size + run * RUN, RUN * sizeof(double))

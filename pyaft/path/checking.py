@@ -42,7 +42,7 @@ class Check:
         self.slack, shadow = length * lengths, design.shadow
         if shadow is not None:
             rounding = shadow.error * (np.abs(self.mixes) @ np.linalg.norm(anchors, axis=1))
-            if np.all(rounding < allowed) and shadow.is_sound():
+            if np.all(rounding < allowed) and shadow.prepare():
                 self.slack, self.spread = self.slack + rounding, design.shadow_spread
             else:
                 shadow = None

@@ -17,7 +17,7 @@ class SmoothWalk(Walk):
     ) -> Iterator[Attempt]:
         """Values below the floor on λ need care, and go one by one."""
         least = self.null.units.least_lam
-        goals = [self._goal(lam, target, self.limit) for lam, target in zip(lambdas, targets) if lam >= least]
+        goals = [self._goal(lam, target) for lam, target in zip(lambdas, targets) if lam >= least]
         in_passes = self.history.spent().work - self.working.columns.work
         while len(earlier) < len(goals):
             self.workspace.poll()

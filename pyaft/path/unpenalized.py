@@ -58,7 +58,7 @@ def solve_rotated(
     columns.reserve(size)
     columns.values[:], columns.spread = values, np.ones(size)
     blocks = limits_only(np.arange(size), lower, upper)
-    loss, row_gradient = task.model.loss()(np.zeros(columns.rows))
+    loss, row_gradient = task.model.at_zero
     steepest = float(np.abs(columns.gradient(blocks.members, row_gradient)).max()) or goal.units.steepest
     solver = method(task.model, columns, task.settings, workspace.poll)
     solver.offer(blocks)

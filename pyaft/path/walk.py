@@ -175,13 +175,13 @@ class Walk:
         """For the values that follow the `earlier` attempts, to which the caller adds each new one."""
         for lam, target in zip(lambdas[len(earlier) :], targets[len(earlier) :]):
             self.workspace.poll()
-            goal = self._goal(lam, target, int(max(1, min(self.limit, self.budget - self.iterations))))
+            goal = self._goal(lam, target).within(self.budget - self.iterations)
             points, breakdown = self._attempt(goal, earlier[-1].points[-1] if earlier else self.last, earlier)
             yield Attempt(points, target, self.history.spent(), breakdown)
 
-    def _goal(self, lam: float, target: float, limit: int) -> Goal:
+    def _goal(self, lam: float, target: float) -> Goal:
         tol = self.task.settings.tol
-        return Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, limit)
+        return Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self.limit)
 
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""

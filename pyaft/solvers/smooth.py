@@ -1,7 +1,6 @@
 """The default solver of the smooth losses: Newton's method while its Hessian is small, and matrix-free beyond."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -102,9 +101,7 @@ class SmoothSolver(Solver):
         """At least the first, and up to where `solve_series` ends. With each come the columns' work and its age."""
         kernel = self.prepared_kernel()
         if not isinstance(kernel, LiveHessian):
-            return [
-                (self.solve(replace(goals[0], limit=int(max(1, min(goals[0].limit, budget))))), self.columns.work, 0.0)
-            ]
+            return [(self.solve(goals[0].within(budget)), self.columns.work, 0.0)]
         lambdas, targets = np.array([[goal.lam for goal in goals], [goal.violation for goal in goals]])
         series = solve_series(
             kernel, lambdas, targets, goals[0].limit, budget, most_work, min(most_nonzeros, self.most)
