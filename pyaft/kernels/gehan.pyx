@@ -124,7 +124,7 @@ cdef class GehanLoss:
         for k in range(1, self.rows + 1):
             bonus = pull * k  # an event on top is no longer pulled at by the k rows there
             take_event = (failed[a] + bonus > censored[b]) | (b == most)
-            gain = (failed[a] + bonus if take_event else censored[b]) - pull * (events - a)
+            gain = max(failed[a] + bonus, censored[b]) - pull * (events - a)  # no branch to miss
             a += take_event
             b += 1 - take_event
             while failed[a] + bonus > censored[b - 1]:
