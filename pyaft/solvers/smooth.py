@@ -25,6 +25,7 @@ SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many 
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
+SERIES_ENTRIES = 100_000  # of row gradients from one call of the kernel: more would need fresh pages each time
 STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
@@ -102,6 +103,7 @@ class SmoothSolver(Solver):
         kernel = self.prepared_kernel()
         if not isinstance(kernel, LiveHessian):
             return [(self.solve(goals[0].within(budget)), self.columns.work, 0.0)]
+        goals = goals[: 1 + SERIES_ENTRIES // self.columns.rows]
         lambdas, targets = np.array([[goal.lam for goal in goals], [goal.violation for goal in goals]])
         series = solve_series(
             kernel, lambdas, targets, goals[0].limit, budget, most_work, min(most_nonzeros, self.most)
