@@ -45,11 +45,15 @@ def mcp_violation(data: Data, coef: np.ndarray, lambdas: np.ndarray, curvature: 
 
 def _cox_residuals(data: Data, coef: np.ndarray) -> np.ndarray:
     bins = np.unique(data.time, return_inverse=True)[1]
+    with np.errstate(divide="ignore"):
+        log_events = np.log(np.bincount(bins, data.status))
     residuals = []
-    for eta in (data.X @ coef).T:
-        risk = np.exp(eta - eta.max())
-        hazard = np.cumsum(np.bincount(bins, data.status) / _from_the_end(np.bincount(bins, risk)))
-        residuals.append(risk * hazard[bins] - data.status)
+    for eta in (data.X @ coef).T:  # in logarithms, as η spans more than a float's range near separation
+        log_totals = np.full(len(log_events), -np.inf)
+        np.logaddexp.at(log_totals, bins, eta)
+        log_at_risk = np.logaddexp.accumulate(log_totals[::-1])[::-1]
+        log_hazard = np.logaddexp.accumulate(log_events - log_at_risk)
+        residuals.append(np.exp(eta + log_hazard[bins]) - data.status)
     return np.array(residuals)
 
 

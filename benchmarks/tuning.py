@@ -13,16 +13,24 @@ from benchmarks.speed import ABSENT, Chosen, fit_additive, fit_cox, fit_gehan
 from benchmarks.timing import header, row, timed
 from pyaft import ConvergenceWarning, lasso_control
 
+ROUNDS = 3  # in which the two take turns, so that a slow minute of the machine's does not decide the ratio
+
+
+def _baseline_seconds(python: str) -> dict[str, float]:
+    folder = Path(__file__).parent  # from here, this checkout is not on the path
+    command = [python, "-c", "import default_cv, json; print(json.dumps(default_cv.default_cv_seconds()))"]
+    return json.loads(subprocess.check_output(command, cwd=folder, env=os.environ | ONE_THREAD))
+
 
 def tuning(chosen: Chosen) -> None:
     """Each model's default CV on lymphoma, against the pyaft that the interpreter BASELINE_PYTHON has."""
     header("Cross-validation", "Model", "baseline, s", "now, s", "ratio", "with early_stop, s", "ratio")
-    before = {}
-    if python := os.environ.get("BASELINE_PYTHON"):
-        folder = Path(__file__).parent  # from here, this checkout is not on the path
-        command = [python, "-c", "import default_cv, json; print(json.dumps(default_cv.default_cv_seconds()))"]
-        before = json.loads(subprocess.check_output(command, cwd=folder, env=os.environ | ONE_THREAD))
-    whole, early = default_cv_seconds(), default_cv_seconds(early_stop=True)
+    python = os.environ.get("BASELINE_PYTHON")
+    rounds = [
+        (_baseline_seconds(python) if python else {}, default_cv_seconds(), default_cv_seconds(early_stop=True))
+        for _ in range(ROUNDS)
+    ]
+    before, whole, early = ({model: min(run[model] for run in runs) for model in runs[0]} for runs in zip(*rounds))
     for model, seconds in whole.items():
         ratios = [before[model] / each if before else "" for each in (seconds, early[model])]
         row(model, before.get(model, ABSENT), seconds, ratios[0], early[model], ratios[1])
