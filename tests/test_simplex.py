@@ -8,6 +8,7 @@ from scipy import sparse
 import pyaft
 from pyaft import Surv
 from pyaft.solvers import gehan
+from pyaft.solvers.gehan import GehanSolver
 from tests import definitions
 from tests.support import random_study
 
@@ -100,3 +101,25 @@ def test_a_perfect_fit_is_kept_without_a_pivot(pivoted):
     assert fit.path.loss[-5:].max() < 1e-12
     assert not fit.path.iterations[-4:].any()
     assert pivoted[-1].lam == fit.lambda_[-1]
+
+
+@pytest.mark.filterwarnings("ignore::pyaft.ConvergenceWarning")
+def test_the_gap_at_the_last_allowed_pivot_counts_the_waiting_columns(monkeypatch):
+    by_simplex, claims = GehanSolver._by_simplex, []
+
+    def checked(self, goal):
+        point = by_simplex(self, goal)
+        if point and point.optimality <= goal.tol:
+            claims.append(self.optimality(point, goal) / goal.tol)
+        return point
+
+    monkeypatch.setattr(GehanSolver, "_by_simplex", checked)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        x, noise = rng.normal(size=(20, 60)), rng.normal(size=20)
+        for limit in range(5, 25):
+            pyaft.penAFT(
+                x, x[:, 0] + noise, np.ones(20), nlambda=12, lambda_ratio_min=0.02, control={"max_iter": limit}
+            )
+    assert len(claims) > 100
+    assert max(claims) <= 1

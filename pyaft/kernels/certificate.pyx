@@ -147,7 +147,9 @@ cdef inline double ridge_conjugate(
 cdef double optimality(double objective, Bound bound, double y_size, double lam, Floor floor) noexcept nogil:
     """The larger of the relative gap and the infeasibility. `y_size` is log y's deviation times the event share."""
     cdef double least = (LEAST_UNPENALIZED_OBJECTIVE if lam < floor.lam else LEAST_OBJECTIVE) * y_size
-    cdef double gap = (objective - bound.value) / max(objective, least) if objective > bound.value else 0.0
+    cdef double gap = 0.0 if objective <= bound.value else (objective - bound.value) / max(objective, least)
+    if gap != gap:
+        return INFINITY
     return max(gap, bound.infeasibility)
 
 

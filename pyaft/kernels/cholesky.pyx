@@ -26,7 +26,8 @@ cdef class Cholesky:
     cdef bint extend(self, int size, double least) noexcept nogil:
         """Factor the rows up to `size`, which the caller wrote into the lower triangle below the factor.
 
-        If a new pivot is under `least` of its diagonal entry, the factor is left empty and the answer is False.
+        If a pivot is not positive, the factor is left empty and the answer is False. When rows are added to an existing
+        factor, the same holds for a pivot under `least` of its diagonal entry.
         """
         cdef int old = self.size, new = size - self.size, failed = 0, k
         cdef double one = 1, minus_one = -1

@@ -1,4 +1,4 @@
-"""Makes a fork wait until no kernel is inside BLAS.
+"""Makes a fork wait until no job of the thread pool is inside BLAS. The solvers' other calls to it are not guarded.
 
 Each call to OpenBLAS briefly takes a lock on its buffers. A child that inherits that lock held hangs at its first call.
 """

@@ -100,11 +100,11 @@ cdef class Homotopy:
     cdef int match_face(self, const double* beta) except -1 nogil:
         """Those that leave go first, so that the face stays independent if it can."""
         cdef Py_ssize_t k
-        cdef bint free, entering
+        cdef bint on_face, entering
         for entering in range(2):
             for k in range(self.tableau.size):
-                free = beta[k] != 0 and self.penalty.lower[k] < beta[k] < self.penalty.upper[k]
-                if free == entering != self.tableau.swept[k]:
+                on_face = beta[k] != 0 and self.penalty.lower[k] < beta[k] < self.penalty.upper[k]
+                if on_face == entering and on_face != self.tableau.swept[k]:
                     self.fetch(k)
                     self.tableau.pivot(k, &self.column[0])
                     self.poller.spend(<double>self.tableau.size * self.tableau.size)

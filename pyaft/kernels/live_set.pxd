@@ -16,6 +16,7 @@ cdef class LiveSet:
 
     cdef void take_weights(self) noexcept nogil
     cdef void score(self) noexcept nogil
+    cdef bint has_violators(self, double lam) noexcept nogil
     cdef void take(self, Py_ssize_t block) noexcept nogil
     cdef Py_ssize_t admit(self, double threshold) noexcept nogil
     cdef Py_ssize_t retire(self, double threshold) noexcept nogil

@@ -100,6 +100,16 @@ cdef class LiveSet:
                 self.scores[k] = self.offered.entry(k, &self.offered_gradient[0])
         self.scored = True
 
+    cdef bint has_violators(self, double lam) noexcept nogil:
+        """Whether a waiting block would enter at λ."""
+        cdef Py_ssize_t block
+        if self.live.size < self.offered.size:
+            self.score()
+            for block in range(self.offered.count):
+                if self.scores[block] > lam:
+                    return True
+        return False
+
     cdef void take(self, Py_ssize_t block) noexcept nogil:
         cdef Py_ssize_t k, position = self.live.size
         self.live.append(self.offered, block)

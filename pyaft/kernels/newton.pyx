@@ -201,7 +201,7 @@ cdef class Newton(LiveHessian):
             for k in range(self.rows):
                 self.trial_eta[k] = (self.trial_eta[k] + self.eta[k]) / 2
         fill(&self.drift[0], self.capacity, 0)
-        self.last_length = drifting  # a failure with the drift says nothing of the Hessian
+        self.last_length = 1.0 if drifting else 0.0  # a failure with the drift says nothing of the Hessian
         return 0
 
     cdef double rounding_in_rise(self) noexcept nogil:

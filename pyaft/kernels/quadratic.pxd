@@ -23,7 +23,7 @@ cdef class Quadratic:
     cdef Py_ssize_t minimize(
         self, double lam, double* beta, double* gradient, double target, Py_ssize_t limit
     ) except -1 nogil
-    cdef bint is_free(self, Py_ssize_t k) noexcept nogil
+    cdef bint belongs_on_face(self, Py_ssize_t k) noexcept nogil
     cdef void sweep(self, double threshold, bint everything) noexcept nogil
     cdef void face_column(self, Py_ssize_t position, Py_ssize_t first, Py_ssize_t last, double* out) noexcept nogil
     cdef void leave_face(self, Py_ssize_t count) noexcept nogil

@@ -19,7 +19,7 @@ cdef double DIVERGED = 1e8  # times the best violation so far: the quadratic has
 cdef double ROUNDING = 1e-14  # of the penalty: a rise that counts as none
 cdef enum:
     STALLS = 50  # rounds that may fail to lower the violation
-    HALVINGS = 30
+    HALVINGS = 30  # of a step on the face, before it is dropped
 
 # These set the speed only.
 cdef double SWEEP_SHARE = 0.1  # of the target: a sweep skips the blocks that violate by less
@@ -104,7 +104,7 @@ cdef class Quadratic:
             previous = violation
         return limit
 
-    cdef bint is_free(self, Py_ssize_t k) noexcept nogil:
+    cdef bint belongs_on_face(self, Py_ssize_t k) noexcept nogil:
         return self.beta[k] != 0 and self.penalty.lower[k] < self.beta[k] < self.penalty.upper[k]
 
     cdef void sweep(self, double threshold, bint everything) noexcept nogil:
@@ -113,7 +113,7 @@ cdef class Quadratic:
         cdef double bound
         for block in range(self.penalty.count):
             first, last = self.penalty.starts[block], self.penalty.starts[block + 1]
-            if self.is_free(first) and not everything:
+            if self.belongs_on_face(first) and not everything:
                 continue
             if self.penalty.norm(block, &self.slope[0]) <= threshold:
                 continue
@@ -160,7 +160,7 @@ cdef class Quadratic:
         self.face_size = size
 
     cdef int match_face(self, bint refactor) except -1 nogil:
-        """Bring the factor up to date with the free coefficients, by updates unless many have left."""
+        """Bring the factor up to date with the face, by updates unless many have left."""
         cdef Py_ssize_t block, k, old, leaving = 0, entering = 0
         cdef bint ridged = False, grouped = self.penalty.count < self.penalty.size
         for block in range(self.penalty.count):
@@ -168,11 +168,11 @@ cdef class Quadratic:
                 self.norms[block] = self.penalty.norm(block, self.beta)
             for k in range(self.penalty.starts[block], self.penalty.starts[block + 1]):
                 self.block_of[k] = block
-                entering += self.is_free(k) and not self.in_face[k]
+                entering += self.belongs_on_face(k) and not self.in_face[k]
                 ridged |= self.penalty.l2[k] > 0
         for k in range(self.face_size):
             self.moved[leaving] = k
-            leaving += not self.is_free(self.face[k])
+            leaving += not self.belongs_on_face(self.face[k])
         # A ridge that is a little too large only damps the step.
         refactor |= (ridged or grouped) and not STALE_RIDGE * self.factored_at <= self.lam <= self.factored_at
         refactor |= leaving + entering > 0 if grouped else leaving > FEW_CHANGES + self.face_size // FEW_CHANGES
@@ -183,7 +183,7 @@ cdef class Quadratic:
         if not self.face_size:
             self.factored_at = self.lam
         for k in range(self.size):
-            if self.is_free(k) and not self.in_face[k]:
+            if self.belongs_on_face(k) and not self.in_face[k]:
                 self.face[self.face_size], self.in_face[k] = k, True
                 self.face_size += 1
         while self.cholesky.size < self.face_size:

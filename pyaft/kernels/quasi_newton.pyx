@@ -33,6 +33,7 @@ cdef double LOOKAHEAD = 0.8  # of the fall in λ: how far below λ an entry scor
 cdef double LONGEST_FALL = 0.2  # where the fall counts as at most this share of λ
 cdef double RETIRE = 0.7  # of λ: the entry score below which a zero column waits again
 cdef double NEAR = 0.65  # the least ratio of two values of λ to extrapolate across
+cdef double LONGEST_REACH = 2  # times the last fall in log λ, beyond which a line is no guide
 cdef double EVEN = 0.01  # falls in log λ that differ by less than this share allow a parabola
 cdef enum:
     PROXIMAL_EVERY = 20
@@ -167,7 +168,7 @@ cdef class QuasiNewton(LiveSet):
             self.trial[k] *= self.beta[k] != 0
             self.earlier[0, slot], self.earlier[1, slot], self.slope[k] = self.beta[k], before, 0
         self.lambdas[0], self.lambdas[1], self.lambdas[2] = self.lam, self.lambdas[0], self.lambdas[1]
-        if near and fall < 2 * last:
+        if near and fall < LONGEST_REACH * last:
             confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
             if self.try_point(0) < 0:
                 self.move()

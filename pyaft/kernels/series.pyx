@@ -21,7 +21,8 @@ def solve_series(
     cdef bint needs_rows = kernel.live.size < kernel.offered.size or not kernel.loss.quadratic
     cdef int[::1] slots = np.empty(size * kernel.offered.size + 1, np.intc)
     cdef double[::1] values = np.empty(slots.shape[0])
-    cdef double[:, ::1] row_gradients = np.empty((size * needs_rows, kernel.rows)), facts = np.empty((size, 8))
+    cdef double[:, ::1] row_gradients = np.empty((size if needs_rows else 0, kernel.rows))
+    cdef double[:, ::1] facts = np.empty((size, 8))
     with nogil:
         while count < size:
             steps = kernel.solve_one(lambdas[count], targets[count], <Py_ssize_t>max(1.0, min(<double>limit, budget)))

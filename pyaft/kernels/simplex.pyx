@@ -65,7 +65,7 @@ cdef class Simplex(LiveSet):
                 while pivots < limit and not self.vertex.broken and self.pivot():
                     pivots += 1
                 self.read_vertex()
-                if pivots >= limit or not self.admit_violators():
+                if not self.admit_violators() or pivots >= limit:  # even at the limit, the gap must count them
                     break
             self.certify(Floor(least_lam, floor_spread, 0))
         return pivots
@@ -150,12 +150,7 @@ cdef class Simplex(LiveSet):
         self.scored = False
 
     cdef bint admit_violators(self) noexcept nogil:
-        cdef Py_ssize_t block
-        self.score()
-        for block in range(self.offered.count):
-            if self.scores[block] > self.lam:
-                return self.admit(ADMIT * self.lam)
-        return False
+        return self.has_violators(self.lam) and self.admit(ADMIT * self.lam) > 0
 
     cdef void certify(self, Floor floor) noexcept nogil:
         cdef Py_ssize_t i

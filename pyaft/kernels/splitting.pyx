@@ -244,15 +244,11 @@ cdef class Splitting(LiveSet):
             copy(&self.trial_gradient[0], size, &self.gradient[0])
 
     cdef bint admit_violators(self) except -1 nogil:
-        cdef Py_ssize_t block
-        if self.live.size < self.offered.size:
-            self.score()
-            for block in range(self.offered.count):
-                if self.scores[block] > self.lam:
-                    self.admit(ADMIT_LATE * self.lam)
-                    self.match_columns()
-                    return True
-        return False
+        if not self.has_violators(self.lam):
+            return False
+        self.admit(ADMIT_LATE * self.lam)
+        self.match_columns()
+        return True
 
     cdef Py_ssize_t iterate(self, double tol, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t iterations = 0, run = 0, last_check = 0

@@ -139,7 +139,7 @@ cdef class Svrg:
         cdef Py_ssize_t first = self.first[event], turn, row, current = 0, k
         cdef double score, held = 0, total = -INFINITY, share
         fill(mean, self.size, 0)
-        for turn in range(self.sampler == IMPORTANCE, draws + 1):  # a chain needs one more draw, to start from
+        for turn in range(1 if self.sampler == IMPORTANCE else 0, draws + 1):  # a chain needs a draw to start from
             if self.sampler == UNIFORM:
                 row = first + <Py_ssize_t>(self.uniform() * (self.rows - first))
                 score = self.predictor(row, beta) + self.base[row]

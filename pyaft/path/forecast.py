@@ -15,6 +15,7 @@ BALANCED_SHARE, SHADOWED_SHARE = 1 / 20, 1 / 40  # or this, where X is small eno
 LEAST_BALANCED, BATCH_ENTRIES = 64, 60_000  # with at least so many columns, and entries for a batch's own cost,
 MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
 LEAST_WAITING = 12
+USUAL_CAUTION = 0.5  # at which the room is as above. It grows in proportion
 STRETCH = 2  # times the room, which a batch may take if that makes it the last
 FIRST_CAUTION = 0.7  # of the solver's own
 CALMER, WARIER = 0.9, 1.7  # the caution's change after a batch that passed, and after one that failed
@@ -39,7 +40,8 @@ class Forecast:
         share = BALANCED_SHARE if rows * columns > MOST_ENTRIES else SHADOWED_SHARE
         balanced = max(LEAST_BALANCED, BATCH_ENTRIES / rows, share * columns)
         most = max(MOST_SHARE * columns, MOST_WAITING)
-        self.room = max(LEAST_WAITING, min(2 * caution * balanced, most, CANDIDATE_BYTES / 8 / rows)) / block_size
+        in_proportion = caution / USUAL_CAUTION * balanced
+        self.room = max(LEAST_WAITING, min(in_proportion, most, CANDIDATE_BYTES / 8 / rows)) / block_size
         self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), SHORTEST_BATCH, LONGEST_BATCH))
 
     def expect_cheap_checks(self) -> None:
@@ -68,7 +70,7 @@ class Forecast:
         waiting, reach = forecast_entries(
             self.scores, self.earlier, self.lam, self.fall, self.caution, lambdas[size - 1], wanted.view(np.uint8)
         )
-        room = int(max(self.room, max(1, 2 * self.caution) * np.count_nonzero(settled)))
+        room = int(max(self.room, max(1, self.caution / USUAL_CAUTION) * np.count_nonzero(settled)))
         if size == len(lambdas) and len(waiting) <= STRETCH * room:
             room = len(waiting)
         if len(waiting) > room:

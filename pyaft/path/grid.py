@@ -13,9 +13,10 @@ from pyaft.solvers.base import Settings
 
 PRECISION = 1e-3  # of a λmax that takes a search
 PROBE = Settings(1e-8, max_iter=3000)  # tight enough to tell whether anything enters so near λmax
-PROBES = 30
+BRACKET = 1.5 * PRECISION  # the search ends within this share, so that one failed first probe is enough
+PROBES = 30  # at most. If they run out, the grid only starts higher than it need
 STRIDE = 6  # each probe goes this many times as far as the one before, until bisection takes over
-FIXED_POINT_STEPS, FIXED_POINT_PRECISION = 50, 1e-7
+FIXED_POINT_STEPS, FIXED_POINT_PRECISION = 50, 1e-7  # for λmax beside a ridge. They move the grid, not its accuracy
 JUST_ABOVE = 1 + 1e-6  # a fixed point that was only approached
 
 
@@ -75,7 +76,7 @@ def _sharpened(task: Task, null: NullFit, workspace: Workspace) -> NullFit:
         return null
     low, step, probing = 0.0, PRECISION, replace(task, settings=PROBE)
     for _ in range(PROBES):
-        if null.lam <= max(low * (1 + 1.5 * PRECISION), null.units.least_lam):
+        if null.lam <= max(low * (1 + BRACKET), null.units.least_lam):
             break
         lam, step = max(null.lam * (1 - step), (low + null.lam) / 2), STRIDE * step
         (point,) = new_walk(probing, null, workspace).extend(np.array([lam]))

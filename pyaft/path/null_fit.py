@@ -35,7 +35,7 @@ class NullFit:
 
 def fit_null(task: Task, workspace: Workspace) -> NullFit:
     members, spread, (zero_loss, row_gradient) = task.blocks.members, task.design.spread, task.model.at_zero
-    point = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, zero_loss, 0.0, 0, row_gradient)
+    point = Point.at_zero(np.inf, zero_loss, row_gradient)
     gradient = zero_gradient = task.design.first_gradient(row_gradient)
     negligible = NEGLIGIBLE * (np.abs(row_gradient).sum() + LEAST_GRADIENT * task.model.gradient_size) * spread
     steepest = max(np.abs(gradient[members]).max(initial=0), negligible[members].max(initial=0)) or 1.0

@@ -66,7 +66,7 @@ class TaperedWalk(Walk):
         return sound + bool(batch[-1].breakdown and only_last_failed and self._has_begun(batch[:-1]))
 
     def _usable(self, passed: list[Attempt], sound: int) -> int:
-        return sound + self.in_cycles
+        return sound + 1 if self.in_cycles else sound
 
     def _has_advanced(self, passed: int, usable: int) -> bool:
         return passed > 0 or (self.in_cycles and usable > 0)

@@ -62,7 +62,7 @@ def solve_rotated(
     steepest = float(np.abs(columns.gradient(blocks.members, row_gradient)).max()) or goal.units.steepest
     solver = method(task.model, columns, task.settings, workspace.poll)
     solver.offer(blocks)
-    first = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0.0, loss, 0.0, 0, row_gradient)
+    first = Point.at_zero(np.inf, loss, row_gradient)
     if start and rank == len(slots):
         fitted = np.linalg.solve(rotation.back, start.values[np.argsort(start.slots)])
         first = replace(first, slots=blocks.members, values=np.asarray(fitted, float))

@@ -25,7 +25,7 @@ from pyaft.solvers.smooth import LARGEST_WHOLE
 LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time,
 NEARLY_THERE = 0.9  # unless that would stop within this factor of a wanted value,
 LOWEST_BRIDGE = 1e-3  # or below this share of the first λ
-FEW_BLOCKS = 8  # so few penalized blocks need no stepping stones
+FEW_BLOCKS = 8  # so few penalized blocks need no bridges
 GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
 # A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
 BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
@@ -265,7 +265,7 @@ def _never(point: Point) -> bool:
 
 
 def _bridged(wanted: Floats, top: float) -> tuple[Floats, Floats]:
-    """The wanted values with stepping stones between distant ones, and for each, the wanted value that it leads to."""
+    """The wanted values with bridges between distant ones, and for each, the wanted value that it leads to."""
     lambdas, targets, current = [], [], top
     for lam in wanted.tolist():
         while (current := current * LONGEST_STEP) > max(lam / NEARLY_THERE, LOWEST_BRIDGE * top):

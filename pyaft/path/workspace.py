@@ -18,6 +18,7 @@ class Workspace:
     def __init__(self, task: Task, poll: Callable[[], None]) -> None:
         self.task, self.poll = task, poll
         self.working = WorkingSet(task.design, task.blocks)
+        self.offered = self.working.penalty(task.blocks)  # empty, and stays so if the null fit serves every λ
         self.use(default_solver(task.model))
 
     def use(self, solver: type[Solver]) -> None:

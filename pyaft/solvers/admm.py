@@ -18,7 +18,7 @@ from pyaft.solvers.gehan import certify
 from pyaft.solvers.published import Published
 
 RHO = 0.1  # the paper's first step size
-POWER_STEPS = 200
+POWER_STEPS = 200  # at most, for the eigenvalue that bounds ADMM's step
 POWER_GROWTH = 1.0005  # the power iteration ends once its estimate grows by less,
 EIGENVALUE_MARGIN = 1.05  # and so falls a little short, where ADMM needs an upper bound
 RESTART = 1.2  # a return to a λ this much larger starts θ and Γ afresh; it sets the speed only

@@ -91,6 +91,10 @@ class Point:
     infinite: Ints | None = None
     threshold: float | None = None
 
+    @classmethod
+    def at_zero(cls, lam: float, loss: float, row_gradient: Floats | None) -> "Point":
+        return cls(lam, np.zeros(0, np.intc), np.zeros(0), 0.0, loss, 0.0, 0, row_gradient)
+
 
 class Solver(ABC):
     """`screens` says whether it may start from a working set and from nearby values of λ, or runs as published."""

@@ -22,10 +22,10 @@ from pyaft.solvers.base import Goal, Point, Settings, Solver, in_member_order
 MARGIN = 0.99  # of tol, so that the gap also passes when recomputed with other rounding
 
 # These set the speed only.
-NEWTON_STEPS = 12
+NEWTON_STEPS = 12  # at most, for one λ
 NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
 NEWTON_ROWS = 50  # for each nonzero coefficient, below which the binned Hessian is too poor
-NEWTON_COLUMNS = 1000
+NEWTON_COLUMNS = 1000  # nonzeros, beyond which the Hessian is too large to pay
 ROUGHNESS = 10  # tied pairs' worth of gradient, for each √column, that the tolerance must exceed
 STEADY_ROWS = 5000  # with fewer, the subgradient jumps about, and the forecast needs more caution
 CAUTION, STEADY_CAUTION = 1.0, 0.4
@@ -33,7 +33,7 @@ CAUTION, STEADY_CAUTION = 1.0, 0.4
 LEAST_PIVOTS, MORE_PIVOTS = 3e-4, 0.02
 PIVOT_COST = 2  # iterations of the splitting
 PATIENCE = 5  # more iterations, for each row, that the splitting may take at one λ before the simplex finishes it
-SIMPLEX_ROWS = 2000
+SIMPLEX_ROWS = 2000  # at most, as each pivot updates a dense n × n inverse
 SIMPLEX_FAILURES = 2  # after which the data are taken to have too many ties
 
 COPY_BYTES = 5.0  # for each entry of the working set: float32, and room to grow
@@ -84,7 +84,7 @@ class GehanSolver(Solver):
 
     def solve(self, goal: Goal) -> Point:
         if self.all_tied:  # β = 0 has no loss, and there is no objective to measure a gap against
-            return Point(goal.lam, np.zeros(0, np.intc), np.zeros(0), 0.0, 0.0, 0.0, 0, np.zeros(self.columns.rows))
+            return Point.at_zero(goal.lam, 0.0, np.zeros(self.columns.rows))
         self.steps = 0
         if not (self.is_lasso and goal.lam >= goal.units.least_lam):
             self.simplex = None

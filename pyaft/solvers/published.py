@@ -24,7 +24,7 @@ class Published(Solver):
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
         self.control = settings.control
-        self.last = Point(np.inf, np.zeros(0, np.intc), np.zeros(0), 0, 0, 0, 0, None)
+        self.last = Point.at_zero(np.inf, 0.0, None)
         self.trace: list[tuple[float, float, float]] = []
 
     @classmethod
