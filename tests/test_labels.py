@@ -252,3 +252,11 @@ def test_new_data_with_integer_names(model):
     column = pd.Series(X["karno"].to_numpy())
     single = model.fit(column, Y, lambda_=S)
     assert_allclose(single.predict(column, S), column * single.coef(S).iloc[0])
+
+
+def test_a_dict_of_series_is_matched_by_label():
+    y, want = response(NAMED), pyaft.survdiff("Surv(time, status) ~ celltype", NAMED)
+    assert pyaft.survdiff(y, groups={"celltype": MIXED["celltype"]}).chisq == pytest.approx(want.chisq)
+    formula = "Surv(time, status) ~ karno"
+    got = pyaft.coxph(formula, data=dict(NAMED), weights=MIXED["w"])
+    assert_allclose(got.coef(), pyaft.coxph(formula, data=NAMED, weights="w").coef())

@@ -144,3 +144,9 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
         listed = ", ".join(f'"{option}"' for option in options)
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.{suggestion(value, options)}")
     return value
+
+
+def rows_by_code(codes: Ints) -> list[Ints]:
+    """The rows that have each of the codes 0, 1, 2, ..., in their own order."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(codes))[:-1])

@@ -9,6 +9,7 @@ import re
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from itertools import takewhile
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -76,14 +77,16 @@ def _sparse_frame(x: sparse.csc_matrix, names: pd.Index) -> pd.DataFrame:
 
 
 def _taken(function: Callable[..., Any], names: tuple[str, ...]) -> tuple[tuple[str, ...], bool]:
-    """Which of the arguments the function takes, and whether by name."""
+    """Which of the arguments the function takes, and whether by name. A parameter such as top=100 keeps its default."""
     parameters = inspect.signature(function).parameters.values()
-    named = tuple(p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL))
     if any(p.kind == p.VAR_POSITIONAL for p in parameters):
         return names, False
-    if not set(named) <= set(names):
-        return names[: len(named)], False
-    return names if any(p.kind == p.VAR_KEYWORD for p in parameters) else named, True
+    asked = tuple(p.name for p in parameters if p.kind != p.VAR_KEYWORD and (p.name in names or p.default is p.empty))
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    leading = [p.name for p in takewhile(lambda p: p.name in asked or p.default is None, positional)]
+    if not {*asked, *leading} <= set(names):
+        return names[: len(leading)], False
+    return names if any(p.kind == p.VAR_KEYWORD for p in parameters) else asked, True
 
 
 def _turn(matrix: Matrix) -> AbstractContextManager[object]:

@@ -88,9 +88,8 @@ class Crisk(Surv):
         counts = (
             f"{np.nansum(self.status):.0f} of cause {self.failcode!r}, {np.nansum(self.competing):.0f} competing (*)"
         )
-        return (
-            f"Crisk({shown}; {len(self)} rows, {counts}{f', {len(self.strata.levels)} strata' if self.strata else ''})"
-        )
+        strata = f", {len(self.strata.levels)} strata" if self.strata else ""
+        return f"Crisk({shown}; {len(self)} rows, {counts}{strata})"
 
 
 def of_new_rows(known: list[str], time: Vector, status: Vector, failcode: Code = 1, cencode: Code | None = 0) -> Crisk:

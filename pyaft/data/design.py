@@ -171,7 +171,7 @@ class Design:
         return out
 
     def gradients_in(self, columns: Ints, row_gradients: Floats) -> Floats:
-        """The same for a few columns, and without a pass."""
+        """As `gradients`, for a few columns and without a pass."""
         if isinstance(self.stored, SparseMatrix) and self.rotation is None:
             chosen = SparseMatrix(self.stored.values[:, self.source[columns]])
             return chosen.cross(self._on_all_rows(row_gradients), self.pace) * self.factor[columns]

@@ -15,9 +15,9 @@ from pyaft.data.arrays import Ints
 from pyaft.data.factors import label
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import listing, plural, warn
-from pyaft.data.schema import Schema
+from pyaft.data.schema import Schema, is_interaction
 
-FACTOR = re.compile(r"(?:factor|as\.factor|C|relevel|relevel\(factor)\(([^,()]+)[,)][^:]*")
+FACTOR = re.compile(r"(?:factor|as\.factor|C|relevel|relevel\(factor)\(([^,()]+)[,)].*")
 GZIP_MARK, UTF16_MARKS = b"\x1f\x8b", (b"\xff\xfe", b"\xfe\xff")
 
 
@@ -106,7 +106,7 @@ def _columns_by_name(schema: Schema) -> dict[str, list[int]]:
     for position, term in enumerate(map(str, schema.terms.tolist())):
         if term == names[position] and "`" not in term:
             continue
-        inner = FACTOR.fullmatch(term)
+        inner = None if is_interaction(term) else FACTOR.fullmatch(term)
         for name in {term, term.strip("`"), inner[1].strip("`") if inner else term}:
             by_term[name].append(position)
     return by_term | {name: [position] for position, name in enumerate(names)}

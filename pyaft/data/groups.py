@@ -19,7 +19,7 @@ from pyaft.data.schema import Schema
 class Grouping:
     """Each column's group, and each group's weight. The groups are in the order of their sorted labels.
 
-    If they were given as sets, the first so many `sets` are those, and each of the rest is a column that was in none.
+    `sets` counts the groups that were given as sets. Those come first, and each column in no set then forms a group.
     A column in several sets belongs to the first. For each of the others it is listed in `copies`, and `groups` has an
     entry for that copy, after those of X's own columns.
     """

@@ -14,7 +14,7 @@ def as_ids(labels: pd.Index | pd.Series) -> pd.Index:
 
 def says_nothing(labels: pd.Index) -> bool:
     """Whether these are the 0, 1, 2, ... that pandas gives to rows without labels."""
-    return labels.name is None and _are_integers(labels) and labels.equals(pd.RangeIndex(len(labels)))
+    return _may_be_row_numbers(labels) and labels.equals(pd.RangeIndex(len(labels)))
 
 
 def _are_integers(labels: pd.Index) -> bool:

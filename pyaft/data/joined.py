@@ -7,10 +7,10 @@ from scipy import sparse
 
 from pyaft.data.arrays import Floats, Ints, Mask, distinct
 from pyaft.data.bed import BedMatrix
-from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace, SparseMatrix
+from pyaft.data.matrix import COPIED_ENTRIES, DenseMatrix, Gathering, Matrix, Pace, SparseMatrix
 
 
-class Joined(Matrix):
+class Joined(Gathering):
     """Column k is column `source[k]` of all the `parts` in a row. A pass also reads the columns that are left out."""
 
     def __init__(self, parts: Sequence[Matrix], source: Ints) -> None:
@@ -53,13 +53,6 @@ class Joined(Matrix):
 
     def cross(self, vectors: Floats, pace: Pace) -> Floats:
         return np.take(np.hstack([part.cross(vectors, pace) for part in self.parts]), self.source, axis=1)
-
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        size = len(columns)
-        out = np.empty((size, len(rows)))
-        if len(rows):
-            self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
-        return out
 
     def read_into(
         self, out: Floats, slots: Ints, rows: Ints, columns: Ints, center: Floats, factor: Floats, pace: Pace

@@ -45,12 +45,12 @@ def by_name(values: pd.Series, names: pd.Index, name: str, noun: str = "column")
     keys, wanted = values.index, names
     if not keys.isin(wanted).all():
         keys, wanted = as_text(keys), as_text(wanted)
-    for label in values.index[~keys.isin(wanted)][:1].tolist():
-        raise ValueError(f"{name} names {label!r}, which is not a {noun}.{suggestion(label, names)}")
-    for label in names[~wanted.isin(keys)][:1].tolist():
-        raise ValueError(f"{name} has no value for {noun} {label!r}.")
-    for label in values.index[keys.duplicated()][:1].tolist():
-        raise ValueError(f"{name} names {label!r} twice.")
+    if unknown := values.index[~keys.isin(wanted)].tolist():
+        raise ValueError(f"{name} names {unknown[0]!r}, which is not a {noun}.{suggestion(unknown[0], names)}")
+    if lacking := names[~wanted.isin(keys)].tolist():
+        raise ValueError(f"{name} has no value for {noun} {lacking[0]!r}.")
+    if repeated := values.index[keys.duplicated()].tolist():
+        raise ValueError(f"{name} names {repeated[0]!r} twice.")
     return values.iloc[keys.get_indexer(wanted)].set_axis(names)
 
 

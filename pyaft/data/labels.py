@@ -75,7 +75,8 @@ def align(inputs: Mapping[str, Any], any_order: Collection[str] = ()) -> dict[st
         elif (order := _order(labels, leaders[leader], name, leader)) is not None:
             aligned[name] = values.take(order)
             moved.append((name, leader))
-    for name, leader in moved[:1]:
+    if moved:
+        name, leader = moved[0]
         unmatched = [other for other in (*by_position, *leaders) if other != leader and other not in any_order]
         if unmatched:
             warn(

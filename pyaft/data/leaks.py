@@ -104,7 +104,7 @@ def _copies(matrix: Matrix, target: Floats, columns: Ints) -> Ints:
         return np.zeros(0, np.intp)
     if isinstance(matrix, SparseMatrix):  # its rows are dear, but its columns' sizes are free
         zeros = [int(np.sum(target == value)) for value in (0, target[low])]
-        columns = columns[np.isin(size - np.diff(matrix.values.indptr), [0, *zeros])]
+        columns = columns[np.isin(size - np.diff(matrix.values.indptr)[columns], [0, *zeros])]
     above = target > target.mean()
     upper, lower = np.flatnonzero(above), np.flatnonzero(~above)
     for probes in (*PROBES, size):

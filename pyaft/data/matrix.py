@@ -125,7 +125,7 @@ def centered_sums(origin: Floats, shifted: Floats, total: float) -> tuple[Floats
 
 
 class Gathering(Matrix):
-    """A matrix whose kernel copies columns straight to their place, centring and scaling them on the way."""
+    """A matrix that copies columns straight to their place, centring and scaling them on the way."""
 
     @abstractmethod
     def read_into(
@@ -135,7 +135,8 @@ class Gathering(Matrix):
     def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
         size = len(columns)
         out = np.empty((size, len(rows)))
-        self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
+        if len(rows):
+            self.read_into(out, np.arange(size), rows, columns, np.zeros(size), np.ones(size), pace)
         return out
 
 
@@ -227,7 +228,7 @@ class SparseMatrix(Matrix):
         _require_sparse_copy(self.values, "Leaving out rows of a sparse X", "Pass it without them.")
         return SparseMatrix(self.values[rows])
 
-    def _spans(self, columns: int, entries: int) -> Iterator[slice]:
+    def column_runs(self, columns: int, entries: int) -> Iterator[slice]:
         """Runs of columns with about so many nonzeros each."""
         return spans(columns, entries * self.shape[1] // max(self.entries, 1))
 
@@ -239,7 +240,7 @@ class SparseMatrix(Matrix):
         x, total = self.values, weights.sum()
         origin = np.asarray(x[[int(weights.argmax())]].toarray(), float).ravel()
         shifted = np.zeros((2, self.shape[1]))
-        for part in self._spans(self.shape[1], SPARSE_ENTRIES):
+        for part in self.column_runs(self.shape[1], SPARSE_ENTRIES):
             pace.poll()
             entries, size = slice(x.indptr[part.start], x.indptr[part.stop]), part.stop - part.start
             column = np.repeat(np.arange(size), np.diff(x.indptr[part.start : part.stop + 1]))
@@ -268,7 +269,7 @@ class SparseMatrix(Matrix):
             out = (self.values @ coef).toarray()
         else:  # SciPy would convert all of X first
             out, used, by_column = np.zeros((self.shape[0], coef.shape[1])), distinct(coef.indices), coef.tocsr()
-            for part in self._spans(len(used), COPIED_ENTRIES):
+            for part in self.column_runs(len(used), COPIED_ENTRIES):
                 out += (self.values[:, used[part]].astype(float) @ by_column[used[part]]).toarray()
         out = out if rows is None else out[rows]
         out[~np.isfinite(out)] = np.nan

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyaft.data.aliases import Formula, Response, RowValues, Table, Vector
 from pyaft.data.annotated import frame_for, is_table, is_wide, widened
-from pyaft.data.arrays import Floats, Ints, Mask, as_series, check_length
+from pyaft.data.arrays import Floats, Ints, Mask, as_series, check_length, rows_by_code
 from pyaft.data.factors import FEW_LEVELS, Factor, as_factor, check_text, label, warn_of_twins
 from pyaft.data.formula.encoding import blame
 from pyaft.data.formula.evaluate import Memory, Scope
@@ -65,8 +65,7 @@ class Samples:
 
     def members(self) -> list[Ints]:
         """Each group's rows."""
-        order = np.argsort(self.groups.codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(self.groups.codes))[:-1])
+        return rows_by_code(self.groups.codes)
 
 
 def read_samples(
@@ -151,7 +150,7 @@ def _from_vectors(
         raise TypeError(f'groups={groups!r} names a column, which needs a formula: "Surv(time, status) ~ {groups}".')
     columns: dict[str, pd.Series] = {}
     if is_table(groups) or isinstance(groups, Mapping):
-        groups = widened(groups, "groups")
+        groups = as_frame(groups, "groups") if isinstance(groups, Mapping) else widened(groups, "groups")
         table = groups.to_frame() if isinstance(groups, WideTable) else with_text_names(as_frame(groups, "groups"))
         surv, roles = aligned_rows(groups, "groups", surv, roles)
         columns = dict(table.items())

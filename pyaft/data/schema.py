@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -126,7 +127,7 @@ class Schema:
             for function in ("factor", "as.factor", "C", "relevel", "relevel(factor")
             for end in "),"
         )
-        found = found or [k for k, term in enumerate(terms) if term.startswith(wrappers) and ":" not in term]
+        found = found or [k for k, term in enumerate(terms) if term.startswith(wrappers) and not is_interaction(term)]
         if not found:
             options = [option for option in (*self.terms, *self.names) if isinstance(option, str)]
             raise ValueError(f"{argument} names {name!r}, which is not a column or term.{suggestion(name, options)}")
@@ -236,6 +237,12 @@ class Schema:
         frame = frame_for(data, "newx", names_in(self.coding.response))
         surv = Scope(frame, self.coding.memory, training=False).response(self.coding.response)
         return surv.replace(index=frame.index)
+
+
+def is_interaction(term: str) -> bool:
+    """A colon inside brackets is a range, as in factor(stage, levels=1:4)."""
+    depths = accumulate((letter == "(") - (letter == ")") for letter in term)
+    return any(letter == ":" and depth == 0 for letter, depth in zip(term, depths))
 
 
 def _is_single(wanted: object) -> bool:

@@ -70,7 +70,7 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     """
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
-    data = widened(data, "data")
+    data = as_frame(data, "data") if isinstance(data, dict) else widened(data, "data")
     wide = data if isinstance(data, WideTable) else None
     original = as_frame(data, "data") if wide is None else wide.frame
     frame = with_text_names(original)
@@ -126,9 +126,9 @@ def from_matrix(
         if roles.get("strata") is not None:
             raise ValueError("Give strata either through stratifySurv or as strata=, not both.")
     x = x.to_frame() if isinstance(x, pd.Series) else x
+    named = {role: given for role, given in roles.items() if isinstance(given, str)}
     if isinstance(x, WideTable):
         check_length(surv, len(x), "The response", f"rows in {name}")
-        named = {role: given for role, given in roles.items() if isinstance(given, str)}
         x, terms = every_column(x, list(named.values()))
         coding = Coding.plan(terms, x.frame, beside(x))
         reader = Reader(surv, roles, Scope(x.frame, coding.memory, training=True), named, gaps, logged=logged)
@@ -137,7 +137,6 @@ def from_matrix(
         original = as_frame(x, name)
         check_length(surv, len(original), "The response", f"rows in {name}")
         frame = with_text_names(original)
-        named = {role: given for role, given in roles.items() if isinstance(given, str)}
         terms = [(("name", column),) for column in frame.columns.tolist() if column not in named.values()]
         coding = Coding.plan(terms, frame)
         reader = Reader(surv, roles, Scope(frame, coding.memory, training=True), named, gaps, logged=logged)

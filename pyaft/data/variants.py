@@ -66,8 +66,9 @@ class Origins:
         lacking = wanted.index[~wanted.index.isin(present)]
         if len(lacking):
             forgives = any(block.forgives for block in blocks)
-            Absent(len(table), lacking, tally.clashes, False).require(lacking.intersection(list(needed)).tolist())
-            blocks.append(Block(Absent(len(table), lacking, tally.clashes, forgives), lacking))
+            absent = Absent(len(table), lacking, tally.clashes, forgives)
+            absent.require(lacking.intersection(list(needed)).tolist(), in_terms=True)
+            blocks.append(Block(absent, lacking))
         return WideTable(table.frame, blocks, in_a_row(present, lacking))
 
 
@@ -238,7 +239,7 @@ class Absent(Filled):
         self.require(self.names[distinct(coef.indices)].tolist())
         return super().times(coef, rows, center)
 
-    def require(self, names: list[str]) -> None:
+    def require(self, names: list[str], in_terms: bool = False) -> None:
         if not names:
             return
         lacking, clashing = ([name for name in names if (name in self.clashes) == clash] for clash in (False, True))
@@ -246,6 +247,8 @@ class Absent(Filled):
         faults += [f"have other alleles at {listing(clashing)} ({self.clashes[clashing[0]]})"] if clashing else []
         problem = f"The model uses {plural(len(names), 'variant')} that the new data cannot supply: they "
         problem += " and ".join(faults)
+        if in_terms:
+            raise ValueError(f"{problem}. A variant in a function or an interaction must be in the new data.")
         if not self.forgives:
             raise ValueError(f'{problem}. To count their calls as missing, use read_bed(path, absent="mean").')
         warn(f"{problem}. Their calls count as missing.")

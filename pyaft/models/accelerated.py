@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, rows_by_code
 from pyaft.data.outcome import Outcome
 from pyaft.data.surv import Surv
 from pyaft.models.base import Baseline, Model, PathStart
@@ -73,7 +73,7 @@ class Accelerated(Model):
 
     def baselines(self, eta: Floats) -> dict[int, Baseline]:
         residuals, codes = self.y - eta, self.outcome.surv.stratum_codes
-        members = np.split(np.argsort(self.strata, kind="stable"), np.cumsum(np.bincount(self.strata))[:-1])
+        members = rows_by_code(self.strata)
         return {
             int(codes[rows[0]]): ResidualCurve(
                 KaplanMeier.fit(residuals[rows], self.status[rows], weights=self.weights[rows])

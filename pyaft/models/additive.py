@@ -54,7 +54,7 @@ class Additive(Model):
         """The mean of the Hessian's diagonal, D_kk / W."""
         matrix, rows = design.matrix, len(self.order)
         if isinstance(matrix, SparseMatrix):
-            parts = spans(len(columns), SPARSE_ENTRIES * matrix.shape[1] // max(matrix.entries, 1))
+            parts = matrix.column_runs(len(columns), SPARSE_ENTRIES)
             total = sum(self._sparse_trace(matrix, design, columns[part]) for part in parts)
         else:
             parts = spans(len(columns), max(CACHED_ENTRIES // rows, LEAST_COLUMNS))

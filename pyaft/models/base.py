@@ -124,7 +124,7 @@ class Model(ABC):
     def unbounded(self, columns: Floats, beta: Floats, eta: Floats) -> Floats:
         """Directions, one in each row, in which the unpenalized `beta` could go on for ever without a rise in the loss.
 
-        `columns` has one of them in each row. They are centred, of about unit spread, and not nearly collinear.
+        Each row of `columns` is an unpenalized column. They are centred, of about unit spread, and far from collinear.
         """
         return np.zeros((0, len(beta)))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft.data.arrays import Floats, Ints, rows_by_code
 from pyaft.data.resources import require_memory
 from pyaft.data.samples import Samples
 from pyaft.data.surv import Surv
@@ -19,7 +19,7 @@ def gray_test(samples: Samples, rho: float = 0) -> RankSums:
     codes = surv.stratum_codes
     observed, expected = np.zeros((2, size, codes.max() + 1))
     variance = np.zeros((size, size))
-    for code, rows in enumerate(np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])):
+    for code, rows in enumerate(rows_by_code(codes)):
         if surv.status[rows].any():
             present, groups = np.unique(samples.groups.codes[rows], return_inverse=True)
             observed[present, code], expected[present, code], own = _stratum(
