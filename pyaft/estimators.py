@@ -128,7 +128,7 @@ class PenalizedSurvival(BaseEstimator):
         self.penalty, self.concavity = penalty, concavity
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"penalty": None, "concavity": None} | state)  # which the first release did not have
+        super().__setstate__({"penalty": None, "concavity": None} | state)  # a pickle may lack these
 
     def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
         """The data in the function's order, and the penalty's arguments."""
@@ -141,10 +141,15 @@ class PenalizedSurvival(BaseEstimator):
         """Fit the model, with `sample_weight` as its case weights."""
         X = widened(X, "X")
         validate_data(self, pd.DataFrame(columns=X.columns) if isinstance(X, WideTable) else X, skip_check_array=True)
-        rule, (at_lambda, tuned) = choice(self.rule, "rule", ("min", "1se")), self.functions
+        rule = choice(self.rule, "rule", ("min", "1se"))
+        at_lambda, tuned = self.functions
         data, options = self._arguments(X, as_surv(y))
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}
-        options |= dict(self.options or {}) | ({} if sample_weight is None else {"weights": sample_weight})
+        options |= dict(self.options or {})
+        if sample_weight is not None:
+            if options.get("weights") is not None:
+                warn("sample_weight takes the place of the weights in options.")
+            options["weights"] = sample_weight
         if self.lambda_ is None:
             self.result_ = tuned(*data, **{"nfolds": self.nfolds, "random_state": self.random_state} | options)
             self._s: Any = f"lambda.{rule}"
@@ -277,7 +282,10 @@ class AdditiveHazards(PenalizedSurvival):
     functions = (ahazpen, tune_ahazpen)
 
     def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
-        arguments, given = super()._arguments(X, y)[1], (self.options or {}).get("penalty", "EN")
-        if isinstance(as_control(cast(PenaltyChoice, given)), PenaltyControl):  # it has its own α and groups
+        arguments = super()._arguments(X, y)[1]
+        given = cast(PenaltyChoice, (self.options or {}).get("penalty", arguments["penalty"]))
+        if isinstance(as_control(given), PenaltyControl):
+            if not np.array_equal(self.alpha, 1) or self.groups is not None:
+                warn("The penalty is a control, which has its own alpha and groups. The estimator's are not used.")
             del arguments["alpha"], arguments["groups"]
         return (y, X), arguments

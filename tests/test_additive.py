@@ -215,3 +215,26 @@ def test_an_unbounded_problem_is_flagged():
     with pytest.warns(pyaft.ConvergenceWarning):
         fit = pyaft.ahazpen(Surv([0, 1, 2, 3]), [1, 0, 0, 0], lambda_=0.01)
     assert np.isfinite(fit.coef(0.01)[0])
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 row")
+def test_the_training_rows_keep_their_positions_when_one_is_dropped():
+    x, y = random_study(3, 40, 3)
+    x[3, 0] = np.nan
+    fit, path = pyaft.ahaz(y, x, na_action="omit"), pyaft.ahazpen(y, x, na_action="omit", lambda_=1e-3)
+    for table in (fit.residuals(), fit.predict(type="lp"), path.predict(type="residuals")):
+        assert table.index.tolist() == [0, 1, 2, *range(4, 40)]
+
+
+def test_residuals_take_the_training_rows_as_a_list():
+    fit = pyaft.ahaz(SIX, SIX_X)
+    assert_allclose(fit.predict(SIX_X.tolist(), type="residuals"), fit.residuals())
+
+
+def test_the_unpenalized_fit_predicts_as_a_penalized_one_does():
+    x, y = random_study(1, 50, 2)
+    fit, times = pyaft.ahaz(y, x), np.quantile(y.time, [0.2, 0.5])
+    at_means = np.asarray(fit.survfit(newdata=x.mean(axis=0, keepdims=True)).at(times))
+    assert_allclose(fit.survfit().at(times), at_means)
+    assert_array_equal(fit.predict(type="nonzero"), [0, 1])
+    assert_array_equal(fit.predict(type="coefficients"), fit.coef())

@@ -4,10 +4,12 @@ import inspect
 import io
 import pickle
 from contextlib import redirect_stdout
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import pyaft
 from pyaft import Surv
@@ -150,3 +152,53 @@ def test_tuning_shows_all_of_the_paths_arguments(path, tuned):
     own, shown = (inspect.signature(function).parameters for function in (path, tuned))
     assert {name: shown[name].default for name in own} == {name: each.default for name, each in own.items()}
     assert not [each for each in shown.values() if each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 row")
+def test_the_training_weights_may_still_have_the_dropped_rows():
+    x, weights = np.where(np.arange(60)[:, None] == 3, np.nan, X), np.linspace(1, 2, 60)
+    fit = pyaft.glmnet(x, Y, weights=weights, na_action="omit", lambda_=0.05)
+    assert_array_equal(fit.survfit(x=x, y=Y, weights=weights).at([1.0]), fit.survfit().at([1.0]))
+    with pytest.raises(ValueError, match="weights is not what the model was fitted with"):
+        fit.survfit(x=x, y=Y, weights=weights[::-1])
+
+
+def test_a_callback_keeps_the_defaults_of_its_own_parameters():
+    def all_but_the_last(x, y, top=5):
+        return np.arange(x.shape[1] - top)
+
+    def by_position(a, b, w=None):
+        return np.arange(int(w[0]))
+
+    for exclude, left in [(all_but_the_last, 5), (partial(all_but_the_last, top=3), 3), (by_position, 6)]:
+        fit = pyaft.glmnet(X, Y, weights=np.full(60, 2.0), exclude=exclude, lambda_=1e-4)
+        assert np.flatnonzero(fit.coef()).tolist() == list(range(8 - left, 8))
+
+
+def test_a_range_inside_factor_is_no_interaction():
+    formula = "Surv(time, status) ~ age + karno + factor(trt, levels=1:2)"
+    fit = pyaft.glmnet(formula, data=VETERAN, unpenalized=["trt"], lambda_=10)
+    assert np.flatnonzero(fit.coef()).tolist() == [2]
+
+
+def test_the_warning_names_the_limit_that_was_given():
+    with pytest.warns(pyaft.ConvergenceWarning, match='control={"max_iter"'):
+        pyaft.penAFT(ALL, data=VETERAN, control={"max_iter": 2})
+
+
+def test_parallel_that_contradicts_n_jobs_is_reported():
+    with pytest.warns(UserWarning, match="n_jobs=2 was given too"):
+        pyaft.cv_glmnet(X, Y, nlambda=5, nfolds=3, parallel=False, n_jobs=2, random_state=0)
+
+
+def test_lambda_zero_where_a_limit_blocks_every_column():
+    time = np.arange(1.0, 21)
+    fit = pyaft.glmnet(np.c_[time**2, time**3], Surv(time, np.ones(20)), lower_limits=0, lambda_=0)
+    assert fit.converged.all()
+    assert not np.asarray(fit.coef()).any()
+
+
+def test_a_sparse_start_time_is_no_leak():
+    start, status = np.arange(60) % 5.0, np.arange(60) % 2
+    x, y = np.column_stack([start, X]), Surv(start, start + 1, status)
+    assert_allclose(pyaft.glmnet(sparse.csc_matrix(x), y, lambda_=1).coef(), pyaft.glmnet(x, y, lambda_=1).coef())

@@ -96,3 +96,10 @@ def test_a_frame_is_matched_by_name():
     assert_allclose(fit.predict(VETERAN.iloc[:, ::-1]), want)
     assert_allclose(fit.predict(X.iloc[5]), want[5])
     assert_allclose(fit.predict(X.iloc[5].to_dict()), want[5])
+
+
+def test_what_a_control_or_sample_weight_displaces_is_reported():
+    with pytest.warns(UserWarning, match="has its own alpha and groups"):
+        AdditiveHazards(0.01, 0.1, options={"penalty": pyaft.lasso_control()}).fit(X, Y)
+    with pytest.warns(UserWarning, match="sample_weight takes the place"):
+        CoxPH(0.01, options={"weights": np.ones(137)}).fit(X, Y, np.ones(137))

@@ -1,6 +1,7 @@
 """How far cross-validation goes, which rows it keeps together, and what the tuned model then predicts."""
 
 import pickle
+import warnings
 
 import joblib
 import numpy as np
@@ -227,3 +228,19 @@ def test_compare_notices_repeats_once():
         table = pyaft.compare(ALL, repeated("copy"), {"cox": {"nlambda": 8}}, 3, random_state=1)
     assert len(caught) == 1
     assert table.loc["cox", "concordance"] < 0.65
+
+
+def test_alpha_is_chosen_among_the_gammas_that_were_offered():
+    x, y = random_study(2, 60, 20)
+    options = {"relax": True, "gamma": [0], "foldid": np.arange(60) % 3, "lambda_": [0.5, 0.3, 0.2, 0.15, 0.1]}
+    with warnings.catch_warnings(action="ignore"):
+        both = pyaft.cv_glmnet(x, y, alpha=[0.4, 1], **options)
+        alone = [pyaft.cv_glmnet(x, y, alpha=alpha, **options).relaxed.cvm.min() for alpha in (0.4, 1)]
+    assert both.cvm.min() < min(alone)  # γ = 1, which was not offered, would have won
+    assert_allclose(both.alpha_scores["score"], alone)
+    assert pickle.loads(pickle.dumps(both)).relaxed.cvm.min() == pytest.approx(min(alone))
+
+
+def test_a_missing_field_gives_its_own_reason():
+    with pytest.raises(AttributeError, match="Only MCP and SCAD have a concavity"):
+        _ = pyaft.cv_glmnet(*random_study(0), nlambda=5, nfolds=3, random_state=0).concavity_scores

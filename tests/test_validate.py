@@ -14,7 +14,7 @@ from scipy import sparse
 
 import pyaft
 from pyaft import Surv
-from tests.support import covered_lines, off_the_page, random_study
+from tests.support import covered_lines, off_the_page, random_study, short_grid
 
 VETERAN = pyaft.datasets.load("veteran").rename(index="P{}".format)
 ALL = "Surv(time, status) ~ ."
@@ -260,3 +260,37 @@ def test_models_that_cannot_be_refitted_are_refused_by_name():
         pyaft.compare(formula, frame, {"clinical": pyaft.coxph(formula, frame), "cox": "cox"})
     with pytest.raises(TypeError, match="must be fitted with the weights, but takes no weights= argument"):
         pyaft.validate(formula, frame, model=lambda formula, data: pyaft.coxph(formula, data), weights="age", folds=2)
+
+
+def test_a_path_function_cannot_lose_the_subjects():
+    with pytest.raises(ValueError, match="A path function takes no id"):
+        pyaft.validate(ALL, VETERAN.assign(id=np.arange(137) // 2), pyaft.glmnet, 3, id="id", lambda_=0.01)
+
+
+@short_grid
+def test_a_given_lambda_far_below_the_best_is_the_one_that_is_scored():
+    grid = np.geomspace(0.5, 0.002, 20)
+    by_cv = pyaft.validate(ALL, VETERAN, folds=FOLDS, s=0.002, random_state=1, lambda_=grid, nfolds=3)
+    by_path = pyaft.validate(ALL, VETERAN, pyaft.glmnet, FOLDS, s=0.002, lambda_=grid)
+    assert_allclose(by_cv.predictions, by_path.predictions, atol=1e-3)
+
+
+def test_compare_keeps_a_cluster_on_one_side():
+    heart, models = pyaft.datasets.load("heart"), {"plain": pyaft.coxph}
+    formula = "Surv(start, time, status) ~ age"
+    clustered = pyaft.compare(f"{formula} + cluster(id)", heart, models, 3, random_state=0)
+    by_id = pyaft.compare(formula, heart, models, 3, id="id", random_state=0)
+    assert_allclose(clustered.by_split["concordance"], by_id.by_split["concordance"])
+
+
+def test_compare_keeps_models_of_one_name_apart():
+    models = [lambda formula, data, lam=lam: pyaft.glmnet(formula, data=data, lambda_=lam) for lam in (0.2, 0.01)]
+    assert list(pyaft.compare(ALL, VETERAN, models, 2, random_state=0).index) == ["<lambda> 1", "<lambda> 2"]
+
+
+def test_compare_reports_what_it_does_not_use():
+    halves = [(np.arange(0, 137, 2), np.arange(1, 137, 2))]
+    with pytest.warns(UserWarning, match="test_size is not used"):
+        pyaft.compare(ALL, VETERAN, {"cox": QUICK}, halves, 0.5, random_state=0)
+    with pytest.warns(UserWarning, match="compare sets random_state for every model"):
+        pyaft.compare(ALL, VETERAN, {"cox": QUICK | {"random_state": 1}}, halves, random_state=0)

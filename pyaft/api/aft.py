@@ -120,6 +120,7 @@ def learner(
 def _settings(model: ModelSpec, solving: Solving, admm: Admm, concave: bool) -> Settings:
     """A `concave` penalty settles by the duality gap, so ADMM's own stop will not do for it."""
     control = solving.checked_control(model)
+    limit_name = 'control={"max_iter": ...}' if "max_iter" in control else "admm_max_iter"
     tol_abs, tol_rel = number(admm.tol_abs, "tol_abs", 0), number(admm.tol_rel, "tol_rel", 0)
     gamma = number(admm.gamma, "gamma", 0)
     if admm.max_iter is not None:
@@ -129,8 +130,8 @@ def _settings(model: ModelSpec, solving: Solving, admm: Admm, concave: bool) -> 
             warn(f"admm_max_iter and control's max_iter are the same limit. The smaller, {min(limits)}, is used.")
     if solving.solver == "admm":
         own = {"tol_abs": tol_abs, "tol_rel": tol_rel, "gamma": gamma, "certify": concave or solving.tol is not None}
-        return solving.settings(model, own | control, limit_name="admm_max_iter")
+        return solving.settings(model, own | control, limit_name=limit_name)
     if gamma:
         raise RefusedArgument(f'gamma is a setting of solver="admm" for the Gehan model. {GAMMA_HINT}.')
     tightening = min(tol_abs / TOL_ABS, tol_rel / TOL_REL)
-    return solving.settings(model, control, limit_name="admm_max_iter", tightening=tightening)
+    return solving.settings(model, control, limit_name=limit_name, tightening=tightening)

@@ -69,7 +69,7 @@ def ahazpen(
         As in R, ``"lasso"``, ``"sscad"``, or the result of `lasso_control`, `sscad_control` or `sg_control`. Or any
         penalty of the other models.
     pmax : int, optional
-        End the path before more variables than this have ever entered: by default twice `dfmax`.
+        End the path before more variables than this have ever entered: on the automatic grid, twice `dfmax`.
     lambda_minf : float, optional
         The automatic grid's last value over its first: 0.05 by default if n < p, or else 1e-4.
     lambda_ : array-like, optional

@@ -103,10 +103,8 @@ def coxnet_deviance(
         matrix = matrix.trained(np.ones(matrix.shape[0]))
         pred = matrix.times(sparse.csc_matrix(coef.reshape(len(coef), -1))).reshape(-1, *coef.shape[1:])
     pred = np.zeros(len(surv)) if pred is None else pred
-    weights, offset = (
-        metrics.case_weights(weights, len(surv)),
-        np.zeros(len(surv)) if offset is None else as_floats(offset, "offset"),
-    )
+    weights = metrics.case_weights(weights, len(surv))
+    offset = np.zeros(len(surv)) if offset is None else as_floats(offset, "offset")
     check_length(offset, len(surv), "offset")
     refuse_rows(~np.isfinite(offset), "offset is missing (NaN) or infinite")
     if flag(std_weights, "std_weights"):

@@ -66,8 +66,8 @@ def on_cohort(
     for note in notes:
         warn(note)
     risks, numbers = np.full(study.size, np.nan), np.full(study.size, -1)
-    link = fit.predict(data, **choice, type="risk", newoffset=roles["offset"])  # type: ignore[union-attr]
-    risks[study.kept], numbers[study.kept] = np.ravel(link)[study.kept], 0
+    risk = fit.predict(data, **choice, type="risk", newoffset=roles["offset"])  # type: ignore[union-attr]
+    risks[study.kept], numbers[study.kept] = np.ravel(risk)[study.kept], 0
     if times is None:
         times = default_times(follow_up, curves.horizon)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
-from pyaft.api.resampling import Model, ModelChoice, ModelName, Source, Tuner
+from pyaft.api.resampling import OWN_ARGUMENTS, Model, ModelChoice, ModelName, Source, Tuner, with_subjects
 from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
 from pyaft.data.arrays import Ints, count, number
@@ -32,6 +32,7 @@ from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import Split, given_split, random_split
 
 Models: TypeAlias = ModelName | Iterable[ModelName | Tuner] | Mapping[str, Any]  # each value is a ModelChoice
+TEST_SIZE = 0.3
 
 
 @keywords()
@@ -41,7 +42,7 @@ def compare(
     data: Table | Response,
     models: Models | None = None,
     splits: int | Iterable[tuple[Vector, Vector]] = 10,
-    test_size: float = 0.3,
+    test_size: float = TEST_SIZE,
     times: Numbers | None = None,
     *,
     id: RowValues | None = None,
@@ -96,7 +97,7 @@ def compare(
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
     times = default_times(follow_up) if times is None else np.unique(as_times(times))
-    refitters = {name: _with_subjects(refitter, study) for name, refitter in refitters.items()}
+    refitters = {name: _with_ids(refitter, study) for name, refitter in refitters.items()}
     fits = []
     for train, test in pairs:
         seed = int(rng.integers(2**31))
@@ -134,11 +135,17 @@ def _models(models: Models) -> dict[str, Model]:
     if isinstance(models, Mapping):
         labelled = dict(models)
     else:
-        listed = [models] if isinstance(models, str) else models
-        labelled = {getattr(model, "__name__", str(model)): model for model in listed}
+        listed = [models] if isinstance(models, str) else list(models)
+        names = [getattr(model, "__name__", str(model)) for model in listed]
+        labels = [name if names.count(name) == 1 else f"{name} {k + 1}" for k, name in enumerate(names)]
+        labelled = dict(zip(labels, listed))
     if not labelled:
         raise ValueError("models is empty.")
-    return {label: Model.of(model, label) for label, model in labelled.items()}
+    found = {label: Model.of(model, label) for label, model in labelled.items()}
+    for label, model in found.items():
+        if own := [name for name in OWN_ARGUMENTS if name in model.options]:
+            warn(f"compare sets {own[0]} for every model, so that of {label!r} is not used. Pass it to compare.")
+    return found
 
 
 def _on_shared_rows(study: Study, refitters: dict[str, Refitter]) -> Study:
@@ -157,7 +164,7 @@ def _on_shared_rows(study: Study, refitters: dict[str, Refitter]) -> Study:
     return study
 
 
-def _with_subjects(refitter: Refitter, study: Study) -> Refitter:
+def _with_ids(refitter: Refitter, study: Study) -> Refitter:
     """The rows that are not shared keep the first subject, as no split has them."""
     own, subjects = refitter.study, study.labels.get("id")
     if subjects is None or "id" in own.labels:
@@ -181,18 +188,20 @@ def _splits(
     test_size: float,
     rng: np.random.Generator,
 ) -> tuple[Study, list[Split]]:
-    """With the study, which gains an `id` if random splits have repeated subjects to keep together."""
+    """With the study, which gains an `id` if it has clusters, or if random splits have repeats to keep together."""
+    if not isinstance(splits, Iterable):
+        study = with_subjects(study, "They were kept on one side.")
+        share = number(test_size, "test_size", 0, 1, "()")
+        return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
+    if test_size != TEST_SIZE:
+        warn("The splits were given, so test_size is not used.")
+    if "cluster" in study.labels:
+        study = replace(study, labels={"id": study.labels["cluster"]} | study.labels)
     repeats = None if "id" in study.labels else find_repeats(study)
-    if isinstance(splits, Iterable):
-        pairs = [given_split(study, *pair) for pair in splits]
-        if repeats is not None and any(map(repeats.split_by, pairs)):
-            repeats.warn("The splits part them, which flatters large models.")
-        return study, pairs
-    if repeats is not None:
-        repeats.warn("They were kept on one side.")
-        study = replace(study, labels={"id": repeats.subjects})
-    share = number(test_size, "test_size", 0, 1, "()")
-    return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
+    pairs = [given_split(study, *pair) for pair in splits]
+    if repeats is not None and any(map(repeats.split_by, pairs)):
+        repeats.warn("The splits part them, which flatters large models.")
+    return study, pairs
 
 
 def _factors(source: Source, study: Study, refitters: Iterable[Refitter]) -> list[Factor]:

@@ -28,6 +28,7 @@ from pyaft.data.aliases import (
 )
 from pyaft.data.arrays import choice, flag
 from pyaft.data.keywords import RefusedArgument
+from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.penalties import Recipe
 from pyaft.results.cox import CoxTuned
@@ -164,5 +165,7 @@ def cv_glmnet(
         tuning=tuning,
     )
     if parallel is not None and not flag(parallel, "parallel"):
+        if n_jobs not in (None, 1):
+            warn(f"parallel=False is n_jobs=1, but n_jobs={n_jobs} was given too, and is used.")
         n_jobs = n_jobs or 1
     return Job(CoxTuned, study, learner, common.effort(n_jobs, progress, bool(controls.trace_it)), random_state)

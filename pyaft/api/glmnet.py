@@ -109,7 +109,7 @@ def glmnet(
     dfmax : int, optional
         End the path once the model has more variables than this.
     pmax : int, optional
-        End the path before more variables than this have ever entered: by default, twice `dfmax` and 20 more.
+        End the path before more variables than this have ever entered: on the automatic grid, 2 `dfmax` + 20.
     exclude : list or function, optional
         Columns to leave out, or a function of ``(x, y, weights)`` that picks them anew in each fold.
     penalty_factor : array-like, optional

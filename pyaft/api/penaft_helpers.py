@@ -29,7 +29,7 @@ def _aft(fit: object) -> AFTFit | AFTTuned:
 
 
 def _on_grid(fit: AFTFit | AFTTuned, lambda_: Lambda | None) -> Chosen:
-    """R's helpers take only the grid's own values, so say when another is made up from those."""
+    """R's helpers take only the grid's own values, so warn when a λ is interpolated."""
     chosen = _aft(fit).choose(lambda_)
     between = chosen.parts[0][1].max(axis=0) < 1 - ROUNDING
     if between.any():

@@ -13,6 +13,7 @@ from pyaft.data import subsets
 from pyaft.data.aliases import Lambda
 from pyaft.data.arrays import Ints
 from pyaft.data.design import Design
+from pyaft.data.keywords import RefusedArgument
 from pyaft.data.relearning import Relearner, learns_outside_terms
 from pyaft.data.study import Study
 from pyaft.data.surv import Surv
@@ -33,6 +34,8 @@ def planned(source: Source, model: Model, early_stop: bool) -> Job[Any] | None:
         or not all(map(source.has_one_for_each_row, by_row))
     ):
         return None
+    if "id" in source.roles and not model.takes("id"):
+        raise RefusedArgument("A path function takes no id. Give the model's name, or its cross-validation.")
     positional, options = model.arguments(source, random_state=0)  # it seeds a stochastic solver
     job = planner(*positional, **options)
     if early_stop and isinstance(job.learner.tuning, CrossValidation) and "early_stop" not in options:

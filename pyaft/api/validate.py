@@ -115,7 +115,8 @@ def validate(
     chosen, rng, effort = Model.of(model, **options), generator(random_state), common.effort(n_jobs, progress)
     refuse_misplaced(chosen, validate)
     source, labels = _without_fold_column(Source.of(formula, y if data is None else data, na_action, **roles), folds)
-    refitter = Refitter.of(source, chosen, s, early_stop=True)
+    by_rule = s is None or isinstance(s, str)  # a given λ may lie below where the grid would stop
+    refitter = Refitter.of(source, chosen, s, early_stop=by_rule)
     study = with_subjects(refitter.study, "They were kept in one fold.")
     refitter = replace(refitter, study=study if refitter.job is None else without_search(study))
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))

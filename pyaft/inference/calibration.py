@@ -9,13 +9,14 @@ SPAN = 0.75  # of the rows, that each point of the smooth curve looks at: loess'
 POINTS = 60
 ENDS = 0.02  # of the predictions at either end, where the smooth curve would rest on too few rows
 FLAT = 1e-12  # a variance of predictions that gives no slope
+ROUNDING = 1e-12  # of a share of the weight, or of a probability
 
 
 def weighted_quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
     """The least value with at least that share of the weight at or below it."""
     order = np.argsort(values)
     reached = np.cumsum(weights[order])
-    return values[order][np.searchsorted(reached, shares * reached[-1] * (1 - FLAT))]
+    return values[order][np.searchsorted(reached, shares * reached[-1] * (1 - ROUNDING))]
 
 
 def equal_groups(values: Floats, weights: Floats, size: int) -> Ints:
@@ -31,7 +32,7 @@ def smooth(status: Status, predicted: Floats, weights: Floats) -> tuple[Floats, 
     known, observed = status.cases + status.controls, np.full(len(grid), np.nan)
     for k, centre in enumerate(grid):
         offsets = predicted - centre
-        width = weighted_quantiles(np.abs(offsets), weights, np.array([SPAN]))[0] + FLAT
+        width = weighted_quantiles(np.abs(offsets), weights, np.array([SPAN]))[0] + ROUNDING
         kernel = np.maximum(1 - np.abs(offsets / width) ** 3, 0) ** 3
         if (total := kernel @ known) > 0:
             middle, share = (kernel * known) @ offsets / total, kernel @ status.cases / total

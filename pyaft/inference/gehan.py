@@ -24,6 +24,7 @@ from pyaft.solvers.registry import default_solver
 ADVICE = "Use penAFT_cv."
 TIGHT_TOL, TIGHT_ROWS = 1e-8, 500  # a small study has coarser corners, and solving it more exactly costs little
 LENGTHENED = 1e-6  # of the most that a direction lengthens any time: less is rounding
+CONSTANT = 1e-6  # of a column's largest value: less variation among the events is rounding
 LEAST_EVENTS = 5  # effective ones behind a column. A level that m events have, of many, has about m
 
 
@@ -144,7 +145,7 @@ def _effective_events(model: Gehan, columns: Floats, clusters: Clusters) -> Floa
     for k, column in enumerate(columns):
         x = model.centred(column)[:events]
         squares = np.bincount(codes, (weights * (x - x @ weights / weights.sum())) ** 2)
-        if squares.max() > (LENGTHENED * np.abs(column).max()) ** 2:
+        if squares.max() > (CONSTANT * np.abs(column).max()) ** 2:
             squares = squares / squares.max()
             counts[k] = squares.sum() ** 2 / (squares @ squares)
     return counts

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyaft.data.aliases import Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints
+from pyaft.data.frames import as_frame
 from pyaft.models.lin_ying import martingale_residuals
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
@@ -34,14 +35,18 @@ class AdditiveFit(PathFit):
             return CumulativeHazard.of(self.outcome, chosen.training_predictor() + coef.T @ self.path.center)
         assert matrix is not None
         residuals = martingale_residuals(self.outcome, matrix, coef.indices, coef.data)
-        table = pd.DataFrame(residuals, columns=self.schema.names[coef.indices])
+        positions = pd.RangeIndex(len(residuals) + len(self.dropped_rows)).delete(self.dropped_rows)
+        table = pd.DataFrame(residuals, positions, self.schema.names[coef.indices])
         return on_rows_of(newx, table, self.dropped_rows)
 
 
 def on_rows_of(newx: Any, table: pd.DataFrame, dropped: Ints) -> Any:
     """A table of the training rows, with NaN for those that were dropped if `newx` still has them."""
-    if newx is not None and newx.shape[0] > len(table):
-        table = table.set_axis(np.delete(np.arange(newx.shape[0]), dropped)).reindex(range(newx.shape[0]))
+    if newx is None:
+        return table
+    size = len(as_frame(newx, "newx")) if isinstance(newx, dict) else np.shape(newx)[0]
+    if size > len(table):
+        table = table.set_axis(np.delete(np.arange(size), dropped)).reindex(range(size))
     return table.set_axis(newx.index) if isinstance(newx, pd.DataFrame) else table
 
 

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from pyaft.data.aliases import ColumnValues, Numbers, Predictions, Predictors, RowValues
 from pyaft.data.arrays import Floats, Ints, choice, per_column
-from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, warn
 from pyaft.data.outcome import Outcome
@@ -17,19 +17,23 @@ from pyaft.data.schema import NewData, Schema
 from pyaft.data.study import Study
 from pyaft.models.additive import Additive
 from pyaft.models.lin_ying import LinYing, martingale_residuals, solve_scaled
-from pyaft.results.additive import CumulativeHazard, on_rows_of
-from pyaft.results.curves import SurvivalCurves
+from pyaft.results.additive import on_rows_of
+from pyaft.results.cumulative_hazard import CumulativeHazard
+from pyaft.results.curves import SurvivalCurves, check_curve_type
 from pyaft.results.estimate import Estimate, chi_square_line
 from pyaft.results.nomogram import LinearModel, Nomograms
 from pyaft.results.plots import LABEL_ALIASES
 from pyaft.results.predictor import warn_of_unused
 from pyaft.results.state import Saved
 from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
+from pyaft.results.unpenalized import NEW_ROWS, NO_LAMBDA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NumericType: TypeAlias = Literal["coef", "lp", "link", "risk", "survival", "median", "residuals"]
+NumericType: TypeAlias = Literal[
+    "coef", "coefficients", "nonzero", "lp", "link", "risk", "survival", "median", "residuals"
+]
 PredictionType: TypeAlias = Literal[NumericType, "cumhaz"]
 SINGULAR = 1e-12  # of B's largest eigenvalue: a direction that the Wald test does not count
 
@@ -111,7 +115,7 @@ class AhazFit(Estimate, Nomograms, Saved):
     def residuals(self) -> pd.DataFrame:
         """Each row's martingale integral of x − x̄(t), times its weight: rows × columns."""
         self._require_joint("Residuals")
-        return pd.DataFrame(self.martingale, self.index, self.schema.names)
+        return pd.DataFrame(self.martingale, self._rows(), self.schema.names)
 
     @property
     def waldtest(self) -> dict[str, float]:
@@ -163,7 +167,7 @@ class AhazFit(Estimate, Nomograms, Saved):
     ) -> CumulativeHazard: ...
     @overload
     def predict(self, *, type: Literal["cumhaz"], beta: ColumnValues | None = None) -> CumulativeHazard: ...
-    @keywords(aliases={"newX": "newx"})
+    @keywords(refused=NO_LAMBDA, aliases=NEW_ROWS)
     def predict(
         self,
         newx: Predictors | None = None,
@@ -188,21 +192,23 @@ class AhazFit(Estimate, Nomograms, Saved):
         """
         type = type or ("coef" if newx is None else "lp")
         choice(type, "type", get_args(PredictionType))
-        if (times is None) == (type == "survival"):
-            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        check_curve_type(type, times, Additive)
         warn_of_unused(type, newx, newoffset, newstrata)
-        if newoffset is not None and (newx is None or type in ("residuals", "cumhaz")) and type != "coef":
+        of_model = type in ("coef", "coefficients", "nonzero")
+        if newoffset is not None and not of_model and (newx is None or type in ("residuals", "cumhaz")):
             warn("This describes the training rows, so it makes no use of newoffset.")
         names = self.schema.names
         coef = self.coef().to_numpy() if beta is None else per_column(beta, names, "beta")
-        if type == "coef":
+        if type == "nonzero":
+            return np.flatnonzero(coef)
+        if of_model:
             return pd.Series(coef, names, name="coef")
         self._require_joint("Predictions")
         if type == "residuals":
             residuals = self.residuals()
             if beta is not None or newx is not None:
                 values = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef)
-                residuals = pd.DataFrame(values, self.index, names)
+                residuals = pd.DataFrame(values, self._rows(), names)
             return on_rows_of(newx, residuals, self.dropped_rows)
         if type == "cumhaz":
             return CumulativeHazard.of(self.outcome, self._fitted(beta, newx))
@@ -210,7 +216,7 @@ class AhazFit(Estimate, Nomograms, Saved):
             curves = self._curves(newx, newoffset, newstrata, coef, self._fitted(beta))
             return curves.median() if times is None else curves.at(times)
         if newx is None:
-            return pd.Series(self._fitted(beta) + self.outcome.offset, self.index, name=type)
+            return pd.Series(self._fitted(beta) + self.outcome.offset, self._rows(), name=type)
         link, new = self._link(newx, newoffset, coef)
         return link if new.index is None else pd.Series(link, new.index, name=type)
 
@@ -245,12 +251,18 @@ class AhazFit(Estimate, Nomograms, Saved):
         strata, times = self.schema.strata(new, newstrata), np.unique(self.outcome.surv.time)
         return SurvivalCurves(model.baselines(fitted[model.order]), link, strata, new.index, times)
 
+    @keywords(refused=NO_LAMBDA, aliases=NEW_ROWS)
     def survfit(
-        self, newx: Predictors | None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
+        self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
     ) -> SurvivalCurves:
-        """`SurvivalCurves` for the rows of `newx`."""
+        """`SurvivalCurves` for the rows of `newx`. Without it there is one for each stratum, at the training means."""
         self._require_joint("Curves")
-        return self._curves(newx, newoffset, newstrata, self.coef().to_numpy(), self._fitted())
+        coef, outcome = self.coef().to_numpy(), self.outcome
+        if newx is not None or newoffset is not None or newstrata is not None:
+            return self._curves(newx, newoffset, newstrata, coef, self._fitted())
+        strata, index = self._each_stratum()
+        link = np.full(len(strata), coef @ self.center + np.average(outcome.offset, weights=outcome.weights))
+        return SurvivalCurves(self._linear_model().baselines, link, strata, index, np.unique(outcome.surv.time))
 
     def _linear_model(self) -> LinearModel:
         self._require_joint("Nomograms")

@@ -119,7 +119,7 @@ class Comparison(Summary):
         ax.plot(places, scores.T, color=plots.GREY, linewidth=0.6, zorder=1)
         for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):
             ax.scatter(np.full(len(column), place), column, color=colour, s=16, alpha=0.8)
-            ax.hlines(column.mean(), place - 0.2, place + 0.2, color=colour, linewidth=2.5)
+            ax.hlines(self[metric].iloc[place], place - 0.2, place + 0.2, color=colour, linewidth=2.5)
         ax.set_xticks(places, [str(name) for name in self.index], parse_math=False)
         return ax
 

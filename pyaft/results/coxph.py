@@ -20,6 +20,7 @@ from pyaft.inference.cox_residuals import Residuals
 from pyaft.models.cox import Cox
 from pyaft.results.bands import BandedCurves
 from pyaft.results.cox_estimate import CoxEstimate
+from pyaft.results.curves import check_curve_type
 from pyaft.results.estimate import chi_square_line
 from pyaft.results.nomogram import LinearModel
 from pyaft.results.predictor import warn_of_unused
@@ -189,7 +190,7 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
         newstrata: RowValues | None = None,
         reference: Reference | None = None,
     ) -> Predictions:
-        """The predictions of a penalized Cox fit, for the rows of `newx` or else for the training rows.
+        """Predictions for the rows of `newx`. Without it, the linear predictors are those of the training rows.
 
         Parameters
         ----------
@@ -203,8 +204,7 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
             the mean offset. ``"strata"``, R's default, takes each stratum's own means if there are strata.
         """
         choice(type, "type", PREDICTION_TYPES)
-        if (times is None) == (type == "survival"):
-            raise RefusedArgument('type="survival" needs times=, and no other type takes it.')
+        check_curve_type(type, times, Cox)
         if reference is not None and type not in get_args(LinearType):
             raise RefusedArgument(f'reference centres the linear predictor, so type="{type}" does not take it.')
         warn_of_unused(type, newx, newoffset, None if reference == "strata" else newstrata)

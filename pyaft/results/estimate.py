@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft.data.arrays import Floats, count, number
+from pyaft.data.arrays import Floats, Ints, count, number
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import plural
 from pyaft.data.outcome import Outcome
+from pyaft.data.schema import Schema
 from pyaft.results import forest, plots
 from pyaft.results.tables import Printed, Summary, preformatted
 
@@ -49,9 +50,24 @@ class Estimate(Printed, ABC):
     effect: ClassVar[str]  # what a coefficient, or its exponential, is called
     exponentiate: ClassVar[bool] = True
 
+    schema: Schema
     outcome: Outcome
+    index: pd.Index | None
     dropped_rows: np.ndarray
     univariate: bool
+
+    def _rows(self) -> pd.Index:
+        """The training rows' labels or, failing those, their positions among the rows that were given."""
+        if self.index is not None:
+            return self.index
+        return pd.RangeIndex(len(self.outcome) + len(self.dropped_rows)).delete(self.dropped_rows)
+
+    def _each_stratum(self) -> tuple[Ints, pd.Index | None]:
+        """The strata's codes and labels, for one curve each."""
+        levels = self.schema.strata_levels
+        if levels is None:
+            return np.arange(1), None
+        return np.arange(len(levels)), pd.Index(levels, name="stratum")
 
     @abstractmethod
     def coef(self) -> pd.Series:

@@ -99,8 +99,10 @@ class Trial(NamedTuple):
 
 def default_times(follow_up: FollowUp, horizon: float = np.inf) -> Floats:
     """Only those that the rows cover, and that a model whose training ended at `horizon` can speak of."""
-    events = follow_up.event_times[: 0 if follow_up.is_start_stop else None]
-    times = np.unique(np.quantile(events[events <= horizon], QUANTILES)) if (events <= horizon).any() else events[:0]
+    events = follow_up.event_times[follow_up.event_times <= horizon]
+    if follow_up.is_start_stop or not len(events):
+        return np.zeros(0)
+    times = np.unique(np.quantile(events, QUANTILES))
     return times[follow_up.covers(times)]
 
 

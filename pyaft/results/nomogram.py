@@ -51,7 +51,7 @@ class LinearModel:
 
 @dataclass(frozen=True, eq=False)
 class Nomogram:
-    """The `parts` are in points. A total of t points is η = `origin` + `unit` t, and the rows' span `totals`."""
+    """The `parts` are in points. A total of t points is η = `origin` + `unit` t, and rows reach `totals`."""
 
     model: LinearModel
     parts: list[Part]

@@ -25,9 +25,9 @@ def paired_scores(
     influences, counts = np.zeros((len(SCORES), len(names), subjects)), np.zeros(len(SCORES))
     for split, (train, test) in enumerate(splits):
         found = [trials[name, split] for name in names if (name, split) in trials]
-        shared = test[np.all([np.isin(test, trial.held.rows) for trial in found], axis=0)] if found else test
         if len(found) < len(names):
             continue
+        shared = test[np.all([np.isin(test, trial.held.rows) for trial in found], axis=0)]
         if len(shared) < len(test):
             warn("Some test rows were left out for all, as the training rows lack their stratum or their level.")
         if not len(shared):

@@ -62,6 +62,8 @@ class Predictor(ModelPlots, Printed, ABC):
         For `exact` on a saved formula fit: the training table.
     """
 
+    dropped_rows: Ints
+
     @property
     def own_types(self) -> tuple[str, ...]:
         """The types of prediction that only this model has."""
@@ -236,7 +238,7 @@ class Predictor(ModelPlots, Printed, ABC):
             newx, s = None, cast(Lambda, newx)
         self.check_training_data(Refit(x, y, None))
         chosen = self.choose(s, gamma) if ties is None else self.choose(s, gamma).with_ties(ties)
-        confirm_values({"weights": weights, "offset": offset}, chosen.outcome)
+        confirm_values({"weights": weights, "offset": offset}, chosen.outcome, self.dropped_rows)
         if newx is None and newoffset is None and newstrata is None:
             curves: list[SurvivalCurves] = chosen.typical_curves()
         else:

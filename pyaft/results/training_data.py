@@ -65,11 +65,13 @@ def confirm_response(
         raise ValueError(f"{NEEDED} the table's times or events are not the model's, or are in another order.")
 
 
-def confirm_values(given: Mapping[str, Vector | None], outcome: Outcome) -> None:
-    """The "weights" and the "offset", where they are given."""
+def confirm_values(given: Mapping[str, Vector | None], outcome: Outcome, dropped: Ints) -> None:
+    """The "weights" and the "offset", where they are given, with or without the `dropped` rows."""
     for name, own in (("weights", outcome.weights), ("offset", outcome.offset)):
         if given[name] is not None:
             values = as_floats(given[name], name)
+            if len(values) == len(own) + len(dropped):
+                values = np.delete(values, dropped)
             if len(values) != len(own) or not np.allclose(values, own, rtol=ROUNDING, atol=0):
                 raise ValueError(f"{name} is not what the model was fitted with. The fit keeps its own: leave it out.")
 

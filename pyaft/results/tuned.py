@@ -116,7 +116,7 @@ class TunedFit(Predictor, Saved):
     def __getattr__(self, name: str) -> Any:
         if name in FROM_FIT:
             return getattr(self.fit, name)
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return object.__getattribute__(self, name)  # which raises, with a property's own message if it has one
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *FROM_FIT})

@@ -67,19 +67,6 @@ class UnpenalizedModel(Nomograms):
     def _used_coef(self) -> Floats:
         return np.nan_to_num(self.solution.coef)
 
-    def _rows(self) -> pd.Index:
-        """The training rows' labels or, failing those, their positions among the rows that were given."""
-        if self.index is not None:
-            return self.index
-        return pd.RangeIndex(len(self.outcome) + len(self.dropped_rows)).delete(self.dropped_rows)
-
-    def _each_stratum(self) -> tuple[Ints, pd.Index | None]:
-        """The strata's codes and labels, for one curve each."""
-        levels = self.schema.strata_levels
-        if levels is None:
-            return np.arange(1), None
-        return np.arange(len(levels)), pd.Index(levels, name="stratum")
-
     def _centred_link(self, new: NewData, newoffset: RowValues | None) -> Floats:
         coef = sparse.csc_matrix(self._used_coef()[:, None])
         return new.matrix.times(coef, center=self.solution.center)[:, 0] + self.schema.offset(new, newoffset)

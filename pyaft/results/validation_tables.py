@@ -123,8 +123,8 @@ class ValidationTables:
 
     def _caption(self) -> str:
         scored = self.follow_up.take(np.unique(self._pooled.rows))
-        counts = f"{plural(len(scored), 'row')} of {len(self.predictions)}, {plural(len(scored.event_times), 'event')}"
-        counts = counts.replace(f" of {len(scored)},", ",")
+        of_all = f" of {len(self.predictions)}" if len(scored) < len(self.predictions) else ""
+        counts = f"{plural(len(scored), 'row')}{of_all}, {plural(len(scored.event_times), 'event')}"
         least, most = self.sizes.min(), self.sizes.max()
         size = f"The models have {least} to {most} variables" if least < most else f"With {plural(most, 'variable')}"
         return f"{self.title}: {counts}.\n{size}."
@@ -200,7 +200,7 @@ class ValidationTables:
 
     @keywords()
     def calibration_curve(self, time: float) -> pd.DataFrame:
-        """`observed` survival to `time` as a smooth function of the `predicted`, but for the outermost 2% of rows."""
+        """`observed` survival to `time` as a smooth function of the `predicted`, without the 2% at either end."""
         times, follow_up = self._one_time(time, "calibration"), self._pooled.follow_up
         status, predicted = follow_up.status_at(times[0]), self._pooled.incidence(times)[:, 0]
         grid, observed = calibration.smooth(status, predicted, follow_up.weights)

@@ -29,7 +29,7 @@ record("CoxFit", CoxFit, FIT, unsaved="matrix")
 record("AdditiveFit", AdditiveFit, FIT, unsaved="matrix")
 
 TUNED = "fit curves name foldid folds_converged"
-record("Curve", Curve, "alpha lambdas mean error sign concavity")
+record("Curve", Curve, "alpha lambdas mean error sign concavity offered")
 record("TunedFit", TunedFit, TUNED)
 record("AFTTuned", AFTTuned, f"{TUNED} cv_err_obj cv_index within held_out")
 record("CoxTuned", CoxTuned, f"{TUNED} gammas fit_preval")

@@ -100,7 +100,8 @@ class CrossValidation(Tuning):
                 rounds.append(stretches)
                 combined.append(self.scorer.combine(study, repetitions, [each.score for each in stretches]))
                 mean, error = (np.hstack(parts)[:, : whole.solved] for parts in zip(*combined))
-                curve = Curve(problem.alpha, schedule.lambdas[: whole.solved], mean, error, self.scorer.sign)
+                lambdas = schedule.lambdas[: whole.solved]
+                curve = Curve(problem.alpha, lambdas, mean, error, self.scorer.sign, offered=self.scorer.choices)
                 scored, wanted = whole.solved, schedule.review(curve)
         size, by_fold = min(scored, wanted), list(zip(*rounds))
         fitted = Fitted.of(whole, size)
@@ -142,7 +143,7 @@ def _run_round(
     else:
         whole.workspace.use_threads(1)  # the folds have the other cores
         room = 0.0 if last == len(schedule.lambdas) else _room(first) / len(runs)
-        follow = limit if whole.problem.stops.expected else int
+        follow = limit if whole.problem.stops.expected else lambda station: station
         tasks: list[Callable[[], Stretch | None]] = [partial(run.run, first, last, follow, room) for run in runs]
         found = crew.run([fit_whole, *tasks])
     crew.monitor.advance(sum(last - first - (len(each.converged) if each else 0) for each in found[-len(runs) :]))

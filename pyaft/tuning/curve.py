@@ -10,7 +10,10 @@ from pyaft.data.arrays import Floats, Mask
 
 @dataclass(eq=False)
 class Curve:
-    """A score and its standard error along one grid. `sign` is −1 if higher is better. Arrays are γ × λ."""
+    """A score and its standard error along one grid. `sign` is −1 if higher is better. Arrays are γ × λ.
+
+    Only the first so many rows are `offered` for choice, or all of them if that is None.
+    """
 
     alpha: float
     lambdas: Floats
@@ -18,6 +21,7 @@ class Curve:
     error: Floats
     sign: int = 1
     concavity: float | None = None
+    offered: int | None = None
 
     @property
     def losses(self) -> Floats:
@@ -28,7 +32,7 @@ class Curve:
 
     def best(self, within_error: bool = False, row: int | None = None) -> tuple[int, int]:
         """The γ and λ positions of the best score, or of the simplest model within one standard error of it."""
-        rows = np.arange(len(self.mean)) if row is None else np.array([row])
+        rows = np.arange(self.offered or len(self.mean)) if row is None else np.array([row])
         losses, error = self.losses[rows], np.nan_to_num(self.error[rows])
 
         def simplest(allowed: Mask) -> tuple[int, int]:
@@ -42,4 +46,4 @@ class Curve:
 
 
 def winner(curves: Sequence[Curve]) -> int:
-    return int(np.argmin([curve.losses.min() for curve in curves]))
+    return int(np.argmin([curve.losses[: curve.offered].min() for curve in curves]))

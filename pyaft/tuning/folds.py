@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, count
-from pyaft.data.factors import Factor
+from pyaft.data.arrays import Ints, count, rows_by_code
 from pyaft.data.messages import plural, refuse_rows
 from pyaft.data.study import Study
+from pyaft.tuning.splits import subject_counts
 
 Folds = list[Ints]
 
@@ -16,9 +16,8 @@ def make_folds(study: Study, nfolds: Any, rng: np.random.Generator) -> Folds:
     """The folds that `foldid` gave, or else random ones, balanced on events and keeping each `id` together."""
     subjects, given = study.labels.get("id"), study.labels.get("foldid")
     if given is not None:
-        return checked(study, _by_label(given))
-    units = np.arange(len(study.outcome)) if subjects is None else subjects.codes
-    failed = np.bincount(units, study.outcome.surv.status * study.outcome.weights) > 0
+        return checked(study, rows_by_code(given.codes))
+    units, failed = subject_counts(study)
     nfolds, size, events = count(nfolds, "nfolds", 2), len(failed), int(failed.sum())
     if study.size == nfolds and subjects is None:  # leave-one-out, whatever rows were dropped
         nfolds = size
@@ -32,11 +31,7 @@ def make_folds(study: Study, nfolds: Any, rng: np.random.Generator) -> Folds:
     shuffled = rng.permutation(size)
     fold_of = np.empty(size, np.intp)
     fold_of[shuffled[np.argsort(~failed[shuffled], kind="stable")]] = np.arange(size) % nfolds
-    return checked(study, _by_label(Factor(fold_of[units], list(range(nfolds)))))
-
-
-def _by_label(labels: Factor) -> Folds:
-    return np.split(np.argsort(labels.codes, kind="stable"), np.cumsum(np.bincount(labels.codes))[:-1])
+    return checked(study, rows_by_code(fold_of[units]))
 
 
 def from_positions(study: Study, cv_index: Any) -> Folds:

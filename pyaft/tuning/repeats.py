@@ -18,6 +18,7 @@ MOST_COLUMNS, LEAST_COLUMNS, MOST_ENTRIES = 64, 8, 4_000_000  # of X, that are l
 MOST_ROWS_A_LABEL = 5  # on average. Labels that repeat more are centres or batches
 CHANCE = 1e-3  # of so many coincidences, below which they are not taken for such
 MEASURED = 20  # columns of mostly distinct values, in which two subjects never agree by chance
+FEW_ROWS = 20  # distinct ones, among which any column may look measured
 NEAR = 0.01  # the share of unrelated pairs of rows that count as close
 NEAR_CHANCE = 1e-6  # stricter than CHANCE, as that share is only estimated
 NEIGHBOURS = 3  # with the same outcome, that a row is compared with
@@ -66,7 +67,9 @@ def find_repeats(study: Study) -> Repeats | None:
     if not np.isfinite(values).all():  # the fit will say where
         return None
     copies = _together(*values)
-    measured = values[[2 * len(pd.unique(column)) > copies.max() + 1 > MEASURED for column in values]]
+    distinct_rows = copies.max() + 1
+    mostly_distinct = np.array([2 * len(pd.unique(column)) > distinct_rows for column in values])
+    measured = values[mostly_distinct & (distinct_rows > FEW_ROWS)]
     if len(measured) >= MEASURED and surv.start is None and _pairs(copies):
         return _repeats(study, copies, "have the same measurements")
     if _go_together(copies, outcomes):
@@ -115,10 +118,8 @@ def _replicates(values: Floats, outcomes: Ints) -> Ints | None:
     scaled = values / values.std(axis=1, keepdims=True)
     steps = range(1, NEIGHBOURS + 1)
     first, second = np.concatenate([order[:-k] for k in steps]), np.concatenate([order[k:] for k in steps])
-    distances, tied = (
-        sum(((column[first] - column[second]) ** 2 for column in scaled), np.zeros(len(first))),
-        outcomes[first] == outcomes[second],
-    )
+    distances = sum(((column[first] - column[second]) ** 2 for column in scaled), np.zeros(len(first)))
+    tied = outcomes[first] == outcomes[second]
     if tied.all() or not tied.any():
         return None
     close = tied & (distances < np.quantile(distances[~tied], NEAR) / 2)

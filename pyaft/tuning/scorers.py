@@ -49,6 +49,11 @@ class Scorer(ABC):
         """−1 if a higher score is better."""
         return 1
 
+    @property
+    def choices(self) -> int:
+        """How many of the scores' rows, from the first, may be chosen."""
+        return 1
+
     def check(self, folds: Folds) -> None:
         """Refuse folds that cannot be scored. By default any can."""
         return None
@@ -117,6 +122,10 @@ class CoxScorer(Scorer):
     @property
     def gammas(self) -> list[float]:
         return sorted({*self.offered, 1.0})
+
+    @property
+    def choices(self) -> int:
+        return len(self.offered)
 
     @property
     def name(self) -> str:

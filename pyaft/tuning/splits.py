@@ -16,8 +16,7 @@ def random_split(study: Study, share: float, factors: list[Factor], rng: np.rand
 
     One subject of each level of the `factors` goes to training, so that no test row has an unseen one.
     """
-    subjects = study.labels["id"].codes if "id" in study.labels else np.arange(len(study.outcome))
-    failed = np.bincount(subjects, study.outcome.surv.status) > 0
+    subjects, failed = subject_counts(study)
     order, tested, spare = rng.permutation(len(failed)), np.zeros(len(failed), bool), np.ones(len(failed), bool)
     places = np.argsort(order)[subjects]  # each row's subject's, in the shuffled order
     for factor in factors:

@@ -26,9 +26,7 @@ SMALLEST = 0.3  # of their size, the least that the user's axes are shrunk to
 def legend(
     ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any
 ) -> "Legend":
-    """In a corner that no line enters, or else beside or `below` the axes, unless the `options` have a `loc`."""
-    if "loc" in options:
-        return _legend(ax, handles, names, **options)
+    """In a corner that no line enters, or else beside or `below` the axes."""
     drawn = _legend(ax, handles, names, loc="upper right", **options)
     drawn.set_in_layout(False)
     if corner := free_corner(ax, drawn.get_window_extent(), list(CORNERS)):
@@ -37,7 +35,7 @@ def legend(
         return legend_below(ax, handles, names)
     columns = min(3, ceil(drawn.get_window_extent().height / ax.bbox.height))
     wrapped = [textwrap.fill(name, WRAP) for name in names]
-    drawn = _legend(ax, handles, wrapped, loc="upper left", bbox_to_anchor=(1, 1), **{"ncols": columns, **options})
+    drawn = _legend(ax, handles, wrapped, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, **options)
     make_room(ax)
     return drawn
 
