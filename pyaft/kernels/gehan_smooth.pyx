@@ -3,8 +3,7 @@
 from pyaft.kernels.gehan cimport GehanLoss
 from pyaft.kernels.gehan_tall cimport TallGehan
 from pyaft.kernels.smooth cimport SmoothLoss
-from pyaft.kernels.thread_pool cimport run_parts
-from pyaft.kernels.vectors cimport dot, fill
+from pyaft.kernels.vectors cimport copy, dot, fill
 
 import numpy as np
 
@@ -12,7 +11,6 @@ import numpy as np
 cdef enum:
     BINS = 64  # a power of two
     TALL = 20000  # rows, from which `TallGehan` is the quicker
-    CURVE_PARTS = 8  # runs of rows, which the threads share
     QUANTILE_ROWS = 50000  # a sample that places the bins' edges well enough
     NARROWEST = 4 * BINS  # a bin counts as at least the residuals' deviation over this, as ties would leave no width
 
@@ -21,7 +19,7 @@ cdef class NearlySmoothGehan(SmoothLoss):
     """The value and the subgradient are exact. Only the Hessian is an estimate.
 
     It is that of Σ w_i w_j δ_i (e_i − e_j)² / (2 W W_s h) over the pairs within each cell: a stratum's rows in one bin
-    of residuals, of width h. `y` is centred within the strata. Many rows may use several `threads`.
+    of residuals, of width h. `y` is centred within the strata. Plain data may use several `threads`.
     """
 
     cdef public int threads
@@ -31,9 +29,7 @@ cdef class NearlySmoothGehan(SmoothLoss):
     cdef object strata
     cdef double[::1] residuals
     cdef int[::1] cell_of
-    cdef double[::1] strength, sizes, events, failed, censored
-    cdef const double* direction
-    cdef double* curved
+    cdef double[::1] strength, sizes, events, everyone, failed
 
     def __init__(self, y, GehanLoss loss, weights, strata):
         self.y, self.rows, self.loss, self.weights, self.strata = y, len(y), loss, weights, strata
@@ -80,39 +76,24 @@ cdef class NearlySmoothGehan(SmoothLoss):
         self.events = np.bincount(cell_of[:events], weights[:events], len(cells)).astype(float)
         stratum_weight = np.bincount(cells // BINS, self.sizes)
         self.strength = 1 / widths[cells % BINS] / stratum_weight[cells // BINS] / stratum_weight.sum()
-        self.failed, self.censored = np.zeros((2, len(cells)))
+        self.everyone, self.failed = np.zeros((2, len(cells)))
 
     cdef void curve(self, const double* direction, double* out) noexcept nogil:
-        cdef int threads = self.threads if self.rows >= TALL else 1
-        self.direction, self.curved = direction, out
-        run_parts(sum_part, <void*>self, 2, threads)
-        run_parts(curve_part, <void*>self, CURVE_PARTS, threads)
-
-    cdef void sum_by_cell(self, bint of_events) noexcept nogil:
-        cdef double* sums = &self.failed[0] if of_events else &self.censored[0]
-        cdef Py_ssize_t i, events = self.loss.events
-        fill(sums, self.sizes.shape[0], 0)
-        for i in range(0 if of_events else events, events if of_events else self.rows):
-            sums[self.cell_of[i]] += self.weights[i] * self.direction[i]
-
-    cdef void curve_rows(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef double* everyone = &self.everyone[0]
+        cdef double* failed = &self.failed[0]
         cdef Py_ssize_t i, cell
-        cdef double pull
-        for i in range(first, last):
+        fill(everyone, self.sizes.shape[0], 0)
+        for i in range(self.loss.events):
+            everyone[self.cell_of[i]] += self.weights[i] * direction[i]
+        copy(everyone, self.sizes.shape[0], failed)
+        for i in range(self.loss.events, self.rows):
+            everyone[self.cell_of[i]] += self.weights[i] * direction[i]
+        for i in range(self.rows):
             cell = self.cell_of[i]
-            pull = self.events[cell] * self.direction[i] - self.failed[cell]
+            out[i] = self.events[cell] * direction[i] - failed[cell]
             if i < self.loss.events:
-                pull += self.sizes[cell] * self.direction[i] - self.failed[cell] - self.censored[cell]
-            self.curved[i] = pull * self.strength[cell] * self.weights[i]
-
-
-cdef void sum_part(void* loss, Py_ssize_t part, int _seat) noexcept nogil:
-    (<NearlySmoothGehan>loss).sum_by_cell(part == 0)
-
-
-cdef void curve_part(void* loss, Py_ssize_t part, int _seat) noexcept nogil:
-    cdef Py_ssize_t rows = (<NearlySmoothGehan>loss).rows
-    (<NearlySmoothGehan>loss).curve_rows(part * rows // CURVE_PARTS, (part + 1) * rows // CURVE_PARTS)
+                out[i] += self.sizes[cell] * direction[i] - everyone[cell]
+            out[i] *= self.strength[cell] * self.weights[i]
 
 
 cdef bins_of(const double[::1] residuals, const double[::1] edges):
