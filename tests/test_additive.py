@@ -224,6 +224,11 @@ def test_the_training_rows_keep_their_positions_when_one_is_dropped():
     fit, path = pyaft.ahaz(y, x, na_action="omit"), pyaft.ahazpen(y, x, na_action="omit", lambda_=1e-3)
     for table in (fit.residuals(), fit.predict(type="lp"), path.predict(type="residuals")):
         assert table.index.tolist() == [0, 1, 2, *range(4, 40)]
+    for model in (fit, path):
+        whole, kept = (model.predict(rows, type="residuals") for rows in (x, np.delete(x, 3, axis=0)))
+        assert (whole.index.tolist(), kept.index.tolist()) == (list(range(40)), list(range(39)))
+        assert_allclose(whole.drop(3), kept)
+        assert whole.loc[3].isna().all()
 
 
 def test_residuals_take_the_training_rows_as_a_list():

@@ -260,3 +260,4 @@ def test_a_dict_of_series_is_matched_by_label():
     formula = "Surv(time, status) ~ karno"
     got = pyaft.coxph(formula, data=dict(NAMED), weights=MIXED["w"])
     assert_allclose(got.coef(), pyaft.coxph(formula, data=NAMED, weights="w").coef())
+    assert_allclose(pyaft.coxph({"karno": NAMED["karno"]}, y, weights=MIXED["w"]).coef(), got.coef())

@@ -11,7 +11,6 @@ from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
 from pyaft.data.annotated import frame_for, is_table, widened
 from pyaft.data.factors import Factor
 from pyaft.data.formula.evaluate import Memory, Scope
-from pyaft.data.frames import as_frame
 from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
 from pyaft.data.roles import aligned_rows
@@ -41,7 +40,7 @@ def on_cohort(
     choice = choice_of(fit, s)
     if data is None:
         raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
-    data = as_frame(data, "data") if isinstance(data, dict) else widened(data, "data")
+    data = widened(data, "data")
     model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
     schema, about = model.schema, Description.of(fit, choice)
     if y is None and (schema.coding is None or schema.coding.response is None):

@@ -9,7 +9,16 @@ import numpy as np
 
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
-from pyaft.api.resampling import OWN_ARGUMENTS, Model, ModelChoice, ModelName, Source, Tuner, with_subjects
+from pyaft.api.resampling import (
+    OWN_ARGUMENTS,
+    Model,
+    ModelChoice,
+    ModelName,
+    Source,
+    Tuner,
+    clusters_as_subjects,
+    with_subjects,
+)
 from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
 from pyaft.data.arrays import Ints, count, number
@@ -195,8 +204,7 @@ def _splits(
         return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
     if test_size != TEST_SIZE:
         warn("The splits were given, so test_size is not used.")
-    if "cluster" in study.labels:
-        study = replace(study, labels={"id": study.labels["cluster"]} | study.labels)
+    study = clusters_as_subjects(study)
     repeats = None if "id" in study.labels else find_repeats(study)
     pairs = [given_split(study, *pair) for pair in splits]
     if repeats is not None and any(map(repeats.split_by, pairs)):

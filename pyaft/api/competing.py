@@ -12,6 +12,7 @@ from pyaft.api.unpenalized import MOST_STEPS, response_and_rows, sandwich_fit
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table
 from pyaft.data.arrays import Floats, count
 from pyaft.data.keywords import RefusedArgument, keywords
+from pyaft.data.labels import kept_positions
 from pyaft.data.messages import listing, plural
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.surv import Surv
@@ -158,7 +159,7 @@ def _follow_up(fit: CoxphFit | CoxFit) -> Floats:
     """The times and the statuses of all the rows that the fit was given. Those of a dropped row are NaN."""
     surv = fit.outcome.surv
     out = np.full((2, len(surv) + len(fit.dropped_rows)), np.nan)
-    out[:, np.delete(np.arange(out.shape[1]), fit.dropped_rows)] = surv.time, surv.status
+    out[:, kept_positions(len(surv), fit.dropped_rows)] = surv.time, surv.status
     return out
 
 

@@ -218,16 +218,21 @@ class Source:
         return replace(self, x=x, data=self.data[given], roles=roles)
 
 
+def clusters_as_subjects(study: Study) -> Study:
+    """With its clusters as the `id`, if it has them and no other."""
+    if "id" in study.labels or "cluster" not in study.labels:
+        return study
+    return replace(study, labels=study.labels | {"id": study.labels["cluster"]})
+
+
 def with_subjects(study: Study, outcome: str) -> Study:
     """With an `id`, if clusters or repeated rows show who belongs together. `outcome` says what becomes of those."""
+    study = clusters_as_subjects(study)
     if "id" in study.labels:
         return study
-    subjects = study.labels.get("cluster")
-    if subjects is None and (repeats := find_repeats(study)) is not None:
+    if (repeats := find_repeats(study)) is not None:
         repeats.warn(outcome)
-        subjects = repeats.subjects
-    if subjects is not None:
-        return replace(study, labels=study.labels | {"id": subjects})
+        return replace(study, labels=study.labels | {"id": repeats.subjects})
     surv = study.outcome.surv
     if surv.start is not None and (joined := np.isin(surv.start, surv.time[surv.status == 0])).any():
         warn(

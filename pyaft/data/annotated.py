@@ -1,7 +1,7 @@
 """An AnnData as a wide table. The anndata package is never imported: whoever has such an object has loaded it."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,9 @@ def is_table(table: object) -> bool:
 
 
 def widened(table: Any, name: str) -> Any:
-    """An AnnData as a `WideTable`, and anything else as it is."""
+    """An AnnData as a `WideTable`, a dict as a frame, and anything else as it is. Rows can be aligned after this."""
+    if isinstance(table, Mapping):
+        return as_frame(table, name)
     if isinstance(table, WideTable) or not is_wide(table):
         return table
     names = pd.Index(table.var_names.tolist(), object)

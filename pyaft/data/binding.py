@@ -78,7 +78,7 @@ def _as_wide(part: Any, name: str) -> WideTable:
         if part.name is None:
             raise ValueError(f"{name} is a Series without a name. Pass it by name, as in cbind(X, age=values).")
         part = part.to_frame()
-    if is_frame(part) or isinstance(part, dict):
+    if is_frame(part):
         frame = with_text_names(as_frame(part, name))
         return WideTable(frame, [], pd.Index(frame.columns.tolist(), object))
     matrix = as_matrix(np.reshape(part, (-1, 1)) if dimensions(part) == 1 else part, name)

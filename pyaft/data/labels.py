@@ -25,6 +25,11 @@ def shared_labels(aligned: Iterable[object]) -> pd.Index | None:
     return next((labels for labels in found if not is_default(labels)), found[0] if found else None)
 
 
+def kept_positions(kept: int, dropped: np.ndarray) -> pd.Index:
+    """Where so many `kept` rows stood, before those at the positions `dropped` were taken out."""
+    return pd.RangeIndex(kept + len(dropped)).delete(dropped)
+
+
 def is_default(labels: pd.Index) -> bool:
     """Whether these are 0, 1, 2, ..., which pandas gives to rows that have no labels."""
     return are_numbers(labels) and labels.equals(pd.RangeIndex(len(labels)))

@@ -150,7 +150,7 @@ def _from_vectors(
         raise TypeError(f'groups={groups!r} names a column, which needs a formula: "Surv(time, status) ~ {groups}".')
     columns: dict[str, pd.Series] = {}
     if is_table(groups) or isinstance(groups, Mapping):
-        groups = as_frame(groups, "groups") if isinstance(groups, Mapping) else widened(groups, "groups")
+        groups = widened(groups, "groups")
         table = groups.to_frame() if isinstance(groups, WideTable) else with_text_names(as_frame(groups, "groups"))
         surv, roles = aligned_rows(groups, "groups", surv, roles)
         columns = dict(table.items())

@@ -149,7 +149,7 @@ class Schema:
             newx = as_floats(series, "newx")
         if isinstance(newx, pd.Series):
             newx = newx.to_frame() if self._is_column(newx) else newx.to_frame().T.infer_objects()
-        if is_frame(newx) or isinstance(newx, dict):
+        if is_frame(newx):
             return self._read_frame(as_frame(newx, "newx"))
         if self.coding is not None and (self.coding.response or self.coding.levels):
             raise TypeError("This model encodes columns by name, so newx must be a DataFrame.")

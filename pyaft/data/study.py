@@ -70,7 +70,7 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     """
     if data is None:
         raise TypeError("A formula needs data=, a DataFrame.")
-    data = as_frame(data, "data") if isinstance(data, dict) else widened(data, "data")
+    data = widened(data, "data")
     wide = data if isinstance(data, WideTable) else None
     original = as_frame(data, "data") if wide is None else wide.frame
     frame = with_text_names(original)

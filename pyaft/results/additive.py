@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Predictors, RowValues
+from pyaft.data.annotated import widened
 from pyaft.data.arrays import Floats, Ints
-from pyaft.data.frames import as_frame
+from pyaft.data.labels import kept_positions, labels_of
 from pyaft.models.lin_ying import martingale_residuals
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
@@ -35,19 +36,20 @@ class AdditiveFit(PathFit):
             return CumulativeHazard.of(self.outcome, chosen.training_predictor() + coef.T @ self.path.center)
         assert matrix is not None
         residuals = martingale_residuals(self.outcome, matrix, coef.indices, coef.data)
-        positions = pd.RangeIndex(len(residuals) + len(self.dropped_rows)).delete(self.dropped_rows)
+        positions = kept_positions(len(residuals), self.dropped_rows)
         table = pd.DataFrame(residuals, positions, self.schema.names[coef.indices])
         return on_rows_of(newx, table, self.dropped_rows)
 
 
 def on_rows_of(newx: Any, table: pd.DataFrame, dropped: Ints) -> Any:
-    """A table of the training rows, with NaN for those that were dropped if `newx` still has them."""
+    """A table of the training rows, labelled as `newx` is, with NaN for the dropped rows if it still has them."""
     if newx is None:
         return table
-    size = len(as_frame(newx, "newx")) if isinstance(newx, dict) else np.shape(newx)[0]
+    newx = widened(newx, "newx")
+    size, labels = np.shape(newx)[0], labels_of(newx)
     if size > len(table):
-        table = table.set_axis(np.delete(np.arange(size), dropped)).reindex(range(size))
-    return table.set_axis(newx.index) if isinstance(newx, pd.DataFrame) else table
+        table = table.set_axis(kept_positions(len(table), dropped)).reindex(range(size))
+    return table.set_axis(range(size) if labels is None else labels)
 
 
 @dataclass(eq=False, repr=False)

@@ -140,8 +140,8 @@ class CoxTuned(TunedFit):
         return {rule: self.curve.best(rule == "1se", row=-1)[1] for rule in ("min", "1se")}
 
     def _pair(self, rule: str) -> tuple[int, int]:
-        offered = slice(len(self.gammas))
-        return replace(self.curve, mean=self.curve.mean[offered], error=self.curve.error[offered]).best(rule == "1se")
+        # A curve from a version 1 file has no `offered`. Setting it there could change which α won.
+        return replace(self.curve, offered=len(self.gammas)).best(rule == "1se")
 
     @property
     def relaxed(self) -> SimpleNamespace | None:

@@ -10,6 +10,7 @@ from scipy import special
 
 from pyaft.data.arrays import Floats, Ints, count, number
 from pyaft.data.keywords import keywords
+from pyaft.data.labels import kept_positions
 from pyaft.data.messages import plural
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
@@ -58,9 +59,7 @@ class Estimate(Printed, ABC):
 
     def _rows(self) -> pd.Index:
         """The training rows' labels or, failing those, their positions among the rows that were given."""
-        if self.index is not None:
-            return self.index
-        return pd.RangeIndex(len(self.outcome) + len(self.dropped_rows)).delete(self.dropped_rows)
+        return kept_positions(len(self.outcome), self.dropped_rows) if self.index is None else self.index
 
     def _each_stratum(self) -> tuple[Ints, pd.Index | None]:
         """The strata's codes and labels, for one curve each."""
