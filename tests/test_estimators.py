@@ -98,6 +98,12 @@ def test_a_frame_is_matched_by_name():
     assert_allclose(fit.predict(X.iloc[5].to_dict()), want[5])
 
 
+def test_the_additive_estimator_takes_the_stepwise_scad_by_name():
+    scad, lasso = (AdditiveHazards(0.002, penalty=penalty).fit(X, Y).coef_ for penalty in ("sscad", None))
+    assert_allclose(scad, pyaft.ahazpen(Y, X, penalty="sscad", lambda_=0.002).coef(0.002))
+    assert not np.allclose(scad, lasso)
+
+
 def test_what_a_control_or_sample_weight_displaces_is_reported():
     with pytest.warns(UserWarning, match="has its own alpha and groups"):
         AdditiveHazards(0.01, 0.1, options={"penalty": pyaft.lasso_control()}).fit(X, Y)

@@ -87,6 +87,7 @@ def test_gap_bounds_the_excess_of_any_point(seed):
         gap = duality_gap(blocks, columns, beta, -subgradient, y, loss.events, value, lam, 1e-9)
         assert (value + lam * np.abs(beta).sum()) * (1 - gap) <= optimum + 1e-9
         assert gap <= 1 + 1e-12
+    assert duality_gap(blocks, columns, beta, -subgradient, y, loss.events, np.nan, lam, 1e-9) == np.inf
 
 
 @seeds

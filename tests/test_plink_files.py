@@ -199,7 +199,7 @@ def test_a_variant_inside_a_term_is_matched_too(tmp_path):
     swapped = opened(tmp_path / "y.bed", 2 - CALLS, dict.fromkeys(NAMES, "GA"))
     with pytest.warns(pyaft.DataWarning, match="2 variants are swapped"):
         assert_allclose(fit.predict(pyaft.cbind(CLINIC, swapped)), plain.predict(frame))
-    with pytest.raises(ValueError, match="lack 'rs0'"):
+    with pytest.raises(ValueError, match=r"lack 'rs0'\. A variant in a function or an interaction must be"):
         fit.predict(pyaft.cbind(CLINIC, table[:, ["rs1"]]))
 
 

@@ -3,6 +3,7 @@
 import pickle
 import threading
 import tracemalloc
+import warnings
 from functools import partial
 
 import joblib
@@ -157,6 +158,16 @@ def test_a_fold_that_fails_is_counted():
         table = pyaft.compare(ALL, VETERAN, {"plain": pyaft.coxph, "fragile": fragile}, splits)
     assert (table.by_split["split"].tolist(), table.failures) == ([1, 1, 2, 2], {("fragile", 0): "It needs P0."})
     assert (table.differences() == 0).all().all()
+
+
+def test_the_plotted_mean_leaves_out_a_split_without_a_score():
+    censored = np.flatnonzero(VETERAN["status"] == 0)
+    splits = [(np.setdiff1d(np.arange(137), test), test) for test in (censored, np.arange(40), np.arange(90, 137))]
+    with warnings.catch_warnings(action="ignore"):
+        table = pyaft.compare("Surv(time, status) ~ karno", VETERAN, {"plain": pyaft.coxph}, splits)
+    scores = table.by_split["concordance"]
+    assert scores.isna().tolist() == [True, False, False]
+    assert_allclose(table.plot().collections[-1].get_segments()[0][:, 1], scores[1:].mean())
 
 
 def test_start_stop_data_keep_subjects_together_and_name_what_they_lack():
