@@ -177,6 +177,35 @@ def test_a_name_that_only_the_new_cohort_repeats(saved, tmp_path):
         assert_allclose(predict(pyaft.read_bed(path)), FILLED @ coef)
 
 
+@pytest.mark.filterwarnings("ignore:.*missing or repeated")
+@pytest.mark.parametrize("trained", [["rs0"], ["rs0", "rs1"], ["rs1", "rs0"]])
+@pytest.mark.parametrize("new", [["rs0", "rs1"], ["rs1", "rs0"]])
+def test_an_insertion_and_a_deletion_of_one_name(tmp_path, trained, new):
+    def named_alike(name, columns):
+        alleles = {"rs0": ["AT", "A"], "rs1": ["A", "AT"]}
+        return pyaft.read_bed(write(tmp_path / name, CALLS[columns], alleles, sid=["v"] * len(columns)))
+
+    fit = pyaft.coxph(named_alike("x.bed", trained), Y)
+    assert_allclose(fit.predict(named_alike("y.bed", new)), FILLED[trained] @ fit.coef().to_numpy(), atol=1e-12)
+    if len(trained) == 2:
+        with pytest.raises(ValueError, match="1 variant that the new data cannot supply"):
+            fit.predict(named_alike("z.bed", new[:1]))
+
+
+@pytest.mark.filterwarnings("ignore:.*(missing or repeated|other strand|swapped)")
+@pytest.mark.parametrize(("alleles", "calls"), [("TC", CALLS["rs0"]), ("0G", CALLS["rs0"]), ("CT", 2 - CALLS["rs0"])])
+def test_a_repeated_name_whose_alleles_are_written_otherwise(tmp_path, alleles, calls):
+    fit = pyaft.coxph(opened(tmp_path / "x.bed", CALLS[["rs0"]]), Y)
+    both = CALLS[["rs1"]].assign(rs0=calls)
+    new = pyaft.read_bed(write(tmp_path / "y.bed", both, {"rs1": "CG", "rs0": alleles}, sid=["rs0", "rs0"]))
+    assert_allclose(fit.predict(new), FILLED[["rs0"]] @ fit.coef())
+
+
+def test_the_variants_follow_the_columns(tmp_path):
+    chosen = pyaft.cbind(CLINIC, opened(tmp_path / "x.bed", alleles={"rs1": "CT"}))[:, ["rs25", "age", "rs1", "rs12"]]
+    assert list(chosen.variants["allele_1"].items()) == [("rs25", "A"), ("rs1", "C"), ("rs12", "A")]
+
+
 def test_a_selected_variant_that_the_cohort_cannot_supply(saved, tmp_path):
     predict, coef = saved
     path = write(tmp_path / "x.bed", CALLS.drop(columns="rs0"), {"rs1": "AC", "rs3": "AT"})

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from pyaft.data.alleles import told_apart
 from pyaft.data.arrays import choice
 from pyaft.data.bed import CALLS_A_BYTE, HEADER, BedFile, BedMatrix, bytes_a_variant
 from pyaft.data.messages import listing, plural, warn
-from pyaft.data.variants import told_apart
 from pyaft.data.wide import Block, WideTable
 
 SUFFIXES = (".bed", ".bim", ".fam")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.alleles import places_of, relation_of
 from pyaft.data.arrays import Floats, Ints, Mask, distinct
 from pyaft.data.bed import BedMatrix
 from pyaft.data.joined import Joined
@@ -18,14 +19,7 @@ from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace,
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.wide import Block, WideTable, block_names, in_a_row, shadowed, without
 
-UNSEEN = ("0", ".")  # PLINK's allele for one that no sample has
 AMBIGUOUS = {"A T", "T A", "C G", "G C"}  # swapped, they are the other strand's
-COMPLEMENT = str.maketrans("ACGT", "TGCA")
-
-
-def told_apart(name: str, first: str, second: str) -> str:
-    """The name of one of several variants that share one. It is the same whichever allele comes first."""
-    return ":".join([name, *sorted([first.upper(), second.upper()])])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,32 +82,6 @@ def _unnamed(table: WideTable) -> int:
     return sum(len(block.names) for block in table.blocks if block.unnamed)
 
 
-def _other_strand(pair: str) -> str:
-    return " ".join(allele.translate(COMPLEMENT)[::-1] for allele in pair.split(" "))
-
-
-def _swapped(pair: str) -> str:
-    return " ".join(pair.split(" ")[::-1])
-
-
-def _agree(one: str, other: str) -> bool:
-    pairs = list(zip(one.split(" "), other.split(" ")))
-    known = [first == second for first, second in pairs if first not in UNSEEN and second not in UNSEEN]
-    if known:
-        return all(known)
-    return set(one.split(" ")).difference(UNSEEN).isdisjoint(other.split(" "))  # "A 0" agrees with "0 G", not "0 A"
-
-
-@lru_cache
-def _relation(new: str, trained: str) -> tuple[bool, bool] | None:
-    """Whether the `new` alleles are swapped, and whether they are on the other strand. None if neither would do."""
-    for on_other_strand, pair in ((False, new), (True, _other_strand(new))):
-        for swapped, candidate in ((False, pair), (True, _swapped(pair))):
-            if _agree(candidate, trained):
-                return swapped, on_other_strand
-    return None
-
-
 class _Tally:
     """The names of the variants whose alleles were not simply the training ones."""
 
@@ -129,7 +97,7 @@ class _Tally:
             self.ambiguous.append(name)
         if new == trained:
             return False
-        if (relation := _relation(new, trained)) is None:
+        if (relation := relation_of(new, trained)) is None:
             self.clashes[name] = f"{new.replace(' ', '/')} here, but {trained.replace(' ', '/')} in training"
             return None
         swapped, on_other_strand = relation
@@ -165,13 +133,9 @@ class _Tally:
 
 def _matched(block: Block, wanted: pd.Series, tally: _Tally) -> Block:
     """The block's share of the `wanted` variants, under their training names."""
-    found, alleles = block.names.get_indexer(wanted.index), _alleles(block)
+    alleles = _alleles(block)
     columns, names, swapped = [], [], []
-    for name, trained, column in zip(wanted.index.tolist(), wanted.tolist(), found.tolist()):
-        if column < 0:  # the name may be repeated in only one of the two cohorts
-            suffix = told_apart("", *trained.split(" ", 1))
-            alias = name.removesuffix(suffix) if name.endswith(suffix) else name + suffix
-            column = block.names.get_loc(alias) if alias in block.names else -1
+    for name, trained, column in zip(wanted.index.tolist(), wanted.tolist(), places_of(block.names, alleles, wanted)):
         if column >= 0 and (verdict := tally.judge(name, alleles[column], trained)) is not None:
             columns.append(column)
             names.append(name)

@@ -81,7 +81,8 @@ class WideTable:
         found = [block.variants for block in self.blocks if block.variants is not None]
         if not found:
             raise AttributeError("This table holds no genotypes, so it has no variants.")
-        return pd.concat(found)
+        variants = pd.concat(found)
+        return variants.loc[self.columns[self.columns.isin(variants.index)]]
 
     @property
     def loc(self) -> "ById":
@@ -125,7 +126,8 @@ class ById:
         if isinstance(ids, tuple):
             return self[ids[0]][:, ids[1]]
         if isinstance(ids, slice):
-            return self.table[self.table.index.slice_indexer(ids.start, ids.stop, ids.step)]
+            first, last = (None if end is None else self[end].index[0] for end in (ids.start, ids.stop))
+            return self.table[self.table.index.slice_indexer(first, last, ids.step)]
         wanted = as_series([ids] if np.isscalar(ids) else ids, "The ids")
         if wanted.dtype.kind == "b":
             return self.table[ids]
