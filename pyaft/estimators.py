@@ -34,6 +34,7 @@ from pyaft.data.aliases import (
 from pyaft.data.annotated import is_wide, widened
 from pyaft.data.arrays import Floats, choice, flag, number
 from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.labels import align
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
 from pyaft.data.storage import dimensions
@@ -231,9 +232,11 @@ class PenalizedSurvival(BaseEstimator):
     def score(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> float:
         """Harrell's concordance."""
         risk, trained = self._risk(X), self.result_.choose(self._s).outcome
-        return concordance(
-            risk, like_training(coded_like(as_surv(y), trained.censored_code), trained.surv), sample_weight
-        )
+        surv = like_training(coded_like(as_surv(y), trained.censored_code), trained.surv)
+        if is_wide(X):  # whose rows are matched by id
+            _, surv, sample_weight = align({"X": X, "y": surv, "sample_weight": sample_weight}).values()
+            risk = np.asarray(risk)
+        return concordance(risk, surv, sample_weight)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")  # by its name alone, lambda_ would pass for a fitted attribute

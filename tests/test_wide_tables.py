@@ -208,6 +208,42 @@ def test_the_response_and_the_roles_are_matched_by_id(tmp_path):
         pyaft.glmnet(x, y[rows.index != 1001])
 
 
+@pytest.mark.parametrize("zeros", ["", "00"])
+def test_scores_match_the_response_by_id(tmp_path, zeros):
+    numbers = pd.Index(1001 + np.arange(SAMPLES), name="IID")
+    x = opened(tmp_path / "x.bed", CALLS.set_axis(zeros + numbers.astype(str)))
+    rows = WHOLE.set_axis(numbers).iloc[SHUFFLE]
+    y, model = Surv(rows["time"], rows["status"]), CoxPH(0.05).fit(x, Y.replace(index=None))
+    risk, age = model.predict(x), CLINIC["age"].to_numpy()
+    some = pyaft.metrics.concordance(risk[:90], Y[:90], age[:90])
+    assert model.score(x[:90], y, rows["age"]) == pytest.approx(some)
+    assert pyaft.assess_glmnet(model.result_, x[:90], y, rows["age"], s=0.05)["C"] == pytest.approx(some)
+    labelled = model.result_.predict(x, 0.05)
+    for predictions in (labelled, labelled.set_axis(labelled.index.astype("string"))):
+        assert pyaft.Cindex(predictions, y) == pytest.approx(pyaft.Cindex(risk, Y))
+    assert list(x.loc[1003:1005].index) == [f"{zeros}{number}" for number in (1003, 1004, 1005)]
+
+
+@pytest.mark.parametrize("zeros", ["", "00"])
+@pytest.mark.parametrize(("column", "dtype"), [("IID", int), ("patient", int), ("ID_1", float)])
+def test_cbind_notices_numeric_ids_in_any_column(tmp_path, zeros, column, dtype):
+    numbers = pd.Index(1 + np.arange(SAMPLES))
+    x = opened(tmp_path / "x.bed", CALLS.set_axis(zeros + numbers.astype(str)))
+    clinic = CLINIC.reset_index(drop=True).assign(days=SHUFFLE + 9, **{column: numbers.astype(dtype)})
+    assert_array_equal(cbind(clinic, x).to_frame()["age"], CLINIC["age"])  # most of the days are ids, by chance
+    with pytest.raises(ValueError, match=rf"set_index\('{column}'\)"):
+        cbind(clinic.iloc[SHUFFLE].reset_index(drop=True), x)
+
+
+def test_a_variant_gives_the_strata_of_a_log_rank_test(genotypes):
+    with pytest.warns(pyaft.DataWarning, match="Dropped 20 rows"):
+        found, expected = (
+            pyaft.survdiff("Surv(time, status) ~ sex", data, strata="rs0").chisq
+            for data in (cbind(OUTCOME, CLINIC, genotypes), OUTCOME.join([CLINIC, CALLS]))
+        )
+    assert found == pytest.approx(expected)
+
+
 def test_cbind_matches_by_id_or_says_why_not(genotypes):
     unlabelled = CLINIC.reset_index(drop=True)
     assert list(cbind(unlabelled, genotypes).index) == IDS
@@ -314,8 +350,16 @@ def test_obs_comes_before_the_variables():
         pyaft.coxph(DOT + " + rs0", data)
     with pytest.raises(ValueError, match=r"no column 'rs_1'\. Did you mean 'rs1'"):
         pyaft.coxph("Surv(time, status) ~ rs_1", data)
-    with pytest.raises(ValueError, match="no column 'rs39'"):
+    with pytest.raises(ValueError, match=r"no column 'rs39'.*'rs"):
         by_dot.predict(data[:, :-1])
+
+
+def test_a_fit_on_a_frame_beside_an_obs_column_of_a_variables_name():
+    data = annotated(FILLED.to_numpy(), WHOLE.iloc[:, :4].assign(rs0=CLINIC["age"]))
+    by_matrix, by_formula = pyaft.coxph(FILLED, Y), pyaft.coxph("Surv(time, status) ~ rs0", WHOLE)
+    assert_allclose(by_matrix.predict(data), by_matrix.predict(FILLED))
+    with pytest.warns(pyaft.DataWarning, match="'rs0' is in obs and among the variables"):
+        assert_allclose(by_formula.predict(data), by_formula.predict(data.obs))
 
 
 class OnlySlices:

@@ -19,7 +19,7 @@ from pyaft.data.aliases import (
     Ties,
     Vector,
 )
-from pyaft.data.annotated import is_table, widened
+from pyaft.data.annotated import is_table, is_wide, widened
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
 from pyaft.data.frames import as_frame
 from pyaft.data.keys import as_text, by_name
@@ -163,8 +163,10 @@ def assess_glmnet(
     else:
         pred = object
     leader = "the predictions" if newx is None else "newx"
-    pred, surv, weights = align({leader: pred, "newy": metrics.complete(newy), "weights": weights}).values()
-    pred, surv, weights = as_table(pred), surv.replace(index=None), metrics.case_weights(weights, len(surv))
+    rows = newx if is_wide(newx) else pred  # a wide table's are matched by id
+    _, surv, weights = align({leader: rows, "newy": as_surv(newy), "weights": weights}).values()
+    surv = metrics.complete(surv).replace(index=None)
+    pred, weights = as_table(pred), metrics.case_weights(weights, len(surv))
     return {
         "deviance": coxnet_deviance(pred, surv, weights=weights, cox_ties=ties),
         "C": _concordances(pred, surv, weights),

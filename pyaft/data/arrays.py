@@ -69,7 +69,9 @@ def as_floats(values: Any, name: str) -> Floats:
     if series.dtype.kind == "m":
         return np.array((series / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan))
     if series.dtype.kind == "M":
-        raise TypeError(f"{name} holds dates. Subtract the starting dates from it; in a formula, they must be a column.")
+        raise TypeError(
+            f"{name} holds dates. Subtract the starting dates from it; in a formula, they must be a column."
+        )
     if series.dtype.kind == "c":
         raise TypeError(f"{name} holds complex numbers.")
     if series.dtype.kind not in "fiub":

@@ -13,11 +13,11 @@ from pyaft.data.formula.encoding import CALL_MEANS, Coding, Variables
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import Node, names_in
 from pyaft.data.formula.terms import Term
-from pyaft.data.frames import sparse_block, sparse_columns
+from pyaft.data.frames import positions, sparse_block, sparse_columns
 from pyaft.data.joined import side_by_side
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing
-from pyaft.data.wide import WideTable, block_matrix, block_names
+from pyaft.data.wide import WideTable, block_matrix, block_names, in_a_row
 
 
 class Encoded:
@@ -58,7 +58,10 @@ class WideEncoded:
 
     def __init__(self, coding: Coding, scope: Scope, table: WideTable) -> None:
         plain = pd.Index([term for term in coding.terms if isinstance(term, str)], object)
-        self.aside = plain[plain.isin(block_names(table)) & ~plain.isin(scope.frame.columns)]
+        self.aside = plain[~plain.isin(scope.frame.columns)]
+        if not self.aside.isin(block_names(table)).all():
+            known = in_a_row(scope.frame.columns, block_names(table)).unique()
+            positions(pd.DataFrame(columns=known), self.aside.tolist())
         self.terms, aside = coding.terms, set(self.aside.tolist())
         self.block = block_matrix(table, self.aside) if aside else None
         self.rest = Encoded(replace(coding, terms=[term for term in coding.terms if term not in aside]), scope)

@@ -66,21 +66,32 @@ def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
     if isinstance(labels, pd.MultiIndex) and other.nlevels == 1:  # such as PLINK's FID and IID
         levels, ids = [as_ids(labels.get_level_values(k)) for k in reversed(range(labels.nlevels))], as_ids(other)
         return max(levels, key=lambda level: ids.isin(level).sum())
-    ids = as_ids(labels)
-    if _are_integers(other):  # read_csv has dropped the other's leading zeros
-        return pd.Index([str(int(each)) if each.isdecimal() else each for each in ids], object)
-    return ids
+    return _as_read(as_ids(labels)) if _are_integers(other) else as_ids(labels)
+
+
+def _as_read(ids: pd.Index) -> pd.Index:
+    """Without the leading zeros that read_csv drops from numbers."""
+    return pd.Index([str(int(each)) if each.isdecimal() else each for each in ids], object)
 
 
 def refuse_hidden_ids(frame: pd.DataFrame, ids: pd.Index, name: str) -> None:
     """A table that is to be taken by position must not have the `ids` in a column, in another order."""
-    known = as_ids(ids)
-    for column, dtype in zip(frame.columns.tolist(), frame.dtypes.tolist()):
-        if dtype.kind in "fiub" and not str(column).lower().endswith("id"):
+    if frame.empty:
+        return
+    as_text = as_ids(ids)
+    as_numbers = _as_read(as_text)
+    starts_with_id = as_ids(frame.iloc[:1].astype(object).iloc[0]).isin(as_numbers)
+    for column, dtype, suspect in zip(frame.columns.tolist(), frame.dtypes.tolist(), starts_with_id):
+        numeric = dtype.kind in "fiub"
+        may_be_measured = numeric and not str(column).lower().endswith("id")
+        if may_be_measured and not suspect:
             continue
-        cells = as_ids(frame[column])
-        if not cells.equals(known) and cells.is_unique and 2 * cells.isin(known).sum() > len(cells):
+        cells, known = as_ids(frame[column]), as_numbers if numeric else as_text
+        share = cells.isin(known).mean()
+        # Days of follow-up may well be distinct, and mostly among the ids 1, 2, 3, ...
+        if (share == 1 if may_be_measured else share > 0.5) and cells.is_unique and not cells.equals(known):
             raise ValueError(
                 f"{name} has the samples' ids in its column {column!r}, but not in the same order. To match by them, "
-                f"pass it as a pandas DataFrame with .set_index({column!r})."
+                f"pass it as a pandas DataFrame with .set_index({column!r}). If that column holds something else, give "
+                "the table its real ids as its index."
             )

@@ -106,8 +106,13 @@ def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
     if isinstance(labels, pd.MultiIndex) and None not in labels.names and set(labels.names) == set(other.names):
         return labels.reorder_levels(sorted(labels.names, key=str))
     if labels.inferred_type == "string" and other.inferred_type == "integer" and str(labels[0]).isdecimal():
-        return pd.Index(pd.to_numeric(labels, errors="coerce"))
+        return pd.Index(pd.to_numeric(labels.to_numpy(object), errors="coerce"))
     return labels
+
+
+def _is_text_of(text: pd.Index, numbers: pd.Index) -> bool:
+    """Whether they are ids as a .fam file has them, and as an index that was set from a column of integers."""
+    return text.inferred_type == "string" and numbers.inferred_type == "integer" and numbers.name is not None
 
 
 def _related(labels: pd.Index, other: pd.Index) -> bool:
@@ -127,13 +132,14 @@ def _order(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np.nda
     """The positions that put `labels` in the `wanted` order, or None if the rows are to stay."""
     if labels.equals(wanted):
         return None
+    ids_as_text = _is_text_of(labels, wanted) or _is_text_of(wanted, labels)
     labels, wanted = _comparable(labels, wanted), _comparable(wanted, labels)
     if labels.equals(wanted):
         return None
     strays = [*labels[~labels.isin(wanted)], *wanted[~wanted.isin(labels)]]
     if strays:
         problem = f"share only some of their row labels (one lacks {listing(strays, 3)})"
-    elif identify_rows(labels):
+    elif identify_rows(labels) or (ids_as_text and labels.is_unique):
         return labels.get_indexer(wanted)
     else:
         problem = f"have the same {'integer' if labels.is_unique else 'repeated'} row labels in different orders"

@@ -95,7 +95,8 @@ def _from_formula(formula: str, data: Any, roles: Roles, na_action: str, strata_
     if is_wide(data) and "." in names_in(right):
         raise ValueError("A dot would divide the rows by every column of a wide table. Name the groups' columns.")
     data = data if is_wide(data) else as_frame(data, "data")
-    frame = frame_for(data, "data", [*names_in(response), *names_in(right)])
+    by_name = [given for given in roles.values() if isinstance(given, str)]
+    frame = frame_for(data, "data", [*names_in(response), *names_in(right), *by_name])
     roles = aligned_rows(data, "data", None, roles)[1]
     named = role_columns(roles, frame)
     side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})

@@ -35,7 +35,7 @@ from pyaft.data.messages import listing, suggestion, warn
 from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv
 from pyaft.data.variants import Origins, filled
-from pyaft.data.wide import WideTable, frame_with
+from pyaft.data.wide import WideTable, frame_with, shadowed, without
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,9 +177,19 @@ class Schema:
         if coding is None:
             return self._checked(NewData(by_position(table), table.index, None, by_id=True))
         needed = evaluated_names(coding.terms, *coding.strata, *coding.offsets)
-        table = table if self.origins is None else self.origins.matched(table, needed)
+        table = self._unshadowed(table, coding) if self.origins is None else self.origins.matched(table, needed)
         scope = Scope(frame_with(table, [*needed, *self.role_columns.values()]), coding.memory, training=False)
         return NewData(WideEncoded(coding, scope, table).matrix()[0], table.index, scope, by_id=True)
+
+    def _unshadowed(self, table: WideTable, coding: Coding) -> WideTable:
+        """For a fit on a frame, which cannot say whether a column belongs to an AnnData's obs or to its variables."""
+        used = {*self.names, *evaluated_names(coding.terms)}
+        twice = [name for name in shadowed(table) if name in used]
+        if coding.response is None:  # as X, an AnnData is its variables
+            return without(table, twice)
+        if twice:
+            warn(f"{listing(twice)} is in obs and among the variables. It is taken from obs.")
+        return table
 
     def _checked(self, new: NewData) -> NewData:
         if new.matrix.shape[1] != len(self.names):
