@@ -193,12 +193,24 @@ def test_an_insertion_and_a_deletion_of_one_name(tmp_path, trained, new):
 
 
 @pytest.mark.filterwarnings("ignore:.*(missing or repeated|other strand|swapped)")
-@pytest.mark.parametrize(("alleles", "calls"), [("TC", CALLS["rs0"]), ("0G", CALLS["rs0"]), ("CT", 2 - CALLS["rs0"])])
-def test_a_repeated_name_whose_alleles_are_written_otherwise(tmp_path, alleles, calls):
+@pytest.mark.parametrize(("alleles", "rival"), [("TC", "CG"), ("0G", "CG"), ("CT", "CG"), ("GA", "0G"), ("TC", "0C")])
+def test_a_repeated_name_whose_alleles_are_written_otherwise(tmp_path, alleles, rival):
     fit = pyaft.coxph(opened(tmp_path / "x.bed", CALLS[["rs0"]]), Y)
-    both = CALLS[["rs1"]].assign(rs0=calls)
-    new = pyaft.read_bed(write(tmp_path / "y.bed", both, {"rs1": "CG", "rs0": alleles}, sid=["rs0", "rs0"]))
-    assert_allclose(fit.predict(new), FILLED[["rs0"]] @ fit.coef())
+    both = CALLS[["rs1"]].assign(rs0=2 - CALLS["rs0"] if alleles in ("CT", "GA") else CALLS["rs0"])
+    one_file = pyaft.read_bed(write(tmp_path / "y.bed", both, {"rs1": rival, "rs0": alleles}, sid=["rs0", "rs0"]))
+    two_files = pyaft.cbind(one_file[:, [0]], opened(tmp_path / "z.bed", both[["rs0"]], {"rs0": alleles}))
+    for new in (one_file, two_files):
+        assert_allclose(fit.predict(new), FILLED[["rs0"]] @ fit.coef())
+
+
+@pytest.mark.filterwarnings("ignore:.*(missing or repeated|swapped)")
+def test_exact_repeats_each_keep_their_own_column(tmp_path):
+    calls = CALLS[["rs0", "rs1"]]
+    fit = pyaft.coxph(pyaft.read_bed(write(tmp_path / "x.bed", calls, sid=["v", "v"])), Y)
+    new = pyaft.read_bed(write(tmp_path / "y.bed", calls.assign(rs0=2 - calls["rs0"]), {"rs0": "GA"}, sid=["v", "v"]))
+    assert_allclose(fit.predict(new), FILLED[["rs0", "rs1"]] @ fit.coef().to_numpy(), atol=1e-12)
+    with pytest.raises(ValueError, match="1 variant that the new data cannot supply"):
+        fit.predict(new[:, [1]])
 
 
 def test_the_variants_follow_the_columns(tmp_path):

@@ -1,9 +1,11 @@
 """Recognizes a variant in another cohort, by its name and by its pair of alleles, which is written as "A G"."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
+
+from pyaft.data.arrays import Ints
 
 UNSEEN = ("0", ".")  # PLINK's allele for one that no sample has
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
@@ -48,21 +50,36 @@ def _stem(name: str, pair: str) -> str:
     return stem if suffix and copy_number[:1] in ("", "#") else name
 
 
-def _distance(new: str, trained: str) -> int:
-    """0 for the same alleles, and more if one is unseen, if they are swapped, on the other strand, or others."""
-    relation = relation_of(new, trained)
-    return 0 if new == trained else 5 if relation is None else 1 + relation[0] + 2 * relation[1]
+@lru_cache
+def _distance(new: str, trained: str) -> tuple[bool, ...]:
+    """Least for the same alleles; then swapped, on the other strand, with one that is unseen, and other alleles."""
+    if new == trained:
+        return ()
+    if (relation := relation_of(new, trained)) is None:
+        return (True,)
+    swapped, on_other_strand = relation
+    return False, any(allele in UNSEEN for allele in new.split(" ")), on_other_strand, swapped
 
 
-def places_of(names: pd.Index, alleles: list[str], wanted: pd.Series) -> Iterator[int]:
-    """Each wanted variant's column, or −1. Either cohort may repeat a name, and then the nearest alleles decide."""
-    trained = list(zip(map(_stem, wanted.index.tolist(), wanted.tolist()), wanted.tolist()))
-    by_stem: dict[str, list[int]] = {stem: [] for stem, _ in trained}
+def places_of(names: pd.Index, alleles: list[str], wanted: pd.Series) -> Ints:
+    """Each wanted variant's column, or −1. Either cohort may repeat a name, and then the nearest alleles decide.
+
+    A column serves one variant, so that the insertion AT/A is not taken for the deletion A/AT, swapped.
+    """
+    pairs, namesakes = wanted.tolist(), names.get_indexer(wanted.index).tolist()
+    stems = list(map(_stem, wanted.index.tolist(), pairs))
+    by_stem: dict[str, list[int]] = {stem: [] for stem in stems}
     for column, stem in enumerate(map(_stem, names.tolist(), alleles)):
         if stem in by_stem:
             by_stem[stem].append(column)
-    spoken_for = set(trained)  # an insertion AT/A is not the deletion A/AT of the same name, swapped
-    for (stem, pair), namesake in zip(trained, names.get_indexer(wanted.index).tolist()):
-        columns = by_stem[stem] if namesake < 0 else [namesake, *by_stem[stem]]
-        free = [column for column in columns if alleles[column] == pair or (stem, alleles[column]) not in spoken_for]
-        yield min(free, key=lambda column: _distance(alleles[column], pair), default=-1)
+    offers = sorted(
+        (_distance(alleles[column], pair), column != namesake, variant, column)
+        for variant, (stem, pair, namesake) in enumerate(zip(stems, pairs, namesakes))
+        for column in {namesake, *by_stem[stem]} - {-1}
+    )
+    places, taken = np.full(len(wanted), -1, np.intp), set()
+    for _, _, variant, column in offers:
+        if places[variant] < 0 and column not in taken:
+            places[variant] = column
+            taken.add(column)
+    return places

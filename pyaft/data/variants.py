@@ -52,9 +52,8 @@ class Origins:
         if self.unnamed and _unnamed(table) not in (0, self.unnamed):
             raise ValueError(f"newx has {_unnamed(table)} columns without names, but the model had {self.unnamed}.")
         table = without(table, [name for name in shadowed(table) if name in self.names])
-        wanted, blocks, tally = self.variants, [], _Tally()
-        for block in table.blocks:
-            blocks.append(_matched(block, wanted, tally) if block.variants is not None and len(wanted) else block)
+        wanted, tally = self.variants, _Tally()
+        blocks = _matched(table.blocks, wanted, tally) if len(wanted) else list(table.blocks)
         tally.report()
         present = in_a_row(table.frame.columns, *(block.names for block in blocks))
         lacking = wanted.index[~wanted.index.isin(present)]
@@ -131,18 +130,25 @@ class _Tally:
             )
 
 
-def _matched(block: Block, wanted: pd.Series, tally: _Tally) -> Block:
-    """The block's share of the `wanted` variants, under their training names."""
-    alleles = _alleles(block)
-    columns, names, swapped = [], [], []
-    for name, trained, column in zip(wanted.index.tolist(), wanted.tolist(), places_of(block.names, alleles, wanted)):
-        if column >= 0 and (verdict := tally.judge(name, alleles[column], trained)) is not None:
-            columns.append(column)
-            names.append(name)
-            swapped.append(verdict)
-    assert isinstance(block.matrix, BedMatrix)
-    matrix = block.matrix.take_columns(np.array(columns, np.intp)).other_allele(np.array(swapped, bool))
-    return replace(block, matrix=matrix, names=pd.Index(names, object), variants=None)
+def _matched(blocks: list[Block], wanted: pd.Series, tally: _Tally) -> list[Block]:
+    """The blocks, with those of genotypes cut to the `wanted` variants, under their training names."""
+    files = [block for block in blocks if block.variants is not None]
+    alleles = [pair for block in files for pair in _alleles(block)]
+    places = places_of(in_a_row(*(block.names for block in files)), alleles, wanted)
+    swapped = np.zeros(len(wanted), bool)
+    for variant, (name, trained, place) in enumerate(zip(wanted.index.tolist(), wanted.tolist(), places.tolist())):
+        verdict = None if place < 0 else tally.judge(name, alleles[place], trained)
+        if verdict is None:
+            places[variant] = -1
+        swapped[variant] = bool(verdict)
+    matched, first = [block for block in blocks if block.variants is None], 0
+    for block in files:
+        assert isinstance(block.matrix, BedMatrix)
+        own = (first <= places) & (places < first + len(block.names))
+        matrix = block.matrix.take_columns(places[own] - first).other_allele(swapped[own])
+        matched.append(replace(block, matrix=matrix, names=in_a_row(wanted.index[own]), variants=None))
+        first += len(block.names)
+    return matched
 
 
 def filled(matrix: Matrix, marked: Mask) -> Matrix:
