@@ -18,7 +18,7 @@ from pyaft.data import sliced
 from pyaft.data.matrix import Pace
 from pyaft.data.storage import as_matrix
 from pyaft.estimators import CoxPH
-from tests.plink_files import CALLS, CLINIC, FILLED, IDS, NAMES, OUTCOME, SAMPLES, Y, opened
+from tests.plink_files import CALLS, CLINIC, FILLED, IDS, NAMES, OUTCOME, SAMPLES, Y, opened, write
 from tests.support import four_models, short_grid
 
 DOT = "Surv(time, status) ~ ."
@@ -229,10 +229,48 @@ def test_scores_match_the_response_by_id(tmp_path, zeros):
 def test_cbind_notices_numeric_ids_in_any_column(tmp_path, zeros, column, dtype):
     numbers = pd.Index(1 + np.arange(SAMPLES))
     x = opened(tmp_path / "x.bed", CALLS.set_axis(zeros + numbers.astype(str)))
-    clinic = CLINIC.reset_index(drop=True).assign(days=SHUFFLE + 9, **{column: numbers.astype(dtype)})
+    clinic = CLINIC.reset_index(drop=True).assign(days=SHUFFLE + 40, **{column: numbers.astype(dtype)})
     assert_array_equal(cbind(clinic, x).to_frame()["age"], CLINIC["age"])  # most of the days are ids, by chance
-    with pytest.raises(ValueError, match=rf"set_index\('{column}'\)"):
-        cbind(clinic.iloc[SHUFFLE].reset_index(drop=True), x)
+    shuffled = clinic.iloc[SHUFFLE].reset_index(drop=True)
+    for first_two in (shuffled[column][:2], [9999, 9998], [7, 7], [np.nan, np.nan]):
+        with pytest.raises(ValueError, match=rf"set_index\('{column}'\)"):
+            cbind(shuffled.assign(**{column: np.r_[first_two, shuffled[column][2:]]}), x)
+    assert_array_equal(cbind(clinic.assign(IID=numbers, rank=SHUFFLE + 1), x).to_frame()["age"], CLINIC["age"])
+
+
+@pytest.mark.filterwarnings("ignore:.*in several families")
+@pytest.mark.parametrize("key", [["FID", "IID"], ["IID", "FID"]])
+@pytest.mark.parametrize("in_pairs", [False, True])
+def test_families_and_ids_as_two_columns(tmp_path, key, in_pairs):
+    count = np.arange(SAMPLES)
+    fid, iid = (count // 2 + 1, count % 2 + 1) if in_pairs else (SHUFFLE + 1, count + 1)
+    x = pyaft.read_bed(write(tmp_path / "x.bed", CALLS.set_axis(iid.astype(str)), fid=fid.astype(str)))
+    rows = WHOLE.iloc[:, :4].assign(FID=fid, IID=iid)[::-1]
+    with pytest.raises(ValueError, match=r"set_index\(\['FID', 'IID'\]\)"):
+        cbind(x, rows.reset_index(drop=True))
+    rows = rows.set_index(key)
+    assert_array_equal(cbind(x, rows).to_frame()["age"], CLINIC["age"])
+    risk = pd.Series(CLINIC["age"].to_numpy(), x.index)
+    assert pyaft.Cindex(risk, Surv(rows["time"], rows["status"])) == pyaft.Cindex(CLINIC["age"], Y)
+
+
+@pytest.mark.parametrize("dtype", [float, "category"])
+def test_predictions_match_ids_of_other_types(dtype):
+    numbers = pd.Index(1001 + np.arange(SAMPLES))
+    risk, rows = CLINIC["age"].set_axis(numbers.astype(str)), OUTCOME.set_axis(numbers.astype(dtype))[::-1]
+    assert pyaft.Cindex(risk, Surv(rows["time"], rows["status"])) == pyaft.Cindex(CLINIC["age"], Y)
+
+
+def test_resamples_and_refits_take_vectors_with_more_samples(genotypes):
+    x, weights = genotypes[:150, :4], CLINIC["age"][::-1]
+    found, expected = (
+        pyaft.validate(x, y, model={"model": pyaft.coxph, "weights": each}, folds=FOLDS[:150]).scores
+        for y, each in ((Y, weights), (Y[:150], CLINIC["age"][:150]))
+    )
+    assert_allclose(found, expected)
+    fit = pyaft.glmnet(x, Y[SHUFFLE], nlambda=5)
+    reopened = pickle.loads(pickle.dumps(fit))
+    assert_allclose(reopened.coef(0.03, exact=True, x=x, y=Y[SHUFFLE]), fit.coef(0.03, exact=True))
 
 
 def test_a_variant_gives_the_strata_of_a_log_rank_test(genotypes):

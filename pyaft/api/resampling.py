@@ -185,6 +185,8 @@ class Source:
         return source.with_roles(own), Model(model.function, options)
 
     def has_one_for_each_row(self, values: Any) -> bool:
+        if isinstance(values, pd.Series) and is_wide(self.predictors):  # it is matched by id, and may have more
+            return True
         return values is None or isinstance(values, str) or np.shape(values)[:1] == (self.size,)
 
     def study(self) -> Study:

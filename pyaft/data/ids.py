@@ -5,6 +5,10 @@ import pandas as pd
 
 from pyaft.data.messages import listing, plural, warn
 
+# A column holds the ids if it has more than this share of them. Days of follow-up may well be half of 1, 2, 3, ...
+ID_SHARE, MEASUREMENT_SHARE = 0.5, 0.9
+PROBED_ROWS = 3  # a numeric column is read whole only if one of its first cells is an id
+
 
 def as_ids(labels: pd.Index | pd.Series) -> pd.Index:
     """As text, in which the number 1001.0 is "1001"."""
@@ -14,16 +18,16 @@ def as_ids(labels: pd.Index | pd.Series) -> pd.Index:
 
 def says_nothing(labels: pd.Index) -> bool:
     """Whether these are the 0, 1, 2, ... that pandas gives to rows without labels."""
-    return _may_be_row_numbers(labels) and labels.equals(pd.RangeIndex(len(labels)))
+    return may_be_row_numbers(labels) and labels.equals(pd.RangeIndex(len(labels)))
 
 
-def _are_integers(labels: pd.Index) -> bool:
-    return labels.inferred_type == "integer"
+def is_text(labels: pd.Index) -> bool:
+    return labels.inferred_type == "string"
 
 
-def _may_be_row_numbers(labels: pd.Index) -> bool:
+def may_be_row_numbers(labels: pd.Index) -> bool:
     """As a sort or a filter leaves them. An index that was set from a column has that column's name."""
-    return labels.name is None and _are_integers(labels)
+    return labels.name is None and labels.inferred_type == "integer"
 
 
 def rows_by_id(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np.ndarray | None:
@@ -33,11 +37,11 @@ def rows_by_id(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np
     """
     if labels.equals(wanted) or says_nothing(labels) or says_nothing(wanted):
         return None
-    have, need = _comparable(labels, wanted), _comparable(wanted, labels)
+    have, need = ids_beside(labels, wanted), ids_beside(wanted, labels)
     if have.equals(need):
         return None
     found = need.isin(have)
-    doubtful = [index for index in (labels, wanted) if _may_be_row_numbers(index)]
+    doubtful = [index for index in (labels, wanted) if may_be_row_numbers(index)]
     if doubtful and not found.all() and len(labels) == len(wanted):
         if found.any():
             warn(
@@ -62,36 +66,54 @@ def rows_by_id(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np
     return first[have[first].get_indexer(need)]
 
 
-def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
-    if isinstance(labels, pd.MultiIndex) and other.nlevels == 1:  # such as PLINK's FID and IID
-        levels, ids = [as_ids(labels.get_level_values(k)) for k in reversed(range(labels.nlevels))], as_ids(other)
-        return max(levels, key=lambda level: ids.isin(level).sum())
-    return _as_read(as_ids(labels)) if _are_integers(other) else as_ids(labels)
+def ids_beside(labels: pd.Index, other: pd.Index) -> pd.Index:
+    """`labels` as text that compares with the same of `other`. A MultiIndex gives the level that matches best."""
+    if isinstance(labels, pd.MultiIndex) and other.nlevels == 1:
+        ids = _as_read(other)
+        return max(map(_as_read, _readings(labels)), key=lambda reading: ids.isin(reading).sum())
+    return as_ids(labels) if is_text(labels) and is_text(other) else _as_read(labels)
 
 
-def _as_read(ids: pd.Index) -> pd.Index:
-    """Without the leading zeros that read_csv drops from numbers."""
-    return pd.Index([str(int(each)) if each.isdecimal() else each for each in ids], object)
+def _as_read(labels: pd.Index) -> pd.Index:
+    """As text, without the leading zeros that read_csv drops from numbers."""
+    return pd.Index([str(int(each)) if each.isdecimal() else each for each in as_ids(labels)], object)
+
+
+def _readings(labels: pd.MultiIndex) -> list[pd.Index]:
+    """Its levels, the likeliest id first, and then PLINK's FID_IID."""
+    levels = [labels.get_level_values(k) for k in reversed(range(labels.nlevels))]
+    levels.sort(key=lambda level: str(level.name).lower() != "iid")
+    return [*levels, as_ids(levels[-1]) + "_" + as_ids(levels[0])]
 
 
 def refuse_hidden_ids(frame: pd.DataFrame, ids: pd.Index, name: str) -> None:
     """A table that is to be taken by position must not have the `ids` in a column, in another order."""
     if frame.empty:
         return
-    as_text = as_ids(ids)
-    as_numbers = _as_read(as_text)
-    starts_with_id = as_ids(frame.iloc[:1].astype(object).iloc[0]).isin(as_numbers)
-    for column, dtype, suspect in zip(frame.columns.tolist(), frame.dtypes.tolist(), starts_with_id):
-        numeric = dtype.kind in "fiub"
-        may_be_measured = numeric and not str(column).lower().endswith("id")
-        if may_be_measured and not suspect:
-            continue
-        cells, known = as_ids(frame[column]), as_numbers if numeric else as_text
-        share = cells.isin(known).mean()
-        # Days of follow-up may well be distinct, and mostly among the ids 1, 2, 3, ...
-        if (share == 1 if may_be_measured else share > 0.5) and cells.is_unique and not cells.equals(known):
+    known, names = _as_read(ids), frame.columns.tolist()
+    declared = [
+        column
+        for column, dtype in zip(names, frame.dtypes)
+        if dtype.kind not in "fiub" or column.lower().endswith("id")
+    ]
+    family = [column for column in declared if column.lower() in ("fid", "iid")]
+    keys: list[str | list[str]] = [family, *declared] if len(family) == 2 else [*declared]
+    found = [(key, _key_cells(frame, key, ids), ID_SHARE) for key in keys]
+    if not any(cells.equals(known) for _, cells, _ in found):  # or else a rank could pass for the ids 1, 2, 3, ...
+        first_rows = frame.iloc[:PROBED_ROWS].to_numpy(object)
+        suspects = frame.columns[np.any([_as_read(row).isin(known) for row in first_rows], axis=0)]
+        found += [
+            (key, _as_read(frame[key]), MEASUREMENT_SHARE) for key in suspects if 2 * frame[key].nunique() > len(frame)
+        ]
+    for key, cells, share in found:
+        are_ids = cells.isin(known)
+        in_order = len(cells) == len(known) and cells[are_ids].equals(known[are_ids])
+        if cells[are_ids].nunique() > share * len(cells) and not in_order:
             raise ValueError(
-                f"{name} has the samples' ids in its column {column!r}, but not in the same order. To match by them, "
-                f"pass it as a pandas DataFrame with .set_index({column!r}). If that column holds something else, give "
-                "the table its real ids as its index."
+                f"{name} has the samples' ids in {key!r}, but not in the same order. To match by them, pass it as a "
+                f"pandas DataFrame with .set_index({key!r}). If those are not the ids, give it the ids as its index."
             )
+
+
+def _key_cells(frame: pd.DataFrame, key: str | list[str], ids: pd.Index) -> pd.Index:
+    return _as_read(frame[key]) if isinstance(key, str) else ids_beside(pd.MultiIndex.from_frame(frame[key]), ids)

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from pyaft.data.ids import rows_by_id, says_nothing
+from pyaft.data.ids import ids_beside, is_text, may_be_row_numbers, rows_by_id, says_nothing
 from pyaft.data.messages import listing, warn
 
 NUMBER_KINDS = ("integer", "floating", "mixed-integer-float")
@@ -100,19 +100,16 @@ def _has_ids(values: object) -> bool:
 
 def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
     """`labels` in the form of `other`: the subject 1001 may be text, or one level of a MultiIndex."""
+    if is_text(labels) != is_text(other) and not may_be_row_numbers(labels) and not may_be_row_numbers(other):
+        return ids_beside(labels, other)
     if isinstance(labels, pd.MultiIndex) and other.nlevels == 1 and not are_numbers(other):
         levels = (labels.get_level_values(k) for k in range(labels.nlevels))
         return next((level for level in levels if level.isin(other).any()), labels)
     if isinstance(labels, pd.MultiIndex) and None not in labels.names and set(labels.names) == set(other.names):
         return labels.reorder_levels(sorted(labels.names, key=str))
-    if labels.inferred_type == "string" and other.inferred_type == "integer" and str(labels[0]).isdecimal():
+    if is_text(labels) and other.inferred_type == "integer" and str(labels[0]).isdecimal():
         return pd.Index(pd.to_numeric(labels.to_numpy(object), errors="coerce"))
     return labels
-
-
-def _is_text_of(text: pd.Index, numbers: pd.Index) -> bool:
-    """Whether they are ids as a .fam file has them, and as an index that was set from a column of integers."""
-    return text.inferred_type == "string" and numbers.inferred_type == "integer" and numbers.name is not None
 
 
 def _related(labels: pd.Index, other: pd.Index) -> bool:
@@ -132,14 +129,13 @@ def _order(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np.nda
     """The positions that put `labels` in the `wanted` order, or None if the rows are to stay."""
     if labels.equals(wanted):
         return None
-    ids_as_text = _is_text_of(labels, wanted) or _is_text_of(wanted, labels)
     labels, wanted = _comparable(labels, wanted), _comparable(wanted, labels)
     if labels.equals(wanted):
         return None
     strays = [*labels[~labels.isin(wanted)], *wanted[~wanted.isin(labels)]]
     if strays:
         problem = f"share only some of their row labels (one lacks {listing(strays, 3)})"
-    elif identify_rows(labels) or (ids_as_text and labels.is_unique):
+    elif identify_rows(labels):
         return labels.get_indexer(wanted)
     else:
         problem = f"have the same {'integer' if labels.is_unique else 'repeated'} row labels in different orders"

@@ -7,12 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.aliases import Predictors, Response, Table, Vector
-from pyaft.data.annotated import is_table
+from pyaft.data.annotated import is_table, is_wide
 from pyaft.data.arrays import Floats, Ints, as_floats, flag
 from pyaft.data.keywords import RefusedArgument
+from pyaft.data.labels import align
 from pyaft.data.matrix import SERIAL, Matrix
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
+from pyaft.data.surv import as_surv
 from pyaft.models.base import Model
 
 ROUNDING = 1e-9  # of a sum's terms: another order of summing differs by less
@@ -53,6 +55,8 @@ def confirm_response(
     y: Response | None, table: Predictors | None, schema: Schema, outcome: Outcome, dropped: Ints
 ) -> None:
     """`y`, and the response that a formula finds in the `table`, if there are any."""
+    if y is not None and is_wide(table):
+        y = align({"x": table, "y": as_surv(y)})["y"]
     if y is not None and not outcome.is_response(y, dropped):
         raise ValueError("y is not the response that the model was fitted on, in the same order.")
     if schema.coding is None or schema.coding.response is None or not is_table(table):
