@@ -134,3 +134,12 @@ def test_estimators(estimator):
 def test_risks_that_differ_by_rounding_are_tied_and_no_others():
     risk = np.array([0.1 + 0.2, 0.3, 1e-17, 0, 0.3 + 1e-9, 1e30, np.inf, -np.inf])
     assert dense_ranks(risk).tolist() == [2, 2, 1, 1, 3, 4, 5, 0]
+
+
+def test_predictions_are_matched_to_the_times_by_their_labels():
+    frame = pyaft.datasets.load("veteran")
+    survival = pyaft.coxph("Surv(time, status) ~ karno", frame).predict(frame, type="survival", times=[30, 200])
+    y = pyaft.Surv(frame["time"], frame["status"])
+    assert_allclose(metrics.brier_score(survival, y, [200, 30]), metrics.brier_score(survival, y, [30, 200])[::-1])
+    with pytest.warns(pyaft.DataWarning, match="are for the times 30.*but were scored at 60"):
+        metrics.brier_score(survival, y, [60, 200])

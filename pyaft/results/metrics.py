@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pyaft.data.aliases import Numbers, Response, Scores, Vector
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, number
 from pyaft.data.labels import align
-from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.messages import listing, refuse_rows, warn
 from pyaft.data.surv import Surv, as_surv, coded_like, refuse_competing, with_ties
 from pyaft.data.ties import tie
 from pyaft.models.aalen_johansen import incidence_at
@@ -169,11 +170,24 @@ def _vector(values: Any, y: Surv, name: str) -> Floats:
 
 
 def _matrix(values: Any, y: Surv, times: Floats, name: str) -> Floats:
-    values = as_table(values)
+    values = as_table(_at_times(values, times, name))
     values = values[:, None] if values.ndim == 1 else values
     if values.shape != (len(y), len(times)):
         raise ValueError(f"{name} must be rows × times, {len(y)} × {len(times)}; got shape {values.shape}.")
     refuse_rows(np.isnan(values).any(axis=1), f"{name} is missing (NaN)", "Drop those rows first.")
+    return values
+
+
+def _at_times(values: Any, times: Floats, name: str) -> Any:
+    """A table whose columns are labelled by time, as predictions are, in the order of `times`."""
+    if not isinstance(values, pd.DataFrame) or values.columns.dtype.kind != "f" or values.shape[1] != len(times):
+        return values
+    same = np.isclose(times[:, None], values.columns.to_numpy(float), rtol=1e-6, atol=0)
+    if same.diagonal().all():
+        return values
+    if same.any(axis=1).all():
+        return values.iloc[:, same.argmax(axis=1)]
+    warn(f"The columns of {name} are for the times {listing(values.columns)}, but were scored at {listing(times)}.")
     return values
 
 
