@@ -231,3 +231,15 @@ if __name__ == "__main__":
         file.write(
             lzma.compress(pickle.dumps((made, {name: behaviour(fit) for name, fit in made.items()}), protocol=4))
         )
+
+
+@pytest.mark.filterwarnings("ignore:Dropped 1 row")
+def test_the_training_table_may_have_a_level_in_a_dropped_row():
+    frame, formula = pyaft.datasets.load("veteran").astype({"celltype": str}), "Surv(time, status) ~ age + celltype"
+    frame.loc[0, ["celltype", "age"]] = ["other", np.nan]
+    cox, path, additive = fits = [fit(formula, data=frame) for fit in (pyaft.coxph, pyaft.glmnet, pyaft.ahaz)]
+    saved_cox, saved_path, saved_additive = pickle.loads(pickle.dumps(fits))
+    assert_allclose(saved_cox.residuals("dfbeta", data=frame), cox.residuals("dfbeta"))
+    assert_allclose(saved_path.coef(0.03, exact=True, data=frame), path.coef(0.03, exact=True))
+    assert_allclose(saved_additive.predict(frame, "residuals").dropna(), additive.residuals(), atol=1e-9)
+    assert saved_cox.plot_nomogram(100, data=frame).texts

@@ -221,9 +221,9 @@ class AhazFit(Estimate, Nomograms, Saved):
         return link if new.index is None else pd.Series(link, new.index, name=type)
 
     def _training(self, given: Predictors | None) -> Matrix:
-        matrix = self.matrix if given is None else self.schema.read(given).matrix
         confirm_response(None, given, self.schema, self.outcome, self.dropped_rows)
-        matrix, coef = confirmed(matrix, self.outcome, self.dropped_rows, self.center), self.coef().to_numpy()
+        matrix = confirmed(given, self.matrix, self.schema, self.outcome, self.dropped_rows, self.center)
+        coef = self.coef().to_numpy()
         confirm_predictor(matrix, coef, self.center, self._fitted() - coef @ self.center, np.arange(self.nobs))
         return matrix
 
@@ -268,7 +268,9 @@ class AhazFit(Estimate, Nomograms, Saved):
         self._require_joint("Nomograms")
         coef, model = self.coef().to_numpy(), Additive(self.outcome)
         baselines = model.baselines(self._fitted()[model.order])
-        return LinearModel(self.schema, self.outcome, coef, np.zeros(self.nvars), 1, baselines, self.matrix)
+        return LinearModel(
+            self.schema, self.outcome, coef, np.zeros(self.nvars), 1, baselines, self.matrix, self.dropped_rows
+        )
 
     @keywords(aliases=LABEL_ALIASES)
     def plot(

@@ -173,9 +173,9 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
         """The centred training columns in the model's order, once they are known not to have changed."""
         if given is None and self.matrix is None:
             raise ValueError("A saved fit holds no X. Pass the training DataFrame or matrix again, as data=.")
-        matrix, center = self.matrix if given is None else self.schema.read(given).matrix, self.solution.center
+        center = self.solution.center
         confirm_response(None, given, self.schema, self.outcome, self.dropped_rows)
-        matrix = confirmed(matrix, self.outcome, self.dropped_rows, center)
+        matrix = confirmed(given, self.matrix, self.schema, self.outcome, self.dropped_rows, center)
         confirm_predictor(matrix, self._used_coef(), center, self.solution.eta, np.arange(self.nobs))
         return read_columns(matrix, model.order, center)
 
@@ -258,4 +258,6 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
 
     def _linear_model(self) -> LinearModel:
         center, baselines = self.solution.center, self.survfit().baselines
-        return LinearModel(self.schema, self.outcome, self._used_coef(), center, 1, baselines, self.matrix)
+        return LinearModel(
+            self.schema, self.outcome, self._used_coef(), center, 1, baselines, self.matrix, self.dropped_rows
+        )

@@ -203,8 +203,7 @@ class PathFit(PlottedPath, Saved):
         """The training X: the one in memory, or else the one given, once it has been checked against the fit."""
         path, outcome = self.path, self.outcome
         confirm_response(y, given, self.schema, outcome, self.dropped_rows)
-        matrix = self.matrix if given is None else self.schema.read(given).matrix
-        matrix = confirmed(matrix, outcome, self.dropped_rows, path.center)
+        matrix = confirmed(given, self.matrix, self.schema, outcome, self.dropped_rows, path.center)
         last = np.eye(len(path.lambdas))[-1]
         predictor = path.training_predictor(last, self.nobs)[path.rows]
         confirm_predictor(matrix, path.coef @ last, path.center, predictor, path.rows)

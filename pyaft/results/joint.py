@@ -137,4 +137,6 @@ class JointEstimate(UnpenalizedModel, Estimate):
 
     def _linear_model(self) -> LinearModel:
         coef, center, sign = self._used_coef(), self.solution.center, self.model.risk_sign
-        return LinearModel(self.schema, self.outcome, coef, center, sign, self.survfit().baselines, None)
+        return LinearModel(
+            self.schema, self.outcome, coef, center, sign, self.survfit().baselines, None, self.dropped_rows
+        )

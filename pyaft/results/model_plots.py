@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal
 
 from pyaft.data.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
-from pyaft.data.arrays import count
+from pyaft.data.arrays import Ints, count
 from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.reading import read_new_response
@@ -34,6 +34,7 @@ class ModelPlots(ABC):
     """
 
     matrix: Matrix | None
+    dropped_rows: Ints
 
     @abstractmethod
     def choose(self, s: Lambda | None, gamma: Gamma | None = None) -> Chosen: ...
@@ -96,7 +97,8 @@ class ModelPlots(ABC):
 
     def _linear_model(self, chosen: Chosen) -> LinearModel:
         coef, sign, curves = chosen.coef.toarray()[:, 0], chosen.model.risk_sign, chosen.typical_curves()[0]
-        return LinearModel(chosen.schema, chosen.outcome, coef, chosen.path.center, sign, curves.baselines, self.matrix)
+        center, training = chosen.path.center, (self.matrix, self.dropped_rows)
+        return LinearModel(chosen.schema, chosen.outcome, coef, center, sign, curves.baselines, *training)
 
     @keywords(aliases=ALIASES | PLOT_ALIASES)
     def plot_risk_groups(

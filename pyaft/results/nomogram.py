@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pyaft.data.aliases import Numbers, Predictors
 from pyaft.data.annotated import frame_for, is_table
-from pyaft.data.arrays import Floats
+from pyaft.data.arrays import Floats, Ints
 from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import label
 from pyaft.data.keywords import keywords
@@ -24,6 +24,7 @@ from pyaft.results import plots
 from pyaft.results.contributions import Contributions, Part, Ruler, ruler_of
 from pyaft.results.curves import as_times
 from pyaft.results.plots.scales import Scale, draw_scales, round_values
+from pyaft.results.training_data import without_dropped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +48,7 @@ class LinearModel:
     risk_sign: int
     baselines: dict[int, Baseline]
     matrix: Matrix | None
+    dropped_rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class Nomogram:
     def of(cls, model: LinearModel, data: Predictors | None) -> Self:
         matrix, table = model.matrix, None
         if data is not None:
+            data = without_dropped(data, model.outcome, model.dropped_rows)
             matrix = model.schema.read(data).matrix.imputed(model.center)
             if is_table(data) or isinstance(data, dict):
                 coding = model.schema.coding

@@ -62,8 +62,6 @@ class Predictor(ModelPlots, Printed, ABC):
         For `exact` on a saved formula fit: the training table.
     """
 
-    dropped_rows: Ints
-
     @property
     def own_types(self) -> tuple[str, ...]:
         """The types of prediction that only this model has."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from pyaft.data.aliases import Predictors, Response, Table, Vector
-from pyaft.data.annotated import is_table, is_wide
+from pyaft.data.annotated import is_table, is_wide, widened
 from pyaft.data.arrays import Floats, Ints, as_floats, flag
+from pyaft.data.frames import as_frame
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.labels import align
 from pyaft.data.matrix import SERIAL, Matrix
@@ -37,8 +38,20 @@ class Refit:
         return self if flag(exact, "exact") else None
 
 
-def confirmed(matrix: Matrix | None, outcome: Outcome, dropped: Ints, center: Floats) -> Matrix:
-    """`matrix` on the training rows, if its column means are the training ones."""
+def without_dropped(given: Predictors, outcome: Outcome, dropped: Ints) -> Predictors:
+    """The training table without the rows that were dropped, which may have levels that the fit has not seen."""
+    table = widened(given, "data")
+    if not len(dropped) or not is_table(table):
+        return given
+    table = table if is_wide(table) else as_frame(table, "data")
+    return table.take(np.delete(np.arange(len(table)), dropped)) if len(table) == len(outcome) + len(dropped) else given
+
+
+def confirmed(
+    given: Predictors | None, own: Matrix | None, schema: Schema, outcome: Outcome, dropped: Ints, center: Floats
+) -> Matrix:
+    """The `given` X, or else the fit's `own`, on the training rows, if its column means are the training ones."""
+    matrix = own if given is None else schema.read(without_dropped(given, outcome, dropped)).matrix
     if matrix is None:
         raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
     matrix = matrix.imputed(center)
