@@ -6,6 +6,7 @@ from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
@@ -75,14 +76,15 @@ def compare(
         That dict may have a ``"formula"``, and needs a ``"model"`` unless its label is a model's name or it is Cox's
         formula. A formula may start at its ``~``. All models use the rows that are complete for every formula.
     splits : int or list
-        The number of random splits, balanced on events, or pairs of training and test positions.
+        The number of random splits, balanced on events, or pairs of training and test positions, without repeats.
     test_size : float
         The share of rows in a random test set.
     times : array-like, optional
         For the AUC and the Brier score: by default, 15 quantiles from 10% to 80% of the event times. Each split uses
         those that its follow-up covers. Start-stop data get neither score.
     id : array-like or str, optional
-        Each row's subject, whose rows stay on one side of a split, and in one fold.
+        Each row's subject, whose rows stay on one side of a split, and in one fold. Without it, any model's
+        own `id` or clusters serve for all.
     weights : array-like or str, optional
         Sampling weights, for both fitting and scoring.
     n_jobs
@@ -102,7 +104,7 @@ def compare(
     study = _outcomes(source, chosen or {})
     chosen = chosen or _models(_default_models(study.outcome.surv))
     refitters = {name: Refitter.of(source, model) for name, model in chosen.items()}
-    study = _on_shared_rows(study, refitters)
+    study = _with_shared_subjects(_on_shared_rows(study, refitters), refitters.values())
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
     times = default_times(follow_up) if times is None else np.unique(as_times(times))
@@ -127,7 +129,8 @@ def _outcomes(source: Source, models: dict[str, Model]) -> Study:
     if not formulas or len(formulas) < len(models) or not isinstance(source.x, str):
         return source.study()
     response, right = parse_formula(source.x)
-    if expand(right, source.data.columns.tolist(), set(names_in(response))).strata:
+    side = expand(right, source.data.columns.tolist(), set(names_in(response)))
+    if side.strata or side.clusters:
         return source.study()
     study = replace(source, x=f"{source.x.partition('~')[0]}~{formulas[0].partition('~')[2]}").study()
     return replace(study, outcome=replace(study.outcome, surv=study.outcome.surv.replace(strata=None)))
@@ -173,6 +176,19 @@ def _on_shared_rows(study: Study, refitters: dict[str, Refitter]) -> Study:
     return study
 
 
+def _with_shared_subjects(study: Study, refitters: Iterable[Refitter]) -> Study:
+    """The models share their splits, so rows that one of them puts together, by id or cluster, stay so for all."""
+    if "id" in study.labels:
+        return study
+    studies = map(clusters_as_subjects, [study, *(refitter.study for refitter in refitters)])
+    found = [each.labels["id"].take(np.searchsorted(each.kept, study.kept)) for each in studies if "id" in each.labels]
+    if not found:
+        return study
+    if any(not np.array_equal(pd.factorize(each.codes)[0], pd.factorize(found[0].codes)[0]) for each in found):
+        raise ValueError("The models have different subjects or clusters, but share their splits. Pass id= to compare.")
+    return replace(study, labels=study.labels | {"id": found[0].compact()})
+
+
 def _with_ids(refitter: Refitter, study: Study) -> Refitter:
     """The rows that are not shared keep the first subject, as no split has them."""
     own, subjects = refitter.study, study.labels.get("id")
@@ -197,14 +213,13 @@ def _splits(
     test_size: float,
     rng: np.random.Generator,
 ) -> tuple[Study, list[Split]]:
-    """With the study, which gains an `id` if it has clusters, or if random splits have repeats to keep together."""
+    """With the study, which gains an `id` if random splits have repeats to keep together."""
     if not isinstance(splits, Iterable):
         study = with_subjects(study, "They were kept on one side.")
         share = number(test_size, "test_size", 0, 1, "()")
         return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
     if test_size != TEST_SIZE:
         warn("The splits were given, so test_size is not used.")
-    study = clusters_as_subjects(study)
     repeats = None if "id" in study.labels else find_repeats(study)
     pairs = [given_split(study, *pair) for pair in splits]
     if repeats is not None and any(map(repeats.split_by, pairs)):

@@ -21,7 +21,7 @@ from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import Factor
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import names_in
+from pyaft.data.formula.syntax import names_in, parse_formula, written
 from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import RefusedArgument, parameters
 from pyaft.data.messages import suggestion, warn
@@ -40,7 +40,7 @@ ModelName: TypeAlias = Literal["gehan", "cox", "additive", "wls"]
 ModelChoice: TypeAlias = ModelName | Formula | Mapping[str, Any] | Tuner
 
 TUNERS: dict[str, Tuner] = {"gehan": penAFT_cv, "cox": cv_glmnet, "additive": tune_ahazpen, "wls": penWLS_cv}
-ROLES = ("weights", "offset", "strata", "id")
+ROLES = ("weights", "offset", "strata", "id", "cluster")
 OWN_ARGUMENTS = ("random_state", "n_jobs", "progress")
 
 
@@ -94,6 +94,8 @@ class Model:
             )
         options |= self.options
         options |= {name: value for name, value in offered.items() if value is not None and self.takes(name)}
+        if not self.takes("id"):
+            source = source.without_id_term()
         if isinstance(source.x, str):
             return (source.x,), options | {"data": source.data}
         response_first = next(iter(inspect.signature(self.function).parameters)) == "surv"
@@ -154,6 +156,18 @@ class Source:
         table = self.predictors
         table = without(table, [column]) if isinstance(table, WideTable) else table.drop(columns=column)
         return replace(self, data=table) if isinstance(self.x, str) else replace(self, x=table)
+
+    def without_id_term(self) -> Self:
+        """For a model that is not told of the id's column, and would take it for a predictor."""
+        column = self.roles.get("id")
+        if not isinstance(column, str):
+            return self
+        if not isinstance(self.x, str):
+            return self.without(column)
+        named = {name for side in parse_formula(self.x) for name in names_in(side)}
+        if "." not in named or column in named:
+            return self
+        return replace(self, x=f"{self.x} - {written(('name', column))}")
 
     @property
     def size(self) -> int:

@@ -76,7 +76,8 @@ def validate(
     times : array-like, optional
         For the AUC and the Brier score: by default, 15 quantiles from 10% to 80% of the event times.
     id : array-like or str, optional
-        Each row's subject, whose rows stay in one fold and count as one in the intervals.
+        Each row's subject, whose rows stay in one fold and count as one in the intervals. By default, the model's
+        clusters; for a finished fit, its column of clusters or subjects, if `data` has it.
     s : float or str, optional
         The λ that is scored: by default ``"lambda.min"``.
     y : Surv, optional
@@ -124,7 +125,8 @@ def validate(
     if times is not None:
         times = checked_times(times, follow_up, "AUC or Brier score")
     everyone, tests = np.arange(len(follow_up)), [test for repetition in repetitions for test in repetition]
-    probes, seeds = np.sort(rng.permutation(everyone)[:PROBES]), rng.integers(2**31, size=len(tests)).tolist()
+    probes = np.sort(rng.permutation(everyone[study.outcome.weights > 0])[:PROBES])
+    seeds = rng.integers(2**31, size=len(tests)).tolist()
     fits = [partial(refitter, np.delete(everyone, test), test, probes, seed) for test, seed in zip(tests, seeds)]
     attempts = run_resamples(fits, effort, study.matrix.entries, threads=refitter.job is not None)
     failures = report_failures(attempts, "fold", "so their rows were not scored")

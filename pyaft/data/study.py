@@ -32,6 +32,7 @@ from pyaft.data.wide import WideTable
 from pyaft.data.wide_terms import beside, every_column, expand_wide
 
 LABELS = ("foldid", "id", "cluster")  # the roles that put rows in groups
+REMEMBERED = ("offset", "strata", "id", "cluster")  # the roles whose columns are looked for in new data
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,7 +246,7 @@ class Reader:
             weighted = " with a positive weight" if outcome.surv.status.any() else ": every row is censored"
             raise ValueError(f"There are no events{weighted}. Check the event codes (1 or True marks an event).")
         schema.has_offset = "offset" in self.roles
-        schema.role_columns = {role: self.named[role] for role in ("offset", "strata") if role in self.named}
+        schema.role_columns = {role: self.named[role] for role in REMEMBERED if role in self.named}
         labels = {role: as_factor(self.roles[role]).take(kept).compact() for role in LABELS if role in self.roles}
         return Study(matrix.trained(outcome.weights), outcome, schema, kept, len(self.surv), None, labels, name)
 

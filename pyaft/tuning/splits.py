@@ -48,6 +48,8 @@ def given_split(study: Study, train: Vector, test: Vector) -> Split:
     train, test = np.asarray(train), np.asarray(test)
     if len(np.intersect1d(train, test)) or not np.isin(np.append(train, test), np.arange(study.size)).all():
         raise ValueError(f"A split must be two separate lists of positions from 0 to {study.size - 1}.")
+    if len(np.union1d(train, test)) < train.size + test.size:
+        raise ValueError("A split repeats a position, as a bootstrap sample does. Each row can count only once.")
     trained, tested = np.isin(study.kept, train), np.isin(study.kept, test)
     if subjects := study.labels.get("id"):
         on_both_sides = tested & np.isin(subjects.codes, subjects.codes[trained])
