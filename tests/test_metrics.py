@@ -140,6 +140,7 @@ def test_predictions_are_matched_to_the_times_by_their_labels():
     frame = pyaft.datasets.load("veteran")
     survival = pyaft.coxph("Surv(time, status) ~ karno", frame).predict(frame, type="survival", times=[30, 200])
     y = pyaft.Surv(frame["time"], frame["status"])
-    assert_allclose(metrics.brier_score(survival, y, [200, 30]), metrics.brier_score(survival, y, [30, 200])[::-1])
+    for table in (survival, survival.rename(columns=int)):
+        assert_allclose(metrics.brier_score(table, y, [200, 30]), metrics.brier_score(survival, y, [30, 200])[::-1])
     with pytest.warns(pyaft.DataWarning, match="are for the times 30.*but were scored at 60"):
         metrics.brier_score(survival, y, [60, 200])

@@ -236,6 +236,9 @@ def test_cbind_notices_numeric_ids_in_any_column(tmp_path, zeros, column, dtype)
         with pytest.raises(ValueError, match=rf"set_index\('{column}'\)"):
             cbind(shuffled.assign(**{column: np.r_[first_two, shuffled[column][2:]]}), x)
     assert_array_equal(cbind(clinic.assign(IID=numbers, rank=SHUFFLE + 1), x).to_frame()["age"], CLINIC["age"])
+    harmless = clinic.drop(columns=column).assign(lipid=SHUFFLE + 40).reset_index()
+    for table in (harmless, harmless.assign(IID=numbers, FID=SHUFFLE * 2 // 3)):
+        assert_array_equal(cbind(table, x).to_frame()["age"], CLINIC["age"])
 
 
 @pytest.mark.filterwarnings("ignore:.*in several families")
@@ -259,6 +262,15 @@ def test_predictions_match_ids_of_other_types(dtype):
     numbers = pd.Index(1001 + np.arange(SAMPLES))
     risk, rows = CLINIC["age"].set_axis(numbers.astype(str)), OUTCOME.set_axis(numbers.astype(dtype))[::-1]
     assert pyaft.Cindex(risk, Surv(rows["time"], rows["status"])) == pyaft.Cindex(CLINIC["age"], Y)
+
+
+def test_a_named_index_of_numbers_beside_categories_or_a_level():
+    numbers = pd.Index(1001 + np.arange(SAMPLES), name="id")
+    rows = OUTCOME.set_axis(numbers)[::-1]
+    y, age = Surv(rows["time"], rows["status"]), CLINIC["age"]
+    assert pyaft.Cindex(age.set_axis(numbers.astype(str).astype("category")), y) == pyaft.Cindex(age, Y)
+    with pytest.warns(pyaft.DataWarning, match="paired by position"):
+        pyaft.Cindex(age.set_axis(pd.MultiIndex.from_arrays([FOLDS, numbers])), y)
 
 
 def test_resamples_and_refits_take_vectors_with_more_samples(genotypes):

@@ -1,5 +1,7 @@
 """Matches rows by sample id. A .fam file's ids are text, where a table often has the same ones as integers."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from pyaft.data.messages import listing, plural, warn
 
 # A column holds the ids if it has more than this share of them. Days of follow-up may well be half of 1, 2, 3, ...
 ID_SHARE, MEASUREMENT_SHARE = 0.5, 0.9
+ID_NAME = re.compile(r"(?<![a-zA-Z])[iI]?[iI][dD]$|[a-z]I[dD]$")  # IID, patient_id and patientID, but not lipid or FID
 PROBED_ROWS = 3  # a numeric column is read whole only if one of its first cells is an id
 
 
@@ -22,7 +25,7 @@ def says_nothing(labels: pd.Index) -> bool:
 
 
 def is_text(labels: pd.Index) -> bool:
-    return labels.inferred_type == "string"
+    return (labels.categories if isinstance(labels, pd.CategoricalIndex) else labels).inferred_type == "string"
 
 
 def may_be_row_numbers(labels: pd.Index) -> bool:
@@ -91,20 +94,13 @@ def refuse_hidden_ids(frame: pd.DataFrame, ids: pd.Index, name: str) -> None:
     if frame.empty:
         return
     known, names = _as_read(ids), frame.columns.tolist()
-    declared = [
-        column
-        for column, dtype in zip(names, frame.dtypes)
-        if dtype.kind not in "fiub" or column.lower().endswith("id")
-    ]
-    family = [column for column in declared if column.lower() in ("fid", "iid")]
-    keys: list[str | list[str]] = [family, *declared] if len(family) == 2 else [*declared]
-    found = [(key, _key_cells(frame, key, ids), ID_SHARE) for key in keys]
+    keys = [key for key, dtype in zip(names, frame.dtypes) if dtype.kind not in "fiub" or ID_NAME.search(key)]
+    found: list[tuple[str | list[str], pd.Index, float]]
+    found = [(key, _as_read(frame[key]), ID_SHARE) for key in keys if key.lower() != "fid"]
+    if len(family := [key for key in names if key.lower() in ("fid", "iid")]) == 2:
+        found.insert(0, (family, ids_beside(pd.MultiIndex.from_frame(frame[family]), ids), ID_SHARE))
     if not any(cells.equals(known) for _, cells, _ in found):  # or else a rank could pass for the ids 1, 2, 3, ...
-        first_rows = frame.iloc[:PROBED_ROWS].to_numpy(object)
-        suspects = frame.columns[np.any([_as_read(row).isin(known) for row in first_rows], axis=0)]
-        found += [
-            (key, _as_read(frame[key]), MEASUREMENT_SHARE) for key in suspects if 2 * frame[key].nunique() > len(frame)
-        ]
+        found += [(key, _as_read(frame[key]), MEASUREMENT_SHARE) for key in _suspects(frame, known)]
     for key, cells, share in found:
         are_ids = cells.isin(known)
         in_order = len(cells) == len(known) and cells[are_ids].equals(known[are_ids])
@@ -115,5 +111,10 @@ def refuse_hidden_ids(frame: pd.DataFrame, ids: pd.Index, name: str) -> None:
             )
 
 
-def _key_cells(frame: pd.DataFrame, key: str | list[str], ids: pd.Index) -> pd.Index:
-    return _as_read(frame[key]) if isinstance(key, str) else ids_beside(pd.MultiIndex.from_frame(frame[key]), ids)
+def _suspects(frame: pd.DataFrame, known: pd.Index) -> list[str]:
+    """The numeric columns that may hold the ids. Row numbers from 0, beside the ids 1, 2, 3, ..., do not."""
+    numeric = frame.select_dtypes("number")
+    first_rows = numeric.iloc[:PROBED_ROWS].to_numpy(object)
+    probed = numeric.columns[np.any([_as_read(row).isin(known) for row in first_rows], axis=0)]
+    row_numbers = pd.to_numeric(known, errors="coerce") - 1
+    return [key for key in probed if 2 * frame[key].nunique() > len(frame) and frame[key].tolist() != list(row_numbers)]

@@ -102,6 +102,8 @@ def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
     """`labels` in the form of `other`: the subject 1001 may be text, or one level of a MultiIndex."""
     if is_text(labels) != is_text(other) and not may_be_row_numbers(labels) and not may_be_row_numbers(other):
         return ids_beside(labels, other)
+    if isinstance(labels, pd.MultiIndex) and other.name is not None and labels.names.count(other.name) == 1:
+        return labels.get_level_values(other.name)
     if isinstance(labels, pd.MultiIndex) and other.nlevels == 1 and not are_numbers(other):
         levels = (labels.get_level_values(k) for k in range(labels.nlevels))
         return next((level for level in levels if level.isin(other).any()), labels)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pyaft.data.aliases import Numbers, Response, Scores, Vector
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, number
-from pyaft.data.labels import align
+from pyaft.data.labels import align, is_default
 from pyaft.data.messages import listing, refuse_rows, warn
 from pyaft.data.surv import Surv, as_surv, coded_like, refuse_competing, with_ties
 from pyaft.data.ties import tie
@@ -180,7 +180,9 @@ def _matrix(values: Any, y: Surv, times: Floats, name: str) -> Floats:
 
 def _at_times(values: Any, times: Floats, name: str) -> Any:
     """A table whose columns are labelled by time, as predictions are, in the order of `times`."""
-    if not isinstance(values, pd.DataFrame) or values.columns.dtype.kind != "f" or values.shape[1] != len(times):
+    if not isinstance(values, pd.DataFrame) or values.shape[1] != len(times):
+        return values
+    if values.columns.dtype.kind not in "fiu" or is_default(values.columns):
         return values
     same = np.isclose(times[:, None], values.columns.to_numpy(float), rtol=1e-6, atol=0)
     if same.diagonal().all():
