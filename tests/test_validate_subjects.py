@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import pyaft
 from pyaft import Surv, coxph
+from pyaft.api.subjects import joined
+from pyaft.data.factors import Factor
 
 
 def _families():
@@ -40,10 +42,32 @@ def test_compare_takes_the_clusters_of_the_call_or_of_any_model(formula, large):
     assert_allclose(compared(formula, large), compared(FORMULA, LARGE, id="fam"))
 
 
-def test_compare_refuses_splits_that_it_cannot_honour():
-    with pytest.raises(ValueError, match="different subjects or clusters"):
-        compared(f"{FORMULA} + cluster(fam)", LARGE | {"id": np.arange(200) % 50})
-    with pytest.raises(ValueError, match="repeats a position"):
+def test_the_coarser_of_two_groupings_is_kept():
+    pairs = np.arange(200) // 2
+    assert_allclose(compared(f"{FORMULA} + cluster(fam)", LARGE | {"id": pairs}), compared(FORMULA, LARGE, id="fam"))
+    with pytest.warns(UserWarning, match="id serves only the robust variance"):
+        found = pyaft.validate(FORMULA, FAMILIES, coxph, 3, id=pairs, cluster="fam", random_state=1)
+    assert (found.foldid[0].groupby(FAMILIES["fam"]).nunique() == 1).all()
+
+
+def test_groups_that_overlap_are_joined():
+    first, second = (
+        Factor(np.array([0, 0, 1, 1, 3, 3]), list("abcd")),
+        Factor(np.array([0, 1, 1, 2, 3, 4]), list("vwxyz")),
+    )
+    assert joined([first, second]).codes.tolist() == [0, 0, 0, 0, 1, 1]
+
+
+@pytest.mark.filterwarnings("ignore:With 2 clusters for 2 columns")
+def test_a_few_centres_are_no_subjects():
+    rows = FAMILIES.assign(centre=FAMILIES["fam"] % 3)
+    with pytest.warns(pyaft.DataWarning, match="With only 3 clusters"):
+        found = pyaft.validate(FORMULA, rows, coxph, "centre", cluster="centre")
+    assert_allclose(found.scores, pyaft.validate(FORMULA, rows, coxph, "centre").scores)
+
+
+def test_a_bootstrap_split_is_reported():
+    with pytest.warns(pyaft.DataWarning, match="each row counts only once"):
         pyaft.compare(FORMULA, FAMILIES, [coxph], [(np.arange(200) // 2, np.arange(100, 200))])
 
 
@@ -61,13 +85,20 @@ def test_the_id_is_no_predictor_in_a_model_that_takes_none(data):
     assert pyaft.validate(*data, pyaft.ahaz, 3, id="fam", random_state=1).sizes.tolist() == [2, 2, 2]
 
 
+def test_a_function_of_arrays_is_given_no_id_to_predict_from():
+    x, y = FAMILIES[["a", "b", "fam"]], Surv(FAMILIES["time"], FAMILIES["status"])
+    found = pyaft.validate(x, y, lambda x, y: coxph(x.to_numpy(), y), 3, id="fam", random_state=1)
+    assert_allclose(found.scores, pyaft.validate(x, y, coxph, 3, id="fam", random_state=1).scores)
+
+
 def test_a_new_cohort_has_the_fits_clusters_if_they_are_enough():
     fit, new = coxph(f"{FORMULA} + cluster(fam)", FAMILIES[:100]), FAMILIES[100:]
     alone = pyaft.validate(fit, data=new.drop(columns="fam")).scores
     found = pyaft.validate(fit, data=new).scores
     assert_allclose(found, pyaft.validate(fit, data=new, id="fam").scores)
     assert not np.allclose(found, alone)
-    with pytest.warns(pyaft.DataWarning, match="'fam' makes only 1 cluster"):
+    assert_allclose(pyaft.validate(fit, data=new.assign(fam=np.nan)).scores, alone)
+    with pytest.warns(pyaft.DataWarning, match="With only 1 cluster"):
         assert_allclose(pyaft.validate(fit, data=new.assign(fam=7)).scores, alone)
 
 

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.api.resampling import Fit, with_subjects
+from pyaft.api.resampling import Fit
+from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
 from pyaft.data.annotated import frame_for, is_table, widened
+from pyaft.data.arrays import Ints
 from pyaft.data.factors import Factor
 from pyaft.data.formula.evaluate import Memory, Scope
-from pyaft.data.messages import plural, warn
+from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
 from pyaft.data.roles import aligned_rows
 from pyaft.data.schema import Schema
 from pyaft.data.study import Reader, Study, incomplete
 from pyaft.data.surv import Surv
 from pyaft.inference.follow_up import FollowUp
-from pyaft.results.aftsrr import FEW_CLUSTERS
 from pyaft.results.curves import SurvivalCurves, some_curves
 from pyaft.results.held_out import Description, HeldOut, choice_of, default_times, predict_rows
 from pyaft.results.predictor import Predictor
@@ -97,8 +98,9 @@ def _scored_rows(
 ) -> Study:
     """Those that have a response and a prediction, with their weights and subjects."""
     scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
-    subjects = _subject_column(schema, scope.frame) if roles["id"] is None and scope else roles["id"]
-    vectors = aligned_rows(data, "data", None, {"weights": roles["weights"], "id": subjects})[1]
+    vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
+    if roles["id"] is None and scope:
+        vectors |= _own_groups(schema, scope.frame)
     gaps = {
         "the response": incomplete(surv),
         "a predictor": ~np.isfinite(curves.eta),
@@ -110,15 +112,14 @@ def _scored_rows(
     return with_subjects(study, "They count as one in the intervals.")
 
 
-def _subject_column(schema: Schema, frame: pd.DataFrame) -> str | None:
-    """The fit's own column of clusters or subjects, if the cohort has it, and has enough of them for intervals."""
-    column = schema.role_columns.get("cluster", schema.role_columns.get("id"))
-    if column is None or column not in frame or not frame[column].dropna().duplicated().any():
-        return None
-    if (size := frame[column].nunique()) < FEW_CLUSTERS:
-        warn(f"The intervals take the rows as independent, as {column!r} makes only {plural(size, 'cluster')} of them.")
-        return None
-    return column
+def _own_groups(schema: Schema, frame: pd.DataFrame) -> dict[str, Ints]:
+    """From the fit's columns of subjects and clusters, if the cohort has them. A row with a gap there stands alone."""
+    groups = {}
+    for role in ("id", "cluster"):
+        if (column := schema.role_columns.get(role)) in frame:
+            codes = pd.factorize(frame[column])[0]
+            groups[role] = np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)
+    return groups
 
 
 def _on_units(new: Surv, trained: Surv) -> list[str]:

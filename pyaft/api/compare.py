@@ -6,7 +6,6 @@ from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
@@ -17,9 +16,8 @@ from pyaft.api.resampling import (
     ModelName,
     Source,
     Tuner,
-    clusters_as_subjects,
-    with_subjects,
 )
+from pyaft.api.subjects import clusters_as_subjects, joined, with_subjects
 from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
 from pyaft.data.arrays import Ints, count, number
@@ -76,15 +74,15 @@ def compare(
         That dict may have a ``"formula"``, and needs a ``"model"`` unless its label is a model's name or it is Cox's
         formula. A formula may start at its ``~``. All models use the rows that are complete for every formula.
     splits : int or list
-        The number of random splits, balanced on events, or pairs of training and test positions, without repeats.
+        The number of random splits, balanced on events, or pairs of training and test positions.
     test_size : float
         The share of rows in a random test set.
     times : array-like, optional
         For the AUC and the Brier score: by default, 15 quantiles from 10% to 80% of the event times. Each split uses
         those that its follow-up covers. Start-stop data get neither score.
     id : array-like or str, optional
-        Each row's subject, whose rows stay on one side of a split, and in one fold. Without it, any model's
-        own `id` or clusters serve for all.
+        Each row's subject, whose rows stay on one side of a split, and in one fold. So do the rows of any
+        model's own `id` or clusters.
     weights : array-like or str, optional
         Sampling weights, for both fitting and scoring.
     n_jobs
@@ -178,15 +176,9 @@ def _on_shared_rows(study: Study, refitters: dict[str, Refitter]) -> Study:
 
 def _with_shared_subjects(study: Study, refitters: Iterable[Refitter]) -> Study:
     """The models share their splits, so rows that one of them puts together, by id or cluster, stay so for all."""
-    if "id" in study.labels:
-        return study
     studies = map(clusters_as_subjects, [study, *(refitter.study for refitter in refitters)])
     found = [each.labels["id"].take(np.searchsorted(each.kept, study.kept)) for each in studies if "id" in each.labels]
-    if not found:
-        return study
-    if any(not np.array_equal(pd.factorize(each.codes)[0], pd.factorize(found[0].codes)[0]) for each in found):
-        raise ValueError("The models have different subjects or clusters, but share their splits. Pass id= to compare.")
-    return replace(study, labels=study.labels | {"id": found[0].compact()})
+    return replace(study, labels={"id": joined(found)} if found else {})
 
 
 def _with_ids(refitter: Refitter, study: Study) -> Refitter:

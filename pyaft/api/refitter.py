@@ -91,7 +91,7 @@ class Refitter:
         else:
             for factor in self.source.factors(study):  # the fit would refuse a level that it has not seen
                 rows = rows[np.isin(factor.codes[rows], factor.codes[train])]
-            curves = _predicted(fit, choice, self.source.take(rows, study))
+            curves = _predicted(fit, choice, self.model.view_of(self.source.take(rows, study)))
         held = HeldOut(rows, curves, about.effect)
         probed = pd.Series(curves.eta, rows).reindex(probes).to_numpy()
         return Trial(held.where(np.isin(rows, test)).complete(), probed, about, seconds)

@@ -24,7 +24,7 @@ from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import names_in, parse_formula, written
 from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import RefusedArgument, parameters
-from pyaft.data.messages import suggestion, warn
+from pyaft.data.messages import suggestion
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.roles import aligned_rows, role_columns
 from pyaft.data.study import Study
@@ -32,7 +32,6 @@ from pyaft.data.surv import Surv, as_surv
 from pyaft.data.wide import WideTable, without
 from pyaft.results.estimate import Estimate
 from pyaft.results.predictor import Predictor
-from pyaft.tuning.repeats import find_repeats
 
 Fit: TypeAlias = Predictor | Estimate
 Tuner: TypeAlias = Callable[..., Fit]
@@ -83,6 +82,9 @@ class Model:
         taken = inspect.signature(self.function).parameters.values()
         return any(each.name == name or each.kind == each.VAR_KEYWORD for each in taken)
 
+    def view_of(self, source: "Source") -> "Source":
+        return source if self.takes("id") else source.without_id_term()
+
     def arguments(self, source: "Source", **offered: object) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """For a call on the `source`. The subjects and what is `offered` go only to a function that takes them."""
         offered |= {"id": source.roles.get("id"), "na_action": source.na_action}
@@ -94,8 +96,7 @@ class Model:
             )
         options |= self.options
         options |= {name: value for name, value in offered.items() if value is not None and self.takes(name)}
-        if not self.takes("id"):
-            source = source.without_id_term()
+        source = self.view_of(source)
         if isinstance(source.x, str):
             return (source.x,), options | {"data": source.data}
         response_first = next(iter(inspect.signature(self.function).parameters)) == "surv"
@@ -232,27 +233,3 @@ class Source:
         else:
             x = study.matrix.read(rows, np.arange(study.matrix.shape[1])).T
         return replace(self, x=x, data=self.data[given], roles=roles)
-
-
-def clusters_as_subjects(study: Study) -> Study:
-    """With its clusters as the `id`, if it has them and no other."""
-    if "id" in study.labels or "cluster" not in study.labels:
-        return study
-    return replace(study, labels=study.labels | {"id": study.labels["cluster"]})
-
-
-def with_subjects(study: Study, outcome: str) -> Study:
-    """With an `id`, if clusters or repeated rows show who belongs together. `outcome` says what becomes of those."""
-    study = clusters_as_subjects(study)
-    if "id" in study.labels:
-        return study
-    if (repeats := find_repeats(study)) is not None:
-        repeats.warn(outcome)
-        return replace(study, labels=study.labels | {"id": repeats.subjects})
-    surv = study.outcome.surv
-    if surv.start is not None and (joined := np.isin(surv.start, surv.time[surv.status == 0])).any():
-        warn(
-            f"Each start-stop row was taken as a subject of its own, but {joined.sum()} of them start where "
-            "another stops. Pass id= to keep a subject's rows together."
-        )
-    return study

@@ -11,7 +11,8 @@ import pandas as pd
 from pyaft.api import common
 from pyaft.api.job import Job
 from pyaft.api.refitter import planned
-from pyaft.api.resampling import Model, ModelChoice, Source, refuse_misplaced, with_subjects
+from pyaft.api.resampling import Model, ModelChoice, Source, refuse_misplaced
+from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Formula, GroupLabels, NaAction, Predictors, Response, RowValues, Seed, Selection, Table
 from pyaft.data.arrays import count, flag
 from pyaft.data.keywords import RefusedArgument

@@ -9,7 +9,8 @@ import pandas as pd
 from pyaft.api import common
 from pyaft.api.cohort import on_cohort
 from pyaft.api.refitter import Refitter
-from pyaft.api.resampling import Fit, Model, ModelChoice, Source, refuse_misplaced, with_subjects
+from pyaft.api.resampling import Fit, Model, ModelChoice, Source, refuse_misplaced
+from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Formula, Lambda, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table
 from pyaft.data.arrays import Ints, as_series, check_length, count
 from pyaft.data.factors import as_factor
@@ -115,7 +116,8 @@ def validate(
         raise RefusedArgument("Give data with a formula, or y with a matrix, not both.")
     chosen, rng, effort = Model.of(model, **options), generator(random_state), common.effort(n_jobs, progress)
     refuse_misplaced(chosen, validate)
-    source, labels = _without_fold_column(Source.of(formula, y if data is None else data, na_action, **roles), folds)
+    source, chosen = Source.of(formula, y if data is None else data, na_action, **roles).for_model(chosen)
+    source, labels = _without_fold_column(source, folds)
     by_rule = s is None or isinstance(s, str)  # a given λ may lie below where the grid would stop
     refitter = Refitter.of(source, chosen, s, early_stop=by_rule)
     study = with_subjects(refitter.study, "They were kept in one fold.")

@@ -5,7 +5,7 @@ import numpy as np
 from pyaft.data.aliases import Vector
 from pyaft.data.arrays import Ints, Mask
 from pyaft.data.factors import Factor
-from pyaft.data.messages import refuse_rows
+from pyaft.data.messages import refuse_rows, warn
 from pyaft.data.study import Study
 
 Split = tuple[Ints, Ints]
@@ -49,7 +49,7 @@ def given_split(study: Study, train: Vector, test: Vector) -> Split:
     if len(np.intersect1d(train, test)) or not np.isin(np.append(train, test), np.arange(study.size)).all():
         raise ValueError(f"A split must be two separate lists of positions from 0 to {study.size - 1}.")
     if len(np.union1d(train, test)) < train.size + test.size:
-        raise ValueError("A split repeats a position, as a bootstrap sample does. Each row can count only once.")
+        warn("A split repeats positions, as a bootstrap sample does, but each row counts only once.")
     trained, tested = np.isin(study.kept, train), np.isin(study.kept, test)
     if subjects := study.labels.get("id"):
         on_both_sides = tested & np.isin(subjects.codes, subjects.codes[trained])
