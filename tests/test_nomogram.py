@@ -4,6 +4,7 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyaft
@@ -63,6 +64,46 @@ def test_the_figure_predicts(fitter, terms, options):
     assert not off_the_page(ax)
     boxes = [text.get_window_extent() for text in ax.texts]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_steps_are_listed_with_their_cut_offs():
+    fit = pyaft.coxph("Surv(time, status) ~ cut(age, c(0, 52, 66, 100)) * trt", VETERAN)
+    drawn = rulers(fit.plot_nomogram(100, data=VETERAN))["age, if trt = 2"]
+    assert list(drawn) == ["≤ 52", "> 52 and ≤ 66", "> 66"]
+    gaps = np.diff(fit.predict(pd.DataFrame({"age": [52, 66, 67], "trt": 2})))
+    first, second = np.diff(list(drawn.values()))
+    assert first / second == pytest.approx(gaps[0] / gaps[1])
+
+
+@pytest.mark.parametrize(
+    ("step", "pieces"),
+    [("age > 62", ["age ≤ 62", "age > 62"]), ("age >= 62", ["age < 62", "age ≥ 62"])],
+)
+def test_a_step_beside_a_slope_is_no_slope(step, pieces):
+    fit = pyaft.coxph(f"Surv(time, status) ~ age + I({step})", VETERAN)
+    drawn = rulers(fit.plot_nomogram(100, data=VETERAN))
+    assert [name for name in drawn if "age" in name] == pieces
+    points = [place(drawn[pieces[age > 62]], age) for age in (40, 61, 63, 75)]
+    assert np.corrcoef(points, fit.predict(pd.DataFrame({"age": [40, 61, 63, 75]})))[0, 1] > 1 - 1e-9
+
+
+def test_one_value_that_stands_apart():
+    fit = pyaft.coxph("Surv(time, status) ~ karno + I(karno == 60)", VETERAN)
+    drawn = rulers(fit.plot_nomogram(100, data=VETERAN))
+    assert (list(drawn)[1:4], list(drawn["karno"])) == (["karno", "karno < 60", "karno > 60"], ["= 60"])
+
+
+def test_a_skewed_variable_has_ticks_where_its_rows_are():
+    fit = pyaft.coxph("Surv(time, status) ~ log(diagtime)", VETERAN)
+    drawn = rulers(fit.plot_nomogram(100, data=VETERAN))["diagtime"]
+    for value in (1.5, 3, 5, 12, 50):
+        assert place(drawn, value) == pytest.approx(100 * np.log(value) / np.log(87), abs=2)
+
+
+def test_pieces_of_a_narrow_range_have_their_own_names():
+    rows = VETERAN.assign(year=1950 + VETERAN["age"])
+    drawn = rulers(pyaft.coxph("Surv(time, status) ~ poly(year, 2)", rows).plot_nomogram(100, data=rows))
+    assert re.fullmatch(r"year \(1984 to 20\d\d(\.\d)?\)", list(drawn)[1])
 
 
 def test_a_matrix_fit_with_an_offset_and_after_saving():

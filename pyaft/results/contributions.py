@@ -1,9 +1,11 @@
 """Splits a linear predictor into what each variable adds to it, for a nomogram."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,10 @@ from pyaft.data.factors import as_factor, label
 from pyaft.data.formula.syntax import Node, names_in, title
 from pyaft.data.matrix import Matrix
 from pyaft.data.schema import Schema
+from pyaft.results.jumps import stretches
 
 FEW_VALUES = 5  # up to here, a number's values are listed, as a factor's levels are
-GRID = 201  # values at which a curved effect is evaluated
+GRID = 201  # even values, and as many quantiles, at which a curved effect is evaluated
 MOST_CASES = 12  # combinations of the factors that one variable interacts with
 
 
@@ -106,13 +109,10 @@ class Contributions:
         (schema, kept), coef, part = self._on_table(), np.zeros(len(self.coef)), []
         coef[columns] = self.coef[columns]
         for case in product(*(range(len(grids[name])) for name in others)):
-            values, fixed = grids[main], {name: grids[name].iloc[k] for name, k in zip(others, case)}
-            new = table.iloc[np.zeros(len(values), np.intp)].assign(**{main: values.array}, **fixed)
-            adds = schema.read(new).matrix.times(sparse.csc_matrix(coef[kept, None]))[:, 0]
-            known, listed = np.isfinite(adds), len(values) < GRID
-            name = main + (", if " + " and ".join(f"{k} = {label(v)}" for k, v in fixed.items()) if fixed else "")
-            shown = [label(value) for value in values[known].tolist()] if listed else values[known].to_numpy(float)
-            part += [Ruler(name, shown, adds[known], listed)] if known.any() else []
+            fixed = {name: grids[name].iloc[k] for name, k in zip(others, case)}
+            effect = partial(_effect, schema, coef[kept], table.iloc[:1].assign(**fixed), main)
+            condition = ", if " + " and ".join(f"{k} = {label(v)}" for k, v in fixed.items()) if fixed else ""
+            part += _rulers(main, condition, grids[main], effect)
         return part
 
     def _on_table(self) -> tuple[Schema, Mask]:
@@ -134,7 +134,32 @@ class Contributions:
         )
         if is_factor or len(first) <= FEW_VALUES or not pd.api.types.is_numeric_dtype(values):
             return values.iloc[first]
-        return pd.Series(np.linspace(values.min(), values.max(), GRID))
+        known, shares = values.dropna().to_numpy(float), np.linspace(0, 1, GRID)
+        common = np.quantile(known, shares, method="inverted_cdf")  # a skewed variable needs its detail there
+        return pd.Series(np.union1d(np.linspace(known.min(), known.max(), GRID), common))
+
+
+def _effect(schema: Schema, coef: Floats, row: pd.DataFrame, name: str, values: Any) -> Floats:
+    """What the terms add for one `row`, at each of these values of the variable `name`."""
+    new = row.iloc[np.zeros(len(values), np.intp)].assign(**{name: values})
+    return schema.read(new).matrix.times(sparse.csc_matrix(coef[:, None]))[:, 0]
+
+
+def _rulers(name: str, case: str, grid: pd.Series, effect: Callable[[Any], Floats]) -> Part:
+    """One, or if the effect jumps, one for each stretch between its jumps. Level stretches share one."""
+    if len(grid) < GRID:
+        adds = effect(grid.array)
+        known = np.isfinite(adds)
+        return [Ruler(name + case, list(map(label, grid[known].tolist())), adds[known], True)] if known.any() else []
+    part, level = [], {}
+    for values, condition in stretches(effect, grid.to_numpy()):
+        adds = effect(values)
+        values, adds = values[np.isfinite(adds)], adds[np.isfinite(adds)]
+        if len(adds) and condition and np.allclose(adds, adds[0], rtol=1e-9, atol=1e-9):
+            level[condition] = adds[0]
+        elif len(adds):
+            part.append(Ruler(f"{name} {condition}".strip() + case, values, adds, listed=False))
+    return [Ruler(name + case, list(level), np.array([*level.values()]), True), *part] if level else part
 
 
 def _linked(terms: dict[str, tuple[Node, ...]], constants: set[str]) -> list[list[str]]:

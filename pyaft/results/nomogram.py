@@ -35,6 +35,8 @@ TOTALS = 2001  # at which the survival is evaluated
 # The probabilities that get a tick, those that matter most first.
 CHANCES = np.array([0.5, 0.9, 0.1, 0.7, 0.3, 0.8, 0.2, 0.6, 0.4, 0.95, 0.05, 0.99, 0.01, 0.98, 0.999])
 FEWEST_TICKS = 6
+LONGEST_BLANK = 4, 15  # points without a tick on a curved scale: a third of its length, within these limits
+REFINEMENTS = 6  # rounds of finer ticks for such a blank
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +166,22 @@ def _scales(ruler: Ruler) -> Iterator[Scale]:
     values, steps = np.asarray(ruler.values, float), np.diff(ruler.adds).round(9)
     moving = np.flatnonzero(steps)
     turns = moving[1:][np.diff(np.sign(steps[moving])) != 0]
+    decimals = 2 - int(np.floor(np.log10(np.ptp(values) or 1)))
     for first, last in pairwise([0, *turns, len(values) - 1]):
         x, points = values[first : last + 1], ruler.adds[first : last + 1]
-        name = ruler.name + (f" ({x[0]:.3g} to {x[-1]:.3g})".replace("-", "−") if len(turns) else "")
-        ticks = round_values(x[0], x[-1], int(np.clip(np.ptp(points) / 5, 3, 10)))
+        low, high = x[[0, -1]].round(decimals) + 0
+        name = ruler.name + (f" ({low:.10g} to {high:.10g})".replace("-", "−") if len(turns) else "")
+        ticks = _ticks(x, points)
         yield _numbered(name, ticks, np.interp(ticks, x, points), (points.min(), points.max()))
+
+
+def _ticks(x: Floats, points: Floats) -> Floats:
+    """Round values, and finer ones wherever a curved scale would have a long blank."""
+    ticks = round_values(x[0], x[-1], int(np.clip(np.ptp(points) / 5, 3, 10)))
+    longest = np.clip(np.ptp(points) / 3, *LONGEST_BLANK)
+    for _ in range(REFINEMENTS if len(x) > 2 else 0):
+        edges = np.union1d(ticks, x[[0, -1]])
+        blanks = np.flatnonzero(np.abs(np.diff(np.interp(edges, x, points))) > longest)
+        finer = np.concatenate([ticks, *(round_values(edges[k], edges[k + 1], 2) for k in blanks)])
+        ticks = np.unique([float(f"{tick:.10g}") for tick in finer])
+    return ticks
