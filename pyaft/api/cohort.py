@@ -10,12 +10,11 @@ from pyaft.api.resampling import Fit
 from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
 from pyaft.data.annotated import frame_for, is_table, widened
-from pyaft.data.arrays import Ints
 from pyaft.data.factors import Factor
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.messages import warn
 from pyaft.data.reading import read_new_response
-from pyaft.data.roles import aligned_rows
+from pyaft.data.roles import aligned_rows, remembered_groups
 from pyaft.data.schema import Schema
 from pyaft.data.study import Reader, Study, incomplete
 from pyaft.data.surv import Surv
@@ -100,7 +99,7 @@ def _scored_rows(
     scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
     vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
     if roles["id"] is None and scope:
-        vectors |= _own_groups(schema, scope.frame)
+        vectors |= remembered_groups(schema.role_columns, scope.frame)
     gaps = {
         "the response": incomplete(surv),
         "a predictor": ~np.isfinite(curves.eta),
@@ -110,16 +109,6 @@ def _scored_rows(
     if curves.index is not None:
         study = replace(study, index=curves.index[study.kept])
     return with_subjects(study, "They count as one in the intervals.")
-
-
-def _own_groups(schema: Schema, frame: pd.DataFrame) -> dict[str, Ints]:
-    """From the fit's columns of subjects and clusters, if the cohort has them. A row with a gap there stands alone."""
-    groups = {}
-    for role in ("id", "cluster"):
-        if (column := schema.role_columns.get(role)) in frame:
-            codes = pd.factorize(frame[column])[0]
-            groups[role] = np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)
-    return groups
 
 
 def _on_units(new: Surv, trained: Surv) -> list[str]:

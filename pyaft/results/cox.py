@@ -177,6 +177,9 @@ class CoxTuned(TunedFit):
             gamma = self.gamma_min if rule == "min" else self.gamma_1se
         return self.fit.choose(s if rule is None else self.fit.lambda_[self._pair(rule)[1]], gamma, refit)
 
+    def default_gamma(self) -> float | None:
+        return None if self.fit.relax is None else self.gamma_1se
+
     def lines(self, x: Floats) -> list[plots.Line]:
         if self.fit.relax is None:
             return super().lines(x)

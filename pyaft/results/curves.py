@@ -98,16 +98,23 @@ class SurvivalCurves(Printed, Saved):
         for baseline, rows in self._by_stratum():
             stepped = not isinstance(baseline, AdditiveCurve)
             for row in rows:
-                knots = baseline.knots(self.eta[row])
-                times = np.concatenate(
-                    [[0], knots[knots < self.horizon][:: 1 + len(knots) // MOST_DRAWN], [self.horizon]]
-                )
+                times = np.concatenate([[0], self._visible_knots(baseline, row), [self.horizon]])
                 if not stepped:  # the moment before each knot, so that a jump stands upright
                     times = np.union1d(times, np.nextafter(times, 0))
                 name = row if self.index is None else self.index[row]
                 name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
                 lines.append(plots.Line(name, times, self._shown(baseline.survival(self.eta[[row]], times)[0])))
         return self._drawn(lines, stepped, ax, plots.Labels(title, xlab, ylab))
+
+    def _visible_knots(self, baseline: Baseline, row: int) -> Floats:
+        """Of very many, those on either side of each fall past a multiple of 1 / `MOST_DRAWN`."""
+        knots = baseline.knots(self.eta[row])
+        knots = knots[knots < self.horizon]
+        if len(knots) <= MOST_DRAWN:
+            return knots
+        levels = np.floor(MOST_DRAWN * baseline.survival(self.eta[[row]], knots)[0])
+        falls = np.flatnonzero(np.diff(levels))
+        return knots[np.union1d([0, len(knots) - 1], np.append(falls, falls + 1))]
 
     def _shown(self, survival: Floats) -> Floats:
         return survival

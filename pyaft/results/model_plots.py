@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal
 
 from pyaft.data.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
+from pyaft.data.annotated import frame_for, is_table
 from pyaft.data.arrays import Ints, count
 from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.reading import read_new_response
+from pyaft.data.roles import remembered_groups
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.group_curves import PLOT_ALIASES
@@ -124,6 +126,7 @@ class ModelPlots(ABC):
         """Draw Kaplan–Meier curves for groups of predicted risk.
 
         On the training rows the p-value is too small, as the model was fitted to tell them apart. The plot says so.
+        If `newx` has the column that was the fit's `id`, a subject's rows count as one.
 
         Parameters
         ----------
@@ -142,5 +145,6 @@ class ModelPlots(ABC):
         risk = chosen.model.risk_sign * chosen.link(newx, newoffset)[0][:, 0]
         if len(surv) != len(risk):
             raise ValueError(f"y has length {len(surv)}, but newx has {len(risk)} rows.")
-        divided = RiskGroups.of(risk, surv, groups, cutoffs, training_risks(chosen))
+        together = remembered_groups(chosen.schema.role_columns, frame_for(newx, "newx")) if is_table(newx) else {}
+        divided = RiskGroups.of(risk, surv, groups, cutoffs, training_risks(chosen), together.get("id"))
         return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)

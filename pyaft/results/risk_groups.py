@@ -55,6 +55,7 @@ class RiskGroups:
         groups: int | None,
         cutoffs: Numbers | Literal["training"] | None,
         training: Scored | None = None,
+        subjects: Ints | None = None,
     ) -> Self:
         check_length(surv, len(risk), "y", "risks")
         refuse_rows(np.isinf(risk), "risk is infinite")
@@ -69,9 +70,10 @@ class RiskGroups:
         factor = Factor(np.searchsorted(edges, risk), names).compact()
         if empty := [name for name in names if name not in factor.levels]:
             warn(f"No row falls in {listing(empty)}, with the cut-offs {', '.join(f'{edge:.4g}' for edge in edges)}.")
-        samples = Samples(surv, factor, np.ones(len(risk)), np.flatnonzero(missing))
+        subjects = None if subjects is None else subjects[~missing]
+        samples = Samples(surv, factor, np.ones(len(risk)), np.flatnonzero(missing), subjects)
         seen = training is not None and _same_rows(Scored(risk, surv), training)
-        return cls(group_curves(samples, Confidence(0.95, "log"), robust=False), "training rows" if seen else None)
+        return cls(group_curves(samples, Confidence(0.95, "log"), robust=None), "training rows" if seen else None)
 
     def of_rows(self, weights: Floats, subjects: Ints, seen: str | None) -> Self:
         """The same groups, for rows with positive case weights, several of which may be one subject's."""
@@ -92,8 +94,15 @@ class RiskGroups:
         display = fit.display(conf_int, censor, risk_table, times, pvalue)
         if display.note and self.seen:
             display = display._replace(note=f"{display.note}\n({self.seen}: optimistic)")
-        counted = [f"{name} (n = {size})" for name, size in zip(fit.groups, fit.n)]
+        counted = [f"{name} ({_size(fit.samples, rows)})" for name, rows in zip(fit.groups, fit.samples.members())]
         return plots.estimates(fit.curves, counted, fit.groups, display, ax, labels)
+
+
+def _size(samples: Samples, rows: Ints) -> str:
+    """A group's subjects. Start-stop rows whose subjects are not known are counted as what they are."""
+    if samples.subjects is not None:
+        return f"n = {len(np.unique(samples.subjects[rows]))}"
+    return f"n = {len(rows)}" if samples.surv.start is None else plural(len(rows), "row")
 
 
 def _edges(

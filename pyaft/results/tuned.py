@@ -234,18 +234,27 @@ class TunedFit(Predictor, Saved):
         """The score that chose a model."""
         return float(self.curve.mean[self.places()[rule]])
 
+    def default_gamma(self) -> float | None:
+        """The mix of a relaxed fit's default model."""
+        return None
+
     def plot_path(self, ax: "Axes | None" = None, **options: Unpack[PathPlotOptions]) -> "Axes":
         """Draw the coefficient paths, with the chosen models marked.
 
         Parameters
         ----------
         **options
-            Those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given.
+            Those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given. A relaxed
+            fit is drawn at its `gamma_1se`, unless `gamma` is given.
         """
         columns = {rule: column for rule, (_, column) in self.places().items()}
         defaults = PathPlotOptions(s=self.fit.lambda_[columns["min"]], zoom="s" not in options)
+        if (gamma := options.get("gamma")) is None:
+            gamma = options["gamma"] = self.default_gamma()
         ax = self.fit.plot(ax, **(defaults | options))
-        x = self.fit.path_axis(options.get("xvar", "lambda"), options.get("gamma"))[0]
+        if gamma is not None and options.get("ylab") is None:
+            ax.set_ylabel(f"{ax.get_ylabel()} at γ = {gamma:g}")
+        x = self.fit.path_axis(options.get("xvar", "lambda"), gamma)[0]
         entries = plots.mark(ax, [plots.Mark(self.describe_choice(rule), x[k]) for rule, k in columns.items()])
         plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
