@@ -9,14 +9,7 @@ import numpy as np
 
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
-from pyaft.api.resampling import (
-    OWN_ARGUMENTS,
-    Model,
-    ModelChoice,
-    ModelName,
-    Source,
-    Tuner,
-)
+from pyaft.api.resampling import OWN_ARGUMENTS, Model, ModelChoice, ModelName, Source, Tuner
 from pyaft.api.subjects import clusters_as_subjects, joined, with_subjects
 from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector

@@ -47,9 +47,9 @@ def with_subjects(study: Study, outcome: str) -> Study:
         repeats.warn(outcome)
         return replace(study, labels=study.labels | {"id": repeats.subjects})
     surv = study.outcome.surv
-    if surv.start is not None and (joined := np.isin(surv.start, surv.time[surv.status == 0])).any():
+    if surv.start is not None and (continued := np.isin(surv.start, surv.time[surv.status == 0])).any():
         warn(
-            f"Each start-stop row was taken as a subject of its own, but {joined.sum()} of them start where "
+            f"Each start-stop row was taken as a subject of its own, but {continued.sum()} of them start where "
             "another stops. Pass id= to keep a subject's rows together."
         )
     return study
