@@ -158,6 +158,12 @@ class Source:
         table = without(table, [column]) if isinstance(table, WideTable) else table.drop(columns=column)
         return replace(self, data=table) if isinstance(self.x, str) else replace(self, x=table)
 
+    def formula_names(self) -> set[str]:
+        """Those that the formula mentions, the dot among them. The matrix form has none."""
+        if not isinstance(self.x, str):
+            return set()
+        return {name for side in parse_formula(self.x) for name in names_in(side)}
+
     def without_id_term(self) -> Self:
         """For a model that is not told of the id's column, and would take it for a predictor."""
         column = self.roles.get("id")
@@ -165,7 +171,7 @@ class Source:
             return self
         if not isinstance(self.x, str):
             return self.without(column)
-        named = {name for side in parse_formula(self.x) for name in names_in(side)}
+        named = self.formula_names()
         if "." not in named or column in named:
             return self
         return replace(self, x=f"{self.x} - {written(('name', column))}")

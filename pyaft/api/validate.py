@@ -14,7 +14,6 @@ from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Formula, Lambda, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table
 from pyaft.data.arrays import Ints, as_series, check_length, count
 from pyaft.data.factors import as_factor
-from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.frames import positions
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.labels import labels_of
@@ -149,7 +148,7 @@ def _without_fold_column(source: Source, folds: int | RowValues) -> tuple[Source
     if table is None:
         raise TypeError(f"folds={given!r} names a column, which needs a formula or a DataFrame.")
     labels = table.iloc[:, positions(table, [given])[0]]
-    named = [name for side in parse_formula(source.x) for name in names_in(side)] if isinstance(source.x, str) else []
+    named = source.formula_names()
     if given in named or any(isinstance(role, str) and role == given for role in source.roles.values()):
         return source, labels
     return source.without(given), labels

@@ -116,5 +116,5 @@ def _suspects(frame: pd.DataFrame, known: pd.Index) -> list[str]:
     numeric = frame.select_dtypes("number")
     first_rows = numeric.iloc[:PROBED_ROWS].to_numpy(object)
     probed = numeric.columns[np.any([_as_read(row).isin(known) for row in first_rows], axis=0)]
-    row_numbers = pd.to_numeric(known, errors="coerce") - 1
-    return [key for key in probed if 2 * frame[key].nunique() > len(frame) and frame[key].tolist() != list(row_numbers)]
+    row_numbers = list(pd.to_numeric(known, errors="coerce") - 1)
+    return [key for key in probed if 2 * frame[key].nunique() > len(frame) and frame[key].tolist() != row_numbers]

@@ -99,8 +99,8 @@ class ModelPlots(ABC):
 
     def _linear_model(self, chosen: Chosen) -> LinearModel:
         coef, sign, curves = chosen.coef.toarray()[:, 0], chosen.model.risk_sign, chosen.typical_curves()[0]
-        center, training = chosen.path.center, (self.matrix, self.dropped_rows)
-        return LinearModel(chosen.schema, chosen.outcome, coef, center, sign, curves.baselines, *training)
+        center, baselines = chosen.path.center, curves.baselines
+        return LinearModel(chosen.schema, chosen.outcome, coef, center, sign, baselines, self.matrix, self.dropped_rows)
 
     @keywords(aliases=ALIASES | PLOT_ALIASES)
     def plot_risk_groups(

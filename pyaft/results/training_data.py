@@ -11,7 +11,7 @@ from pyaft.data.annotated import is_table, is_wide, widened
 from pyaft.data.arrays import Floats, Ints, as_floats, flag
 from pyaft.data.frames import as_frame
 from pyaft.data.keywords import RefusedArgument
-from pyaft.data.labels import align
+from pyaft.data.labels import align, kept_positions
 from pyaft.data.matrix import SERIAL, Matrix
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
@@ -44,7 +44,8 @@ def without_dropped(given: Predictors, outcome: Outcome, dropped: Ints) -> Predi
     if not len(dropped) or not is_table(table):
         return given
     table = table if is_wide(table) else as_frame(table, "data")
-    return table.take(np.delete(np.arange(len(table)), dropped)) if len(table) == len(outcome) + len(dropped) else given
+    kept = kept_positions(len(outcome), dropped).to_numpy()
+    return table.take(kept) if len(table) == len(kept) + len(dropped) else given
 
 
 def confirmed(
@@ -56,7 +57,7 @@ def confirmed(
         raise ValueError("A saved fit holds no X. Pass the training data again: as x= or data= to refit, or as newx.")
     matrix = matrix.imputed(center)
     if len(dropped) and matrix.shape[0] == len(outcome) + len(dropped):
-        matrix = matrix.take_rows(np.delete(np.arange(matrix.shape[0]), dropped))
+        matrix = matrix.take_rows(kept_positions(len(outcome), dropped).to_numpy())
     if matrix.shape[0] == len(outcome):
         means, squares = matrix.sums(outcome.weights, SERIAL)
         if np.all(np.abs(means - center) <= ROUNDING * (np.abs(center) + np.sqrt(squares / outcome.weights.sum()))):
