@@ -18,6 +18,12 @@ from tests.support import ADDITIVE, COX, GEHAN, covered_lines, every_model, off_
 ODD = ["cost_$ in $", "_x", r"<b>$\frac$</b>"]
 
 
+def as_shown(text):
+    """The characters that Matplotlib draws, or None for mathematics."""
+    words, is_math = text._preprocess_math(text.get_text())
+    return None if is_math else words
+
+
 def texts(ax):
     ax.figure.canvas.draw()
     return [text for text in ax.figure.findobj(Text) if text.get_text()]
@@ -30,7 +36,7 @@ def test_names_are_drawn_as_typed_and_escaped_in_html(model):
     cv = model.cv(frame, y, nfolds=3, random_state=0, **model.short(6, 0.05))
     s = cv.lambda_[-1]
     for ax in (cv.plot_path(), cv.plot_coefficients(s), cv.survfit(frame[:3].set_axis(ODD), s).plot()):
-        assert {text.get_text() for text in texts(ax) if not text.get_parse_math()} >= set(ODD)
+        assert set(map(as_shown, texts(ax))) >= set(ODD)
         assert ax.get_xlabel()
         assert ax.get_ylabel()
     html = cv.summary(s)._repr_html_()
@@ -216,7 +222,9 @@ def test_every_plot_takes_a_title_and_axis_labels():
         partial(pyaft.plot_convergence, [cv.fit]),
     ):
         ax = draw(title="A $ title $", xlab="Across", ylab="")
-        assert (ax.get_title(), ax.get_xlabel(), ax.get_ylabel()) == ("A $ title $", "Across", "")
+        assert (as_shown(ax.title), ax.get_xlabel(), ax.get_ylabel()) == ("A $ title $", "Across", "")
+        for relabel in (ax.set_title, ax.set_xlabel, ax.set_ylabel):
+            assert as_shown(relabel("$t_{1/2}$")) is None
     assert cv.plot(main="R's name").get_title() == "R's name"
     with pytest.raises(TypeError, match="ax must be one Matplotlib Axes; got ndarray"):
         cv.plot(pyplot.subplots(2)[1])

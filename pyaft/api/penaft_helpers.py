@@ -1,6 +1,5 @@
 """The functions of R's penAFT that take a finished fit."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pyaft.data.aliases import (
@@ -14,7 +13,7 @@ from pyaft.data.keywords import keywords
 from pyaft.data.messages import listing, warn
 from pyaft.results.aft import AFTFit, AFTTuned
 from pyaft.results.chosen import Chosen
-from pyaft.results.plots import LABEL_ALIASES
+from pyaft.results.plots import LABEL_ALIASES, GroupNames
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +94,7 @@ def penAFT_plot(
 @keywords(aliases={"group_names": "groupNames", **LABEL_ALIASES})
 def penAFT_trace(
     fit: AFTFit | AFTTuned,
-    groupNames: Sequence[str] | None = None,
+    groupNames: GroupNames | None = None,
     ax: "Axes | None" = None,
     *,
     title: str | None = None,
@@ -106,8 +105,8 @@ def penAFT_trace(
 
     Parameters
     ----------
-    groupNames : list of str, optional
-        The groups' names, in the order of their sorted labels.
+    groupNames : list or dict, optional
+        The groups' names, in the order of their sorted labels or by label.
     others
         As in `penAFT_coef`.
     """

@@ -52,6 +52,7 @@ class Contributions:
     matrix: Matrix
     rows: Ints
     table: pd.DataFrame | None
+    infinite: Mask
 
     def parts(self) -> Iterator[Part]:
         """One for each set of terms that share variables, in the formula's order. Their sum is Xβ."""
@@ -67,7 +68,7 @@ class Contributions:
             columns = np.flatnonzero(owners.isin(linked))
             is_simple = len(nodes) == 1 and (nodes[0][0] == "name" or title(nodes[0]) in coding.levels)
             if not is_simple and (part := self._by_variable(nodes, columns)):
-                yield part
+                yield self._marked(part, columns)
                 continue
             for name in linked:
                 yield from self._by_term(name, terms[name], np.flatnonzero(owners == name))
@@ -75,7 +76,15 @@ class Contributions:
     def _by_column(self, columns: Ints) -> Iterator[Part]:
         for column in columns[self.coef[columns] != 0]:
             name, values = self.schema.names[column], self.matrix.read(self.rows, np.array([column]))[0]
-            yield [ruler_of(name if isinstance(name, str) else f"Column {name}", values, self.coef[column])]
+            ruler = ruler_of(name if isinstance(name, str) else f"Column {name}", values, self.coef[column])
+            yield self._marked([ruler], np.array([column]))
+
+    def _marked(self, part: Part, columns: Ints) -> Part:
+        """The length of an infinite effect is only where the solver stopped, and its name must say so."""
+        if not (infinite := self.infinite[columns]).any():
+            return part
+        note = "no finite estimate" if infinite.all() else "not every estimate is finite"
+        return [replace(ruler, name=f"{ruler.name}\n({note})") for ruler in part]
 
     def _by_term(self, name: str, nodes: tuple[Node, ...], columns: Ints) -> Iterator[Part]:
         assert self.schema.coding is not None
@@ -83,7 +92,7 @@ class Contributions:
             adds = np.append(np.zeros(len(levels) - len(columns)), self.coef[columns])
             is_wrapped = nodes[0][0] == "call" and nodes[0][1] in ("factor", "as.factor", "C", "relevel")
             shown = title(nodes[0][2][0]) if is_wrapped and nodes[0][2] else name
-            yield [Ruler(shown, [label(level) for level in levels], adds, listed=True)]
+            yield self._marked([Ruler(shown, [label(level) for level in levels], adds, listed=True)], columns)
         elif self.table is None:
             if nodes != (("name", name),):
                 raise ValueError(f"To draw {name} on its variables' own scales, pass the training table as data=.")

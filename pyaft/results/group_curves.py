@@ -218,7 +218,7 @@ class GroupCurves(Printed):
         risk_table: bool | None = None,
         pvalue: bool | None = None,
         times: Numbers | None = None,
-        names: list[str] | None = None,
+        names: plots.GroupNames | None = None,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
@@ -237,12 +237,10 @@ class GroupCurves(Printed):
             Show the log-rank p-value: by default, for several groups of independent rows, with no weights but counts.
         times : array-like, optional
             The ticks, and so the times of the numbers at risk. The axis ends just after the last.
-        names : list of str, optional
-            The groups' names, in their order.
+        names : list or dict, optional
+            The groups' names: in their order, or by label, as in ``{"arm=B": "Drug"}`` or ``{"B": "Drug"}``.
         """
-        if names is not None and (isinstance(names, str) or len(names) != len(self.groups)):
-            raise ValueError(f"names must be a list with one name for each of the {len(self.groups)} groups.")
-        shown = self.groups if names is None else [str(name) for name in names]
+        shown = self.groups if names is None else plots.renamed(self.groups, names)
         display = self.display(conf_int, censor, risk_table, times, pvalue)
         return plots.estimates(self.curves, shown, shown, display, ax, plots.Labels(title, xlab, ylab))
 

@@ -63,12 +63,14 @@ class ModelPlots(ABC):
         top : int
             The most variables to draw.
         """
-        table, model = self.summary(s, gamma), self.choose(s, gamma).model
+        table, chosen = self.summary(s, gamma), self.choose(s, gamma)
+        model, infinite = chosen.model, chosen.infinite()
         shown = table.iloc[: count(top, "top")]
         label = f"{model.effect.capitalize()} per unit"
         if len(table) > top:
             label += f" (strongest {top} of {len(table)})"
-        names, effects = [str(name) for name in shown.index], shown.iloc[:, 1].to_numpy()
+        names = [f"{name} (no finite estimate)" if name in infinite else str(name) for name in shown.index]
+        effects = shown.iloc[:, 1].to_numpy()
         return plots.coefficients(names, effects, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
 
     @keywords(aliases={"lambda_": "s"} | plots.LABEL_ALIASES)
@@ -99,8 +101,8 @@ class ModelPlots(ABC):
 
     def _linear_model(self, chosen: Chosen) -> LinearModel:
         coef, sign, curves = chosen.coef.toarray()[:, 0], chosen.model.risk_sign, chosen.typical_curves()[0]
-        center, baselines = chosen.path.center, curves.baselines
-        return LinearModel(chosen.schema, chosen.outcome, coef, center, sign, baselines, self.matrix, self.dropped_rows)
+        effects, rows = (coef, chosen.path.center, sign, curves.baselines), (self.matrix, self.dropped_rows)
+        return LinearModel(chosen.schema, chosen.outcome, *effects, *rows, chosen.infinite())
 
     @keywords(aliases=ALIASES | PLOT_ALIASES)
     def plot_risk_groups(

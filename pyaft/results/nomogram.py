@@ -1,10 +1,10 @@
 """A model as points to add up, and the survival that goes with their total."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +29,8 @@ from pyaft.results.training_data import without_dropped
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from pyaft.results.estimate import Estimate
+
 POINTS = 100  # of the variable that has the widest effect
 MOST_SCALES = 45
 TOTALS = 2001  # at which the survival is evaluated
@@ -51,6 +53,7 @@ class LinearModel:
     baselines: dict[int, Baseline]
     matrix: Matrix | None
     dropped_rows: Ints
+    infinite: list[Hashable] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,8 @@ class Nomogram:
         usable = np.isfinite(link) & (True if data is not None else model.outcome.weights > 0)
         if not usable.any():
             raise ValueError("No row of data has all the model's variables.")
-        parts = list(Contributions(model.schema, model.coef, matrix, np.flatnonzero(usable), table).parts())
+        infinite = model.schema.names.isin(model.infinite)
+        parts = list(Contributions(model.schema, model.coef, matrix, np.flatnonzero(usable), table, infinite).parts())
         offset = model.outcome.offset[model.outcome.weights > 0]
         parts += [[ruler_of("Offset", offset, 1.0)]] if offset.any() else []
         risks = [model.risk_sign * np.concatenate([ruler.adds for ruler in part]) for part in parts]
@@ -123,7 +127,7 @@ class Nomogram:
         if (size := sum(map(len, blocks))) > MOST_SCALES:
             raise ValueError(
                 f"The nomogram would have {size} scales, of which {len(blocks[0]) - 1} are for variables, and a page "
-                f"holds {MOST_SCALES}. Choose a smaller model with s, or fewer times."
+                f"holds {MOST_SCALES}. Draw fewer times or a smaller model, such as a penalized fit at a larger s."
             )
         return draw_scales(blocks, ax, labels)
 
@@ -146,7 +150,8 @@ class Nomograms(ABC):
         ylab: str | None = None,
     ) -> "Axes":
         """Draw the model as a nomogram, as `ModelPlots.plot_nomogram` does."""
-        return Nomogram.of(self._linear_model(), data).plot(times, ax, plots.Labels(title, xlab, ylab))
+        model = replace(self._linear_model(), infinite=cast("Estimate", self).infinite)
+        return Nomogram.of(model, data).plot(times, ax, plots.Labels(title, xlab, ylab))
 
 
 def _across(values: Floats, totals: Floats) -> Floats:

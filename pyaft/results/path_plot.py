@@ -9,6 +9,7 @@ import numpy as np
 from pyaft.data.aliases import Gamma
 from pyaft.data.arrays import Floats, Ints, distinct
 from pyaft.results.chosen import Chosen
+from pyaft.results.plots import GroupNames, renamed
 from pyaft.results.selected_groups import GroupParts
 
 SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed path ends, and what calls for the zoom
@@ -23,7 +24,7 @@ class PathPlotOptions(TypedDict, total=False):
     label: bool
     df: bool
     gamma: Gamma | None
-    by_group: bool | Sequence[str] | None
+    by_group: bool | GroupNames | None
     norms: bool
     standardized: bool
     s: float | None
@@ -78,16 +79,11 @@ def group_lines(
     return path_lines(coef, own_names, scale, chosen, standardized).by_group(parts.group, names, norms)
 
 
-def group_names(parts: GroupParts, renamed: bool | Sequence[str] | None) -> list[str]:
+def group_names(parts: GroupParts, given: bool | GroupNames | None) -> list[str]:
     """Columns that are in no set keep their own names."""
     levels, alone = parts.labels[: parts.sets or None], parts.labels[parts.sets :] if parts.sets else []
-    if renamed is None or isinstance(renamed, bool):
-        given = [level if isinstance(level, str) else f"Group {level}" for level in levels]
-    else:
-        given = [renamed] if isinstance(renamed, str) else list(renamed)
-    if len(given) != len(levels):
-        raise ValueError(f"There are {len(given)} group names for {len(levels)} groups.")
-    return [str(name) for name in (*given, *alone)]
+    own = [level if isinstance(level, str) else f"Group {level}" for level in levels]
+    return [*(own if given is None or isinstance(given, bool) else renamed(own, given, levels)), *map(str, alone)]
 
 
 def path_lines(coef: Floats, names: list[str], scale: Floats, at_s: Floats | None, standardized: bool) -> PathLines:

@@ -1,6 +1,5 @@
 """The `plot` of a fitted path."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,7 +37,7 @@ class PlottedPath(Predictor):
         *,
         df: bool = True,
         gamma: Gamma | None = None,
-        by_group: bool | Sequence[str] | None = None,
+        by_group: bool | plots.GroupNames | None = None,
         norms: bool = False,
         standardized: bool = False,
         s: float | None = None,
@@ -57,8 +56,9 @@ class PlottedPath(Predictor):
             Name the strongest variables.
         df : bool
             Show the model's size along the top.
-        by_group : bool or list of str, optional
-            Colour and name the lines by group, which a group penalty does by default. A list renames the groups.
+        by_group : bool, list or dict, optional
+            Colour and name the lines by group, which a group penalty does by default. A list renames the groups in
+            their order, and a dict by label.
         norms : bool
             Draw each group's Euclidean norm, in place of its coefficients. Where groups overlap, a variable has a part
             in each, and lines by group show those parts.

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 NAMES = {1: ["All"], 2: ["Low risk", "High risk"], 3: ["Low risk", "Medium risk", "High risk"]}
 ROUNDING = 1e-9  # of the largest training risk: a fit's stored predictors and new predictions differ by less
+COINCIDENCE = 1e-3  # the chance below which equal rows are taken for the same rows
 
 
 class Scored(NamedTuple):
@@ -132,7 +133,10 @@ def _equal_cuts(risk: Floats, size: int, margin: float) -> Floats:
 
 
 def _same_rows(given: Scored, training: Scored) -> bool:
-    """Whether either has all the other's rows, in any order. A row is known by its time, status and risk."""
+    """Whether either has all the other's rows, in any order. A row is known by its time, status and risk.
+
+    With coarse times and few risks, a large cohort has every row of any small one, so that is no evidence.
+    """
     unit = 1e-5 * np.ptp(training.risk) or 1
     tallies = []
     for risk, surv in (given, training):
@@ -140,5 +144,8 @@ def _same_rows(given: Scored, training: Scored) -> bool:
         steps = np.floor((risk - training.risk.min()) / unit + 1 / np.pi)
         rows = pd.DataFrame({"time": surv.time.astype(np.float32), "status": surv.status, "risk": steps})
         tallies.append(rows.value_counts(sort=False))
-    surplus = tallies[0].sub(tallies[1], fill_value=0)
-    return bool((surplus >= 0).all() or (surplus <= 0).all())
+    fewer, more = sorted(tallies, key=pd.Series.sum)
+    if (more.sub(fewer, fill_value=0) < 0).any():
+        return False
+    unseen = np.sum(more == 1) / more.sum()  # Good and Turing's chance that a fresh row is unlike all of these
+    return bool(fewer.sum() == more.sum() or (1 - unseen) ** fewer.sum() < COINCIDENCE)

@@ -9,10 +9,12 @@ from pyaft.results.plots.canvas import (
     Labels,
     Line,
     axes,
+    plain,
 )
 from pyaft.results.plots.effects import coefficients
 from pyaft.results.plots.groups import Display, estimates
 from pyaft.results.plots.lines import curves, incidence, survival
+from pyaft.results.plots.naming import GroupNames, renamed
 from pyaft.results.plots.paths import Mark, largest_first, log_lambda, mark, model_sizes, scores, trace
 from pyaft.results.plots.placing import legend, legend_below, make_room
 
@@ -23,6 +25,7 @@ __all__ = [
     "LABEL_ALIASES",
     "VERMILION",
     "Display",
+    "GroupNames",
     "Labels",
     "Line",
     "Mark",
@@ -38,6 +41,8 @@ __all__ = [
     "make_room",
     "mark",
     "model_sizes",
+    "plain",
+    "renamed",
     "scores",
     "survival",
     "trace",

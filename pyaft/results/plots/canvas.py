@@ -50,22 +50,36 @@ def axes(
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
-    ax.set_xlabel(xlabel if labels.xlab is None else labels.xlab, parse_math=False)
-    ax.set_ylabel(ylabel if labels.ylab is None else labels.ylab, parse_math=False)
+    ax.set_xlabel(plain(xlabel if labels.xlab is None else labels.xlab))
+    ax.set_ylabel(plain(ylabel if labels.ylab is None else labels.ylab))
     if labels.title is not None:
-        ax.set_title(labels.title, parse_math=False)
+        ax.set_title(plain(labels.title))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def styles(size: int) -> list[tuple[str, str]]:
-    """A colour of its own for each of `size` lines, with dashes wherever colour alone would not tell them apart."""
-    if size <= len(COLOURS):
-        return [(colour, "-" if colour in SAFE_COLOURS else "--") for colour in COLOURS[:size]]
+def plain(words: object) -> str:
+    """Escaped, so that a label, title or tick shows them as typed.
+
+    Matplotlib keeps `parse_math=False` for the user's next label, and loses it when it remakes the ticks.
+    """
+    from matplotlib import rcParams
+
+    text = str(words)
+    is_read = rcParams["text.parse_math"] and (text.count("$") > 1 or r"\$" in text)
+    return text.replace("$", r"\$") if is_read else text
+
+
+def styles(ax: "Axes", size: int) -> list[tuple[str, str]]:
+    """For each of `size` lines, a colour that the axes do not have yet, with dashes where that would not be enough."""
     from matplotlib import colormaps, colors
 
-    ramp = colormaps["turbo"](np.linspace(0, 1, size))[:, :3] * 0.85  # darkened, as its yellow is faint
-    return list(zip(map(colors.to_hex, ramp), cycle(["-", "--", ":"])))
+    used = {colors.to_hex(line.get_color()) for line in ax.lines}
+    if size <= len(free := [colour for colour in COLOURS if colour.lower() not in used]):
+        return [(colour, "-" if colour in SAFE_COLOURS else "--") for colour in free[:size]]
+    ramp = colormaps["turbo"](np.linspace(0, 1, len(used) + size))[:, :3] * 0.85  # darkened, as its yellow is faint
+    shades = [*map(colors.to_hex, ramp)]
+    return list(zip(sorted(shades, key=used.__contains__)[:size], cycle(["-", "--", ":"])))
 
 
 def say_empty(ax: "Axes") -> None:

@@ -9,7 +9,7 @@ from pyaft.data.arrays import Floats
 from pyaft.models.product_limit import CurveEstimate
 from pyaft.results.plots.canvas import Labels, axes, styles
 from pyaft.results.plots.lines import ceiling
-from pyaft.results.plots.placing import free_corner, legend, make_room, note
+from pyaft.results.plots.placing import earlier_entries, free_corner, legend, make_room, note, numbering
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MOST_STEPS = 4000  # of a band's, or of the marks, beyond which the eye sees no more
 MOST_IN_LEGEND = 48
+P_VALUE = "p-value"  # the note's gid, by which a later plot on the same axes finds it
 
 
 class Display(NamedTuple):
@@ -44,7 +45,7 @@ def estimates(
     width = 7 if len(curves) <= MOST_IN_LEGEND / 2 else 11  # for a legend of several columns
     ax = axes(ax, "Time", display.quantity, 4.2 + depth, labels, width)
     handles, drawn_before = [], ax.dataLim.y1
-    for curve, (colour, dashes) in zip(curves, styles(len(curves))):
+    for curve, (colour, dashes) in zip(curves, styles(ax, len(curves))):
         handles.append(_steps(ax, curve, colour, dashes, display.bands))
         if display.marks:
             lost = curve.counts.time[curve.counts.n_censor > 0]
@@ -54,18 +55,34 @@ def estimates(
     rising = not curves[0].first
     ax.set_ylim(0, ceiling([drawn_before, *_in_view(curves, display, ax)]) if rising else 1.02)
     if display.risk_table:
-        ax.add_artist(RiskTable(ax, [curve.counts for curve in curves], row_names, handles))
+        ending = numbering(ax, legend_names)
+        RiskTable.of(ax).add([curve.counts for curve in curves], [name + ending for name in row_names], handles)
         make_room(ax)
-    with_legend = len(curves) <= MOST_IN_LEGEND and list(legend_names) != ["All"]
-    heading = None
-    if display.note and not _noted(ax, display.note, "lower right" if rising else "lower left"):
+    earlier, heading = len(earlier_entries(ax)), None
+    with_legend = len(curves) <= MOST_IN_LEGEND and (earlier or list(legend_names) != ["All"])
+    if earlier and with_legend:
+        heading = _p_values(ax, display.note, earlier, len(curves))
+    elif display.note and not _noted(ax, display.note, "lower right" if rising else "lower left"):
         if with_legend:
             heading = display.note
         else:
             note(ax, display.note, "upper right").set_backgroundcolor("white")
     if with_legend:
         legend(ax, handles, legend_names, title=heading, alignment="left")
+    elif len(curves) == 1:
+        handles[0].set_label(legend_names[0])  # for the legend that a later plot on these axes will need
     return ax
+
+
+def _p_values(ax: "Axes", words: str, earlier: int, added: int) -> str | None:
+    """The heading of a shared legend. Each p-value says which curves it compares, lest it pass for a test of all."""
+    before = "" if (drawn := ax.get_legend()) is None else drawn.get_title().get_text()
+    for text in [text for text in ax.texts if text.get_gid() == P_VALUE]:
+        before = text.get_text()
+        text.remove()
+    if before and not before.startswith("Curves "):
+        before = f"Curves 1 to {earlier}: {before}"
+    return "\n".join(filter(None, [before, words and f"Curves {earlier + 1} to {earlier + added}: {words}"])) or None
 
 
 def _in_view(curves: Sequence[CurveEstimate], display: Display, ax: "Axes") -> Iterator[Floats]:
@@ -80,7 +97,7 @@ def _noted(ax: "Axes", words: str, place: str) -> bool:
     box = trial.get_window_extent()
     trial.remove()
     if corner := free_corner(ax, box, [place]):
-        note(ax, words, corner)
+        note(ax, words, corner).set_gid(P_VALUE)
     return corner is not None
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyaft.data.arrays import Floats
-from pyaft.results.plots.canvas import BLUE, MOST_NAMES, Labels, Line, axes, styles
-from pyaft.results.plots.placing import legend
+from pyaft.results.plots.canvas import MOST_NAMES, Labels, Line, axes, styles
+from pyaft.results.plots.placing import earlier_entries, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,13 +41,17 @@ def curves(ax: "Axes", lines: Sequence[Line], stepped: bool = False) -> "Axes":
     Set the axes' scales and limits first, as the legend goes where the lines leave room.
     """
     drawstyle = "steps-post" if stepped else "default"
-    if len(lines) > MOST_NAMES:
-        for line in lines:
-            ax.plot(line.x, line.y, drawstyle=drawstyle, color=BLUE, alpha=0.25, linewidth=0.7)
-        return ax
     handles = []
-    for line, (colour, dashes) in zip(lines, styles(len(lines))):
-        handles += ax.plot(line.x, line.y, drawstyle=drawstyle, color=colour, linestyle=dashes, linewidth=1.4)
-    if any(line.name for line in lines):
-        legend(ax, handles, [line.name for line in lines])
+    if len(lines) > MOST_NAMES:
+        colour, names, named = styles(ax, 1)[0][0], [f"{len(lines)} curves"], False
+        for line in lines:
+            handles = ax.plot(line.x, line.y, drawstyle=drawstyle, color=colour, alpha=0.25, linewidth=0.7)
+    else:
+        names, named = [line.name or "All" for line in lines], any(line.name for line in lines)
+        for line, (colour, dashes) in zip(lines, styles(ax, len(lines))):
+            handles += ax.plot(line.x, line.y, drawstyle=drawstyle, color=colour, linestyle=dashes, linewidth=1.4)
+    if named or earlier_entries(ax):
+        legend(ax, handles, names)
+    elif handles:
+        handles[0].set_label(names[0])  # for the legend that a later plot on these axes will need
     return ax

@@ -121,7 +121,7 @@ def _name_lines(ax: "Axes", x: Floats, lines: dict[str, Floats], colours: dict[s
 def scores(ax: "Axes", lines: Sequence[Line], losses: bool) -> dict[str, "Artist"]:
     """Tuning curves, with error bars for a single one and bands for several. Only `losses` can explode."""
     entries: dict[str, Artist] = {}
-    looks = styles(len(lines))
+    looks = styles(ax, len(lines))
     for line, (colour, dashes) in zip(lines, looks):
         if line.error is not None and len(lines) == 1:
             ax.errorbar(line.x, line.y, line.error, fmt="none", ecolor=colour, alpha=0.3, elinewidth=0.8, capsize=1.5)

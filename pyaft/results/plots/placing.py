@@ -2,8 +2,9 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import count
 from math import ceil
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,45 +21,76 @@ CORNERS = {"upper right": (1, 1), "lower left": (0, 0), "upper left": (0, 1), "l
 CLEARANCE = 1.15  # of a box's size, as a later panel or title may still shrink the axes
 INSET = 7  # points from the axes' edge
 WRAP = 28  # characters in a line of a legend beside the axes
+MOST_COLUMNS = 4  # of a legend below them
 SMALLEST = 0.3  # of their size, the least that the user's axes are shrunk to
 
 
-def legend(
-    ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any
-) -> "Legend":
-    """In a corner that no line enters, or else beside or `below` the axes."""
-    drawn = _legend(ax, handles, names, loc="upper right", **options)
+class Entry(NamedTuple):
+    """A line of a legend. Only the user's own may be mathematics."""
+
+    handle: "Artist"
+    name: str
+    parse_math: bool = False
+
+
+def earlier_entries(ax: "Axes") -> list[Entry]:
+    """Those of the axes' legend or, if they have none yet, their labelled lines."""
+    if (drawn := ax.get_legend()) is None:
+        return [Entry(*pair, True) for pair in zip(*ax.get_legend_handles_labels())]
+    pairs = zip(drawn.legend_handles, drawn.get_texts())
+    return [Entry(handle, text.get_text(), text.get_parse_math()) for handle, text in pairs if handle is not None]
+
+
+def numbering(ax: "Axes", names: Sequence[str]) -> str:
+    """What must follow these names to tell them from the earlier ones: nothing, or " (2)" and so on."""
+    taken = {"".join(entry.name.split()) for entry in earlier_entries(ax)}  # they may have been wrapped
+    endings = (f" ({k})" if k > 1 else "" for k in count(1))
+    return next(end for end in endings if taken.isdisjoint("".join((name + end).split()) for name in names))
+
+
+def _entries(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str]) -> list[Entry]:
+    ending = numbering(ax, names)
+    return [*earlier_entries(ax), *(Entry(handle, name + ending) for handle, name in zip(handles, names))]
+
+
+def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any) -> None:
+    """Add to the legend, and put it in a corner that no line enters, or else beside or `below` the axes."""
+    entries = _entries(ax, handles, names)
+    drawn = _legend(ax, entries, loc="upper right", **options)
     drawn.set_in_layout(False)
     if corner := free_corner(ax, drawn.get_window_extent(), list(CORNERS)):
-        return _legend(ax, handles, names, loc=corner, **options)
-    if below:
-        return legend_below(ax, handles, names)
-    columns = min(3, ceil(drawn.get_window_extent().height / ax.bbox.height))
-    wrapped = [textwrap.fill(name, WRAP) for name in names]
-    drawn = _legend(ax, handles, wrapped, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, **options)
-    make_room(ax)
-    return drawn
+        _legend(ax, entries, loc=corner, **options)
+    elif below:
+        _below(ax, entries, MOST_COLUMNS)
+    else:
+        columns = min(3, ceil(drawn.get_window_extent().height / ax.bbox.height))
+        wrapped = [entry._replace(name=textwrap.fill(entry.name, WRAP)) for entry in entries]
+        _legend(ax, wrapped, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, **options)
+        make_room(ax)
 
 
-def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], most: int = 4) -> "Legend":
-    """Under the axis label, in as many columns as fit."""
+def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], most: int = MOST_COLUMNS) -> None:
+    """Add to the legend, and put it under the axis label, in as many columns as fit."""
+    _below(ax, _entries(ax, handles, names), most)
+
+
+def _below(ax: "Axes", entries: Sequence[Entry], most: int) -> None:
     from matplotlib.transforms import offset_copy
 
     under = offset_copy(ax.transAxes, _page(ax), y=-depth_of_axis(ax), units="points")
-    for columns in range(min(len(names), most), 0, -1):
+    for columns in range(min(len(entries), most), 0, -1):
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
-        drawn = _legend(ax, handles, names, ncols=columns, **place)
-        if drawn.get_window_extent().width <= ax.bbox.width:
+        if _legend(ax, entries, ncols=columns, **place).get_window_extent().width <= ax.bbox.width:
             break
     make_room(ax)
-    return drawn
 
 
-def _legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], **options: Any) -> "Legend":
+def _legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> "Legend":
     """Names are set afterwards, as Matplotlib hides a label that starts with an underscore."""
-    drawn = ax.legend(handles, ["."] * len(names), frameon=False, fontsize="small", title_fontsize="small", **options)
-    for text, name in zip(drawn.get_texts(), names):
-        text.set(text=name, parse_math=False)
+    handles = [entry.handle for entry in entries]
+    drawn = ax.legend(handles, ["."] * len(entries), frameon=False, fontsize="small", title_fontsize="small", **options)
+    for text, entry in zip(drawn.get_texts(), entries):
+        text.set(text=entry.name, parse_math=entry.parse_math)
     return drawn
 
 
