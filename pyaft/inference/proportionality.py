@@ -6,11 +6,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, as_floats, check_length
+from pyaft.data.arrays import Floats, Ints, Mask, as_floats, check_length, rows_by_code
 from pyaft.data.surv import Surv
 from pyaft.inference.basis import find_basis
 from pyaft.inference.cox_residuals import Residuals
-from pyaft.inference.newton import inverse_root
+from pyaft.inference.newton import FLAT, inverse_root
 from pyaft.inference.partial_likelihood import PartialLikelihood
 from pyaft.models.kaplan_meier import KaplanMeier
 
@@ -24,7 +24,8 @@ class Trend:
     """What to plot, with a row for each event in order of time.
 
     `x` is the transformed time. `y` has the scaled Schoenfeld residuals, a column for each test, and `variance` their
-    variance at a weight of 1. The `weights` average 1. `level` is what y averages under proportional hazards.
+    variance at a weight of 1. The `weights` average 1. `level` is what y averages under proportional hazards. y is NaN
+    in a stratum where its term does not vary.
     """
 
     time: Floats
@@ -90,24 +91,52 @@ def trend_tests(
     level = np.array([1.0 if len(group) > 1 else coef[group[0]] for group in groups])
     lengths = np.linalg.norm(mixes, axis=0).clip(np.finfo(float).tiny)
     mixes /= lengths
-    inverse = inverse_root(at, mixes.T @ information @ mixes)
-    scaling = weights.sum() * inverse @ inverse.T  # the inverse of an average event's information
-    y = level + schoenfeld @ mixes @ scaling / lengths
-    own_variance = np.diag(scaling) / lengths**2 / (model.total_weight * weights.mean())
+    varies = _varies(columns, groups, model.outcome.surv.stratum_codes)
+    scaled, counted = _scaled(at, mixes.T @ basis.values, mixes.T @ information @ mixes, varies)
+    y = np.where(varies[events], level + residuals.schoenfeld(scaled) / lengths, np.nan)
+    spread = np.diag(at.information(scaled)).clip(0)  # R inverts the average information, which can give less than 0
+    own_variance = spread / counted / lengths**2 / (model.total_weight * weights.mean())
     times = model.outcome.surv.time[events]
     order = np.argsort(times, kind="stable")
     return tests, Trend(times[order], x[order], y[order], (weights / weights.mean())[order], own_variance, level)
 
 
+def _varies(columns: Floats, groups: list[Ints], strata: Ints) -> Mask:
+    """Rows × groups: whether any of the group's columns varies in the row's stratum. Strata are consecutive."""
+    is_first = np.diff(strata, prepend=-1) != 0
+    starts = np.flatnonzero(is_first)
+    by_column = np.maximum.reduceat(columns, starts, axis=1) > np.minimum.reduceat(columns, starts, axis=1)
+    return np.column_stack([by_column[group].any(axis=0) for group in groups])[np.cumsum(is_first) - 1]
+
+
+def _scaled(at: PartialLikelihood, terms: Floats, information: Floats, varies: Mask) -> tuple[Floats, Floats]:
+    """The terms times the inverse of an average event's information, and the weight of the events that each has.
+
+    As in R, an entry of the information is averaged over the events of the strata in which both its terms vary.
+    """
+    failed = at.model.weights * at.model.outcome.surv.status
+    shared = (varies.T * failed) @ varies
+    shared[shared == 0] = 1  # such terms have no information in common either
+    kinds = np.packbits(varies, axis=1).copy(order="C")
+    scaled = np.zeros(terms.shape)
+    for rows in rows_by_code(np.unique(kinds.view(f"V{kinds.shape[1]}").ravel(), return_inverse=True)[1]):
+        own = np.flatnonzero(varies[rows[0]])
+        values, axes = np.linalg.eigh((information / shared)[np.ix_(own, own)])
+        values[np.abs(values) < FLAT] = FLAT  # averages over different events can also leave one truly negative
+        scaled[np.ix_(own, rows)] = (axes / values) @ axes.T @ terms[np.ix_(own, rows)]
+    return scaled, shared.diagonal()
+
+
 def smooth(trend: Trend, column: int, df: int, grid: Floats) -> tuple[Floats, Floats]:
     """A natural spline with `df` coefficients through one column of y, and its standard error, on the `grid` of x."""
-    low, span = trend.x.min(), np.ptp(trend.x)
-    knots = np.unique(np.quantile((trend.x - low) / span, np.linspace(0, 1, df)))
-    root_weights = np.sqrt(trend.weights)
-    to_coef = np.linalg.pinv(_natural_basis((trend.x - low) / span, knots) * root_weights[:, None])
+    known = ~np.isnan(trend.y[:, column])
+    x, y, root_weights = trend.x[known], trend.y[known, column], np.sqrt(trend.weights[known])
+    low, span = x.min(), np.ptp(x) or 1
+    knots = np.unique(np.quantile((x - low) / span, np.linspace(0, 1, df)))
+    to_coef = np.linalg.pinv(_natural_basis((x - low) / span, knots) * root_weights[:, None])
     on_grid = _natural_basis((grid - low) / span, knots)
     leverage = np.sum(on_grid @ (to_coef @ to_coef.T) * on_grid, axis=1)
-    return on_grid @ (to_coef @ (root_weights * trend.y[:, column])), np.sqrt(trend.variance[column] * leverage)
+    return on_grid @ (to_coef @ (root_weights * y)), np.sqrt(trend.variance[column] * leverage)
 
 
 def _natural_basis(x: Floats, knots: Floats) -> Floats:

@@ -31,7 +31,8 @@ class ZphTable(Report):
     time, x : ndarray
         Each event's time, in order, and its transform.
     y : DataFrame
-        The scaled Schoenfeld residuals, events × terms. A term of several columns is taken as its part of Xβ.
+        The scaled Schoenfeld residuals, events × terms. A term of several columns is taken as its part of Xβ. As in
+        R, it is NaN at the events of a stratum in which the term does not vary.
     """
 
     _metadata: ClassVar[list[str]] = [*Report._metadata, "_trend", "_names", "_p"]
@@ -87,7 +88,7 @@ class ZphTable(Report):
         for column, panel in zip(columns, panels):
             self._panel(column, panel, resid, se, df, plots.Labels(None, xlab, ylab))
         if title is not None:
-            panels[0].figure.suptitle(title, parse_math=False)
+            panels[0].figure.suptitle(plots.plain(title))
         return panels
 
     def _position(self, var: str | int) -> int:
@@ -103,8 +104,9 @@ class ZphTable(Report):
         meaning = "Multiple of the term's effect" if trend.level[column] == 1 else "Log hazard ratio"
         ax = plots.axes(ax, "Time", meaning, labels=labels)
         if labels.title is None:
-            ax.set_title(f"{name} (p = {p_value(self._p[column])})", parse_math=False, fontsize="medium")
-        grid = np.linspace(trend.x.min(), trend.x.max(), GRID_POINTS)
+            ax.set_title(plots.plain(f"{name} (p = {p_value(self._p[column])})"), fontsize="medium")
+        own = trend.x[~np.isnan(trend.y[:, column])]
+        grid = np.linspace(own.min(), own.max(), GRID_POINTS)
         curve, error = smooth(trend, column, df, grid)
         if resid:
             crowded = len(trend.x) > CROWD
@@ -115,7 +117,7 @@ class ZphTable(Report):
         ax.plot(grid, curve, color=plots.BLUE, linewidth=1.6)
         ax.axhline(trend.level[column], color=plots.VERMILION, linestyle="--", linewidth=1)
         if not np.array_equal(trend.x, trend.time):
-            _mark_times(ax, trend)
+            _mark_times(ax, trend, own)
         return ax
 
 
@@ -136,9 +138,9 @@ def _panels(size: int) -> np.ndarray:
     return np.array([figure.add_subplot(down, across, place + 1) for place in range(size)])
 
 
-def _mark_times(ax: "Axes", trend: Trend) -> None:
-    """Label the transformed axis with round times, about evenly spaced along it."""
-    spots, order = np.linspace(trend.x.min(), trend.x.max(), 2 * TICKS + 1)[1::2], np.argsort(trend.x)
+def _mark_times(ax: "Axes", trend: Trend, drawn: Floats) -> None:
+    """Label the transformed axis with round times, about evenly spaced along the part that is `drawn`."""
+    spots, order = np.linspace(drawn.min(), drawn.max(), 2 * TICKS + 1)[1::2], np.argsort(trend.x)
     exact = np.interp(spots, trend.x[order], trend.time[order])
     for digits in range(2, np.finfo(float).precision):  # times far from 0, such as years, need more
         times = np.unique([float(f"{time:.{digits}g}") for time in exact])
