@@ -19,7 +19,7 @@ from pyaft import metrics
 from pyaft.estimators import AdditiveHazards, CoxPH, GehanAFT
 from pyaft.models.concordance import dense_ranks
 from tests import definitions
-from tests.support import awkward_response, random_study, recorded
+from tests.support import awkward_response, every_model, random_study, recorded
 
 ALL = "Surv(time, status) ~ ."
 
@@ -144,3 +144,27 @@ def test_predictions_are_matched_to_the_times_by_their_labels():
         assert_allclose(metrics.brier_score(table, y, [200, 30]), metrics.brier_score(survival, y, [30, 200])[::-1])
     with pytest.warns(pyaft.DataWarning, match="are for the times 30.*but were scored at 60"):
         metrics.brier_score(survival, y, [60, 200])
+
+
+def test_risks_in_place_of_survival_get_a_warning_and_their_own_score():
+    y, risks = pyaft.Surv([1, 3, 5], [1, 1, 1]), np.array([[0.9, 0.6], [0.6, 0.3], [0.3, 0]])
+    with pytest.warns(pyaft.DataWarning, match="rise with time, which survival cannot do"):
+        assert_allclose(metrics.brier_score(risks, y, [4, 2]), [1.66 / 3, 1.85 / 3])
+    with pytest.warns(pyaft.DataWarning, match="rise with time"):
+        metrics.integrated_brier_score(risks[:, ::-1], y, [2, 4])
+
+
+def test_a_separate_model_for_each_time_may_cross():
+    y, chances = pyaft.Crisk([1, 3, 5, 6], [1, 2, 1, 0]), np.array([[0.5, 0.8], [0.3, 0.2], [0.1, 0.3], [0, 0]])
+    assert_allclose(metrics.brier_score(chances, y, [2, 4]), [0.35 / 4, 0.17 / 4])
+
+
+@every_model
+@pytest.mark.filterwarnings("error")
+def test_no_models_curves_are_taken_for_risks(model):
+    x, y = random_study(0, 80, 3)
+    times = np.quantile(y.time, [0.5, 0.1, 0.5001, 0.8])
+    survival = model.fit(x, y, lambda_=0.01).predict(5 * x, type="survival", times=times)
+    metrics.brier_score(survival, y, times)
+    with pytest.warns(pyaft.DataWarning, match="rise with time"):
+        metrics.brier_score(1 - survival, y, times)

@@ -18,6 +18,7 @@ from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.results.curves import as_times
 
 ROUNDING = 1e-9  # of a probability
+LOPSIDED = 10  # times as much movement the wrong way as the right, which a separate model for each time does not give
 
 
 def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> float:
@@ -98,10 +99,22 @@ def brier_score(survival: Scores, y: Response, times: Numbers, train: Response |
     weights, uncensored = _inverse_censoring(y, train, y.time <= times.max()), _censoring_at(train, times)
     failed = y.time[:, None] <= times
     chance = 1 - survival if y.competing is None else survival
-    if y.competing is not None and (np.diff(chance[:, np.argsort(times)]) < -ROUNDING).any():
-        raise ValueError('With a Crisk response, pass cumulative incidences, as from type="incidence". These fall.')
+    _check_direction(chance[:, np.argsort(times)], y)
     errors = np.where(failed, weights[:, None] * (y.status[:, None] - chance) ** 2, chance**2 / uncensored)
     return np.mean(errors, axis=0)
+
+
+def _check_direction(chance: Floats, y: Surv) -> None:
+    """The `chance` of having failed cannot fall with time. At a single time, nothing tells it from its complement."""
+    steps = np.diff(chance)
+    if -steps[steps < -ROUNDING].sum() <= LOPSIDED * steps[steps > 0].sum():
+        return
+    if y.competing is not None:
+        raise ValueError('With a Crisk response, pass cumulative incidences, as from type="incidence". These fall.')
+    warn(
+        "The predictions rise with time, which survival cannot do, and were scored as survival all the same. If they "
+        "are risks of failing, pass 1 less them. Otherwise, check that their columns are in the order of times."
+    )
 
 
 def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
