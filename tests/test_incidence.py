@@ -140,3 +140,18 @@ def test_scores_by_brute_force(seed):
     assert_allclose(metrics.brier_score(chance, y, [t]), np.mean(cases * (1 - chance) ** 2 + controls * chance**2))
     with pytest.raises(ValueError, match="These fall"):
         metrics.brier_score(np.tile([0.9, 0.8], (80, 1)), y, [2, 4])
+
+
+def test_tied_times_in_another_order_are_not_refused_as_overlapping_causes():
+    frame = MGUS[:300].sort_values(["time", "status"])
+    rival = frame.sort_values(["time", "status"], ascending=[True, False])
+    fits = {k: pyaft.coxph(f"Surv(time, status == {k}) ~ age", frame) for k in (1, 2)}
+    with pytest.warns(pyaft.DataWarning, match="tied times in another order"):
+        found = pyaft.incidence(fits | {2: pyaft.coxph("Surv(time, status == 2) ~ age", rival)}, frame[:2], 60)
+    assert_allclose(found[1], pyaft.incidence(fits, frame[:2], 60)[1])
+
+
+def test_the_advice_for_clusters_keeps_the_competing_risks():
+    fit = pyaft.survfit("Crisk(time, status) ~ sex", MGUS, cluster=np.arange(len(MGUS)) // 2)
+    with pytest.raises(ValueError, match=r"Gray's test takes rows as independent\. With clusters, use crr's"):
+        fit.plot(pvalue=True)

@@ -13,7 +13,7 @@ from pyaft.data.aliases import Formula, NaAction, Numbers, Predictions, Predicto
 from pyaft.data.arrays import Floats, count
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.labels import kept_positions
-from pyaft.data.messages import listing, plural
+from pyaft.data.messages import listing, plural, warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.surv import Surv
 from pyaft.inference.fine_gray import solve
@@ -173,10 +173,13 @@ def _check_causes(fits: Mapping[Cause, CauseFit]) -> None:
         (time, status), (rival_time, rival_status) = one[:, shared], other[:, shared]
         if np.allclose(time, rival_time, rtol=SAME_TIME, atol=0):
             if twice := int(status @ rival_status):
-                raise ValueError(
+                problem = (
                     f"The causes overlap: {plural(twice, 'row')} fail in both {cause!r} and {rival!r}. Each fit must "
                     "count only its own cause as an event, as in Surv(time, status == 1)."
                 )
+                if (pd.Series(status + rival_status - 1).groupby(time).sum() > 0).any():  # more failures than rows
+                    raise ValueError(problem)
+                warn(f"{problem} If the two tables only have their tied times in another order, all is well.")
         elif np.ptp(time) and np.allclose(time * rival_time.max(), rival_time * time.max(), rtol=SAME_TIME, atol=0):
             raise ValueError(
                 f"The times of cause {rival!r} are {rival_time.max() / time.max():.4g} times those of cause {cause!r}. "

@@ -90,5 +90,5 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 
 
 def _untied(events: Floats, at_risk: Floats) -> Floats:
-    """The hypergeometric factor by which ties lower a variance."""
+    """The hypergeometric factor by which ties lower a variance. cmprsk lets it go below 0, and so its χ² too."""
     return (1 - _ratio((events - 1).clip(0), at_risk - 1)).clip(0)

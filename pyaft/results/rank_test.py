@@ -121,7 +121,8 @@ def p_value_note(samples: Samples, wanted: bool | None, most_groups: int) -> str
     elif not flag(wanted, "pvalue"):
         return ""
     elif samples.dependent:
-        raise ValueError("The log-rank test takes rows as independent. With clusters, use coxph's robust tests.")
+        test, model = ("The log-rank test", "coxph") if samples.surv.competing is None else ("Gray's test", "crr")
+        raise ValueError(f"{test} takes rows as independent. With clusters, use {model}'s robust tests.")
     else:
         p = RankTest.of(samples).pvalue
     alone, stratified = ("Log-rank", "log-rank") if samples.surv.competing is None else ("Gray's test",) * 2
