@@ -54,7 +54,7 @@ def test_the_stand_in_narrows_only_default_integers():
 @pytest.mark.parametrize("groups", [None, np.arange(8, dtype=np.int32) // 2])
 def test_tuned_fits(model, store, groups, monkeypatch):
     options = SHORT | model.short(5) | model.penalty(0.9, groups) | model.weighing(np.append(0, np.ones(7)))
-    assert_same_when_narrow(lambda: model.cv(store(X), Y, **options).predict(store(X)), monkeypatch)
+    assert_same_when_narrow(lambda: model.cv(store(X), Y, **options).predict(store(X), "lambda.min"), monkeypatch)
 
 
 @pytest.mark.parametrize("name", ANALYSES)

@@ -152,57 +152,6 @@ def test_tuned_curves_come_from_the_out_of_fold_residuals(path, tune):
     assert not np.allclose(cv.fit.predict(x[:1], 0.011, "survival", times=times, newoffset=0)[0], levels[:-1])
 
 
-def repeated(kind):
-    frame = noise()
-    again = frame.copy()
-    if kind in ("label", "replicate"):
-        again.iloc[:, :200] += np.random.default_rng(2).normal(0, 3 if kind == "label" else 0.4, (60, 200))
-    if kind == "follow-up":
-        again["time"] += 1
-    both = pd.concat([frame, again], ignore_index=kind != "row numbers")
-    if kind == "clinical":
-        return both.iloc[:, -5:]
-    return both.set_axis([f"P{k % 60}" for k in range(120)]) if kind == "label" else both
-
-
-@every_model
-@pytest.mark.parametrize(
-    ("kind", "reason"),
-    [
-        ("label", "the same label"),
-        ("row numbers", "the same label and outcome"),
-        ("copy", "the same measurements"),
-        ("follow-up", "the same measurements"),
-        ("clinical", "the same predictors and outcome"),
-        ("replicate", "the same outcome and nearly the same measurements"),
-    ],
-)
-def test_repeated_subjects_stay_in_one_fold(model, kind, reason):
-    with pytest.warns(pyaft.DataWarning, match=f"rows 0, 60 .*, which have {reason}. They were kept in one fold"):
-        cv = model.tuned(ALL, data=repeated(kind), nlambda=8, nfolds=4, random_state=1)
-    assert np.mean(cv.foldid[:60] == cv.foldid[60:]) > 0.95
-
-
-@short_grid
-def test_given_folds_that_part_a_subject():
-    options = {"data": repeated("copy"), "lambda_": [0.2, 0.1]}
-    with pytest.warns(pyaft.DataWarning, match="The folds part them"):
-        pyaft.cv_glmnet(ALL, foldid=np.arange(120) % 7, **options)
-    assert len(pyaft.cv_glmnet(ALL, foldid=np.arange(120) % 6, **options).cvm) == 2
-    assert len(pyaft.cv_glmnet(ALL, id=np.arange(120), **options).cvm) == 2
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_coincidences_are_not_repeats(seed):
-    rng = np.random.default_rng(seed)
-    registry = pd.DataFrame(rng.integers(2, size=(400, 4))).add_prefix("x")
-    registry = registry.assign(time=rng.integers(1, 13, 400), status=rng.integers(2, size=400))
-    cohorts = noise(120, 30).assign(time=rng.integers(1, 20, 120)).set_axis([*range(60), *range(60)])
-    centres = noise(120, 30).set_axis(np.resize(["north", "south"], 120))
-    for frame in (registry, cohorts, centres):
-        assert np.ptp(np.bincount(pyaft.cv_glmnet(ALL, data=frame, nlambda=3, random_state=0).foldid)) <= 1
-
-
 @pytest.mark.parametrize("given", ["id", "column", "vector"])
 def test_compare_keeps_a_subject_on_one_side(given):
     heart, seen = pyaft.datasets.load("heart"), []
@@ -221,13 +170,6 @@ def test_compare_keeps_a_subject_on_one_side(given):
     assert table.loc["tune", "concordance"] == table.loc["cox", "concordance"]
     with pytest.raises(ValueError, match=r"tests a subject \(id\) that it also trains on, in rows 3, "):
         pyaft.compare("Surv(start, time, status) ~ age", heart, splits=[(range(0, 172, 2), range(1, 172, 2))], id="id")
-
-
-def test_compare_notices_repeats_once():
-    with pytest.warns(pyaft.DataWarning, match="They were kept on one side") as caught:
-        table = pyaft.compare(ALL, repeated("copy"), {"cox": {"nlambda": 8}}, 3, random_state=1)
-    assert len(caught) == 1
-    assert table.loc["cox", "concordance"] < 0.65
 
 
 def test_alpha_is_chosen_among_the_gammas_that_were_offered():

@@ -1,15 +1,20 @@
 """R's ahaz without a penalty: the joint and univariate fits, and their pieces."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from pyaft.api.unpenalized import read_screen
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Selection, Table
 from pyaft.data.arrays import choice, flag
 from pyaft.data.keywords import keywords
+from pyaft.data.messages import warn
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.study import Study
+from pyaft.inference.terms import term_models
 from pyaft.models import additive_sums, lin_ying
 from pyaft.models.additive import Additive
 from pyaft.results.ahaz import AhazFit
@@ -34,7 +39,7 @@ def ahaz(
     Parameters
     ----------
     univariate : bool
-        Fit each column on its own. The summary then has q-values.
+        Fit each term on its own, as in `coxph`. The summary then has q-values.
     robust : bool
         Take B from the residuals' cross-product.
     surv, X, weights, data, strata, offset, na_action
@@ -47,10 +52,16 @@ def ahaz(
     4.000000
     """
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
-    study = read_study(surv, X, rows, "X", response_first=True)
+    read = partial(read_study, second=X, rows=rows, matrix_name="X", response_first=True)
     univariate, robust = flag(univariate, "univariate"), flag(robust, "robust")
-    sums = lin_ying.univariate(study, robust) if univariate else lin_ying.joint(study, robust)
-    return AhazFit.of(study, sums, univariate, robust)
+    if univariate:
+        study, schema, asked = read_screen(surv, read)
+        sums = lin_ying.univariate(study, robust, term_models(study.schema), asked)
+        return AhazFit.of(replace(study, schema=schema), sums, univariate, robust)
+    fit = AhazFit.of(study := read(surv), lin_ying.joint(study, robust), univariate, robust)
+    for caution in fit.cautions():
+        warn(caution)
+    return fit
 
 
 @keywords()

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pyaft.api.resampling import Fit
-from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Lambda, NaAction, Numbers, Response, RowValues
 from pyaft.data.annotated import frame_for, is_table, widened
 from pyaft.data.factors import Factor
@@ -20,10 +19,11 @@ from pyaft.data.study import Reader, Study, incomplete
 from pyaft.data.surv import Surv
 from pyaft.inference.follow_up import FollowUp
 from pyaft.results.curves import SurvivalCurves, some_curves
-from pyaft.results.held_out import Description, HeldOut, choice_of, default_times, predict_rows
+from pyaft.results.held_out import Description, HeldOut, choice_of, default_times, predict_rows, scored_at
 from pyaft.results.predictor import Predictor
 from pyaft.results.validation import Validation
 from pyaft.results.validation_tables import checked_times
+from pyaft.tuning.subjects import with_subjects
 
 OTHER_UNIT = 6  # times the median follow-up, which is less than from weeks to days
 SEEN = "These are the rows that the model was fitted on, so the scores flatter it. Use validate(formula, data)."
@@ -61,7 +61,7 @@ def on_cohort(
     if len(held.rows) < len(study.kept):
         raise ValueError("Some rows are in a stratum that had no weight in training, so they have no prediction.")
     new, trained = study.outcome.response(), model.outcome.response()
-    seen = _same_outcomes(new, trained)
+    seen = _has_training_rows(new, trained, len(fit.dropped_rows))
     notes = [SEEN] if seen else _on_units(new, trained)
     for note in notes:
         warn(note)
@@ -73,7 +73,7 @@ def on_cohort(
     else:
         times = checked_times(times, follow_up, "AUC or Brier score", held)
     return Validation(
-        title=f"{about.title}, on {'its own rows' if seen else 'another cohort'}",
+        title=f"{about.title}{scored_at([about])}, on {'its own rows' if seen else 'another cohort'}",
         follow_up=follow_up,
         models=[held],
         predictions=pd.Series(risks, curves.index, name="risk"),
@@ -118,9 +118,9 @@ def _on_units(new: Surv, trained: Surv) -> list[str]:
     return [f"The median time is {here:.4g} here, but was {there:.4g} in training. Is the unit the same?"]
 
 
-def _same_outcomes(new: Surv, trained: Surv) -> bool:
-    """Whether the two have the same times and events, in any order."""
-    if len(new) != len(trained):
+def _has_training_rows(new: Surv, trained: Surv, dropped: int) -> bool:
+    """Whether the two have the same times and events in any order, but for as many rows as the fit `dropped`."""
+    if not 0 <= len(new) - len(trained) <= dropped:
         return False
-    one, other = (np.sort(np.where(each.status == 1, each.time, -each.time)) for each in (new, trained))
-    return bool(np.allclose(one, other, rtol=1e-9, atol=0))
+    here, there = (pd.Series(np.float32(each.time) * (each.status - 0.5)).value_counts() for each in (new, trained))
+    return bool((here.reindex(there.index, fill_value=0) >= there).all())

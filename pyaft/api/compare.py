@@ -10,12 +10,11 @@ import numpy as np
 from pyaft.api import common
 from pyaft.api.refitter import Refitter
 from pyaft.api.resampling import OWN_ARGUMENTS, Model, ModelChoice, ModelName, Source, Tuner
-from pyaft.api.subjects import clusters_as_subjects, joined, with_subjects
 from pyaft.data import subsets
 from pyaft.data.aliases import Formula, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table, Vector
 from pyaft.data.arrays import Ints, count, number
 from pyaft.data.factors import Factor
-from pyaft.data.formula.syntax import names_in, parse_formula
+from pyaft.data.formula.syntax import names_in, parse_formula, sides
 from pyaft.data.formula.terms import expand
 from pyaft.data.keywords import keywords
 from pyaft.data.messages import each_warning_once, plural, warn
@@ -26,11 +25,11 @@ from pyaft.inference.follow_up import FollowUp
 from pyaft.path.runs import Effort
 from pyaft.results.comparison import Comparison
 from pyaft.results.curves import as_times
-from pyaft.results.held_out import Trial, default_times
+from pyaft.results.held_out import Trial, scored_at, typical_times
 from pyaft.results.paired import paired_scores
-from pyaft.tuning.repeats import find_repeats
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import Split, given_split, random_split
+from pyaft.tuning.subjects import clusters_as_subjects, joined, warn_of_parted, with_subjects
 
 Models: TypeAlias = ModelName | Iterable[ModelName | Tuner] | Mapping[str, Any]  # each value is a ModelChoice
 TEST_SIZE = 0.3
@@ -98,7 +97,7 @@ def compare(
     study = _with_shared_subjects(_on_shared_rows(study, refitters), refitters.values())
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
-    times = default_times(follow_up) if times is None else np.unique(as_times(times))
+    times = typical_times(follow_up) if times is None else np.unique(as_times(times))
     refitters = {name: _with_ids(refitter, study) for name, refitter in refitters.items()}
     fits = []
     for train, test in pairs:
@@ -111,7 +110,9 @@ def compare(
         report_failures(attempts[k :: len(refitters)], f"{name} model", "so those splits were left out for all")
     failures = {key: attempt.failure for key, attempt in zip(keys, attempts) if attempt.failure is not None}
     trials = {key: attempt.output for key, attempt in zip(keys, attempts) if attempt.output is not None}
-    return Comparison.of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures)
+    at = {name: scored_at([trial.about for key, trial in trials.items() if key[0] == name]) for name in refitters}
+    lambdas = [f"{name}{at[name]}" for name in refitters if at[name]]
+    return Comparison.of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures, lambdas)
 
 
 def _outcomes(source: Source, models: dict[str, Model]) -> Study:
@@ -123,7 +124,7 @@ def _outcomes(source: Source, models: dict[str, Model]) -> Study:
     side = expand(right, source.data.columns.tolist(), set(names_in(response)))
     if side.strata or side.clusters:
         return source.study()
-    study = replace(source, x=f"{source.x.partition('~')[0]}~{formulas[0].partition('~')[2]}").study()
+    study = replace(source, x=f"{sides(source.x)[0]}~{sides(formulas[0])[1]}").study()
     return replace(study, outcome=replace(study.outcome, surv=study.outcome.surv.replace(strata=None)))
 
 
@@ -198,17 +199,15 @@ def _splits(
     test_size: float,
     rng: np.random.Generator,
 ) -> tuple[Study, list[Split]]:
-    """With the study, which gains an `id` if random splits have repeats to keep together."""
+    """With the study, which gains an `id` if its index names subjects for random splits to keep together."""
     if not isinstance(splits, Iterable):
         study = with_subjects(study, "They were kept on one side.")
         share = number(test_size, "test_size", 0, 1, "()")
         return study, [random_split(study, share, factors, rng) for _ in range(count(splits, "splits"))]
     if test_size != TEST_SIZE:
         warn("The splits were given, so test_size is not used.")
-    repeats = None if "id" in study.labels else find_repeats(study)
     pairs = [given_split(study, *pair) for pair in splits]
-    if repeats is not None and any(map(repeats.split_by, pairs)):
-        repeats.warn("The splits part them, which flatters large models.")
+    warn_of_parted(study, pairs, "splits")
     return study, pairs
 
 

@@ -1,11 +1,12 @@
 """R's coxph and cox.zph: the Cox model without a penalty."""
 
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
 
-from pyaft.api.unpenalized import MOST_STEPS, response_and_rows, warn_of_cautions
+from pyaft.api.unpenalized import MOST_STEPS, read_screen, response_and_rows, warn_of_cautions
 from pyaft.data.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Ties
 from pyaft.data.arrays import Ints, choice, count, flag
 from pyaft.data.keywords import RefusedArgument, keywords
@@ -72,7 +73,8 @@ def coxph(
     cluster : array-like or str, optional
         Groups of correlated rows. A formula may have ``cluster(name)`` instead.
     univariate : bool
-        Fit each column on its own, within the strata and beside the offset. The summary then has q-values.
+        Fit each term on its own, within the strata and beside the offset. An interaction brings its main effects, and
+        a matrix is taken by column. The summary then has q-values.
     id : array-like or str, optional
         Each row's subject. A robust variance takes the subjects as its clusters, unless there are others.
     iter_max : int
@@ -96,15 +98,16 @@ def coxph(
     univariate, most_steps = flag(univariate, "univariate"), min(count(iter_max, "iter_max"), MOST_STEPS)
     roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
     y, roles = response_and_rows("coxph", formula, data, roles)
-    study = read_study(formula, y, replace(roles, model="coxph"), "X")
+    read = partial(read_study, second=y, rows=replace(roles, model="coxph"), matrix_name="X")
+    study, schema, asked = read_screen(formula, read) if univariate else (study := read(formula), study.schema, None)
     labels = _clusters(study, None if robust is None else flag(robust, "robust"))
     settings = Settings(ties, labels, most_steps, kernel_threads(worker_count(n_jobs)))
     clusters = None if labels is None else _count_clusters(study, labels, 1 if univariate else study.matrix.shape[1])
-    shared = study.schema, study.outcome, study.dropped, ties, clusters
+    shared = schema, study.outcome, study.dropped, ties, clusters
     fit: CoxphFit | UnivariateCoxFit
     with serial_blas():
-        if univariate:
-            fit = UnivariateCoxFit(*shared, sweep(study, settings))
+        if asked is not None:
+            fit = UnivariateCoxFit(*shared, sweep(study, settings).take(asked))
         else:
             fit = CoxphFit(*shared, solve(study, settings), study.matrix, study.index)
     warn_of_cautions(fit)

@@ -76,7 +76,8 @@ class Refitter:
         """The fit on the `train` rows, and what it says of the `test` rows and of the `probes`."""
         start, study, rows = perf_counter(), self.study, np.union1d(test, probes)
         if self.relearner is not None:
-            study = replace(study, matrix=self.relearner.matrix(study.matrix, train))
+            matrix, train = self.relearner.matrix(study.matrix, train)
+            study = replace(study, matrix=matrix)
         if self.job is not None:
             fit = replace(self.job, study=subsets.on_rows(study, train), effort=effort, random_state=seed).run()
         else:

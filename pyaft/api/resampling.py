@@ -21,7 +21,7 @@ from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import Factor
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import names_in, parse_formula, written
+from pyaft.data.formula.syntax import names_in, parse_formula, sides, written
 from pyaft.data.frames import as_frame, is_frame, with_text_names
 from pyaft.data.keywords import RefusedArgument, parameters
 from pyaft.data.messages import suggestion
@@ -198,7 +198,7 @@ class Source:
         if model.formula is not None:
             if not isinstance(self.x, str):
                 raise TypeError("A model can have its own formula only in the formula form, with data=.")
-            response = self.x.partition("~")[0] if model.formula.lstrip().startswith("~") else ""
+            response = sides(self.x)[0] if model.formula.lstrip().startswith("~") else ""
             source = replace(self, x=response + model.formula)
         own = {role: model.options[role] for role in ROLES if role in model.options}
         own = {role: values for role, values in own.items() if self.has_one_for_each_row(values)}

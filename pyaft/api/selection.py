@@ -12,7 +12,6 @@ from pyaft.api import common
 from pyaft.api.job import Job
 from pyaft.api.refitter import planned
 from pyaft.api.resampling import Model, ModelChoice, Source, refuse_misplaced
-from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Formula, GroupLabels, NaAction, Predictors, Response, RowValues, Seed, Selection, Table
 from pyaft.data.arrays import count, flag
 from pyaft.data.keywords import RefusedArgument
@@ -24,6 +23,7 @@ from pyaft.tuning.candidates import Candidates
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import halves, subject_counts
 from pyaft.tuning.stability import error_bound, first_to_enter
+from pyaft.tuning.subjects import with_subjects
 
 LEAST_EVENTS = 4  # two for each half
 TUNING = ["nfolds", "foldid", "cv_index", "tune", "early_stop", "type_measure", "alignment", "grouped", "fold_weights"]

@@ -4,14 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from pyaft.data.aliases import Table
 from pyaft.data.arrays import Ints
-from pyaft.data.messages import warn
+from pyaft.data.messages import held_warnings, warn
 from pyaft.data.reading import Rows
 from pyaft.data.resources import kernel_threads, serial_blas, worker_count
+from pyaft.data.schema import Schema
 from pyaft.data.study import Study
 from pyaft.data.surv import Surv
 from pyaft.inference.clusters import count_clusters, sandwich_labels
+from pyaft.inference.terms import absent_margins
 from pyaft.results.cox_estimate import CoxEstimate
 from pyaft.results.joint import JointEstimate
 from pyaft.results.unpenalized import Solution
@@ -51,3 +55,13 @@ def sandwich_fit(
 def warn_of_cautions(fit: CoxEstimate | JointEstimate) -> None:
     for message, category in fit.cautions():
         warn(message, category)
+
+
+def read_screen(first: Any, read: Callable[[Any], Study]) -> tuple[Study, Schema, Ints]:
+    """A study with every main effect that an interaction needs; and the columns that were asked for."""
+    study = read(first)
+    if absent := absent_margins(study.schema):
+        with held_warnings():  # they were all given the first time
+            study = read(" + ".join([first, *absent.values()]))
+    schema, asked = study.schema, np.flatnonzero(~study.schema.terms.isin(absent))
+    return study, replace(schema, names=schema.names[asked], terms=schema.terms[asked]), asked

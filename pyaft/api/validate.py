@@ -10,7 +10,6 @@ from pyaft.api import common
 from pyaft.api.cohort import on_cohort
 from pyaft.api.refitter import Refitter
 from pyaft.api.resampling import Fit, Model, ModelChoice, Source, refuse_misplaced
-from pyaft.api.subjects import with_subjects
 from pyaft.data.aliases import Formula, Lambda, NaAction, Numbers, Predictors, Response, RowValues, Seed, Table
 from pyaft.data.arrays import Ints, as_series, check_length, count
 from pyaft.data.factors import as_factor
@@ -22,13 +21,13 @@ from pyaft.data.seeds import generator
 from pyaft.data.study import Study
 from pyaft.inference import accuracy
 from pyaft.inference.follow_up import FollowUp
-from pyaft.results.held_out import Trial, default_times
+from pyaft.results.held_out import Trial, default_times, scored_at
 from pyaft.results.validation import Validation
 from pyaft.results.validation_tables import checked_times
 from pyaft.tuning.folds import Folds, make_folds
-from pyaft.tuning.repeats import without_search
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import subject_counts
+from pyaft.tuning.subjects import with_subjects, without_search
 
 FOLDS = 10
 PROBES = 300  # rows on which the folds' models are compared with each other
@@ -199,9 +198,10 @@ def _result(
     models = [trial.held for trial in fitted if len(trial.held.rows)]
     scored = follow_up.take(np.concatenate([model.rows for model in models]))
     probed = [[trial.probed for trial in trials[k * size : (k + 1) * size] if trial] for k in range(repeats)]
+    at = scored_at([trial.about for trial in fitted])
     how_often = f", {repeats} times" if repeats > 1 else ""
     return Validation(
-        title=f"{fitted[0].about.title}, by nested {size}-fold cross-validation{how_often}",
+        title=f"{fitted[0].about.title}{at}, by nested {size}-fold cross-validation{how_often}",
         follow_up=follow_up,
         models=models,
         predictions=pd.DataFrame(risks, index).mean(axis=1).rename("risk"),

@@ -8,7 +8,8 @@ import pandas as pd
 
 from pyaft.data.aliases import Vector
 from pyaft.data.arrays import Floats, as_series, check_length
-from pyaft.data.factors import Factor, as_factor, label, warn_of_twins
+from pyaft.data.events import warn_of_censoring_flag
+from pyaft.data.factors import Factor, as_factor, gap_words, label, warn_of_twins
 from pyaft.data.labels import align, shared_labels
 from pyaft.data.messages import listing, suggestion, warn
 from pyaft.data.surv import Surv
@@ -73,6 +74,13 @@ class Crisk(Surv):
         if cause == censored:
             raise ValueError(f"failcode and cencode are both {failcode!r}, but must differ.")
         names = [label(level) for level in codes.levels]
+        if gaps := [name for name in gap_words(names) if name not in (cause, censored)]:
+            warn(
+                f"The status has {listing(gaps)}, which counts as a competing event. If it means that the outcome is "
+                f"missing, read the table with na_values={gaps[:5]}. A failure of unknown cause does compete."
+            )
+        if censored == "0":
+            warn_of_censoring_flag(getattr(status, "name", None))
         self.status = np.array([*(name == cause for name in names), np.nan])[codes.codes]
         self.competing = np.array([*(name not in (cause, censored) for name in names), np.nan])[codes.codes]
         self.failcode = failcode.item() if isinstance(failcode, np.generic) else failcode

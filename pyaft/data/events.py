@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import Floats, as_floats, as_series
-from pyaft.data.messages import listing, refuse_rows
+from pyaft.data.messages import listing, refuse_rows, warn
 
 DEATH = re.compile(r"(\d\W+)?(dead|death|died|deceased)", re.IGNORECASE)
 LIFE = re.compile(r"(\d\W+)?(alive|living|censor|censored)", re.IGNORECASE)
+CENSORING_FLAG = re.compile(r"(?:[^\W_]+[_.])?cnsr|(is[_.]?)?censored|censorship", re.IGNORECASE)
 MOST_CHOICES = 6
 
 
@@ -31,13 +32,32 @@ def read_events(event: object, name: str) -> Events:
         raise ValueError(f"{name} holds words ({listing(words)}), not event codes. {_on_words(words, name)}") from None
     codes = set(pd.unique(status[~np.isnan(status)]).tolist())
     if 2 in codes and codes <= {1, 2}:
+        if _is_censoring_flag(series.name):
+            warn(f"{name} has the codes 1 and 2, so 2 was read as an event. If 0 marks one, write {name} == 0.")
         return Events(status - 1, 1)
     if not codes <= {0, 1}:
         found = [int(code) if code.is_integer() else code for code in sorted(codes)]
         advice = f"Its codes are {listing(found)}. {_choices([str(code) for code in found], name)}"
+        if _is_censoring_flag(series.name):
+            advice = f"If 0 marks an event and the other codes are reasons for censoring, write {name} == 0."
         refuse_rows((status != 0) & (status != 1) & ~np.isnan(status), f"{name} is not 0/1, boolean or 1/2", advice)
-    undecided = codes == {1} and pd.api.types.infer_dtype(series) != "boolean"
-    return Events(status, None if undecided else 0)
+    if pd.api.types.infer_dtype(series) == "boolean":  # such as frame.CNSR == 0, which keeps the column's name
+        return Events(status, 0)
+    warn_of_censoring_flag(series.name)
+    return Events(status, None if codes == {1} else 0)
+
+
+def _is_censoring_flag(name: object) -> bool:
+    """In CDISC's tables, CNSR is 0 for an event. A column called "cens" or "censor" is as often 1 for one."""
+    return isinstance(name, str) and bool(CENSORING_FLAG.fullmatch(name))
+
+
+def warn_of_censoring_flag(name: object) -> None:
+    if _is_censoring_flag(name):
+        warn(
+            f"1 in {name} was read as an event, but a column of that name usually has 1 for a censored row. If it "
+            f"does here, write {name} == 0 in its place; if not, {name} == 1."
+        )
 
 
 def _on_words(words: list[str], name: str) -> str:

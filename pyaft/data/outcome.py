@@ -1,6 +1,6 @@
 """The response of a fit, with its weights and offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from pyaft.data.ties import tie
 class Outcome:
     """All that a model knows of its rows but X. If `logged`, the times are logarithms.
 
-    `censored_code` is 1 if the events were given as R's 1/2.
+    `censored_code` is 1 if the events were given as R's 1/2. `labelled` says that the rows had labels other than
+    their positions, which a saved fit does not keep.
     """
 
     surv: Surv
@@ -21,9 +22,10 @@ class Outcome:
     offset: Floats
     logged: bool = False
     censored_code: int = 0
+    labelled: bool = False
 
     def __getitem__(self, rows: Ints) -> "Outcome":
-        return Outcome(self.surv[rows], self.weights[rows], self.offset[rows], self.logged, self.censored_code)
+        return replace(self, surv=self.surv[rows], weights=self.weights[rows], offset=self.offset[rows])
 
     def __len__(self) -> int:
         return len(self.weights)

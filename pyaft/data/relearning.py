@@ -16,6 +16,7 @@ from pyaft.data.formula.statistics import STATISTICS
 from pyaft.data.formula.syntax import Node, children, names_in, title, written
 from pyaft.data.formula.values import is_logical
 from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace
+from pyaft.data.messages import plural, warn
 from pyaft.data.study import Study
 
 LEARNERS = {*BASES, *STATISTICS, "cut"}
@@ -58,8 +59,11 @@ class Relearner:
         table = frame[[name for name in sorted(used) if name in frame.columns]].iloc[study.kept]
         return cls(replace(coding, terms=terms), table, np.flatnonzero(study.schema.terms.isin(owners)), learning)
 
-    def matrix(self, whole: Matrix, train: Ints) -> Matrix:
-        """X on all the rows, coded by what the `train` rows teach. Other factors keep the whole table's levels."""
+    def matrix(self, whole: Matrix, train: Ints) -> tuple[Matrix, Ints]:
+        """X on all the rows, coded by what the `train` rows teach, and those of them that this coding leaves complete.
+
+        A cut at their own quantiles leaves out the lowest. Other factors keep the whole table's levels.
+        """
         forgotten = {written(part) for node in self.learning for part in _learning_parts(node)}
         states = {key: dict(state) for key, state in self.coding.memory.states.items() if key not in forgotten}
         memory, levels = Memory(states, dict(self.coding.memory.constants)), dict(self.coding.levels)
@@ -73,7 +77,10 @@ class Relearner:
         if values.shape[1] != len(self.columns):
             terms = ", ".join(map(title, self.learning))
             raise ValueError(f"The training rows give {terms} other levels than the whole table does.")
-        return Patched(whole, self.columns, DenseMatrix(values))
+        complete = train[~np.isnan(values[train]).any(axis=1)]
+        if len(complete) < len(train):
+            warn(f"Dropped {plural(len(train) - len(complete), 'row')} from a training set, for a missing value.")
+        return Patched(whole, self.columns, DenseMatrix(values)), complete
 
 
 def _learning_parts(node: Node) -> Iterator[Node]:

@@ -17,6 +17,7 @@ from pyaft.data.formula.syntax import Node, children, names_in, parse_formula, t
 from pyaft.data.formula.terms import DOT, expand
 from pyaft.data.formula.values import is_categorical, is_text
 from pyaft.data.frames import as_frame, positions, with_text_names
+from pyaft.data.intervals import warn_of_overlaps
 from pyaft.data.leaks import check_terms
 from pyaft.data.messages import listing, warn
 from pyaft.data.roles import aligned_rows, role_columns
@@ -211,6 +212,8 @@ def _complete(reader: Reader, variables: dict[str, Factor], na_action: str) -> S
     subjects, clusters = (
         as_factor(reader.roles[role]).codes[kept] if role in reader.roles else None for role in ("id", "cluster")
     )
+    if subjects is not None:
+        warn_of_overlaps(surv, subjects, groups.codes, kept)
     dropped = np.delete(np.arange(len(reader.surv)), complete)
     return Samples(surv, groups, reader.weights[kept], dropped, subjects, clusters)
 

@@ -19,6 +19,8 @@ from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
 from pyaft.data.frames import as_frame, has_integer_names, is_frame, positions, with_text_names
+from pyaft.data.intervals import warn_of_overlaps
+from pyaft.data.labels import is_default
 from pyaft.data.leaks import check_columns, check_terms
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import plural, refuse_rows, warn
@@ -222,7 +224,8 @@ class Reader:
         matrix, names, terms = encoded.matrix(kept)
         schema = Schema(pd.Index(names, dtype=object), pd.Index(terms, dtype=object), coding)
         schema.origins = None if wide is None else Origins.of(wide, schema.names)
-        return replace(self.study(matrix, schema, kept, name), index=self.scope.frame.index[kept])
+        study, index = self.study(matrix, schema, kept, name), self.scope.frame.index
+        return replace(study, outcome=replace(study.outcome, labelled=not is_default(index)), index=index[kept])
 
     def keep(self, matrix: Matrix, na_action: str, name: str) -> Study:
         kept = self.complete_rows(na_action)
@@ -248,6 +251,8 @@ class Reader:
         schema.has_offset = "offset" in self.roles
         schema.role_columns = {role: self.named[role] for role in REMEMBERED if role in self.named}
         labels = {role: as_factor(self.roles[role]).take(kept).compact() for role in LABELS if role in self.roles}
+        if "id" in labels:
+            warn_of_overlaps(outcome.surv, labels["id"].codes, outcome.surv.stratum_codes, kept)
         return Study(matrix.trained(outcome.weights), outcome, schema, kept, len(self.surv), None, labels, name)
 
 

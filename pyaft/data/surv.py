@@ -279,7 +279,10 @@ def _times(values: Any, role: str) -> Floats:
     name = name if name == role else f"{role} ({name})"
     times = as_floats(values, name)
     refuse_rows(np.isinf(times), f"{name} is infinite")
-    advice = "Times cannot be negative. (For the Gehan model they must be positive, as it takes their logarithm.)"
+    advice = (
+        "Check its dates, as follow-up starts at 0. If the times really begin earlier, add one constant to every start "
+        "and stop, which changes no coefficient of a Cox model."
+    )
     refuse_rows(times < 0, f"{name} is negative", advice)
     return times
 

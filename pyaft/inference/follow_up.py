@@ -84,23 +84,32 @@ class FollowUp:
 
     @property
     def horizon(self) -> float:
-        """From this time on there are no controls, or nothing says how many were lost."""
+        """After this time there are no controls, or nothing says how many were lost."""
         all_lost = np.append(self.censoring.times, np.inf)[np.count_nonzero(self.censoring.levels[1:] > 0)]
         return float(min(self.surv.time[self.weights > 0].max(), all_lost))
 
     def covers(self, times: Floats) -> Mask:
         """Whether there are both cases and controls at each time."""
-        return (self.event_times.min(initial=np.inf) <= times) & (times < self.horizon)
+        at_the_end = (times == self.horizon) & bool(self.weights @ self._outlived(self.horizon))
+        return (self.event_times.min(initial=np.inf) <= times) & ((times < self.horizon) | at_the_end)
+
+    def _outlived(self, time: float) -> Mask:
+        """Known not to have failed by `time`, which those who were censored just then are too."""
+        return (self.surv.time > time) | ((self.surv.time == time) & (self.surv.any_event == 0))
 
     def status_at(self, time: float) -> Status:
         """A case failed at some T ≤ `time`, and weighs 1 / G(T−). A control outlived `time`, and weighs 1 / G(time).
 
         A row that failed of a competing cause by then is a control too, with the weight that a case would have.
+        At the `horizon`, as when a trial closes, the controls are those censored then, and they weigh 1 / G(time−).
         """
         stop, censoring = self.surv.time, self.censoring
         gone, ended = (self.surv.any_event * self.weights > 0) & (stop <= time), np.zeros(len(self))
         ended[gone] = self.weights[gone] / censoring.levels[np.searchsorted(censoring.times, stop[gone])]
         cases = ended * self.surv.status
+        if time == self.horizon:
+            before = censoring.levels[np.searchsorted(censoring.times, time)]
+            return Status(cases, ended - cases + self.weights * self._outlived(time) / before)
         return Status(cases, ended - cases + self.weights * (stop > time) / censoring.at(np.array(time)))
 
     def incidence(self, times: Floats) -> Floats:

@@ -72,10 +72,7 @@ def _cox(study: Study, clusters: Ints | None) -> Refit:
 
 def _additive(study: Study, clusters: Ints | None) -> Refit:
     model, design = additive_sums.prepared(study)
-    values, size = additive_sums.all_columns(design), len(design.scale)
-    D, kept = values @ model.curved(values).T, np.arange(size)
-    while len(kept) and (k := additive_sums.first_collinear(model, values[kept], D[np.ix_(kept, kept)])) is not None:
-        kept = np.delete(kept, k)
+    kept, size = additive_sums.estimable(model, additive_sums.all_columns(design)), len(design.scale)
     if not len(kept):
         raise ValueError("There is nothing to fit: every column is constant within every risk set.")
     sums = lin_ying.joint(subsets.on_columns(study, kept), robust=False)

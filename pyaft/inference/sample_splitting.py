@@ -16,9 +16,9 @@ from pyaft.inference.rivals import beside_rivals
 from pyaft.path.runs import Effort
 from pyaft.tuning.candidates import Candidates
 from pyaft.tuning.learner import Learner
-from pyaft.tuning.repeats import without_search
 from pyaft.tuning.splits import Split, subject_counts
 from pyaft.tuning.stability import with_most_columns
+from pyaft.tuning.subjects import without_search
 
 LEAST_QUANTILE = 0.05  # the paper's γ_min
 PRICE = 1 - log(LEAST_QUANTILE)  # of searching for the best quantile
@@ -70,6 +70,10 @@ def one_split(
     found = refit(effect, few, needed_clusters(few))
     places = [len(candidates.free) + np.searchsorted(chosen, own) for own in members.values()]
     pvalues = np.minimum(len(members) * np.array([found.p_value(own) for own in places]), 1)
+    for k in np.flatnonzero((pvalues < 1) & np.isnan(found.coef).any()):  # it may stand in for one that was left out
+        last = subsets.on_columns(few, np.append(np.delete(np.arange(len(columns)), places[k]), places[k]))
+        own = np.arange(len(columns) - len(places[k]), len(columns))
+        pvalues[k] = min(len(members) * refit(effect, last, needed_clusters(last)).p_value(own), 1)
     if rivals and (promising := np.flatnonzero(pvalues * PRICE < 1)).size:
         eligible, asked = candidates.owners >= 0, np.concatenate(places)[promising]
         eligible[chosen] = False

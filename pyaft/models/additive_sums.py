@@ -73,6 +73,14 @@ def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
     return int(weak[0]) if len(weak) else broke_down
 
 
+def estimable(model: Additive, columns: Floats) -> Ints:
+    """The columns that neither the earlier ones nor the risk sets explain."""
+    D, kept = columns @ model.curved(columns).T, np.arange(len(columns))
+    while len(kept) and (k := first_collinear(model, columns[kept], D[np.ix_(kept, kept)])) is not None:
+        kept = np.delete(kept, k)
+    return kept
+
+
 def adjusted(model: Additive, design: Design, chosen: Ints) -> dict[str, Floats]:
     """Each column's coefficient, z and change in the loss, beside the `chosen` ones. NaN if they explain it."""
     diagonal, d, variance = marginal_sums(model, design)

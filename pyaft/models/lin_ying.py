@@ -1,10 +1,12 @@
 """Lin and Ying's unpenalized estimate, and the sums that give its variance."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from pyaft.data import subsets
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.matrix import Matrix
 from pyaft.data.outcome import Outcome
@@ -25,10 +27,19 @@ class LinYing:
     residuals: Floats | None = None
 
 
-def univariate(study: Study, robust: bool) -> LinYing:
+def univariate(study: Study, robust: bool, terms: Iterable[tuple[Ints, Ints]], asked: Ints) -> LinYing:
+    """Each of the `terms` is a model's columns, with those to report. Theirs are the sums net of the others."""
     model, design = additive_sums.prepared(study)
-    D, d, B = additive_sums.marginal_sums(model, design, robust)
-    return LinYing(D, d, B, design.center)
+    D, d, B = sums = additive_sums.marginal_sums(model, design, robust)
+    for columns, own in terms:
+        kept, sums[:, own] = columns[additive_sums.estimable(model, design.read(columns))], 0
+        if len(kept) and (found := joint(subsets.on_columns(study, kept), robust)).eta is not None:
+            inverse, shown = solve_scaled(found.D, np.eye(len(kept))), np.isin(kept, own)
+            net = 1 / np.diag(inverse)
+            sums[:, kept[shown]] = np.array(
+                [net, net * (inverse @ found.d), net**2 * np.diag(inverse @ found.B @ inverse)]
+            )[:, shown]
+    return LinYing(D[asked], d[asked], B[asked], design.center[asked])
 
 
 def joint(study: Study, robust: bool) -> LinYing:

@@ -16,6 +16,7 @@ from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.fit import PathFit
 from pyaft.results.prediction_types import AnyPrediction, PredictionType
+from pyaft.results.training_data import row_labels
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.tuned import Tuned
 
@@ -36,8 +37,9 @@ class AdditiveFit(PathFit):
             return CumulativeHazard.of(self.outcome, chosen.training_predictor() + coef.T @ self.path.center)
         assert matrix is not None
         residuals = martingale_residuals(self.outcome, matrix, coef.indices, coef.data)
-        positions = kept_positions(len(residuals), self.dropped_rows)
-        table = pd.DataFrame(residuals, positions, self.schema.names[coef.indices])
+        table = pd.DataFrame(
+            residuals, row_labels(self.labels, self.outcome, self.dropped_rows, newx), self.schema.names[coef.indices]
+        )
         return on_rows_of(newx, table, self.dropped_rows)
 
 

@@ -51,8 +51,9 @@ class AhazFit(Estimate, Nomograms, Saved):
     Attributes
     ----------
     D, d, B : ndarray
-        Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals. Unless the rows outnumber the
-        columns, a joint fit has these alone, and no coefficients.
+        Unscaled sums, as in R. With `univariate`, D and B hold only their diagonals, net of the
+        other columns in each term's model. Unless the rows outnumber the columns, a joint fit has these alone, and no
+        coefficients.
     univariate, robust : bool
         As they were passed.
     nobs, nvars : int
@@ -130,7 +131,16 @@ class AhazFit(Estimate, Nomograms, Saved):
         return "robust variances" if self.robust else "model-based variances"
 
     def footnotes(self) -> list[str]:
-        return [] if self.univariate else [chi_square_line("Wald test", *self.waldtest.values())]
+        return [] if self.univariate else [chi_square_line("Wald test", *self.waldtest.values()), *self.cautions()]
+
+    def cautions(self) -> list[str]:
+        """What the fit warns of when it is made, and repeats under its table."""
+        if self.univariate or self._has_only_sums or self.nvars <= self.nevent:
+            return []
+        return [
+            f"With {self.nvars} columns but only {plural(self.nevent, 'event')}, the standard errors and p-values "
+            "cannot be trusted. Use tune_ahazpen, or univariate=True."
+        ]
 
     def __repr__(self) -> str:
         if self._has_only_sums:
@@ -205,11 +215,10 @@ class AhazFit(Estimate, Nomograms, Saved):
             return pd.Series(coef, names, name="coef")
         self._require_joint("Predictions")
         if type == "residuals":
-            residuals = self.residuals()
-            if beta is not None or newx is not None:
-                values = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef)
-                residuals = pd.DataFrame(values, self._rows(), names)
-            return on_rows_of(newx, residuals, self.dropped_rows)
+            if beta is None and newx is None:
+                return self.residuals()
+            values = martingale_residuals(self.outcome, self._training(newx), np.arange(self.nvars), coef)
+            return on_rows_of(newx, pd.DataFrame(values, self._rows(newx), names), self.dropped_rows)
         if type == "cumhaz":
             return CumulativeHazard.of(self.outcome, self._fitted(beta, newx))
         if type in ("survival", "median"):

@@ -33,6 +33,8 @@ class Chosen:
     lambdas: Floats
     single: bool
     held_out: Floats | None = None
+    rule: str = "lambda"  # or the rule that chose it, such as "lambda.min"
+    gamma: float | None = None
 
     @property
     def model(self) -> type[Model]:
@@ -47,6 +49,10 @@ class Chosen:
         self.coef = sum(others, first).tocsc()
         self.coef.eliminate_zeros()
         self.coef.sort_indices()
+
+    def describe(self, k: int = 0) -> str:
+        """Which model the k-th is."""
+        return f"{self.rule} = {self.lambdas[k]:.4g}" + ("" if self.gamma is None else f", gamma = {self.gamma:g}")
 
     def only(self, purpose: str) -> "Chosen":
         if len(self.lambdas) != 1:
@@ -121,7 +127,6 @@ class Chosen:
         model, times, curves = self.spec(self.outcome), np.unique(self.outcome.response().time), []
         for k in range(len(self.lambdas)):
             fitted = self.training_predictor(k) if self.held_out is None else self.held_out[:, k]
-            curves.append(
-                curves_type(self.model)(model.baselines(fitted[model.order]), eta[:, k], strata, index, times)
-            )
+            baselines = model.baselines(fitted[model.order])
+            curves.append(curves_type(self.model)(baselines, eta[:, k], strata, index, times, of=self.describe(k)))
         return curves

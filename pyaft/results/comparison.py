@@ -1,6 +1,6 @@
 """Models side by side, and solvers side by side."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -48,9 +48,11 @@ class Comparison(Summary):
         by_split: pd.DataFrame,
         covariances: dict[str, Floats] | None = None,
         failures: dict[tuple[str, int], str] | None = None,
+        lambdas: Sequence[str] = (),
     ) -> "Comparison":
         table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
         table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
+        table.caption += f", with {', '.join(lambdas)}" if lambdas else ""
         if failures:
             table.caption += f"; {len({split for _, split in failures})} more could NOT be fitted (see failures)"
         table._covariances, table.failures = covariances, failures

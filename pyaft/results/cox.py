@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Gamma, Lambda, Predictions, Predictors, RowValues, ShortRule
+from pyaft.data.aliases import Gamma, Predictions, Predictors, RowValues, Rule, ShortRule
 from pyaft.data.arrays import Floats, Ints, choice
 from pyaft.models.cox import Cox
 from pyaft.path.solutions import Path
@@ -15,7 +15,6 @@ from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.prediction_types import PredictionType
-from pyaft.results.training_data import Refit
 from pyaft.results.tuned import TunedFit
 from pyaft.tuning.scorers import CoxScorer, stacked
 from pyaft.tuning.tuned import Tuned
@@ -98,7 +97,7 @@ class CoxTuned(TunedFit):
     gammas: list[float]
     fit_preval: Floats | dict[float, Floats] | None
 
-    default_rule: ClassVar[str] = "lambda.1se"
+    default_rule: ClassVar[Rule] = "lambda.1se"
     path_type = CoxFit
 
     @classmethod
@@ -166,16 +165,13 @@ class CoxTuned(TunedFit):
     def gamma_1se(self) -> float:
         return self.gammas[self._pair("1se")[0]]
 
-    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
+    def mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
         if self.fit.relax is None:
-            return super().choose(s, gamma, refit)
-        rule = self.rule(s)
+            return gamma
         if isinstance(gamma, str):
             name = choice(gamma.replace("_", "."), "gamma", ("gamma.min", "gamma.1se"))
-            gamma = self.gamma_min if name == "gamma.min" else self.gamma_1se
-        elif gamma is None:
-            gamma = self.gamma_min if rule == "min" else self.gamma_1se
-        return self.fit.choose(s if rule is None else self.fit.lambda_[self._pair(rule)[1]], gamma, refit)
+            return self.gamma_min if name == "gamma.min" else self.gamma_1se
+        return (self.gamma_min if rule == "min" else self.gamma_1se) if gamma is None else gamma
 
     def default_gamma(self) -> float | None:
         return None if self.fit.relax is None else self.gamma_1se

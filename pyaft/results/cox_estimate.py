@@ -78,7 +78,9 @@ class CoxEstimate(Estimate):
         """What the fit warns of when it is made, and repeats under its table."""
         found: list[tuple[str, type[Warning]]] = []
         if self.left_out:
-            reason = "" if self.univariate else "collinear with earlier columns, or "
+            reason = "collinear with earlier columns, or "
+            if self.univariate:
+                reason = "" if self.schema.terms.equals(self.schema.names) else f"too many for the events, {reason}"
             found.append(
                 (f"Left out (NaN), as {reason}constant in every risk set: {listing(self.left_out)}.", DataWarning)
             )
@@ -101,7 +103,7 @@ class CoxEstimate(Estimate):
 
 @dataclass(eq=False, repr=False)
 class UnivariateCoxFit(CoxEstimate):
-    """A Cox model for each column alone. It has the table and the forest plot, but predicts nothing.
+    """A Cox model for each term alone. It has the table and the forest plot, but predicts nothing.
 
     Attributes
     ----------

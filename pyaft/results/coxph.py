@@ -152,22 +152,22 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
         if type in ("martingale", "deviance"):
             if data is not None:
                 self.training_columns(data, found.model)
-            return pd.Series(scaled(getattr(found, type)()), self._rows(), name=type)
+            return pd.Series(scaled(getattr(found, type)()), self._rows(data), name=type)
         columns = self.training_columns(data, found.model)
         if type == "partial":
-            return self._terms(columns, found.model).add(scaled(found.martingale()), axis=0)
+            return self._terms(columns, found.model, self._rows(data)).add(scaled(found.martingale()), axis=0)
         if type in ("schoenfeld", "scaledsch"):
             values = scaled(found.schoenfeld(columns), found.events)
             times = pd.Index(self.outcome.surv.time[found.events], name="time")
             return pd.DataFrame(found.scaled(values) if type == "scaledsch" else values, times, names)
-        return pd.DataFrame(scaled(getattr(found, type)(columns)), self._rows(), names)
+        return pd.DataFrame(scaled(getattr(found, type)(columns)), self._rows(data), names)
 
-    def _terms(self, columns: Floats, model: Cox) -> pd.DataFrame:
+    def _terms(self, columns: Floats, model: Cox, rows: pd.Index) -> pd.DataFrame:
         """Each term's part of (X − means) β."""
         parts = np.full((len(columns), self.nobs), np.nan)
         shift = self.solution.center - self.solution.reference
         parts[:, model.order] = (columns + shift[:, None]) * self._used_coef()[:, None]
-        return pd.DataFrame(parts, self.schema.terms, self._rows()).groupby(level=0, sort=False).sum(min_count=1).T
+        return pd.DataFrame(parts, self.schema.terms, rows).groupby(level=0, sort=False).sum(min_count=1).T
 
     def training_columns(self, given: Predictors | None, model: Cox) -> Floats:
         """The centred training columns in the model's order, once they are known not to have changed."""

@@ -1,7 +1,7 @@
 """Predicted survival curves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,6 +46,7 @@ class SurvivalCurves(Printed, Saved):
     strata: Ints
     index: pd.Index | None
     time: Floats
+    of: str = field(default="", kw_only=True)  # the λ of a penalized model
 
     @property
     def surv(self) -> Floats:
@@ -60,7 +61,10 @@ class SurvivalCurves(Printed, Saved):
         return len(self.eta)
 
     def __repr__(self) -> str:
-        return f"{plural(len(self), 'survival curve')}; see .at(times), .median() and .plot()"
+        return f"{self._counted('survival curve')}; see .at(times), .median() and .plot()"
+
+    def _counted(self, noun: str) -> str:
+        return plural(len(self), noun) + (f" at {self.of}" if self.of else "")
 
     def _by_stratum(self) -> Iterator[tuple[Baseline, Ints]]:
         known = np.flatnonzero(~np.isnan(self.eta))
@@ -141,7 +145,7 @@ class IncidenceCurves(SurvivalCurves):
         raise AttributeError(f"{NO_SURVIVAL} Use .incidence.")
 
     def __repr__(self) -> str:
-        return f"{plural(len(self), 'cumulative incidence curve')}; see .at(times) and .plot()"
+        return f"{self._counted('cumulative incidence curve')}; see .at(times) and .plot()"
 
     def _shown(self, survival: Floats) -> Floats:
         return 1 - survival

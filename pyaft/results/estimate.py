@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from pyaft.data.aliases import Predictors
 from pyaft.data.arrays import Floats, Ints, count, number
 from pyaft.data.keywords import keywords
-from pyaft.data.labels import kept_positions
 from pyaft.data.messages import plural
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
 from pyaft.results import forest, plots
 from pyaft.results.tables import Printed, Summary, preformatted
+from pyaft.results.training_data import row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,9 +58,8 @@ class Estimate(Printed, ABC):
     dropped_rows: np.ndarray
     univariate: bool
 
-    def _rows(self) -> pd.Index:
-        """The training rows' labels or, failing those, their positions among the rows that were given."""
-        return kept_positions(len(self.outcome), self.dropped_rows) if self.index is None else self.index
+    def _rows(self, given: Predictors | None = None) -> pd.Index:
+        return row_labels(self.index, self.outcome, self.dropped_rows, given)
 
     def _each_stratum(self) -> tuple[Ints, pd.Index | None]:
         """The strata's codes and labels, for one curve each."""
@@ -127,7 +127,7 @@ class Estimate(Printed, ABC):
         return report(pd.DataFrame(table), self._caption(level), "\n".join(self.footnotes()))
 
     def _caption(self, level: float) -> str:
-        model = self.title + (", one column at a time" if self.univariate else "")
+        model = self.title + (", one term at a time" if self.univariate else "")
         sizes = f"{plural(self.nobs, 'row')}, {plural(self.nevent, 'event')}"
         dropped = f" ({plural(len(self.dropped_rows), 'incomplete row')} dropped)" if len(self.dropped_rows) else ""
         return f"{model}: {sizes}{dropped}.\nLimits are {100 * level:g}%, from {self.variance_kind()}."

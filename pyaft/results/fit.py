@@ -75,6 +75,7 @@ class PathFit(PlottedPath, Saved):
     relax: int | None = None
     matrix: Matrix | None = None
     sets: int = 0
+    labels: pd.Index | None = None
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
@@ -94,6 +95,7 @@ class PathFit(PlottedPath, Saved):
             relax=None if problem.relax is None else problem.relax.limit(study),
             matrix=study.matrix,
             sets=0 if grouping is None else grouping.sets,
+            labels=study.index,
         )
 
     @property
@@ -180,13 +182,13 @@ class PathFit(PlottedPath, Saved):
                 f"{path.lambdas[0]:.4g}), so the nearest end is used. exact=True refits there."
             )
         weights = np.eye(len(lambdas)) if s is None and refit is None else path.interpolation(lambdas)
-        parts = [(path, weights)]
+        parts, share = [(path, weights)], None
         if gamma is not None:
             if path.relaxed is None:
                 raise ValueError("gamma mixes in the relaxed fit, so it needs a Cox fit with relax=True.")
             share = number(gamma, "gamma", 0, 1)
             parts = [(path, share * weights), (path.relaxed, (1 - share) * weights)]
-        return Chosen(self.model, self.schema, self.outcome, parts, lambdas, single)
+        return Chosen(self.model, self.schema, self.outcome, parts, lambdas, single, gamma=share)
 
     @property
     def has_pathways(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Lambda, Predictors, RowValues
-from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft.data.arrays import Floats, Ints, Mask, pair_keys
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.lazy import lazy
 from pyaft.data.matrix import DenseMatrix
@@ -21,6 +21,7 @@ from pyaft.inference.accuracy import Score
 from pyaft.inference.follow_up import FollowUp
 from pyaft.inference.refit import refit
 from pyaft.models.accelerated import Accelerated
+from pyaft.models.concordance import dense_ranks
 from pyaft.results.curves import SurvivalCurves, some_curves
 from pyaft.results.estimate import Estimate
 from pyaft.results.predictor import Predictor
@@ -49,13 +50,20 @@ class Description(NamedTuple):
     title: str
     effect: str
     size: int
+    at: str = ""  # the λ, as in "lambda.min = 0.1"
 
     @classmethod
     def of(cls, fit: Predictor | Estimate, choice: dict[str, Any]) -> Self:
         if isinstance(fit, Estimate):
             return cls(fit.title, fit.effect, int(fit.coef().count()))
         chosen = fit.choose(**choice).only("Validation")
-        return cls(chosen.model.title, chosen.model.effect, chosen.coef.nnz)
+        return cls(chosen.model.title, chosen.model.effect, chosen.coef.nnz, chosen.describe())
+
+
+def scored_at(models: Sequence[Description]) -> str:
+    """The λ of one model's fits, as in " at lambda.min"; nothing if it has no penalty."""
+    at = models[0].at if all(model.at == models[0].at for model in models) else models[0].at.partition(" = ")[0]
+    return at and f" at {at}"
 
 
 def predict_rows(
@@ -98,12 +106,17 @@ class Trial(NamedTuple):
 
 
 def default_times(follow_up: FollowUp, horizon: float = np.inf) -> Floats:
+    """For the `TIMED` scores, which start-stop rows do not have."""
+    return np.zeros(0) if follow_up.is_start_stop else typical_times(follow_up, horizon)
+
+
+def typical_times(follow_up: FollowUp, horizon: float = np.inf) -> Floats:
     """Only those that the rows cover, and that a model whose training ended at `horizon` can speak of."""
     events = follow_up.event_times[follow_up.event_times <= horizon]
-    if follow_up.is_start_stop or not len(events):
+    if not len(events):
         return np.zeros(0)
     times = np.unique(np.quantile(events, QUANTILES))
-    return times[follow_up.covers(times)]
+    return times[follow_up.covers(times) & (times < follow_up.horizon)]
 
 
 class Pooled:
@@ -143,7 +156,10 @@ class Pooled:
         """If the model has strata within which the pairs do not stay, its curves rank the rows, by their mean."""
         own = np.concatenate([model.curves.strata for model in self.models])
         crossed = pd.Series(own).groupby(self.follow_up.surv.stratum_codes).nunique().max() > 1
-        risk = self.incidence(times).mean(axis=1) if crossed and len(times) else self.risk
+        risk, events = self.risk, self.follow_up.event_times
+        if crossed and len(events):
+            chances = self.incidence(times if len(times) else np.quantile(events, QUANTILES)).mean(axis=1)
+            risk = pair_keys(dense_ranks(chances), dense_ranks(risk)).astype(float)  # a level curve leaves ties
         return self._ranked(partial(accuracy.concordance, self.follow_up), risk)
 
     def auc(self, times: Floats) -> list[Score]:
@@ -163,9 +179,9 @@ class Pooled:
         return [accuracy.brier(status, chance, weights) for status, chance in zip(statuses, chances)]
 
     def scores(self, times: Floats) -> dict[str, Score]:
-        """Without `times`, the `TIMED` scores are unknown."""
+        """Without `times`, and for start-stop rows, the `TIMED` scores are unknown."""
         found = {"concordance": self.concordance(times)}
-        if not len(times):
+        if not len(times) or self.follow_up.is_start_stop:
             return found | dict.fromkeys(TIMED, accuracy.unknown(len(self.rows)))
         return found | {
             "integrated_auc": accuracy.average(self.auc(times), np.diff(self.follow_up.incidence(times), prepend=0)),

@@ -33,7 +33,7 @@ def paired_scores(
         if not len(shared):
             continue
         censored = follow_up.censored_like(train)
-        covered = times[censored.take(shared).covers(times) & (not follow_up.is_start_stop)]
+        covered = times[censored.take(shared).covers(times)]
         for k, (name, trial) in enumerate(zip(names, found)):
             pooled = Pooled(censored, [trial.held.where(np.isin(trial.held.rows, shared))])
             scores = pooled.scores(covered).values()

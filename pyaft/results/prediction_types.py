@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal, Protocol, TypeAlias, TypedDict
 
-from pyaft.data.aliases import Gamma, Numbers, Predictions, Predictors, Response, RowValues, Table, Ties, Vector
+from pyaft.data.aliases import Gamma, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table, Ties, Vector
 from pyaft.data.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
 
@@ -19,7 +19,7 @@ AnyPrediction: TypeAlias = Predictions | list[Ints] | CumulativeHazard
 class ChoosesLambda(Protocol):
     """A result whose `s` defaults to one model. A path's defaults to its whole grid."""
 
-    default_rule: ClassVar[str]
+    default_rule: ClassVar[Rule]
 
 
 class _SharedOptions(TypedDict, total=False):

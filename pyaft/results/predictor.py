@@ -73,6 +73,10 @@ class Predictor(ModelPlots, Printed, ABC):
         """A prediction of one of the `own_types`."""
         raise NotImplementedError
 
+    def on_empty_model(self, chosen: Chosen) -> str:
+        """What to say if the model selects nothing, though a better one does."""
+        return ""
+
     @abstractmethod
     def group_parts(self, chosen: Chosen) -> GroupParts:
         """The chosen coefficients by group. A fit without groups refuses."""
@@ -262,7 +266,9 @@ class Predictor(ModelPlots, Printed, ABC):
         table = pd.DataFrame({"coef": coef, model.effect.replace(" ", "_"): effects}, names[columns])
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
         found = found if len(columns) else "no variables selected (the empty model)"
-        caption = f"{model.title} at lambda = {chosen.lambdas[0]:.4g}: {found}."
+        caption = f"{model.title} at {chosen.describe()}: {found}."
+        if note := self.on_empty_model(chosen):
+            caption += f"\n{note}"
         if self.has_pathways:
             parts = self.group_parts(chosen)
             table["pathways"] = parts.pathways_of(columns)

@@ -186,7 +186,8 @@ class MultiSplit(Resampled):
         table = ranked.iloc[: max(SHOWN, size + SHOWN // 2)].drop(columns=["coef"] if self.grouped else [])
         caption = (
             f"Multiple sample splitting. {self.title}.\n"
-            f"{size} of {plural(len(ranked), noun)} with p <= {alpha:g}, over {plural(self.B, 'split')}."
+            f"{size} of {plural(len(ranked), noun)} with p <= {alpha:g}, over {plural(self.B, 'split')} that each "
+            "select at lambda.min."
         )
         cut = (
             f"In {plural(self.cut, 'split')}, the model was cut back to {plural(self.most_columns, 'column')} or fewer"

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from pyaft.results.containers import BUILDERS, TYPE, taken_apart
 
-VERSION = 2
+VERSION = 3
 
 Parts: TypeAlias = dict[str, Any]
 # MIGRATIONS[k] takes a record's name and its fields in version k, and gives those of version k + 1.

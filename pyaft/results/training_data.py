@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pyaft.data.aliases import Predictors, Response, Table, Vector
@@ -11,8 +12,9 @@ from pyaft.data.annotated import is_table, is_wide, widened
 from pyaft.data.arrays import Floats, Ints, as_floats, flag
 from pyaft.data.frames import as_frame
 from pyaft.data.keywords import RefusedArgument
-from pyaft.data.labels import align, kept_positions
+from pyaft.data.labels import align, kept_positions, labels_of
 from pyaft.data.matrix import SERIAL, Matrix
+from pyaft.data.messages import warn
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import Schema
 from pyaft.data.surv import as_surv
@@ -46,6 +48,19 @@ def without_dropped(given: Predictors, outcome: Outcome, dropped: Ints) -> Predi
     table = table if is_wide(table) else as_frame(table, "data")
     kept = kept_positions(len(outcome), dropped).to_numpy()
     return table.take(kept) if len(table) == len(kept) + len(dropped) else given
+
+
+def row_labels(own: pd.Index | None, outcome: Outcome, dropped: Ints, given: Predictors | None = None) -> pd.Index:
+    """The training rows' labels: those of the table that was `given` again, the fit's `own`, or their positions."""
+    positions, labels = kept_positions(len(outcome), dropped), labels_of(widened(given, "data"))
+    if labels is not None:
+        return labels if len(labels) == len(outcome) else labels[positions]
+    if own is None and outcome.labelled and given is None:
+        warn(
+            "A saved fit holds no row labels, so these rows are labelled by their positions in the training table. "
+            "For its labels, pass the table again."
+        )
+    return positions if own is None else own
 
 
 def confirmed(

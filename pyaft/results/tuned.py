@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues, ShortRule
+from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues, Rule, ShortRule
 from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
 from pyaft.data.keywords import keywords
-from pyaft.data.messages import plural
+from pyaft.data.messages import plural, warn
 from pyaft.penalties.concave import Concave
 from pyaft.results import plots
 from pyaft.results.chosen import Chosen
@@ -74,7 +74,7 @@ class TunedFit(Predictor, Saved):
     foldid: Ints | None
     folds_converged: Mask | None
 
-    default_rule: ClassVar[str] = "lambda.min"
+    default_rule: ClassVar[Rule] = "lambda.min"
     path_type: ClassVar[type[PathFit]] = PathFit
 
     @classmethod
@@ -169,7 +169,27 @@ class TunedFit(Predictor, Saved):
 
     def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
         rule = self.rule(s)
-        return self.fit.choose(s if rule is None else self.fit.lambda_[self.index[rule]], gamma, refit)
+        if rule is None:
+            return self.fit.choose(s, self.mix(rule, gamma), refit)
+        chosen = self.fit.choose(self.fit.lambda_[self.places()[rule][1]], self.mix(rule, gamma), refit)
+        chosen.rule = f"lambda.{rule}"
+        if s is None and (note := self.on_empty_model(chosen)):
+            warn(note)
+        return chosen
+
+    def mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
+        """The γ of a relaxed fit."""
+        return gamma
+
+    def on_empty_model(self, chosen: Chosen) -> str:
+        if chosen.rule != "lambda.1se":
+            return ""
+        beta, penalized = self.fit.path.beta, ~self.fit.penalty.free
+        simplest, best = (int(penalized[beta[:, self.places()[rule][1]].indices].sum()) for rule in ("1se", "min"))
+        if simplest or not best:
+            return ""
+        left = "has only its unpenalized terms" if chosen.coef.nnz else "is empty, and tells no rows apart"
+        return f'The model at lambda.1se {left}. The best one, at s="lambda.min", selects {plural(best, "variable")}.'
 
     def lines(self, x: Floats) -> list[plots.Line]:
         return [plots.Line(self.name, x, self.curve.mean[-1], self.curve.error[-1])]
@@ -181,7 +201,11 @@ class TunedFit(Predictor, Saved):
 
     def places(self) -> dict[ShortRule, tuple[int, int]]:
         """The γ and λ positions of the models that the methods use."""
-        return {rule: (0, column) for rule, column in self.index.items() if rule == "min" or self.foldid is not None}
+        return {rule: (0, column) for rule, column in self.index.items()}
+
+    def _shown_places(self) -> dict[ShortRule, tuple[int, int]]:
+        """A criterion has no standard error, and so no lambda.1se."""
+        return {rule: place for rule, place in self.places().items() if rule == "min" or self.foldid is not None}
 
     def describe_choice(self, rule: ShortRule) -> str:
         """A chosen model, in a legend."""
@@ -218,7 +242,7 @@ class TunedFit(Predictor, Saved):
         lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self.lines(x)]
         marks = [
             plots.Mark(self.describe_choice(rule), x[column], self.marked_score(rule))
-            for rule, (_, column) in self.places().items()
+            for rule, (_, column) in self._shown_places().items()
         ]
         labels = plots.Labels(title, xlab, ylab)
         ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self.score_label, 4.8, labels)
@@ -247,7 +271,7 @@ class TunedFit(Predictor, Saved):
             Those of the path's `plot`. It zooms to `lambda_min`, unless ``zoom=False`` or `s` is given. A relaxed
             fit is drawn at its `gamma_1se`, unless `gamma` is given.
         """
-        columns = {rule: column for rule, (_, column) in self.places().items()}
+        columns = {rule: column for rule, (_, column) in self._shown_places().items()}
         defaults = PathPlotOptions(s=self.fit.lambda_[columns["min"]], zoom="s" not in options)
         if (gamma := options.get("gamma")) is None:
             gamma = options["gamma"] = self.default_gamma()
@@ -263,7 +287,7 @@ class TunedFit(Predictor, Saved):
         """The table in the `repr`."""
         rows = {
             rule: (self.fit.lambda_[k], k, self.curve.mean[row, k], self.curve.error[row, k], self.fit.df[k])
-            for rule, (row, k) in self.places().items()
+            for rule, (row, k) in self._shown_places().items()
         }
         return pd.DataFrame.from_dict(rows, "index", columns=["Lambda", "Index", "Measure", "SE", "Nonzero"]).dropna(
             axis=1
@@ -278,7 +302,9 @@ class TunedFit(Predictor, Saved):
         opening = self.fit.describe()
         if self.folds_converged is not None and not self.folds_converged.all():
             opening += f"\n{np.sum(~self.folds_converged)} lambda values in the folds did NOT converge"
-        return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}"
+        default = f"The methods use {self.default_rule} unless s names another lambda."
+        closing = f"{default} {self.on_empty_model(self.choose(self.default_rule))}".strip()
+        return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}\n{closing}"
 
 
 def _labelled(candidate: Candidate) -> Curve:

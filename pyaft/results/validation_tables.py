@@ -242,7 +242,7 @@ def checked_times(given: Numbers, follow_up: FollowUp, purpose: str, finished: H
     if (outside := ~follow_up.covers(times)).any():
         raise ValueError(
             f"There is no {purpose} at time {listing(times[outside])}: times must be from the first event, at "
-            f"{follow_up.event_times.min():g}, to before the end of follow-up, at {follow_up.horizon:g}."
+            f"{follow_up.event_times.min():g}, to the end of follow-up, at {follow_up.horizon:g}."
         )
     if finished is not None and times[-1] > finished.curves.horizon:
         warn(

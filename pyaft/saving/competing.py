@@ -17,5 +17,5 @@ def _crisk(**attributes: Any) -> Crisk:
 record("Crisk", Crisk, "time status competing failcode start strata index censored_code", build=_crisk)
 record("CrrFit", CrrFit, "schema outcome dropped_rows clusters solution", unsaved="index")
 record("FineGraySolution", FineGraySolution, "coef root infinite dominated steps converged loglik center eta")
-record("IncidenceCurves", IncidenceCurves, "baselines eta strata index time")
+record("IncidenceCurves", IncidenceCurves, "baselines eta strata index time of")
 record("GroupIncidence", GroupIncidence, "samples conf_int conf_type robust")

@@ -22,7 +22,7 @@ record(
 record("UnivariateCoxFit", UnivariateCoxFit, f"{SHARED} sweep")
 record("CoxSweep", Sweep, "coef variance infinite unfinished dominated")
 
-record("BandedCurves", BandedCurves, "baselines eta strata index time errors whitened")
+record("BandedCurves", BandedCurves, "baselines eta strata index time of errors whitened")
 record("HazardError", HazardError, "times own_variance means")
 
 table_record("ZphTable", ZphTable, "caption footer trend=_trend names=_names p=_p")

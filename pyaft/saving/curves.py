@@ -12,7 +12,7 @@ from pyaft.results.rank_test import RankTest
 from pyaft.results.state import record
 from pyaft.results.step_function import StepFunction
 
-record("SurvivalCurves", SurvivalCurves, "baselines eta strata index time")
+record("SurvivalCurves", SurvivalCurves, "baselines eta strata index time of")
 record("KaplanMeier", KaplanMeier, "times levels")
 record("ResidualCurve", ResidualCurve, "residuals")
 record("ProportionalCurve", ProportionalCurve, "times log_hazard")

@@ -18,7 +18,7 @@ def _surv(**attributes: Any) -> Surv:
 
 record("Surv", Surv, "time status start strata index censored_code", build=_surv)
 record("Factor", Factor, "codes levels")
-record("Outcome", Outcome, "surv weights offset logged censored_code")
+record("Outcome", Outcome, "surv weights offset logged censored_code labelled")
 record("Schema", Schema, "names terms coding strata_levels has_offset role_columns integer_names origins")
 record("Origins", Origins, "names alleles unnamed")
 record("Coding", Coding, "terms response strata offsets levels memory")

@@ -23,10 +23,10 @@ record(
 )
 
 FIT = "path model schema outcome penalty standardize settings alpha dropped_rows group_labels relax sets"
-record("PathFit", PathFit, FIT, unsaved="matrix")
-record("AFTFit", AFTFit, FIT, unsaved="matrix")
-record("CoxFit", CoxFit, FIT, unsaved="matrix")
-record("AdditiveFit", AdditiveFit, FIT, unsaved="matrix")
+record("PathFit", PathFit, FIT, unsaved="matrix labels")
+record("AFTFit", AFTFit, FIT, unsaved="matrix labels")
+record("CoxFit", CoxFit, FIT, unsaved="matrix labels")
+record("AdditiveFit", AdditiveFit, FIT, unsaved="matrix labels")
 
 TUNED = "fit curves name foldid folds_converged"
 record("Curve", Curve, "alpha lambdas mean error sign concavity offered")

@@ -48,6 +48,7 @@ def _with_times(curves: Parts) -> Parts:
 
 
 MIGRATIONS[1] = _migrated
+MIGRATIONS[2] = lambda name, fields: (name, fields)  # version 3 only added fields, which have defaults
 for name, module in MOVED.items():
     setattr(importlib.import_module(module), name, RECORDS[name].cls)
 # A tuning curve was saved as the fits were, but its class now lies below `Saved`.

@@ -2,13 +2,13 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from pyaft.data.aliases import FoldPositions
-from pyaft.data.arrays import Floats
+from pyaft.data.arrays import Floats, count
 from pyaft.data.keywords import RefusedArgument
 from pyaft.data.resources import available_memory, kernel_threads, serial_blas
 from pyaft.data.shadow import Shadow
@@ -22,9 +22,9 @@ from pyaft.tuning.crew import Crew
 from pyaft.tuning.curve import Curve
 from pyaft.tuning.fold_run import FoldRun, Stretch
 from pyaft.tuning.folds import Folds, from_positions, make_folds
-from pyaft.tuning.repeats import Repeats, find_repeats
 from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
 from pyaft.tuning.scorers import Scorer, joined
+from pyaft.tuning.subjects import warn_of_parted, with_subjects
 from pyaft.tuning.tuned import Candidate, Tuned, Tuning
 
 # These set the speed and the memory only.
@@ -49,12 +49,7 @@ class CrossValidation(Tuning):
     early_stop: bool = False
 
     def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
-        repeats = None if "id" in study.labels else find_repeats(study)
-        repetitions = [self._folds(study, repeats, rng) for _ in range(self.reps)]
-        if repeats is not None and repeats.split_by(repetitions[0]):
-            repeats.warn("The folds part them, which flatters large models.")
-        elif repeats is not None and self._is_random(study):
-            repeats.warn("They were kept in one fold.")
+        repetitions = self._repetitions(study, rng)
         entries = float(np.prod(study.matrix.shape, dtype=float))
         with serial_blas(), Monitor(effort.progress) as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
             shadow = Shadow.if_it_pays(study.matrix, problems[0].grid.count)
@@ -68,18 +63,19 @@ class CrossValidation(Tuning):
             warn_if_too_short(best.fitted.problem.grid, best.curve)
         return tuned
 
-    def _is_random(self, study: Study) -> bool:
-        return self.positions is None and "foldid" not in study.labels
-
-    def _folds(self, study: Study, repeats: Repeats | None, rng: np.random.Generator) -> Folds:
-        if repeats is not None and self._is_random(study) and repeats.allow(study, self.nfolds):
-            study = replace(study, labels=study.labels | {"id": repeats.subjects})
-        folds = make_folds(study, self.nfolds, rng) if self.positions is None else from_positions(study, self.positions)
-        # Given folds override nfolds, as in R, but a number that contradicts them is a mistake.
-        if not self._is_random(study) and self.nfolds not in (self.default_nfolds, len(folds)):
-            raise RefusedArgument(f"nfolds is {self.nfolds}, but {len(folds)} folds were given. Leave nfolds out.")
-        self.scorer.check(folds)
-        return folds
+    def _repetitions(self, study: Study, rng: np.random.Generator) -> list[Folds]:
+        if self.positions is None and "foldid" not in study.labels:
+            study = with_subjects(study, "They were kept in one fold.", count(self.nfolds, "nfolds", 2))
+            repetitions = [make_folds(study, self.nfolds, rng) for _ in range(self.reps)]
+        else:
+            given = make_folds(study, None, rng) if self.positions is None else from_positions(study, self.positions)
+            # Given folds override nfolds, as in R, but a number that contradicts them is a mistake.
+            if self.nfolds not in (self.default_nfolds, len(given)):
+                raise RefusedArgument(f"nfolds is {self.nfolds}, but {len(given)} folds were given. Leave nfolds out.")
+            repetitions = [given]
+            warn_of_parted(study, repetitions, "folds")
+        self.scorer.check(repetitions[0])
+        return repetitions
 
     def _candidate(
         self, problem: Problem, study: Study, repetitions: list[Folds], crew: Crew, shadow: Shadow | None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyaft.data.arrays import Floats
 from pyaft.data.factors import Factor, as_factor, label
+from pyaft.data.formula.absent import no_such_function
 from pyaft.data.formula.arguments import signature_of
 from pyaft.data.formula.bases import BASES, on_finite_rows
 from pyaft.data.formula.comparisons import COMPARISONS, compare, within
@@ -20,7 +21,7 @@ from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.values import Constant, State, Value, logical, numbers, plain
 from pyaft.data.formula.words import Words
 from pyaft.data.frames import positions
-from pyaft.data.messages import suggestion, users_frame
+from pyaft.data.messages import users_frame
 from pyaft.data.resources import TooLargeError
 from pyaft.data.surv import Surv
 
@@ -129,10 +130,7 @@ class Scope:
     def _call(self, node: Node) -> Value:
         name = node[1].removeprefix("np.").removeprefix("numpy.")
         if name not in CALLABLE:
-            hint = suggestion(name, [*CALLABLE, "strata", "offset", "cluster"])
-            raise ValueError(
-                f"Formulas have no function {node[1]}() here; add its result to the data as a column.{hint}"
-            )
+            raise no_such_function(node[1], [*CALLABLE, "strata", "offset", "cluster"])
         function = CALLABLE[name]
         if name == "cut" and not self.training and not self._state(node):
             function = first_cut

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pyaft.data.crisk import NO_ENTRY, Crisk, of_new_rows, status_codes
+from pyaft.data.events import warn_of_censoring_flag
 from pyaft.data.factors import label
 from pyaft.data.formula.arguments import Signature
 from pyaft.data.formula.syntax import Node, written
@@ -44,6 +45,8 @@ def competing_response(given: dict[str, Any], state: State, training: bool) -> C
 
 
 def learn_event_codes(event: pd.Series) -> State:
+    if is_logical(event):  # in a formula, only the column itself has its name
+        warn_of_censoring_flag(event.name)
     return {"event": 2 if (_codes(event) == 2).any() else 1}
 
 

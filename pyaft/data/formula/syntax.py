@@ -15,10 +15,11 @@ Node = tuple[Any, ...]
 
 NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 TOKEN = re.compile(
-    rf"""({NAME})|`([^`]*)`|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?|("[^"]*"|'[^']*')"""
+    rf"""((?:{NAME}::)?{NAME})|`([^`]*)`|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?|("[^"]*"|'[^']*')"""
     r"""|(%[^%\s]*%|\*\*|[<>=!]=|&&|\|\||\S)"""
 )
 CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "NA": None, "Inf": float("inf")}
+R_PACKAGE = re.compile(r"^(survival|splines|stats|base)::")  # whose functions formulas have under their own names
 SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
 MOST_DIGITS = 308  # a longer whole number would overflow a float, so as in R it is infinite
 SUM, SIGN, NOT, COMPARISON = 5, 9, 3, 4
@@ -41,6 +42,12 @@ def parse_formula(text: str) -> tuple[Node, Node]:
         depth += 1
         _check_nesting(depth)
     return response, terms
+
+
+def sides(text: str) -> tuple[str, str]:
+    """A formula's text before and after its ~, which is none inside backticks or quotes."""
+    tilde = next((found for found in TOKEN.finditer(text) if found[0] == "~"), None)
+    return (text, "") if tilde is None else (text[: tilde.start()], text[tilde.end() :])
 
 
 def _check_nesting(depth: int) -> None:
@@ -145,7 +152,7 @@ def _token(match: tuple[str, ...]) -> Node:
         return ("value", int(number) if number.isdigit() and len(number) <= MOST_DIGITS else float(number))
     if text:
         return ("value", text[1:-1])
-    return ("value", CONSTANTS[name]) if name in CONSTANTS else ("name", name or quoted)
+    return ("value", CONSTANTS[name]) if name in CONSTANTS else ("name", R_PACKAGE.sub("", name) or quoted)
 
 
 def children(node: Node) -> tuple[Node, ...]:

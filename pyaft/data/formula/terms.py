@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import comb
 
+from pyaft.data.formula.absent import RANDOM_EFFECT
 from pyaft.data.formula.limits import MOST_IN_A_TERM, MOST_INTERACTIONS, check_size
 from pyaft.data.formula.syntax import Node, children, names_in, written
 from pyaft.data.messages import suggestion, warn
@@ -89,6 +90,8 @@ class _Algebra:
                 for operator, operand in rest:
                     found = self._apply(operator, found, self.terms(operand))
                 return found
+            case ("binary", "|", left, _) if left in INTERCEPTS or (left[0] == "sum" and left[1][0][1] in INTERCEPTS):
+                raise ValueError(f"({written(node)}) is not a term. {RANDOM_EFFECT}")
         raise ValueError(f"{written(node)} is not a term. For arithmetic or a comparison, wrap it in I().")
 
     def sum(self, node: Node, removed: list[str]) -> list[Numbered]:
