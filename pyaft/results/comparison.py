@@ -122,7 +122,7 @@ class Comparison(Summary):
         for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):
             ax.scatter(np.full(len(column), place), column, color=colour, s=16, alpha=0.8)
             ax.hlines(self[metric].iloc[place], place - 0.2, place + 0.2, color=colour, linewidth=2.5)
-        ax.set_xticks(places, [str(name) for name in self.index], parse_math=False)
+        plots.name_ticks(ax.xaxis, places, self.index)
         return ax
 
 

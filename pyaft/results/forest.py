@@ -42,7 +42,7 @@ def draw(effects: Sequence[Effect], ratios: bool, xlabel: str, labels: plots.Lab
     for cut, end, arrow in ((lower < left, left, "<"), (upper > right, right, ">")):
         if cut.any():
             ax.scatter(np.full(cut.sum(), end), places[drawn][cut], color=plots.BLUE, marker=arrow, s=24, clip_on=False)
-    ax.set_yticks(places, [plots.plain(effect.name) for effect in effects], fontsize="small")
+    plots.name_ticks(ax.yaxis, places, [effect.name for effect in effects], fontsize="small")
     ax.set(xlim=(left, right), ylim=(-0.7, len(effects) - 0.3))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

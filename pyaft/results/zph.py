@@ -88,7 +88,7 @@ class ZphTable(Report):
         for column, panel in zip(columns, panels):
             self._panel(column, panel, resid, se, df, plots.Labels(None, xlab, ylab))
         if title is not None:
-            panels[0].figure.suptitle(plots.plain(title))
+            plots.as_typed(panels[0].figure.suptitle(title))
         return panels
 
     def _position(self, var: str | int) -> int:
@@ -104,7 +104,7 @@ class ZphTable(Report):
         meaning = "Multiple of the term's effect" if trend.level[column] == 1 else "Log hazard ratio"
         ax = plots.axes(ax, "Time", meaning, labels=labels)
         if labels.title is None:
-            ax.set_title(plots.plain(f"{name} (p = {p_value(self._p[column])})"), fontsize="medium")
+            plots.as_typed(ax.set_title(f"{name} (p = {p_value(self._p[column])})", fontsize="medium"))
         own = trend.x[~np.isnan(trend.y[:, column])]
         grid = np.linspace(own.min(), own.max(), GRID_POINTS)
         curve, error = smooth(trend, column, df, grid)

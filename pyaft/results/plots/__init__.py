@@ -8,8 +8,9 @@ from pyaft.results.plots.canvas import (
     VERMILION,
     Labels,
     Line,
+    as_typed,
     axes,
-    plain,
+    name_ticks,
 )
 from pyaft.results.plots.effects import coefficients
 from pyaft.results.plots.groups import Display, estimates
@@ -29,6 +30,7 @@ __all__ = [
     "Labels",
     "Line",
     "Mark",
+    "as_typed",
     "axes",
     "coefficients",
     "curves",
@@ -41,7 +43,7 @@ __all__ = [
     "make_room",
     "mark",
     "model_sizes",
-    "plain",
+    "name_ticks",
     "renamed",
     "scores",
     "survival",

@@ -1,5 +1,6 @@
 """What every figure starts from: its axes, its labels and its colours."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,6 +10,8 @@ from pyaft.data.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.text import Text
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, without the faint yellow.
 BLUE, VERMILION = "#0072B2", "#D55E00"
@@ -50,24 +53,30 @@ def axes(
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
-    ax.set_xlabel(plain(xlabel if labels.xlab is None else labels.xlab))
-    ax.set_ylabel(plain(ylabel if labels.ylab is None else labels.ylab))
+    as_typed(ax.set_xlabel(xlabel if labels.xlab is None else labels.xlab))
+    as_typed(ax.set_ylabel(ylabel if labels.ylab is None else labels.ylab))
     if labels.title is not None:
-        ax.set_title(plain(labels.title))
+        as_typed(ax.set_title(labels.title))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def plain(words: object) -> str:
-    """Escaped, so that a label, title or tick shows them as typed.
+def as_typed(text: "Text") -> None:
+    """Keep Matplotlib from reading a label or a title as mathematics."""
+    from pyaft.results.plots.literal import set_literally
 
-    Matplotlib keeps `parse_math=False` for the user's next label, and loses it when it remakes the ticks.
-    """
-    from matplotlib import rcParams
+    if "$" in text.get_text():
+        set_literally(text, text.get_text())
 
-    text = str(words)
-    is_read = rcParams["text.parse_math"] and (text.count("$") > 1 or r"\$" in text)
-    return text.replace("$", r"\$") if is_read else text
+
+def name_ticks(axis: "Axis", places: np.ndarray, names: Iterable[object], **style: str) -> None:
+    """Ticks whose names are not read as mathematics."""
+    from pyaft.results.plots.literal import LiteralTicks
+
+    words = [str(name) for name in names]
+    axis.set_ticks(places, words, minor=False, **style)
+    if "$" in "".join(words):
+        axis.set_major_formatter(LiteralTicks(words))
 
 
 def styles(ax: "Axes", size: int) -> list[tuple[str, str]]:

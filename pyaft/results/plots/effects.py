@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyaft.data.arrays import Floats
-from pyaft.results.plots.canvas import BLUE, DARK_GREY, VERMILION, Labels, axes, plain, say_empty
+from pyaft.results.plots.canvas import BLUE, DARK_GREY, VERMILION, Labels, axes, name_ticks, say_empty
 from pyaft.results.plots.placing import make_room
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def coefficients(
     ax.axvline(neutral, color=DARK_GREY, linewidth=0.8)
     ax.hlines(places, neutral, effects, colors=colours, linewidth=1.2)
     ax.scatter(effects, places, c=colours, zorder=3, s=22)
-    ax.set_yticks(places, list(map(plain, names)), fontsize="small")
+    name_ticks(ax.yaxis, places, names, fontsize="small")
     ax.set_ylim(-0.7, len(names) - 0.3)
     if not len(names):
         ax.set_xticks([neutral])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyaft.results.plots.canvas import BLUE, DARK_GREY, GREY, plain
+from pyaft.results.plots.canvas import BLUE, DARK_GREY, GREY, name_ticks
 from pyaft.results.plots.placing import legend_below
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def ranking(ax: "Axes", values: pd.Series, passing: int, threshold: float, thres
             edge = BLUE if face == BLUE else DARK_GREY
             entries[name] = ax.plot(shown, places[part], "o", color=edge, mfc=face, ms=5, clip_on=False, zorder=3)[0]
     entries[threshold_name] = ax.axvline(threshold, color=DARK_GREY, linewidth=0.8, linestyle="--")
-    ax.set_yticks(places, list(map(plain, values.index)), fontsize="small")
+    name_ticks(ax.yaxis, places, values.index, fontsize="small")
     ax.set_ylim(-0.7, len(values) - 0.3)
     legend_below(ax, list(entries.values()), list(entries))
     return ax

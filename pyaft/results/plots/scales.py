@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from pyaft.data.arrays import Floats
-from pyaft.results.plots.canvas import BLUE, DARK_GREY, GREY, Labels, axes, plain
+from pyaft.results.plots.canvas import BLUE, DARK_GREY, GREY, Labels, axes, name_ticks
 from pyaft.results.plots.placing import make_room
 
 if TYPE_CHECKING:
@@ -54,8 +54,8 @@ def draw_scales(blocks: Sequence[Sequence[Scale]], ax: "Axes | None", labels: La
     scales, is_new = [scale for block in blocks for scale in block], ax is None
     leads = np.array([place == 0 for block in blocks for place in range(len(block))])
     ax = axes(ax, "", "", FRAME_HEIGHT + ROW_HEIGHT * len(scales), labels, WIDTH)
-    names, page = [plain(scale.name) for scale in scales], cast("Figure", ax.figure.figure)
-    ax.set_yticks(-np.arange(len(scales)), names, fontsize="small")
+    names, page = [scale.name for scale in scales], cast("Figure", ax.figure.figure)
+    name_ticks(ax.yaxis, -np.arange(len(scales)), names, fontsize="small")
     ax.set(xlim=(-7, 107), xticks=[])
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
@@ -70,7 +70,7 @@ def draw_scales(blocks: Sequence[Sequence[Scale]], ax: "Axes | None", labels: La
     lines = np.array([[max([1, *(side * tag.tier for tag in own)]) for own in tags] for side in (1, -1)])
     above, below = 0.5 + (lines - 1) * LINE / (72 * ROW_HEIGHT)
     heights = -np.cumsum(np.append(0, below[:-1] + above[1:] + GAP * leads[1:]))
-    ax.set_yticks(heights, names)
+    name_ticks(ax.yaxis, heights, names)
     ax.set_ylim(heights[-1] - below[-1] - 0.2, above[0] + 0.2)
     if is_new:
         page.set_figheight(FRAME_HEIGHT + ROW_HEIGHT * (above[0] + below[-1] - heights[-1]))
