@@ -60,6 +60,7 @@ from pyaft.api.penwls import penWLS, penWLS_cv
 from pyaft.api.screening import ahazisis
 from pyaft.api.selection import multi_split, stabsel
 from pyaft.api.validate import validate
+from pyaft.data.annotated import with_layer
 from pyaft.data.binding import cbind
 from pyaft.data.crisk import Crisk
 from pyaft.data.gene_sets import read_gmt
@@ -127,4 +128,5 @@ __all__ = [
     "survfit",
     "tune_ahazpen",
     "validate",
+    "with_layer",
 ]

@@ -33,12 +33,12 @@ from pyaft.data.aliases import (
 )
 from pyaft.data.annotated import is_wide, widened
 from pyaft.data.arrays import Floats, choice, flag, number
-from pyaft.data.frames import as_frame, is_frame
-from pyaft.data.labels import align
+from pyaft.data.frames import as_frame, is_frame, is_mapping, without_index_columns
+from pyaft.data.labels import align, in_own_order
 from pyaft.data.messages import warn
 from pyaft.data.seeds import generator
 from pyaft.data.storage import dimensions
-from pyaft.data.surv import as_surv, coded_like, like_training
+from pyaft.data.surv import Surv, as_surv, coded_like, like_training
 from pyaft.data.wide import WideTable
 from pyaft.penalties import Recipe
 from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
@@ -51,6 +51,25 @@ __all__ = ["AdditiveHazards", "CoxPH", "GehanAFT"]
 
 DEFAULT_FOLDS = 5
 DEFAULT_RULE: Final = "min"
+
+
+def _features(X: Any) -> Any:
+    return without_index_columns(X) if isinstance(X, pd.DataFrame) else X
+
+
+def _paired(X: Predictors, y: Surv, weights: Any) -> tuple[Surv, Any]:
+    """Without labels, in the order of X. scikit-learn's permutation test counts on a y that is not put back."""
+    X, name = widened(X, "X"), "sample_weight"
+    if not is_wide(X):
+        in_own_order({"X": X, "y": y, name: weights})
+    else:
+        given, (_, y, weights) = y, align({"X": X, "y": y, name: weights}).values()
+        if y is not given and len(y) == len(given):
+            warn(
+                "y was matched to X by id, but scikit-learn's own functions pair rows by position, and this undoes a "
+                "permutation test. Put y in the order of X. For such a test, then pass np.asarray(y)."
+            )
+    return y.replace(index=None), weights.array if isinstance(weights, pd.Series) else weights
 
 
 class PenalizedSurvival(BaseEstimator):
@@ -82,7 +101,8 @@ class PenalizedSurvival(BaseEstimator):
     X : DataFrame or matrix
         The predictors.
     y : structured array, Surv or DataFrame
-        The response: scikit-survival's array, a `Surv`, or a table of time and status.
+        The response: scikit-survival's array, a `Surv`, or a table of time and status. As everywhere in scikit-learn,
+        its rows go with those of `X` by position. Only a wide table or an AnnData finds them by id.
     sample_weight : array-like, optional
         Case weights.
     return_array : bool
@@ -99,7 +119,8 @@ class PenalizedSurvival(BaseEstimator):
     unique_times_ : ndarray
         The distinct training times, censored ones included.
     n_features_in_, feature_names_in_
-        As in scikit-learn. After a fit on a frame, a new frame's columns are found by name, in any order.
+        As in scikit-learn. After a fit on a frame, a new frame's columns are found by name, in any order,
+        and it needs only those that have a coefficient.
     """
 
     functions: ClassVar[tuple[Callable[..., Any], Callable[..., Any]]]
@@ -141,10 +162,12 @@ class PenalizedSurvival(BaseEstimator):
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
         """Fit the model, with `sample_weight` as its case weights."""
         X = widened(X, "X")
-        validate_data(self, pd.DataFrame(columns=X.columns) if isinstance(X, WideTable) else X, skip_check_array=True)
+        features = pd.DataFrame(columns=X.columns) if isinstance(X, WideTable) else X
+        validate_data(self, _features(features), skip_check_array=True)
+        y, sample_weight = _paired(X, as_surv(y), sample_weight)
         rule = choice(self.rule, "rule", ("min", "1se"))
         at_lambda, tuned = self.functions
-        data, options = self._arguments(X, as_surv(y))
+        data, options = self._arguments(X, y)
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}
         options |= dict(self.options or {})
         if sample_weight is not None:
@@ -177,14 +200,16 @@ class PenalizedSurvival(BaseEstimator):
         check_is_fitted(self)
         if is_wide(X):
             return
-        if is_frame(X) and self.result_.choose(self._s).schema.coding is not None:
-            roles = [given for given in (self.options or {}).values() if isinstance(given, str)]
-            needed = set(getattr(self, "feature_names_in_", ())).difference(roles)
-            if needed.issubset(as_frame(X, "X").columns):
+        schema = self.result_.choose(self._s).schema
+        if is_frame(X) and schema.coding is not None:
+            trained = pd.Index(getattr(self, "feature_names_in_", []), object)
+            lacking = trained.isin(schema.terms[self.coef_ != 0]) & ~trained.isin(as_frame(X, "X").columns)
+            if not lacking.any():
                 return
-        elif isinstance(X, dict | pd.Series) or (not is_frame(X) and dimensions(X) != 2):
+            X = pd.DataFrame(columns=trained[~lacking])  # so that the error lists only what the model needs
+        elif is_mapping(X) or isinstance(X, pd.Series) or (not is_frame(X) and dimensions(X) != 2):
             return  # a single row or column, which the fit checks itself
-        validate_data(self, X, reset=False, skip_check_array=True)
+        validate_data(self, _features(X), reset=False, skip_check_array=True)
 
     def _risk(self, X: Predictors) -> Predictions:
         self._check_features(X)
@@ -233,10 +258,7 @@ class PenalizedSurvival(BaseEstimator):
         """Harrell's concordance."""
         risk, trained = self._risk(X), self.result_.choose(self._s).outcome
         surv = like_training(coded_like(as_surv(y), trained.censored_code), trained.surv)
-        if is_wide(X):  # whose rows are matched by id
-            _, surv, sample_weight = align({"X": X, "y": surv, "sample_weight": sample_weight}).values()
-            risk = np.asarray(risk)
-        return concordance(risk, surv, sample_weight)
+        return concordance(np.asarray(risk), *_paired(X, surv, sample_weight))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")  # by its name alone, lambda_ would pass for a fitted attribute

@@ -1,6 +1,7 @@
 """The scikit-learn estimators: their seeds, their checks of features, and scikit-survival's curves."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -88,6 +89,17 @@ def test_features_are_checked(estimator, method):
         named(X.to_numpy())
     with pytest.warns(UserWarning, match="X has feature names, but"):
         unnamed(X)
+
+
+@every_estimator
+def test_rows_are_paired_by_position(estimator):
+    ids, weights = pd.Index([f"p{k}" for k in range(137)]), 1.0 + np.arange(137) % 3
+    x, y, want = X.set_axis(ids), VETERAN[["time", "status"]].set_axis(ids[::-1]), estimator(0.01).fit(X, Y, weights)
+    with pytest.warns(pyaft.DataWarning, match="same row labels in different orders, and were paired by position"):
+        fit = estimator(0.01).fit(x, y, pd.Series(weights, ids[::-1]))
+    assert_array_equal(fit.coef_, want.coef_)
+    with pytest.warns(pyaft.DataWarning, match="X and y have the same row labels"):
+        assert fit.score(x, y) == want.score(X, Y)
 
 
 def test_a_frame_is_matched_by_name():

@@ -209,14 +209,15 @@ NUMBERS = [f"{k / 7:.2f}" for k in range(137)]
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["<0.1", *NUMBERS[1:]], "holds numbers, with cells such as '<0.1'"),
+        (["<0.1", *NUMBERS[1:]], "holds numbers, with cells such as '<0.1'. Only if all such cells mean missing"),
         (np.resize(["0", "1", "1", "n/a"], 137), "cells such as 'n/a'"),
         ([cell.replace(".", ",") for cell in NUMBERS], 'decimal=","'),
+        ([f"{1000 + k:,}" for k in range(137)], 'thousands="," if it is 1250'),
         ([f"P{k:03}" for k in range(137)], "looks like an identifier.*'P000'"),
         (np.resize([f"0{k}/02/2021" for k in range(1, 9)], 137), "holds dates such as '01/02/2021'"),
         (pd.date_range("2020-01-01", periods=137), "holds dates such as '2020-01-01"),
     ],
-    ids=["stray", "gap word", "commas", "identifier", "text dates", "dates"],
+    ids=["stray", "gap word", "commas", "thousands", "identifier", "text dates", "dates"],
 )
 def test_text_that_is_not_a_factor(model, cells, message):
     frame = VETERAN.assign(odd=cells)
@@ -255,6 +256,17 @@ def test_twin_levels_get_a_warning(model):
 def test_mistakes(model, formula, frame, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         fitted(model, formula, frame)
+
+
+def test_another_kind_of_a_rare_mutation_is_no_surprise():
+    def read_with_a_third_value(carriers):
+        gene = np.where(np.arange(137) < carriers, "missense", "WT")
+        schema = study_of('I(gene != "WT")', VETERAN.assign(gene=gene)).schema
+        return schema.read({"gene": ["WT", "nonsense"]}).matrix.values.ravel().tolist()
+
+    assert read_with_a_third_value(3) == [0, 1]
+    with pytest.warns(pyaft.DataWarning, match="has 'nonsense', which does not match 'WT'"):
+        read_with_a_third_value(60)
 
 
 def test_weights_in_another_order_are_refused():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyaft
 from pyaft import DataWarning, Surv, metrics
 from pyaft.data.reading import read_new_response
-from tests.support import ADDITIVE, COX, GEHAN, every_model, hazard_models
+from tests.support import ADDITIVE, COX, GEHAN, every_model, four_models, hazard_models
 
 NUMBERED = pyaft.datasets.load("veteran").assign(w=np.resize([1.0, 2, 4], 137), fold=np.arange(137) % 3)
 NAMED = NUMBERED.set_axis([f"P{k:03}" for k in range(137)])
@@ -212,8 +212,10 @@ def test_integer_keys(model):
         assert free(model, X, **factors(model, {1: 0, 2: 1, 3: 1, 4: 1})) == [0]
     with pytest.warns(DataWarning, match="its index has the columns' names in another order"):
         assert free(model, X.set_axis([3, 2, 1, 0], axis=1), **factors(model, pd.Series([0, 1, 1, 1]))) == [0]
-    with pytest.raises(ValueError, match="has no value for column 7157"):
-        free(model, **factors(model, {672: 0}))
+    assert free(model, **factors(model, {1: 0})) == [2]
+    assert free(model, X, **factors(model, {1: 0})) == free(model, X.to_numpy(), **factors(model, {1: 0})) == [1]
+    with pytest.raises(ValueError, match="names '7158', which is not a column"):
+        free(model, **factors(model, {672: 0, 1: 1, 1956: 1, 7158: 1}))
 
 
 @every_model
@@ -227,6 +229,36 @@ def test_integer_names_in_a_formula(model):
     assert selected(unpenalized=[672, 9]) == ["672", "9[T.smallcell]", "9[T.adeno]", "9[T.large]"]
     frame = frame.drop(columns=9)
     assert selected(**factors(model, {672: 0, 1: 1, 1956: 1, 7157: 1})) == ["672"]
+
+
+@four_models
+def test_a_dict_of_penalty_factors_takes_terms_and_leaves_the_rest(model):
+    def path(values):
+        formula = "Surv(time, status) ~ celltype + karno + poly(age, 2) + factor(trt)"
+        return model.path(formula, data=NAMED, **model.short(), **model.weighing(values)).coef()
+
+    given = {"celltype[T.large]": 3, "celltype": 0.5, "poly(age,2)": 0, "trt": 2}
+    assert_array_equal(path(given), path([0.5, 0.5, 3, 1, 0, 0, 2]))
+    assert_array_equal(path({}), path(None))
+    with pytest.raises(ValueError, match=r"names 'karnno', which is not a column or term\. Did you mean 'karno'"):
+        path({"karnno": 0})
+    with pytest.raises(ValueError, match=r"twice, as 'trt' and 'factor\(trt\)'"):
+        path({"trt": 0, "factor(trt)": 1})
+
+
+def test_a_dict_of_limits_leaves_the_rest_free():
+    def limited(lower, upper):
+        return coef(COX, NAMED[["celltype", "karno", "age"]], Y, lower_limits=lower, upper_limits=upper)
+
+    found = limited({"karno": -0.01}, {"celltype": 0.1})
+    assert_array_equal(found, limited([-np.inf] * 3 + [-0.01, -np.inf], [0.1] * 3 + [np.inf] * 2))
+    assert_allclose(found[[0, 1, 3]], [0.1, 0.1, -0.01])
+
+
+def test_coefficients_that_share_only_some_names_with_x():
+    beta = pd.Series([-0.03, 0.01, 0, 0], ["karno", "AGE", "diagtime", "prior"])
+    with pytest.warns(DataWarning, match="beta and x share only some of their names"):
+        assert pyaft.coxnet_deviance(y=Y, x=X, beta=beta) == pytest.approx(pyaft.coxnet_deviance(X @ beta.values, Y))
 
 
 def test_integer_keys_of_groups():

@@ -1,6 +1,7 @@
 """Reading PLINK files, and finding a model's variants in another cohort's."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,6 @@ def without_last_line(data):
         (".bim", lambda data: b"", "x.bim is empty"),
         (".fam", lambda data: data * 2, "x.fam should have 201 to 204 lines"),
         (".fam", without_last_line, "more samples than the 202 that x.fam"),
-        (".fam", lambda data: data + b"0 late 0 0 0 0\n", "fewer samples than the 204 that x.fam"),
         (".fam", lambda data: b"FID IID PAT MAT SEX PHENO\n" + data, "x.fam cannot be read"),
     ],
 )
@@ -96,6 +96,73 @@ def test_files_that_disagree_are_refused_by_name(tmp_path, suffix, damage, messa
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(ValueError, match=message):
         pyaft.read_bed(path)
+
+
+def test_a_last_sample_that_looks_like_padding(tmp_path):
+    calls = pd.DataFrame(np.minimum(CALLS, 1))
+    calls.iloc[-1] = 2
+    with pytest.warns(pyaft.DataWarning, match="may hold calls for fewer samples than the 203 that x.fam"):
+        assert_array_equal(opened(tmp_path / "x.bed", calls).to_frame(), calls)
+
+
+@pytest.mark.parametrize("centimorgans", ["", "0.5 "])
+def test_lists_as_plink_reads_them(tmp_path, centimorgans):
+    path = write(tmp_path / "x.bed", CALLS.iloc[:4, :2])
+    fam = b'#FID IID PAT MAT SEX PHENO1\nf a#1 0 0 NA case\r\n\nf\tNA 0 0 M -9 more\n f "c 0 0 1 -9\nf \xe9 0 0 1 -9'
+    path.with_suffix(".fam").write_bytes(fam)
+    path.with_suffix(".bim").write_text(f"chr1 u#1  {centimorgans}1e+05 A G\nX\tNA {centimorgans}-2 C T\n")
+    with pytest.warns(pyaft.DataWarning, match=r"gives 1 variant a negative position \('NA'\)"):
+        table = pyaft.read_bed(path)
+    assert list(table.index) == ["a#1", "NA", '"c', "é"]
+    assert table.variants.T.to_dict("list") == {"u#1": ["chr1", 100000, "A", "G"], "NA": ["X", -2, "C", "T"]}
+    assert list(table[:, table.variants["position"] >= 0]) == ["u#1"]
+
+
+def test_a_long_allele_costs_only_its_own_length(tmp_path):
+    calls, peaks = pd.DataFrame(np.ones((4, 3000))).rename(index=str, columns=str), []
+    for allele in ("A", "A" * 2000):
+        path = write(tmp_path / f"{len(allele)}.bed", calls, {"0": [allele, "G"]})
+        tracemalloc.start()
+        pyaft.read_bed(path)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*missing or repeated")
+@pytest.mark.parametrize(
+    ("trained", "new"),
+    [
+        ("23", "X"),
+        ("chrX", "x"),
+        ("24", "chrY"),
+        ("25", "PAR1"),
+        ("XY", "X"),
+        ("26", "chrM"),
+        ("MT", "M"),
+        ("chr7", "07"),
+    ],
+)
+def test_chromosomes_in_other_spellings(tmp_path, trained, new):
+    def nameless(code):
+        places = {"chromosome": [code] * 2, "bp_position": [5, 9]}
+        return pyaft.read_bed(write(tmp_path / f"{code}_.bed", CALLS.iloc[:, :2], sid=["."] * 2, **places))
+
+    fit = pyaft.coxph(nameless(trained), Y)
+    assert_allclose(fit.predict(nameless(new)), FILLED.iloc[:, :2] @ fit.coef().to_numpy(), atol=1e-12)
+    with pytest.raises(ValueError, match="2 variants that the new data cannot supply"):
+        fit.predict(nameless("2"))
+
+
+def test_a_name_in_two_files(tmp_path):
+    one = opened(tmp_path / "x.bed", CALLS[["rs0", "rs1"]])
+    two = pyaft.read_bed(write(tmp_path / "y.bed", CALLS[["rs2", "rs3"]], {"rs3": "CA"}, sid=["rs2", "rs1"]))
+    with pytest.warns(pyaft.DataWarning, match="The parts of cbind have 2 variants whose name is missing or repeated"):
+        table = pyaft.cbind(one, two)
+    assert list(table) == list(table.variants.index) == ["rs0", "rs1:A:G", "rs2", "rs1:A:C"]
+    assert_array_equal(table.to_frame(), CALLS.iloc[:, :4])
+    with pytest.raises(ValueError, match="duplicate column names: 'rs0', 'rs1'"):
+        pyaft.cbind(one, one)
 
 
 def test_a_file_that_is_absent_or_has_changed(tmp_path):

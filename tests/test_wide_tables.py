@@ -372,9 +372,9 @@ def test_anndata(tmp_path, form, backed):
     assert_allclose(fit.coef(), expected.coef(), atol=1e-7)
     new = data[SHUFFLE[:30], NAMES[::-1]]
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(new), expected.predict(WHOLE.iloc[SHUFFLE[:30]]), atol=1e-6)
-    assert_allclose(
-        CoxPH(0.05).fit(data, Y[SHUFFLE]).predict(data), CoxPH(0.05).fit(FILLED, Y).predict(FILLED), atol=1e-3
-    )
+    with pytest.warns(pyaft.DataWarning, match="y was matched to X by id"):
+        estimator = CoxPH(0.05).fit(data, Y[SHUFFLE])
+    assert_allclose(estimator.predict(data), CoxPH(0.05).fit(FILLED, Y).predict(FILLED), atol=1e-3)
     curves = [pyaft.survfit("Surv(time, status) ~ I(rs0 > 1)", data=each).table for each in (data, WHOLE)]
     pd.testing.assert_frame_equal(*curves)
 
@@ -389,6 +389,70 @@ def test_resampling_an_anndata():
     assert_allclose(found.predictions, expected.predictions, atol=0.01)
     stable = [pyaft.stabsel(DOT, each, q=4, B=3, random_state=1) for each in (data, OUTCOME.join(FILLED))]
     pd.testing.assert_series_equal(stable[0].frequency, stable[1].frequency)
+
+
+@pytest.mark.parametrize("backed", [False, True])
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+def test_a_layer_by_name(tmp_path, form, backed):
+    data, path = annotated(np.zeros(FILLED.shape)), tmp_path / "x.h5ad"
+    data.layers["dosage"] = form(FILLED.to_numpy())
+    data.write_h5ad(path)
+    data = anndata.read_h5ad(path, backed="r+") if backed else data
+    train, new = (pyaft.with_layer(part, "dosage") for part in (data[:150], data[150:, NAMES[::-1]]))
+    formula, options = "Surv(time, status) ~ age + sex + .", SHORT | {"tol": 1e-9}
+    expected = pyaft.glmnet(formula, WHOLE[:150], **options).predict(WHOLE[150:])
+    for table in (train, pyaft.with_layer(data, "dosage")[:150, NAMES]):
+        assert_allclose(pyaft.glmnet(formula, table, **options).predict(new), expected, atol=1e-6)
+    expected = pyaft.glmnet(FILLED[:150], Y[:150], **options).predict(FILLED[150:])
+    assert_allclose(pyaft.glmnet(train, Y, **options).predict(new), expected, atol=1e-6)
+    assert not np.any(data.X[:])
+    if form is np.array:
+        assert np.shares_memory(train.blocks[0].matrix.values, data.layers["dosage"])
+    with pytest.raises(ValueError, match=r"no layer 'counts'\. Its layers are: 'dosage'"):
+        pyaft.with_layer(data, "counts")
+    with pytest.raises(ValueError, match=r'is None\. To use one of its layers, pass pyaft.with_layer\(adata, "name"\)'):
+        pyaft.glmnet(annotated(None), Y)
+
+
+def test_anndatas_default_names_are_row_numbers():
+    data, x = anndata.AnnData(FILLED.to_numpy()), FILLED.to_numpy()
+    expected = pyaft.coxph(x, Y)
+    assert_allclose(pyaft.coxph(data, Y).coef(), expected.coef())
+    for ids in (pd.Index(SHUFFLE), pd.Index(SHUFFLE, name="patient"), pd.Index(SHUFFLE.astype(str), name="patient")):
+        with pytest.warns(pyaft.DataWarning, match="paired by position"):
+            assert_allclose(pyaft.coxph(data, OUTCOME.set_axis(ids)).coef(), expected.coef())
+        with pytest.warns(pyaft.DataWarning, match="paired by position"):
+            assert_allclose(pyaft.coxph(DOT, cbind(data, OUTCOME.set_axis(ids))).coef(), expected.coef())
+    own = OUTCOME.set_axis(data.obs_names).iloc[SHUFFLE]
+    assert_allclose(pyaft.coxph(data, own).coef(), expected.coef())
+    assert_allclose(pyaft.coxph(DOT, cbind(data, own)).coef(), expected.coef())
+    with pytest.warns(pyaft.DataWarning, match="may be row numbers"):
+        pyaft.coxph(data[50:], OUTCOME.set_axis(pd.Index(SHUFFLE, name="patient")))
+
+
+@pytest.mark.parametrize("fid", ["FID", "#FID"])
+def test_a_sample_is_its_family_and_its_id(tmp_path, fid):
+    numbers = 1 + np.arange(SAMPLES)
+    x = pyaft.read_bed(write(tmp_path / "x.bed", CALLS.set_axis(numbers.astype(str)), fid=["A"] * SAMPLES))
+    own, other = (WHOLE.iloc[:, :3].assign(**{fid: family, "IID": numbers}) for family in "AB")
+    both = pd.concat([other.assign(age=0.0, time=1.0), own[::-1]]).set_index([fid, "IID"])
+    assert_array_equal(cbind(x[5:], both).to_frame()["age"], CLINIC["age"][5:])
+    assert_allclose(pyaft.coxph(x, both[["time", "status"]]).coef(), pyaft.coxph(FILLED, Y).coef())
+    with pytest.raises(ValueError, match=r"lacks 203 samples of part 1: \('A', '1'\).*by IID alone"):
+        cbind(x, other.set_index([fid, "IID"]))
+    for table in (other, own[::-1]):
+        with pytest.raises(ValueError, match=rf"set_index\(\['{fid}', 'IID'\]\)"):
+            cbind(x, table.reset_index(drop=True))
+    for no_family in (0, numbers):
+        table = own.assign(**{fid: no_family})[::-1].set_index([fid, "IID"])
+        assert_array_equal(cbind(x, table).to_frame()["age"], CLINIC["age"])
+
+
+def test_two_levels_that_both_hold_the_ids(genotypes):
+    with pytest.raises(ValueError, match="Several levels of a MultiIndex hold the ids"):
+        cbind(genotypes, CLINIC.set_axis(pd.MultiIndex.from_arrays([IDS[::-1], IDS])))
+    named = CLINIC.set_axis(pd.MultiIndex.from_arrays([IDS, IDS[::-1]], names=["IID", "donor"]))
+    assert_array_equal(cbind(genotypes, named[::-1]).to_frame()["age"], CLINIC["age"])
 
 
 def test_obs_comes_before_the_variables():

@@ -21,11 +21,11 @@ from pyaft.data.aliases import (
 )
 from pyaft.data.annotated import is_table, is_wide, widened
 from pyaft.data.arrays import Floats, as_floats, as_table, check_length, choice, flag
-from pyaft.data.frames import as_frame
+from pyaft.data.frames import as_frame, is_frame, without_index_columns
 from pyaft.data.keys import as_text, by_name
 from pyaft.data.keywords import RefusedArgument, keywords
 from pyaft.data.labels import align, is_default
-from pyaft.data.messages import refuse_rows
+from pyaft.data.messages import refuse_rows, warn
 from pyaft.data.outcome import Outcome
 from pyaft.data.schema import by_position
 from pyaft.data.storage import as_matrix
@@ -97,7 +97,7 @@ def coxnet_deviance(
     given = align({"pred": pred, "x": x, "y": metrics.complete(y), "weights": weights, "offset": offset})
     pred, x, surv, weights, offset = given.values()
     if x is not None:
-        x = widened(x, "x")
+        x = without_index_columns(as_frame(x, "x")) if is_frame(x) else widened(x, "x")
         matrix, coef = by_position(x) if isinstance(x, WideTable) else as_matrix(x, "x"), _coefficients(beta, x)
         check_length(coef, matrix.shape[1], "beta", "columns in x")
         matrix = matrix.trained(np.ones(matrix.shape[0]))
@@ -181,8 +181,11 @@ def _coefficients(beta: Any, x: object) -> Floats:
     """`beta` in the order of the columns of `x`, if both have the same names."""
     if is_table(x) and isinstance(beta, pd.Series | pd.DataFrame):
         names = (x if isinstance(x, WideTable) else as_frame(x, "x")).columns
-        if not is_default(beta.index) and set(as_text(names)) == set(as_text(beta.index)):
+        columns, keys = set(as_text(names)), set() if is_default(beta.index) else set(as_text(beta.index))
+        if keys == columns:
             beta = by_name(beta, names, "beta")
+        elif keys & columns and len(beta) == len(names):
+            warn("beta and x share only some of their names, and were paired by position. Give both the same names.")
     return beta.toarray() if sparse.issparse(beta) else as_table(beta)
 
 

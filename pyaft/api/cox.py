@@ -197,7 +197,7 @@ def _requests(schema: Schema, penalizing: Penalizing, constraints: Constraints, 
 def _limits(given: ColumnValues, schema: Schema, name: str, sign: int) -> Floats | None:
     if np.isscalar(given) and given == sign * np.inf:
         return None
-    limits = per_column(given, schema.names, name, finite=False)
+    limits = per_column(schema.completed(given, name, sign * np.inf), schema.names, name, finite=False)
     refuse_rows(
         sign * limits < 0, f"{name} excludes 0", "Lower limits must be ≤ 0, and upper ones ≥ 0.", unit="position"
     )

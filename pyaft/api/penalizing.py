@@ -47,7 +47,8 @@ class Penalizing:
         return NAMED[choice("EN" if self.penalty is None else self.penalty, "penalty", NAMED)]
 
     def column_factors(self, schema: Schema, finite: bool = False) -> Floats:
-        return per_column(1 if self.factors is None else self.factors, schema.names, self.names[0], 0, finite)
+        given = schema.completed(1 if self.factors is None else self.factors, self.names[0], 1)
+        return per_column(given, schema.names, self.names[0], 0, finite)
 
     def weightings(self, schema: Schema, factors: Floats, several: bool) -> list[Weighting]:
         """One for each α and concavity, of which only tuning takes `several`."""

@@ -12,16 +12,23 @@ from numpy.typing import NDArray
 from pyaft.data.foreign import foreign_series, from_dictionary, is_dictionary, library_of
 from pyaft.data.keys import in_column_order
 from pyaft.data.messages import refuse_rows, suggestion
+from pyaft.data.text import with_text
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 NUMBER_WITH_COMMA = re.compile(r"\s*-?[\d.]+(,[\d.]+)+\s*")
+# A value such as "<0.1" is known to be low, and dropping its row would bias the fit.
+IF_MISSING = 'Only if all such cells mean missing, use pd.to_numeric(..., errors="coerce").'
 
 
 def as_series(values: Any, name: str) -> pd.Series:
     """Any one-dimensional input as a Series. A single column of a table counts."""
+    return with_text(_series(values, name))
+
+
+def _series(values: Any, name: str) -> pd.Series:
     if library_of(values) == "dask":
         values = values.compute()  # np.asarray would drop its mask
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
@@ -54,6 +61,13 @@ def as_table(values: Any) -> Floats:
     return np.asarray(values, float)
 
 
+def holds_dates(values: object) -> bool:
+    """Also as the objects that pandas makes of Parquet's and SQL's dates."""
+    if not isinstance(values, pd.Series):
+        return False
+    return values.dtype.kind == "M" or pd.api.types.infer_dtype(values) in ("date", "datetime")
+
+
 def as_floats(values: Any, name: str) -> Floats:
     """A new float vector, with NaN for missing values. Time spans become days."""
     if (
@@ -68,7 +82,7 @@ def as_floats(values: Any, name: str) -> Floats:
         series = series.infer_objects()
     if series.dtype.kind == "m":
         return np.array((series / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan))
-    if series.dtype.kind == "M":
+    if holds_dates(series):
         raise TypeError(
             f"{name} holds dates. Subtract the starting dates from it; in a formula, they must be a column."
         )
@@ -80,7 +94,7 @@ def as_floats(values: Any, name: str) -> Floats:
         stray = (series.isna() & cells.notna()).to_numpy()
         if stray.any():
             cell = cells[stray].iloc[0]
-            advice = f'It holds text such as {cell!r}; correct that, or use pd.to_numeric(..., errors="coerce").'
+            advice = f"It holds text such as {cell!r}; correct that. {IF_MISSING}"
             if NUMBER_WITH_COMMA.fullmatch(str(cell)):  # coercing would drop these rows, which are no random ones
                 advice = f'It holds text such as {cell!r}; read the file with decimal="," or with thousands=",".'
             refuse_rows(stray, f"{name} is not a number", advice)

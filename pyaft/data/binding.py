@@ -1,21 +1,24 @@
 """Sets tables and matrices side by side."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyaft.data.aliases import Predictors, Vector
+from pyaft.data.alleles import distinct_names, stems_of
 from pyaft.data.annotated import widened
 from pyaft.data.arrays import as_series
 from pyaft.data.foreign import foreign_series
-from pyaft.data.frames import as_frame, is_frame, with_text_names
-from pyaft.data.ids import refuse_hidden_ids, rows_by_id, says_nothing
+from pyaft.data.frames import as_frame, index_columns, is_frame, with_text_names
+from pyaft.data.ids import as_ids, as_meant, refuse_hidden_ids, rows_by_id, says_nothing
+from pyaft.data.labels import BY_POSITION, ids_to_match, pairs_of
 from pyaft.data.messages import listing, warn
 from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv
-from pyaft.data.wide import Block, WideTable
+from pyaft.data.wide import Block, WideTable, in_a_row
 
 
 def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:
@@ -44,9 +47,14 @@ def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:
         raise TypeError("cbind needs at least one table or matrix.")
     matched, index = _matched(tables)
     blocks, columns, unnamed = [], [], 0
+    merged = _variant_names([block for table in matched for block in table.blocks if block.variants is not None])
     for table in matched:
         renamed: dict[str, str] = {}
         for block in table.blocks:
+            if merged and block.variants is not None:
+                made = merged.pop(0)
+                renamed |= zip(block.names, made)
+                block = replace(block, names=made, variants=block.variants.set_axis(made))
             if block.unnamed:
                 made = _made_names(unnamed, len(block.names))
                 renamed |= zip(block.names, made)
@@ -57,9 +65,28 @@ def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:
     if not names.is_unique:
         repeated = listing(names[names.duplicated()].unique())
         raise ValueError(f"The parts of cbind have duplicate column names: {repeated}. Rename or drop them.")
-    frames = [table.frame.reset_index(drop=True) for table in matched if table.frame.shape[1]]
+    frames, taken = [], set(columns)
+    for table in matched:  # a saved index stays within reach by its name, once
+        again = [name for name in index_columns(table.frame) if name in taken and name in table.frame]
+        taken.update(table.frame.columns.tolist())
+        if table.frame.shape[1]:
+            frames.append((table.frame.drop(columns=again) if again else table.frame).reset_index(drop=True))
     frame = pd.concat(frames, axis=1).set_axis(index) if frames else pd.DataFrame(index=index)
     return WideTable(frame, blocks, names)
+
+
+def _variant_names(blocks: list[Block]) -> list[pd.Index]:
+    """Each block's names, told apart as in one merged file. There are none if no name is in two blocks."""
+    names = in_a_row(*(block.names for block in blocks))
+    if len(blocks) < 2 or names.is_unique:
+        return []
+    variants = pd.concat([block.variants for block in blocks], ignore_index=True)
+    if variants.assign(name=names).duplicated().any():  # a file that was given twice
+        return []
+    stems = stems_of(names, variants)
+    names = distinct_names(names, stems, stems.isin(stems[names.duplicated()]), variants, "The parts of cbind have")
+    ends = np.cumsum([0, *(len(block.names) for block in blocks)])
+    return [names[start:end] for start, end in pairwise(ends)]
 
 
 def _made_names(first: int, size: int) -> pd.Index:
@@ -80,7 +107,7 @@ def _as_wide(part: Any, name: str) -> WideTable:
         part = part.to_frame()
     if is_frame(part):
         frame = with_text_names(as_frame(part, name))
-        return WideTable(frame, [], pd.Index(frame.columns.tolist(), object))
+        return WideTable(frame, [], in_a_row(frame.columns.difference(index_columns(frame), sort=False)))
     matrix = as_matrix(np.reshape(part, (-1, 1)) if dimensions(part) == 1 else part, name)
     names = _made_names(0, matrix.shape[1])
     return WideTable(pd.DataFrame(index=pd.RangeIndex(matrix.shape[0])), [Block(matrix, names, unnamed=True)], names)
@@ -88,18 +115,24 @@ def _as_wide(part: Any, name: str) -> WideTable:
 
 def _matched(tables: dict[str, WideTable]) -> tuple[list[WideTable], pd.Index]:
     """The tables on the same rows, and those rows' ids."""
-    leader = next((name for name, table in tables.items() if not says_nothing(table.index)), next(iter(tables)))
-    index, matched, moved, by_position = tables[leader].index, [], [], []
+    labels = dict(zip(tables, as_meant([table.index for table in tables.values()])))
+    leader = next((name for name in tables if not says_nothing(labels[name])), next(iter(tables)))
+    matched, moved, by_position = [], [], []
     for name, table in tables.items():
-        order = rows_by_id(table.index, index, name.capitalize(), leader)
+        own, index = labels[name], labels[leader]
+        order = rows_by_id(*ids_to_match(table, tables[leader], own, index), name.capitalize(), leader)
         if order is not None:
             moved.append(name)
-        elif table.blocks and not says_nothing(table.index) and index.name is None and index.dtype.kind in "iu":
-            refuse_hidden_ids(tables[leader].frame, table.index, leader.capitalize())
-            index, leader = (table.index, name) if len(table) == len(index) else (index, leader)  # row numbers give way
-        elif not table.index.equals(index):
-            refuse_hidden_ids(table.frame, index, name.capitalize())
+        elif table.blocks and not says_nothing(own) and index.name is None and index.dtype.kind in "iu":
+            refuse_hidden_ids(tables[leader].frame, own, pairs_of(table), leader.capitalize())
+            leader = name if len(table) == len(index) else leader  # row numbers give way
+        elif not own.equals(index):
+            refuse_hidden_ids(table.frame, index, pairs_of(tables[leader]), name.capitalize())
             by_position.append(name)
+            if own is not table.index and len(own) == len(index) and table.index.isin(as_ids(index)).all():
+                warn(
+                    f"In cbind, {name} has row numbers and {leader} has them in another order. They were {BY_POSITION}"
+                )
         matched.append(table if order is None else table.take(order))
         if len(matched[-1]) != len(index):
             raise ValueError(
@@ -111,4 +144,4 @@ def _matched(tables: dict[str, WideTable]) -> tuple[list[WideTable], pd.Index]:
             f"In cbind, the rows of {moved[0]} were matched to those of {leader} by id. Without ids, "
             f"{' and '.join(by_position)} had to be taken in the order of {leader}."
         )
-    return matched, index
+    return matched, tables[leader].index

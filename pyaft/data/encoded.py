@@ -1,17 +1,17 @@
 """A table's design matrix. It is sparse if most of a frame's columns are, and refers to a wide table's blocks."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.absent import Absent, Supply
 from pyaft.data.arrays import Floats, Ints, Mask
 from pyaft.data.formula.encoding import CALL_MEANS, Coding, Variables
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import Node, names_in
+from pyaft.data.formula.syntax import Node, names_in, title
 from pyaft.data.formula.terms import Term
 from pyaft.data.frames import positions, sparse_block, sparse_columns
 from pyaft.data.joined import side_by_side
@@ -23,13 +23,12 @@ from pyaft.data.wide import WideTable, block_matrix, block_names, in_a_row
 class Encoded:
     """`Variables`, except that sparse columns are set aside, and join the others in the finished matrix."""
 
-    def __init__(self, coding: Coding, scope: Scope) -> None:
-        self.terms, self.aside = coding.terms, _sparse_terms(coding, scope.frame)
+    def __init__(self, coding: Coding, scope: Scope, skipped: Collection[Term | str] = ()) -> None:
+        self.terms = [term for term in coding.terms if term not in skipped]
+        self.aside = _sparse_terms(self.terms, scope.frame)
         if self.aside:
             self.block = sparse_block(scope.frame, self.aside)
-            aside = set(self.aside)
-            coding = replace(coding, terms=[term for term in coding.terms if term not in aside])
-        self.variables = Variables(coding, scope)
+        self.variables = Variables(coding, scope, {*skipped, *self.aside})
 
     def gaps(self) -> dict[str, Mask]:
         found = self.variables.gaps()
@@ -56,15 +55,16 @@ class Encoded:
 class WideEncoded:
     """`Encoded`, except that the columns which are not in the scope's frame stay in the blocks of a wide table."""
 
-    def __init__(self, coding: Coding, scope: Scope, table: WideTable) -> None:
-        plain = pd.Index([term for term in coding.terms if isinstance(term, str)], object)
+    def __init__(self, coding: Coding, scope: Scope, table: WideTable, skipped: Collection[Term | str] = ()) -> None:
+        self.terms = [term for term in coding.terms if term not in skipped]
+        plain = pd.Index([term for term in self.terms if isinstance(term, str)], object)
         self.aside = plain[~plain.isin(scope.frame.columns)]
         if not self.aside.isin(block_names(table)).all():
             known = in_a_row(scope.frame.columns, block_names(table)).unique()
             positions(pd.DataFrame(columns=known), self.aside.tolist())
-        self.terms, aside = coding.terms, set(self.aside.tolist())
+        aside = self.aside.tolist()
         self.block = block_matrix(table, self.aside) if aside else None
-        self.rest = Encoded(replace(coding, terms=[term for term in coding.terms if term not in aside]), scope)
+        self.rest = Encoded(coding, scope, {*skipped, *aside})
         self.variables, self.table = self.rest.variables, table
 
     def _interacting_variants(self) -> list[str]:
@@ -103,6 +103,25 @@ class WideEncoded:
         return whole, [names[k] for k in order], [owners[k] for k in order]
 
 
+def new_matrix(
+    coding: Coding, owners: pd.Index, scope: Scope, supply: Supply, table: WideTable | None = None
+) -> Matrix:
+    """X for new data, with `Absent` columns for the terms that they cannot supply. `owners` has each column's term."""
+    known = {*supply.columns.tolist()}
+    lacking: dict[Term | str, list[str]] = {}
+    for term in coding.terms:
+        names = [term] if isinstance(term, str) else [name for node in term for name in names_in(node)]
+        if needed := [name for name in names if name not in known and name not in coding.memory.constants]:
+            lacking[term] = needed
+    encoded = Encoded(coding, scope, lacking) if table is None else WideEncoded(coding, scope, table, lacking)
+    if not lacking:
+        return encoded.matrix()[0]
+    needs = {term if isinstance(term, str) else ":".join(map(title, term)): lacking[term] for term in lacking}
+    gone = owners.isin(list(needs))
+    absent = Absent(len(scope.frame), owners[gone], needs, supply)
+    return side_by_side([encoded.matrix()[0], absent], [np.flatnonzero(~gone), np.flatnonzero(gone)])
+
+
 def evaluated_names(terms: Sequence[Term | str], *others: Node | None) -> list[str]:
     """The names that must be in the frame: those in the `others`, and in any term but a plain column."""
     nodes = [node for term in terms if not isinstance(term, str) for node in term if len(term) > 1 or node[0] != "name"]
@@ -116,11 +135,12 @@ def _in_term_order(terms: list[Term | str], owners: list[str], aside: list[str])
     return [k for term in terms for k in ([places[term]] if term in places else next(others))]
 
 
-def _sparse_terms(coding: Coding, frame: pd.DataFrame) -> list[str]:
+def _sparse_terms(terms: list[Term | str], frame: pd.DataFrame) -> list[str]:
     """A column that is in an interaction stays with the others, as it decides which contrasts they get."""
     held_sparse = sparse_columns(frame)
     if not held_sparse:
         return []
-    interacting = {node for term in coding.terms if not isinstance(term, str) for node in term}
-    found = [term for term in coding.terms if term in held_sparse and ("name", term) not in interacting]
-    return found if 2 * len(found) >= len(coding.terms) else []
+    interacting = {node for term in terms if not isinstance(term, str) for node in term}
+    plain = [term for term in terms if isinstance(term, str)]
+    found = [term for term in plain if term in held_sparse and ("name", term) not in interacting]
+    return found if 2 * len(found) >= len(terms) else []

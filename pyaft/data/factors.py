@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Ints
+from pyaft.data.arrays import IF_MISSING, Ints
 from pyaft.data.messages import listing, suggestion, warn
+from pyaft.data.text import decoded, without_printed_bytes
 
 Level = str | int | float
 
@@ -19,6 +20,7 @@ DATE_LIKE = re.compile(
     r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[-/ ][A-Za-z]{3,9}\.?[-/ ]\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4})"
     r"([ T]\d.*)?\s*"
 )
+COMMAS = ' Read the file with decimal="," if 1,250 is 1.25, or with thousands="," if it is 1250.'
 FEW_LEVELS = 10  # up to here, "1", "2", "3+" is more likely a scale than a mistyped measurement
 GAP_WORDS = {"", ".", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "nd", "#div/0!", "#value!", "missing"}
 # What registries write for a missing value, once its brackets and other marks are taken away.
@@ -48,6 +50,7 @@ class Factor:
     def recode(self, levels: list[Any], name: str) -> Ints:
         """The rows' positions in the training `levels`. A level outside them is an error."""
         known = {label(level): k for k, level in enumerate(levels)}
+        known = {without_printed_bytes(text): k for text, k in known.items()} | known
         own = self.compact()
         unseen = [level for level in own.levels if label(level) not in known]
         if unseen:
@@ -62,7 +65,7 @@ def label(level: Any) -> str:
     """A level as it appears in a column name. 2 and 2.0 are one level, as a gap turns integers into floats."""
     if isinstance(level, float) and level.is_integer():
         return str(int(level))
-    return str(level)
+    return str(decoded(level))
 
 
 def as_factor(values: pd.Series) -> Factor:
@@ -77,7 +80,7 @@ def as_factor(values: pd.Series) -> Factor:
 
 
 def _plain(level: Any) -> Any:
-    level = level.item() if isinstance(level, np.generic) else level
+    level = decoded(level.item() if isinstance(level, np.generic) else level)
     return level if isinstance(level, str | int | float) else str(level)
 
 
@@ -93,7 +96,10 @@ def check_text(factor: Factor, name: str, written: str) -> None:
     levels = [str(level) for level in factor.levels]
     counts = np.bincount(factor.codes[factor.codes >= 0], minlength=len(levels))
     rows = counts.sum()
-    way_out = f"drop it (`- {written}` in a formula), or write factor({written}) if its values really are levels."
+    way_out = (
+        f"drop it (`- {written}` in a formula). If its values really are levels, write factor({written}) or make it a "
+        "Categorical."
+    )
 
     def share(pattern: re.Pattern[str]) -> float:
         return counts[[bool(pattern.fullmatch(level)) for level in levels]].sum() / rows
@@ -102,7 +108,7 @@ def check_text(factor: Factor, name: str, written: str) -> None:
         cell = next(level for level in levels if DATE_LIKE.fullmatch(level))
         raise ValueError(
             f"Column {name!r} holds dates such as {cell!r}. Convert it to a number "
-            f"(pd.to_datetime, then subtract a starting date), {way_out}"
+            f"(pd.to_datetime, then subtract a starting date), or {way_out}"
         )
     numeric = [level for level in levels if NUMBER_LIKE.fullmatch(level)]
     stray = [level for level, value in zip(levels, pd.to_numeric(levels, errors="coerce")) if np.isnan(value)]
@@ -110,15 +116,16 @@ def check_text(factor: Factor, name: str, written: str) -> None:
     gaps_only = bool(stray) and all(level.strip().casefold() in GAP_WORDS for level in stray)
     many = len(numeric) > FEW_LEVELS and (len(numeric) > len(levels) / 2)
     if many or (numeric and share(NUMBER_LIKE) > 0.5 and (measured or gaps_only)):
-        commas = ' For decimal commas, use read_csv(..., decimal=",").' if any("," in level for level in stray) else ""
+        commas = COMMAS if any("," in level for level in stray) else ""
+        cure = f"{IF_MISSING} Otherwise correct them" if stray else "Convert it with pd.to_numeric"
         raise ValueError(
             f"Column {name!r} is text, but holds numbers, with cells such as {listing(stray or levels, 3)}.{commas} "
-            f'Correct those or convert it with pd.to_numeric(..., errors="coerce"), {way_out}'
+            f"{cure}, or {way_out}"
         )
     if len(levels) > max(FEW_LEVELS, rows / 2) or len(levels) == rows > 5:
         raise ValueError(
             f"Column {name!r} looks like an identifier: it has {len(levels)} different values, such as {levels[0]!r}, "
-            f"in {rows} rows. Convert it to a number, {way_out}"
+            f"in {rows} rows. If it is one, {way_out}"
         )
     _warn_of_words_among_numbers(levels, stray, name, written)
 
@@ -131,8 +138,7 @@ def _warn_of_words_among_numbers(levels: list[str], stray: list[str], name: str,
     if (gaps and numeric > len(words)) or (words and numeric >= max(len(words), 2)):
         warn(
             f"Column {name!r} mixes numbers with {listing(gaps + words, 3)}, so it became a factor of {len(levels)} "
-            f'levels. If the words mean missing, convert it with pd.to_numeric(..., errors="coerce"). If its values '
-            f"really are levels, write factor({written})."
+            f"levels. {IF_MISSING} If its values really are levels, write factor({written})."
         )
 
 
@@ -165,5 +171,5 @@ def warn_of_twins(factor: Factor, name: str) -> None:
     if twins:
         warn(
             f"{name} has levels that differ only in case or spaces ({'; '.join(twins[:3])}), and they were kept apart. "
-            "To merge them, use .str.strip().str.lower()."
+            "To merge them, use .str.strip().str.lower(), or .replace() for any other spelling."
         )

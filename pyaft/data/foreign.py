@@ -1,5 +1,6 @@
 """Tables and vectors of other libraries, such as Polars and Arrow, as pandas ones. narwhals loads on first use."""
 
+import re
 import sys
 from importlib import import_module
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 NEVER_FOREIGN = {"builtins", "numpy", "scipy", "pandas", "pyaft", "dask", "zarr"}
-SAVED_INDEX = "__index_level_0__"  # Arrow's name for the index of the pandas frame that a table came from
+UNNAMED_LEVEL = re.compile(r"__index_level_\d+__")  # Arrow's name for a level of a pandas index that has none
 
 
 def library_of(value: object) -> str:
@@ -24,8 +25,16 @@ def foreign_frame(table: object) -> pd.DataFrame:
     wrapped = _wrapped(table)
     if len(set(wrapped.columns)) < len(wrapped.columns):  # which old releases of Narwhals let through
         raise ValueError("The table needs unique column names.")
-    frame = pd.DataFrame({name: _values(wrapped.get_column(name)) for name in wrapped.columns})
-    return frame.set_index(SAVED_INDEX).rename_axis(None) if SAVED_INDEX in frame else frame
+    return pd.DataFrame({name: _values(wrapped.get_column(name)) for name in wrapped.columns})
+
+
+def saved_index(table: Any) -> list[str]:
+    """The columns of an Arrow or Polars table that were the index of the pandas frame that it came from."""
+    if not is_foreign_frame(table):
+        return []
+    columns = _wrapped(table).columns
+    noted = (table.schema.pandas_metadata or {}).get("index_columns", []) if library_of(table) == "pyarrow" else []
+    return [name for name in columns if name in noted or UNNAMED_LEVEL.fullmatch(name)]
 
 
 def foreign_series(values: object) -> pd.Series | None:
@@ -70,4 +79,6 @@ def _values(column: Any) -> np.ndarray | pd.Categorical:
         return pd.Categorical(column.to_list(), native.dtype.categories.to_list(), ordered=True)
     if library_of(native) == "pyarrow" and sys.modules["pyarrow"].types.is_dictionary(native.type):
         return native.to_pandas().array
+    if dtype in (nw.Struct, nw.Array):  # which Polars would turn into a matrix
+        return np.fromiter(column.to_list(), object, len(column))
     return (column.cast(nw.Float64) if dtype == nw.Decimal else column).to_numpy()

@@ -7,8 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.foreign import foreign_frame, foreign_series, from_dictionary, is_dictionary, is_foreign_frame
+from pyaft.data.foreign import (
+    UNNAMED_LEVEL,
+    foreign_frame,
+    foreign_series,
+    from_dictionary,
+    is_dictionary,
+    is_foreign_frame,
+    saved_index,
+)
 from pyaft.data.messages import listing, suggestion
+from pyaft.data.text import decoded, with_text
+
+INDEX_COLUMNS = "pyaft index columns"  # a key in a frame's attrs
+
+
+def is_mapping(table: object) -> bool:
+    """SciPy's DOK matrix is a dict too."""
+    return isinstance(table, Mapping) and not sparse.issparse(table)
 
 
 def is_frame(table: object) -> bool:
@@ -21,7 +37,8 @@ def _is_lazy(table: object) -> bool:
 
 
 def as_frame(table: Any, name: str) -> pd.DataFrame:
-    if isinstance(table, Mapping):
+    """A saved index becomes the index. Its named levels also stay, as the `index_columns`."""
+    if is_mapping(table):
         if all(np.ndim(cell) == 0 for cell in table.values()):
             table = pd.DataFrame([table])
         else:
@@ -31,11 +48,26 @@ def as_frame(table: Any, name: str) -> pd.DataFrame:
     if not is_frame(table):
         raise TypeError(f"{name} must be a pandas, Polars or Arrow DataFrame; got {type(table).__name__}.")
     if not isinstance(table, pd.DataFrame):
-        return foreign_frame(table)
+        frame = _plainly_typed(foreign_frame(table))
+        if saved := saved_index(table):
+            levels = [None if UNNAMED_LEVEL.fullmatch(key) else key for key in saved]
+            kept = list(filter(None, levels))
+            frame = frame.set_index(saved, drop=False).rename_axis(levels).drop(columns=list({*saved} - {*kept}))
+            frame.attrs = {INDEX_COLUMNS: kept} if kept else {}
+        return frame
     if not table.columns.is_unique:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise ValueError(f"{name} has duplicate column names: {listing(list(repeated))}. Rename or drop them.")
-    return _with_categoricals(table)
+    return _plainly_typed(table)
+
+
+def index_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns that only repeat a saved index. They can be named, but are no predictors otherwise."""
+    return frame.attrs.get(INDEX_COLUMNS, [])
+
+
+def without_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.drop(columns=index_columns(frame), errors="ignore") if index_columns(frame) else frame
 
 
 def _column(cells: object) -> object:
@@ -43,13 +75,15 @@ def _column(cells: object) -> object:
     return cells if series is None else series.array
 
 
-def _with_categoricals(frame: pd.DataFrame) -> pd.DataFrame:
-    dtypes = frame.dtypes.tolist()
-    if pd.ArrowDtype in set(map(type, dtypes)):
-        frame = frame.copy(deep=False)
-        for place in [k for k, dtype in enumerate(dtypes) if is_dictionary(dtype)]:
-            frame.isetitem(place, from_dictionary(frame.iloc[:, place]).array)
-    return frame
+def _plainly_typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """With Arrow's dictionaries as categoricals, and bytes as text. The user's frame is not changed."""
+    plain = frame
+    for place in [k for k, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind in "OS"]:
+        given = frame.iloc[:, place]
+        if (column := with_text(from_dictionary(given) if is_dictionary(given.dtype) else given)) is not given:
+            plain = frame.copy(deep=False) if plain is frame else plain
+            plain.isetitem(place, column.array)
+    return plain
 
 
 def has_integer_names(frame: pd.DataFrame) -> bool:
@@ -60,7 +94,7 @@ def with_text_names(frame: pd.DataFrame) -> pd.DataFrame:
     """A formula can only refer to a column by text."""
     if all(isinstance(name, str) for name in frame.columns.tolist()):
         return frame
-    return as_frame(frame.set_axis([str(name) for name in frame.columns], axis=1), "data")
+    return as_frame(frame.set_axis([str(decoded(name)) for name in frame.columns], axis=1), "data")
 
 
 def positions(frame: pd.DataFrame, names: Sequence[Any], table: str = "The data") -> np.ndarray:

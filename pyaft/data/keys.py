@@ -1,7 +1,9 @@
 """Puts a dict or a Series of one value for each column in the columns' order."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyaft.data.labels import is_default
@@ -30,7 +32,7 @@ def in_column_order(given: Mapping[object, object] | pd.Series, names: pd.Index,
         return by_name(values, names, name)
     if is_dict and are_positions:
         return values.sort_index()
-    if len(keys) != len(names):
+    if len(keys) != len(names) or (is_dict and not _count_from_one(keys)):
         return by_name(values, names, name) if is_dict else values
     if is_dict or are_positions or (named.any() and not is_default(names)):
         warn(
@@ -38,6 +40,28 @@ def in_column_order(given: Mapping[object, object] | pd.Series, names: pd.Index,
             "Pass a list to go by order, or use the columns' names as keys."
         )
     return values
+
+
+def with_default(
+    given: Mapping[Any, Any], names: pd.Index, name: str, default: float, columns_of: Callable[[Any, str], np.ndarray]
+) -> pd.Series | list[Any]:
+    """A value for each column, from a dict of some columns and terms. A column's own key comes before its term's."""
+    keys, texts = pd.Index(list(given), tupleize_cols=False), as_text(names)
+    if len(keys) == len(names) and (set(given) == set(range(len(names))) or _count_from_one(keys)):
+        return in_column_order(given, names, name)
+    by_position = not any(text.isdecimal() for text in texts)
+    values, owners = [default] * len(names), dict[tuple[int, bool], Any]()
+    for key, own in sorted(zip(given, texts.get_indexer(as_text(keys))), key=lambda pair: pair[1] >= 0):
+        for column in [own] if own >= 0 else columns_of(key if by_position else str(key), name):
+            if (earlier := owners.setdefault((column, own >= 0), key)) is not key:
+                raise ValueError(f"{name} names the column {texts[column]!r} twice, as {earlier!r} and {key!r}.")
+            values[column] = given[key]
+    return values
+
+
+def _count_from_one(keys: pd.Index) -> bool:
+    """As R's positions do."""
+    return keys.tolist() == list(range(1, len(keys) + 1))
 
 
 def by_name(values: pd.Series, names: pd.Index, name: str, noun: str = "column") -> pd.Series:

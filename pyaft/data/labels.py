@@ -1,22 +1,48 @@
 """Pairs the rows of several inputs by their pandas labels."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.ids import ids_beside, is_text, may_be_row_numbers, rows_by_id, says_nothing
+from pyaft.data.ids import (
+    are_pairs,
+    as_meant,
+    ids_beside,
+    is_text,
+    level_beside,
+    may_be_row_numbers,
+    rows_by_id,
+    says_nothing,
+)
 from pyaft.data.messages import listing, warn
 
 NUMBER_KINDS = ("integer", "floating", "mixed-integer-float")
-WAY_OUT = "Put them in one order with .loc[], or pass .to_numpy() if the positions are right."
+BY_POSITION = "paired by position. Put them in one order with .loc[], or pass .to_numpy() if the positions are right."
 
 
 def labels_of(values: object) -> pd.Index | None:
     """The row labels of a Series, a DataFrame, a Surv or an AnnData."""
     index = values.obs_names if hasattr(type(values), "obs_names") else getattr(values, "index", None)  # type: ignore[attr-defined]
     return index if isinstance(index, pd.Index) else None
+
+
+def pairs_of(values: object) -> pd.Index | None:
+    """The samples' FIDs and IIDs, from genotypes or from an index that has those levels."""
+    own = values.pairs if hasattr(type(values), "matches_by_id") else None  # type: ignore[attr-defined]
+    return next(filter(are_pairs, (own, labels_of(values))), None)
+
+
+def ids_to_match(one: object, other: object, labels: pd.Index, wanted: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """The FIDs and IIDs of two inputs, if both have them. Otherwise their given labels."""
+    ours, theirs = pairs_of(one), pairs_of(other)
+    return (labels, wanted) if ours is None or theirs is None or labels is wanted else (ours, theirs)
+
+
+def _all_labels(inputs: Mapping[str, Any]) -> dict[str, pd.Index]:
+    found = {name: labels for name, values in inputs.items() if (labels := labels_of(values)) is not None}
+    return dict(zip(found, as_meant(list(found.values()))))
 
 
 def shared_labels(aligned: Iterable[object]) -> pd.Index | None:
@@ -58,17 +84,19 @@ def align(inputs: Mapping[str, Any], any_order: Collection[str] = ()) -> dict[st
     leaders: dict[str, pd.Index] = {}
     moved: list[tuple[str, str]] = []
     by_position: list[str] = []
-    sampled = next((name for name, values in inputs.items() if _has_ids(values)), None)
+    found = _all_labels(inputs)
+    sampled = next((name for name in found if _is_wide(inputs[name]) and not says_nothing(found[name])), None)
     if sampled is not None:
-        leaders[sampled] = cast(pd.Index, labels_of(inputs[sampled]))
+        leaders[sampled] = found[sampled]
     for name, values in inputs.items():
-        labels = labels_of(values)
+        labels = found.get(name)
         if labels is None:
             if hasattr(values, "__len__") and not isinstance(values, str):
                 by_position.append(name)
             continue
         if sampled is not None:
-            if (order := rows_by_id(labels, leaders[sampled], name, sampled)) is not None:
+            ids = ids_to_match(values, inputs[sampled], labels, leaders[sampled])
+            if (order := rows_by_id(*ids, name, sampled)) is not None:
                 aligned[name] = values.take(order)
                 moved.append((name, sampled))
             elif not labels.equals(leaders[sampled]) and says_nothing(labels):
@@ -91,11 +119,18 @@ def align(inputs: Mapping[str, Any], any_order: Collection[str] = ()) -> dict[st
     return aligned
 
 
-def _has_ids(values: object) -> bool:
-    """Whether it is a wide table or an AnnData whose labels are its samples' ids, which all others must have."""
-    labels = labels_of(values)
-    is_wide = hasattr(type(values), "matches_by_id") or hasattr(type(values), "obs_names")
-    return is_wide and labels is not None and not says_nothing(labels)
+def in_own_order(inputs: Mapping[str, Any]) -> None:
+    """For inputs that are paired by position, whatever their labels: warn of those that the labels would move."""
+    found = _all_labels(inputs)
+    leader = next(iter(found), "")
+    for name, labels in found.items():
+        if _related(labels, found[leader]) and _order(labels, found[leader], name, leader) is not None:
+            warn(f"{leader} and {name} have the same row labels in different orders, and were {BY_POSITION}")
+
+
+def _is_wide(values: object) -> bool:
+    """Whether it is a wide table or an AnnData, whose samples' ids all other inputs must have."""
+    return hasattr(type(values), "matches_by_id") or hasattr(type(values), "obs_names")
 
 
 def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
@@ -105,8 +140,7 @@ def _comparable(labels: pd.Index, other: pd.Index) -> pd.Index:
     if isinstance(labels, pd.MultiIndex) and other.name is not None and labels.names.count(other.name) == 1:
         return labels.get_level_values(other.name)
     if isinstance(labels, pd.MultiIndex) and other.nlevels == 1 and not are_numbers(other):
-        levels = (labels.get_level_values(k) for k in range(labels.nlevels))
-        return next((level for level in levels if level.isin(other).any()), labels)
+        return level if (level := level_beside(labels, other)).isin(other).any() else labels
     if isinstance(labels, pd.MultiIndex) and None not in labels.names and set(labels.names) == set(other.names):
         return labels.reorder_levels(sorted(labels.names, key=str))
     if is_text(labels) and other.inferred_type == "integer" and str(labels[0]).isdecimal():
@@ -141,5 +175,5 @@ def _order(labels: pd.Index, wanted: pd.Index, name: str, leader: str) -> np.nda
         return labels.get_indexer(wanted)
     else:
         problem = f"have the same {'integer' if labels.is_unique else 'repeated'} row labels in different orders"
-    warn(f"{leader} and {name} {problem}, and were paired by position. {WAY_OUT}")
+    warn(f"{leader} and {name} {problem}, and were {BY_POSITION}")
     return None

@@ -100,7 +100,8 @@ class Matrix(ABC):
         """
         matrix = self if center is None else self.imputed(center)
         rows = np.arange(self.shape[0]) if rows is None else rows
-        out, used, by_column = np.zeros((len(rows), coef.shape[1])), distinct(coef.indices), coef.tocsr()
+        used = distinct(coef.indices[coef.data != 0])
+        out, by_column = np.zeros((len(rows), coef.shape[1])), coef.tocsr()
         for part in spans(len(used), COPIED_ENTRIES // max(len(rows), 1)):
             block, values = matrix.read(rows, used[part]), by_column[used[part]].toarray()
             if center is not None:

@@ -1,31 +1,34 @@
 """Opens a PLINK 1 file set, once its three files are known to belong together."""
 
 import os
-import warnings
+import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.alleles import told_apart
+from pyaft.data.alleles import distinct_names
 from pyaft.data.arrays import choice
 from pyaft.data.bed import CALLS_A_BYTE, HEADER, BedFile, BedMatrix, bytes_a_variant
 from pyaft.data.messages import listing, plural, warn
+from pyaft.data.text import decoded
 from pyaft.data.wide import Block, WideTable
 
 SUFFIXES = (".bed", ".bim", ".fam")
 NO_NAME = "."
+REWRITE = "plink --bfile OLD --keep-allele-order --make-bed --out NEW"
 PROBED_VARIANTS = 500  # whose last bytes are looked at
 PROBED_BYTES = 64  # of each
-LEAST_CHANCE = 1e-30  # of a sample's calls, below which they are taken for padding
+LEAST_CHANCE = 1e-30  # of a sample's calls, below which they look like padding
 
 
 def read_bed(path: str | os.PathLike[str], *, absent: Literal["raise", "mean"] = "raise") -> WideTable:
     """A PLINK 1 file set as a lazy matrix of samples × variants, which counts the copies of allele 1.
 
     Its columns are the variants' names, and its index the samples' ids. A missing call counts as the variant's mean in
-    the rows that a model is trained on. It needs the bed-reader package.
+    the rows that a model is trained on.
 
     Parameters
     ----------
@@ -38,12 +41,18 @@ def read_bed(path: str | os.PathLike[str], *, absent: Literal["raise", "mean"] =
     forgives = choice(absent, "absent", ("raise", "mean")) == "mean"
     bed, bim, fam = _paths(path)
     _check_header(bed)
-    samples, variants = _read_lists(bed, bim, fam)
+    samples, variants = _read_samples(fam), _read_variants(bim)
     _check_size(bed, bim, fam, len(samples), len(variants))
     file = BedFile(bed, len(samples), len(variants))
     _check_padding(file, fam)
     names = _variant_names(variants, bim)
-    block = Block(BedMatrix(file), names, variants=variants.set_axis(names), forgives=forgives)
+    if len(marked := names[variants["position"] < 0]):
+        warn(
+            f"{bim.name} gives {plural(len(marked), 'variant')} a negative position ({listing(marked, 3)}). PLINK "
+            'leaves those out, but they are kept here. To drop them, take table[:, table.variants["position"] >= 0].'
+        )
+    pairs = pd.MultiIndex.from_frame(samples)
+    block = Block(BedMatrix(file), names, variants=variants.set_axis(names), forgives=forgives, pairs=pairs)
     return WideTable(pd.DataFrame(index=_sample_ids(samples, fam)), [block], names)
 
 
@@ -68,29 +77,47 @@ def _check_header(bed: Path) -> None:
     if header[:2] != HEADER[:2]:
         raise ValueError(f"{bed} is not a PLINK 1 .bed file: it does not start with that format's magic bytes.")
     if header != HEADER:
-        raise ValueError(f"{bed} is stored sample by sample, as early PLINK did. Rewrite it with plink --make-bed.")
+        raise ValueError(f"{bed} is stored sample by sample, as early PLINK did. Copy it with {REWRITE}.")
 
 
-def _read_lists(bed: Path, bim: Path, fam: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    try:
-        from bed_reader import open_bed
-    except ImportError:
-        raise ImportError("read_bed needs the bed-reader package: pip install bed-reader") from None
-    opened = open_bed(bed, bim_location=bim, fam_location=fam)
-    variants = {"chromosome": "chromosome", "position": "bp_position", "allele_1": "allele_1", "allele_2": "allele_2"}
-    return _read_list(opened, fam, {"fid": "fid", "iid": "iid"}), _read_list(opened, bim, {"name": "sid"} | variants)
-
-
-def _read_list(opened: Any, path: Path, fields: dict[str, str]) -> pd.DataFrame:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # NumPy remarks on blank lines
-            table = pd.DataFrame({name: getattr(opened, field) for name, field in fields.items()})
-    except (ValueError, IndexError, OverflowError) as error:
-        layout = "six fields" + (", with tabs between them" if path.suffix == ".bim" else "")
-        raise ValueError(f"{path} cannot be read ({error}). It has no header, and each line has {layout}.") from None
-    if not len(table):
+def _lines(path: Path, least: int) -> Iterator[list[str]]:
+    """Each line's fields. As in PLINK, any blanks part them, and only a line that starts with # is a comment."""
+    found = False
+    with path.open(encoding="utf-8-sig", errors="surrogateescape") as file:
+        for number, line in enumerate(file, 1):
+            if line.isascii():
+                fields = line.split()
+            else:  # a name may hold a space that only Unicode knows
+                fields = list(map(decoded, line.encode(errors="surrogateescape").split()))
+            if not fields or fields[0].startswith("#"):
+                continue
+            if len(fields) < least or fields[:2] == ["FID", "IID"]:
+                raise _unreadable(path, f"line {number} is {line.strip()[:60]!r}")
+            found = True
+            yield fields
+    if not found:
         raise ValueError(f"{path} is empty.")
-    return table
+
+
+def _unreadable(path: Path, cause: str) -> ValueError:
+    return ValueError(f"{path} cannot be read ({cause}). It has no header, and each line has six fields.")
+
+
+def _read_samples(fam: Path) -> pd.DataFrame:
+    return pd.DataFrame([fields[:2] for fields in _lines(fam, 6)], columns=["fid", "iid"], dtype=object)
+
+
+def _read_variants(bim: Path) -> pd.DataFrame:
+    """As in PLINK, the centimorgans may be left out of the whole file."""
+    rows, at = [], 0
+    for fields in _lines(bim, 5):
+        at = at or (2 if len(fields) == 5 else 3)
+        try:
+            position, first, second = fields[at : at + 3] if at == 3 else fields[at:]
+            rows.append((fields[1], sys.intern(fields[0]), int(float(position)), first, second))
+        except (ValueError, OverflowError):
+            raise _unreadable(bim, f"one line is {' '.join(fields)[:60]!r}") from None
+    return pd.DataFrame(rows, columns=["name", "chromosome", "position", "allele_1", "allele_2"])
 
 
 def _check_size(bed: Path, bim: Path, fam: Path, samples: int, variants: int) -> None:
@@ -116,14 +143,17 @@ def _check_padding(file: BedFile, fam: Path) -> None:
     codes = ((probed[:, :, None] >> np.arange(0, 8, 2)) & 3).reshape(len(probed), -1)
     used = codes.shape[1] - (-file.samples % CALLS_A_BYTE)
     if (codes[:, used:] != codes[0, used:]).any():
-        raise ValueError(f"{file.path} holds calls for more samples than the {file.samples:,} that {fam.name} lists.")
+        raise ValueError(
+            f"{file.path} holds calls for more samples than the {file.samples:,} that {fam.name} lists. Only if that "
+            f"list is whole, clear the unused bits with {REWRITE}."
+        )
     shares_its_byte = file.samples % CALLS_A_BYTE != 1  # or else one sample fewer would change the size
     if shares_its_byte and not codes[:, used - 1].any():
         chances = (np.sum(codes[:, : used - 1] == 0, axis=1) + 1) / used
         if np.log(chances).sum() < np.log(LEAST_CHANCE):
-            raise ValueError(
-                f"{file.path} holds calls for fewer samples than the {file.samples:,} that {fam.name} lists: "
-                "the last one would have two copies of allele 1 at every variant."
+            warn(
+                f"{file.path} may hold calls for fewer samples than the {file.samples:,} that {fam.name} lists: the "
+                "last one has two copies of allele 1 at every variant that was looked at, as unused bits do."
             )
 
 
@@ -141,17 +171,9 @@ def _sample_ids(samples: pd.DataFrame, fam: Path) -> pd.Index:
 
 def _variant_names(variants: pd.DataFrame, bim: Path) -> pd.Index:
     """Takes them out of `variants`. Those that are missing or repeated are made unique by place and alleles."""
-    names = variants.pop("name").astype(object)
-    nameless = (names == NO_NAME).to_numpy()
-    unclear = nameless | names.duplicated(keep=False).to_numpy()
-    if not unclear.any():
-        return pd.Index(names.tolist(), object)
-    names = names.mask(nameless, variants["chromosome"] + ":" + variants["position"].astype(str))
-    names[unclear] = list(map(told_apart, names[unclear], *(variants[f"allele_{k}"][unclear] for k in (1, 2))))
-    earlier = names.groupby(names, sort=False).cumcount()
-    names = names.mask(earlier > 0, names + "#" + (earlier + 1).astype(str))
-    warn(
-        f"{bim.name} has {plural(int(unclear.sum()), 'variant')} whose name is missing or repeated. They are called "
-        f"{listing(names[unclear].tolist(), 3)}."
-    )
-    return pd.Index(names.tolist(), object)
+    names = pd.Index(variants.pop("name"), object).rename(None)
+    nameless = names == NO_NAME
+    if not (unclear := nameless | names.duplicated(keep=False)).any():
+        return names
+    stems = names.where(~nameless, variants["chromosome"] + ":" + variants["position"].astype(str))
+    return distinct_names(names, stems, unclear, variants, f"{bim.name} has")

@@ -10,6 +10,7 @@ from pyaft.data.annotated import is_table, is_wide
 from pyaft.data.arrays import as_floats, check_length
 from pyaft.data.blas import serial_blas
 from pyaft.data.events import read_events
+from pyaft.data.frames import is_mapping
 from pyaft.data.labels import align, shared_labels
 from pyaft.data.leaks import check_logged
 from pyaft.data.messages import refuse_rows
@@ -56,7 +57,7 @@ def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_f
 def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool) -> Study:
     data = rows.data
     if isinstance(first, str):
-        if data is None and (is_table(second) or isinstance(second, dict)):
+        if data is None and (is_table(second) or is_mapping(second)):
             data, second = second, None
         if second is not None:
             raise TypeError("A formula holds the response and the columns. Pass only data= with it.")

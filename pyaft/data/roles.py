@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pyaft.data.arrays import Ints, as_series
-from pyaft.data.foreign import SAVED_INDEX
+from pyaft.data.foreign import saved_index
 from pyaft.data.frames import as_frame
 from pyaft.data.labels import align, identify_rows, is_default
 from pyaft.data.surv import Surv
@@ -14,7 +14,7 @@ from pyaft.data.surv import Surv
 
 def aligned_rows(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """The response and the roles, in the order of the rows of `x`."""
-    if SAVED_INDEX in getattr(x, "column_names", ()):
+    if saved_index(x):
         x = as_frame(x, name)
     for role, given in roles.items():
         if isinstance(x, pd.DataFrame) and isinstance(given, pd.Series) and _shuffled(given.index, x.index):

@@ -1,7 +1,7 @@
 """What a fit remembers about its columns, and how it reads new data by them."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Any, TypeGuard
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft.data.absent import Supply, filled
 from pyaft.data.annotated import frame_for, is_table, widened
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length
-from pyaft.data.encoded import Encoded, WideEncoded, evaluated_names
+from pyaft.data.encoded import evaluated_names, new_matrix
 from pyaft.data.factors import as_factor
 from pyaft.data.foreign import foreign_series
 from pyaft.data.formula.encoding import Coding
@@ -26,16 +27,17 @@ from pyaft.data.frames import (
     sparse_block,
     sparse_columns,
     with_text_names,
+    without_index_columns,
 )
 from pyaft.data.joined import side_by_side
-from pyaft.data.keys import as_text, in_column_order
+from pyaft.data.keys import as_text, in_column_order, with_default
 from pyaft.data.labels import align, is_default
 from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
 from pyaft.data.messages import listing, suggestion, warn
 from pyaft.data.storage import as_matrix, dimensions
 from pyaft.data.surv import Surv
-from pyaft.data.variants import Origins, filled
-from pyaft.data.wide import WideTable, frame_with, shadowed, without
+from pyaft.data.variants import Origins
+from pyaft.data.wide import WideTable, block_names, frame_with, in_a_row, shadowed, without
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,10 @@ class Schema:
                 )
         return np.array(list(dict.fromkeys(found)), np.intp)
 
+    def completed(self, given: Any, argument: str, default: float) -> Any:
+        """A dict of some columns and terms as a value for every column. Anything else stays as it is."""
+        return with_default(given, self.names, argument, default, self.select) if isinstance(given, Mapping) else given
+
     def _has_all(self, labels: pd.Index) -> bool:
         return bool(as_text(labels).isin(as_text(self.names)).all())
 
@@ -134,7 +140,10 @@ class Schema:
         return found
 
     def read(self, newx: Any) -> NewData:
-        """A missing call in it is NaN until the matrix is `imputed`, or is multiplied with a centre."""
+        """A missing call in it is NaN until the matrix is `imputed`, or is multiplied with a centre.
+
+        A column that it lacks is an error only once it is read, as it is for a coefficient other than zero.
+        """
         new = self._read(widened(newx, "newx"))
         if self.origins is None:
             return new
@@ -168,18 +177,22 @@ class Schema:
 
     def _read_frame(self, frame: pd.DataFrame) -> NewData:
         if self.coding is None:
-            return self._checked(NewData(by_position(frame), frame.index, None))
+            return self._checked(NewData(by_position(without_index_columns(frame)), frame.index, None))
         scope = Scope(with_text_names(frame), self.coding.memory, training=False)
-        return NewData(Encoded(self.coding, scope).matrix()[0], frame.index, scope)
+        return NewData(new_matrix(self.coding, self.terms, scope, Supply(scope.frame.columns)), frame.index, scope)
 
     def _read_wide(self, table: WideTable) -> NewData:
         coding = self.coding
         if coding is None:
             return self._checked(NewData(by_position(table), table.index, None, by_id=True))
         needed = evaluated_names(coding.terms, *coding.strata, *coding.offsets)
-        table = self._unshadowed(table, coding) if self.origins is None else self.origins.matched(table, needed)
+        if self.origins is None:
+            table = self._unshadowed(table, coding)
+            supply = Supply(in_a_row(table.frame.columns, block_names(table)).unique())
+        else:
+            table, supply = self.origins.matched(table)
         scope = Scope(frame_with(table, [*needed, *self.role_columns.values()]), coding.memory, training=False)
-        return NewData(WideEncoded(coding, scope, table).matrix()[0], table.index, scope, by_id=True)
+        return NewData(new_matrix(coding, self.terms, scope, supply, table), table.index, scope, by_id=True)
 
     def _unshadowed(self, table: WideTable, coding: Coding) -> WideTable:
         """For a fit on a frame, which cannot say whether a column belongs to an AnnData's obs or to its variables."""
@@ -268,7 +281,8 @@ def by_position(frame: pd.DataFrame | WideTable) -> Matrix:
     if isinstance(frame, WideTable):
         parts = [(block.matrix, block.names) for block in frame.blocks]
         if frame.frame.shape[1] and not frame.annotations:
-            parts.append((by_position(frame.frame), frame.frame.columns))
+            own = frame.frame.loc[:, frame.frame.columns.isin(frame.columns)]
+            parts.append((by_position(own), own.columns))
         return side_by_side([part for part, _ in parts], [frame.columns.get_indexer(names) for _, names in parts])
     names = frame.columns
     if names.inferred_type == "integer" and not is_default(names) and is_default(names.sort_values()):

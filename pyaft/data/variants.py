@@ -1,7 +1,5 @@
 """What a fit remembers of a wide table's blocks, and how it finds their columns, and alleles, in a new cohort."""
 
-import copy
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import starmap
@@ -9,13 +7,10 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from pyaft.data.absent import Supply
 from pyaft.data.alleles import places_of, relation_of
-from pyaft.data.arrays import Floats, Ints, Mask, distinct
 from pyaft.data.bed import BedMatrix
-from pyaft.data.joined import Joined
-from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace, spans
 from pyaft.data.messages import listing, plural, warn
 from pyaft.data.wide import Block, WideTable, block_names, in_a_row, shadowed, without
 
@@ -47,22 +42,17 @@ class Origins:
         alleles = pd.Series(self.alleles, self.names, object)
         return alleles[alleles != ""]
 
-    def matched(self, table: WideTable, needed: Collection[str]) -> WideTable:
-        """The table, counting the training alleles. A variant that it lacks is `Absent`, or if `needed` an error."""
+    def matched(self, table: WideTable) -> tuple[WideTable, Supply]:
+        """The table, counting the training alleles and without the variants that have others, and what it supplies."""
         if self.unnamed and _unnamed(table) not in (0, self.unnamed):
             raise ValueError(f"newx has {_unnamed(table)} columns without names, but the model had {self.unnamed}.")
         table = without(table, [name for name in shadowed(table) if name in self.names])
         wanted, tally = self.variants, _Tally()
         blocks = _matched(table.blocks, wanted, tally) if len(wanted) else list(table.blocks)
         tally.report()
-        present = in_a_row(table.frame.columns, *(block.names for block in blocks))
-        lacking = wanted.index[~wanted.index.isin(present)]
-        if len(lacking):
-            forgives = any(block.forgives for block in blocks)
-            absent = Absent(len(table), lacking, tally.clashes, forgives)
-            absent.require(lacking.intersection(list(needed)).tolist(), in_terms=True)
-            blocks.append(Block(absent, lacking))
-        return WideTable(table.frame, blocks, in_a_row(present, lacking))
+        present = in_a_row(table.frame.columns, *(block.names for block in blocks)).unique()
+        supply = Supply(present, set(wanted.index.tolist()), tally.clashes, any(block.forgives for block in blocks))
+        return WideTable(table.frame, blocks, present), supply
 
 
 def _alleles(block: Block) -> list[str]:
@@ -149,76 +139,3 @@ def _matched(blocks: list[Block], wanted: pd.Series, tally: _Tally) -> list[Bloc
         matched.append(replace(block, matrix=matrix, names=in_a_row(wanted.index[own]), variants=None))
         first += len(block.names)
     return matched
-
-
-def filled(matrix: Matrix, marked: Mask) -> Matrix:
-    """With NaN in the `marked` columns taken for a missing call, wherever those do not come from a .bed file."""
-    if isinstance(matrix, Joined):
-        spread = np.zeros(matrix.starts[-1], bool)
-        spread[matrix.source] = marked
-        return Joined(list(map(filled, matrix.parts, np.split(spread, matrix.starts[1:-1]))), matrix.source)
-    return Filled(matrix, marked) if marked.any() and not matrix.imputes else matrix
-
-
-class Filled(Matrix):
-    """New rows of any form, in which NaN is a missing call in the `marked` columns."""
-
-    imputes = True
-
-    def __init__(self, base: Matrix, marked: Mask) -> None:
-        self.base, self.marked, self.shape = base, marked, base.shape
-        self.means: Floats = np.full(base.shape[1], np.nan)
-
-    def imputed(self, means: Floats) -> Self:
-        view = copy.copy(self)
-        view.base, view.means = self.base.imputed(means), np.where(self.marked, means, np.nan)
-        return view
-
-    def take_rows(self, rows: Ints) -> Self:
-        view = copy.copy(self)
-        view.base = self.base.take_rows(rows)
-        view.shape = view.base.shape
-        return view
-
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        values = self.base.read(rows, columns, pace)
-        return np.where(np.isnan(values), self.means[columns, None], values)
-
-    def _copies(self, pace: Pace) -> Iterator[DenseMatrix]:
-        for part in spans(self.shape[1], COPIED_ENTRIES // self.shape[0]):
-            yield DenseMatrix(self.read(np.arange(self.shape[0]), np.arange(part.start, part.stop), pace).T)
-
-    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
-        means, squares = np.hstack([block.sums(weights, pace) for block in self._copies(pace)])
-        return means, squares
-
-    def cross(self, vectors: Floats, pace: Pace) -> Floats:
-        return np.hstack([block.cross(vectors, pace) for block in self._copies(pace)])
-
-
-class Absent(Filled):
-    """The variants that a new cohort lacks, or has with the alleles in `clashes`. They matter only to a model that
-    gives them a coefficient.
-    """
-
-    def __init__(self, rows: int, names: pd.Index, clashes: dict[str, str], forgives: bool) -> None:
-        super().__init__(DenseMatrix(np.broadcast_to(np.nan, (rows, len(names)))), np.ones(len(names), bool))
-        self.names, self.clashes, self.forgives = names, clashes, forgives
-
-    def times(self, coef: sparse.csc_matrix, rows: Ints | None = None, center: Floats | None = None) -> Floats:
-        self.require(self.names[distinct(coef.indices)].tolist())
-        return super().times(coef, rows, center)
-
-    def require(self, names: list[str], in_terms: bool = False) -> None:
-        if not names:
-            return
-        lacking, clashing = ([name for name in names if (name in self.clashes) == clash] for clash in (False, True))
-        faults = [f"lack {listing(lacking)}"] if lacking else []
-        faults += [f"have other alleles at {listing(clashing)} ({self.clashes[clashing[0]]})"] if clashing else []
-        problem = f"The model uses {plural(len(names), 'variant')} that the new data cannot supply: they "
-        problem += " and ".join(faults)
-        if in_terms:
-            raise ValueError(f"{problem}. A variant in a function or an interaction must be in the new data.")
-        if not self.forgives:
-            raise ValueError(f'{problem}. To count their calls as missing, use read_bed(path, absent="mean").')
-        warn(f"{problem}. Their calls count as missing.")

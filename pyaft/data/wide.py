@@ -21,7 +21,8 @@ from pyaft.data.resources import require_memory
 class Block:
     """A matrix and its columns' names, which were made up if it is `unnamed`.
 
-    Genotypes have `variants`, a row of the .bim file for each column. `forgives` lets a fit predict without some.
+    Genotypes have `variants`, a row of the .bim file for each column, and `pairs`, each row's FID and IID. `forgives`
+    lets a fit predict without some.
     """
 
     matrix: Matrix
@@ -29,6 +30,10 @@ class Block:
     unnamed: bool = False
     variants: pd.DataFrame | None = None
     forgives: bool = False
+    pairs: pd.MultiIndex | None = None
+
+    def take_rows(self, rows: Ints) -> Self:
+        return replace(self, matrix=self.matrix.take_rows(rows), pairs=None if self.pairs is None else self.pairs[rows])
 
     def take_columns(self, columns: Ints) -> Self:
         if np.array_equal(columns, np.arange(len(self.names))):
@@ -38,7 +43,7 @@ class Block:
 
 
 class WideTable:
-    """Samples × columns, from `read_bed` or `cbind`. It goes wherever a DataFrame does, as X, `data` or `newx`.
+    """Samples × columns, from `read_bed`, `cbind` or `with_layer`. It goes wherever a DataFrame does.
 
     ``table[rows]`` and ``table[rows, columns]`` take positions, slices, masks, or ids and names as text, and
     ``table.loc[ids]`` takes ids of any type. Neither reads a genotype.
@@ -85,6 +90,11 @@ class WideTable:
         return variants.loc[self.columns[self.columns.isin(variants.index)]]
 
     @property
+    def pairs(self) -> pd.MultiIndex | None:
+        """Each sample's FID and IID, if the table holds genotypes."""
+        return next((block.pairs for block in self.blocks if block.pairs is not None), None)
+
+    @property
     def loc(self) -> "ById":
         """``loc[ids]`` takes the samples with these ids, in that order."""
         return ById(self)
@@ -107,14 +117,14 @@ class WideTable:
         if not names.is_unique:
             raise ValueError(f"The column {listing(names[names.duplicated()])} was asked for twice.")
         blocks = [block.take_columns(np.flatnonzero(block.names.isin(names))) for block in table.blocks]
-        frame = table.frame.loc[:, in_a_row(table.frame.columns).isin(names)]
-        return WideTable(frame, [block for block in blocks if len(block.names)], names)
+        frame = table.frame if self.annotations else table.frame.loc[:, in_a_row(table.frame.columns).isin(names)]
+        return WideTable(frame, [block for block in blocks if len(block.names)], names, self.annotations)
 
     def take(self, rows: Ints) -> "WideTable":
         """The samples at these positions."""
         if np.array_equal(rows, np.arange(len(self))):
             return self
-        blocks = [replace(block, matrix=block.matrix.take_rows(rows)) for block in self.blocks]
+        blocks = [block.take_rows(rows) for block in self.blocks]
         return WideTable(self.frame.iloc[rows], blocks, self.columns, self.annotations)
 
 

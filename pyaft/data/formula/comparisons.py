@@ -1,16 +1,18 @@
 """Comparisons and %in%. Each remembers how it read its columns in training, and reads new data the same way."""
 
 import operator
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats
+from pyaft.data.arrays import Floats, holds_dates
 from pyaft.data.factors import Level, as_factor, bare, label
 from pyaft.data.formula.values import (
     State,
     Value,
+    as_timestamps,
     check_lengths,
     column,
     constants,
@@ -35,12 +37,15 @@ COMPARISONS: dict[str, Test] = {
     ">=": operator.ge,
 }
 MIRRORED = {"==": "==", "!=": "!=", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
+DAY_OR_MONTH = re.compile(r"\s*0?([1-9]|1[012])[-/.](?!0?\1\D)(0?[1-9]|1[012])[-/.]\d")
 
 
 def within(state: State, words: Words, left: Value, right: Value) -> pd.Series:
     """As in R, a missing value is in the list only if NA is."""
     values, wanted = column(left, "the left side of %in%"), constants(right, "the right side of %in%")
-    if state.setdefault("text", is_text(values) or _is_date(values) or any(isinstance(cell, str) for cell in wanted)):
+    if state.setdefault(
+        "text", is_text(values) or values.dtype.kind == "M" or any(isinstance(cell, str) for cell in wanted)
+    ):
         found = words.find(values, wanted) >= 0
     else:
         found = np.isin(exact(values), rounded_like(values, wanted))
@@ -65,7 +70,7 @@ def compare(state: State, words: Words, symbol: str, left: Value, right: Value) 
             state["order"] = as_factor(ordered[0]).levels
     if "order" in state:
         result = test(*_ranks(state["order"], left, right))
-    elif _is_date(left) or _is_date(right):
+    elif holds_dates(left) or holds_dates(right):
         result = test(_as_dates(left), _as_dates(right))
     elif state["text"] and equality:
         result = test(_same_text(words, left, right), True)
@@ -74,16 +79,16 @@ def compare(state: State, words: Words, symbol: str, left: Value, right: Value) 
     return truths(result, np.asarray(left.isna()) | np.asarray(pd.isna(right)))
 
 
-def _is_date(value: Value) -> bool:
-    return isinstance(value, pd.Series) and value.dtype.kind == "M"
-
-
 def _as_dates(value: Value) -> Value:
     """pandas would read a number as nanoseconds since 1970, so that every date came after 2010."""
     cells = value if isinstance(value, pd.Series) else pd.Series([value])
     known = cells.dropna()
     if len(known) and (known.dtype.kind in "biuf" or isinstance(value, int)):
         raise ValueError('a date cannot be compared with a number. Write the date as text, such as "2010-01-01"')
+    if holds_dates(value):
+        return as_timestamps(value)
+    if len(known) and DAY_OR_MONTH.match(first := str(known.iloc[0])):
+        warn(f'The date {first!r} was read with the month first. To leave no doubt, write dates as "2010-12-31".')
     return pd.to_datetime(value)
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -18,7 +18,7 @@ from pyaft.data.formula.limits import MOST_COLUMNS, check_size
 from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.terms import Term
 from pyaft.data.formula.values import is_logical, is_ordered, is_text
-from pyaft.data.frames import numeric_block, numeric_columns, positions
+from pyaft.data.frames import index_columns, numeric_block, numeric_columns, positions
 from pyaft.data.messages import listing, warn
 from pyaft.data.resources import require_memory
 
@@ -43,22 +43,28 @@ class Coding:
     @classmethod
     def plan(cls, terms: Sequence[Term], frame: pd.DataFrame, beside: Sequence[str] = (), **parts: Any) -> "Coding":
         """`beside` names more numeric columns, which are not in the frame."""
+        if "response" not in parts and (saved := index_columns(frame)):  # in the matrix form, nobody named them
+            terms = [term for term in terms if term[0][1] not in saved]
         plain = {("name", name) for name in (*frame.columns[numeric_columns(frame)].tolist(), *beside)}
         return cls([term[0][1] if len(term) == 1 and term[0] in plain else term for term in terms], **parts)
 
 
 class Variables:
-    """The values of a coding's variables on one table: a block of plain columns, and the others by node."""
+    """The values of a coding's variables on one table: a block of plain columns, and the others by node.
 
-    def __init__(self, coding: Coding, scope: Scope) -> None:
+    The `skipped` terms make no columns, but still decide which contrasts the others get.
+    """
+
+    def __init__(self, coding: Coding, scope: Scope, skipped: Collection[Term | str] = ()) -> None:
         self.coding, self.scope, frame = coding, scope, scope.frame
-        self.plain = [term for term in coding.terms if isinstance(term, str)]
+        self.terms = [term for term in coding.terms if term not in skipped]
+        self.plain = [term for term in self.terms if isinstance(term, str)]
         block = frame.iloc[:, positions(frame, self.plain, "The new data")]
         if numeric_columns(block).all():
             self.block = numeric_block(block)
         else:
             self.block = np.column_stack([as_floats(block[name], f"Column {name!r}") for name in self.plain])
-        nodes = dict.fromkeys(node for term in coding.terms if not isinstance(term, str) for node in term)
+        nodes = dict.fromkeys(node for term in self.terms if not isinstance(term, str) for node in term)
         self.others = {node: self._classify(node, scope.vector(node)) for node in nodes}
         self.fill_calls()
 
@@ -91,6 +97,11 @@ class Variables:
             raise ValueError(
                 f"Column {name!r} holds dates such as {str(cell)!r}. Convert it to a number (subtract a starting "
                 f"date), drop it (`- {written(node)}` in a formula), or write factor({written(node)})."
+            )
+        if isinstance(cell, list | dict | np.ndarray):
+            raise ValueError(
+                f"Column {name!r} is nested: each cell holds several values. Give each a column of its own, or drop it "
+                f"(`- {written(node)}` in a formula)."
             )
         if is_logical(value):
             return Factor(value.astype("boolean").astype("Int8").to_numpy(np.intp, na_value=-1), [False, True])
@@ -148,7 +159,7 @@ class Variables:
         owners: list[str] = []
         plain_places = []
         with np.errstate(invalid="ignore", over="ignore"):
-            for term, keys in zip(self.coding.terms, contrasts):
+            for term, keys in zip(self.terms, contrasts):
                 if isinstance(term, str):
                     plain_places.append(len(names))
                     names.append(term)
@@ -168,13 +179,13 @@ class Variables:
     def _contrasts(self) -> list[list[tuple[Node, bool]]]:
         """Each term's variables, and whether each loses its first level. A plain column's list is empty."""
         factors = {node for node, value in self.others.items() if isinstance(value, Factor)}
-        margins, found = _Margins(), []
+        margins, found = _Margins(), {}
         for term in self.coding.terms:
             nodes = () if isinstance(term, str) else term
-            found.append([(node, node in factors and margins.cover(term, node)) for node in nodes])
+            found[term] = [(node, node in factors and margins.cover(term, node)) for node in nodes]
             if factors:
                 margins.add(nodes or (("name", term),))
-        return found
+        return [found[term] for term in self.terms]
 
     def _columns(self, node: Node, contrasts: bool) -> list["_Column"]:
         value, name = self.others[node], title(node)

@@ -6,12 +6,13 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import flag, number
+from pyaft.data.arrays import flag, holds_dates, number
 from pyaft.data.factors import as_factor, gap_words, label
 from pyaft.data.formula.limits import MOST_CONSTANTS, check_size
 from pyaft.data.formula.values import (
     Constant,
     Value,
+    as_timestamps,
     check_lengths,
     column,
     constants,
@@ -45,8 +46,8 @@ def binary(symbol: str, left: Value, right: Value) -> Value:
         return logical(left) & logical(right)
     if symbol == "|":
         return logical(left) | logical(right)
-    if symbol == "-" and all(isinstance(side, pd.Series) and side.dtype.kind == "M" for side in (left, right)):
-        return left - right
+    if symbol == "-" and holds_dates(left) and holds_dates(right):
+        return as_timestamps(left) - as_timestamps(right)
     return _paired(ARITHMETIC[symbol], left, right)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pyaft.data.arrays import Floats, Ints, as_floats
 from pyaft.data.factors import Level, label
+from pyaft.data.text import decoded
 
 Constant: TypeAlias = Level | None
 Value: TypeAlias = Any  # any of the kinds above: as in R, only evaluation tells which
@@ -23,7 +24,7 @@ def is_text(value: Value) -> bool:
     if isinstance(value, pd.Series):
         if isinstance(value.dtype, pd.CategoricalDtype):
             return True
-        return pd.api.types.infer_dtype(value) in ("string", "mixed", "mixed-integer", "bytes")
+        return pd.api.types.infer_dtype(value) in ("string", "mixed", "mixed-integer")
     return isinstance(value, str)
 
 
@@ -68,6 +69,12 @@ def rounded_like(values: pd.Series, given: Value) -> Floats:
     return np.asarray(given, float).astype(precision(values)).astype(float)
 
 
+def as_timestamps(dates: pd.Series) -> pd.Series:
+    """One type for dates of every kind, so that any two columns subtract and compare."""
+    is_numpys = dates.dtype.kind == "M" and not isinstance(dates.dtype, pd.ArrowDtype)
+    return dates if is_numpys else pd.to_datetime(dates.astype(object).where(dates.notna(), None))
+
+
 def exact(values: pd.Series) -> Floats:
     return as_floats(values, f"Column {values.name!r}")
 
@@ -107,7 +114,7 @@ def plain(value: Value) -> Value:
         value = value.tolist()
     if isinstance(value, list) and len(value) == 1:
         return value[0]
-    return None if value is pd.NA else value
+    return None if value is pd.NA else decoded(value)
 
 
 def check_lengths(*values: Value) -> None:

@@ -16,6 +16,7 @@ from pyaft.data.messages import listing, suggestion, warn
 MOST_REMEMBERED = 20  # a column with more values may be an identifier, which a fit should not keep
 SHORTEST_TYPO = 4  # shorter words that look alike are codes, such as II and III
 LIKENESS = 0.8
+LEAST_ROWS = 10  # of each value of a binary column. Beside a rarer one, such as a mutation, more kinds are likely
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 JOINER = re.compile(r"(?<=[^\W\d])[-_](?=[^\W\d])")  # between letters only, as HER2- and -1 need their signs
 
@@ -25,6 +26,7 @@ class _Search:
     """All that one expression looked for in one column. `tests` has each comparison's words, and if any matched."""
 
     levels: list[Level]
+    rarest: int
     matched: set[Level] = field(default_factory=set)
     tests: list[tuple[list[str], bool]] = field(default_factory=list)
     others_are_false: bool = False
@@ -41,7 +43,8 @@ class Words:
         found = as_factor(values).compact()
         places = match_levels(values, found.levels, wanted)
         if is_text(values) or any(isinstance(constant, str) for constant in wanted):
-            search = self.searches.setdefault(str(values.name), _Search(found.levels))
+            rarest = int(np.bincount(found.codes[found.codes >= 0], minlength=2).min())
+            search = self.searches.setdefault(str(values.name), _Search(found.levels, rarest))
             search.matched.update(level for level, place in zip(found.levels, places) if place >= 0)
             words = [label(constant) for constant in wanted if constant is not None]
             search.tests.append((words, bool((places >= 0).any())))
@@ -53,12 +56,12 @@ class Words:
         for name, search in self.searches.items():
             key = f"values of {name}"
             if training and len(search.levels) <= MOST_REMEMBERED:
-                states[key] = {"labels": [label(level) for level in search.levels]}
+                states[key] = {"labels": [label(level) for level in search.levels], "rare": search.rarest < LEAST_ROWS}
             doubt = _other_spellings(search)
             if training:
                 doubt = doubt or _absent_words(search)
             elif key in states:
-                doubt = doubt or _other_codes(search, states[key]["labels"])
+                doubt = doubt or _other_codes(search, states[key]["labels"], states[key].get("rare", False))
             doubt = doubt or _words_for_missing(search)
             if doubt:
                 warn(f"In {expression}, column {name!r} {doubt}")
@@ -115,10 +118,10 @@ def _is_typo(word: str, level: str) -> bool:
     )
 
 
-def _other_codes(search: _Search, trained: list[str]) -> str | None:
+def _other_codes(search: _Search, trained: list[str], rare: bool) -> str | None:
     """One more site is no surprise. A third value of a binary column is, and so is a wholly new set of values."""
     unseen = [level for level in _unmatched(search) if level not in trained]
-    if not unseen or (len(trained) > 2 and len(unseen) < len(search.levels)):
+    if not unseen or ((rare or len(trained) > 2) and len(unseen) < len(search.levels)):
         return None
     return (
         f"has {listing(unseen)}, which does not match {listing(_words(search))}; the model was fitted with "
