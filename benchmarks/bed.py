@@ -1,6 +1,5 @@
 """A PLINK file set with missing calls, and covariates beside it. All times are CPU time on one core."""
 
-import importlib.util
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +12,7 @@ import pandas as pd
 
 import pyaft
 from benchmarks.scale import FITS, allocated
-from benchmarks.speed import ABSENT, Chosen
+from benchmarks.speed import Chosen
 from benchmarks.timing import header, row
 from benchmarks.workloads import Data, Workload
 from pyaft.data.bed import HEADER, MISSING
@@ -89,9 +88,6 @@ def _passes(table: Any, folder: str) -> list[tuple[str, list[float]]]:
 
 def bed(chosen: Chosen) -> None:
     """A 2.5 GB .bed file with 1% missing calls and ten covariates, in a temporary folder."""
-    if importlib.util.find_spec("bed_reader") is None:
-        print(f"\nbed-reader is {ABSENT}.")
-        return
     fits = FITS | {"least squares": (_fit_least_squares, "lambda_ratio_min")}
     with tempfile.TemporaryDirectory() as folder:
         shapes = [Workload(f"bed-{n}x{p}", partial(_cohort, folder, n, p)) for n, p in SHAPES]

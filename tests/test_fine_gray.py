@@ -167,6 +167,7 @@ def test_odd_columns_are_named():
     assert table["se"].isna().tolist() == [False, False, False, True]
 
 
+@pytest.mark.filterwarnings("ignore:The model at lambda.1se is empty")
 def test_results_say_what_they_are_and_save():
     formula = "Crisk(time, status) ~ age + sex + strata(dxyr > 1985)"
     for fit in (crr(formula, MGUS), pyaft.cv_glmnet(formula, data=MGUS, nlambda=5, nfolds=3, random_state=0)):

@@ -77,15 +77,12 @@ def test_a_saved_index_is_no_predictor_in_the_matrix_form(names):
     assert list(CoxPH(0.01).fit(x, Y).feature_names_in_) == ["karno", "age"]
 
 
-NAMED_IN_DOT = pytest.mark.xfail(strict=True, reason="from_formula does not yet reserve index_columns(frame)")
-
-
 @pytest.mark.parametrize(
     "table",
     [
         indexed(None, None),
         pl.from_arrow(indexed(None, None)),
-        pytest.param(indexed("patient", None), marks=NAMED_IN_DOT),
+        indexed("patient", None),
     ],
     ids=["arrow", "polars", "named"],
 )

@@ -19,7 +19,7 @@ from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.predictor import Predictor
 
 TOP = Path(__file__).parent.parent
-FREE_TEXT = {"formula", "title", "xlab", "ylab", "xlabel", "ylabel"}
+FREE_TEXT = {"formula", "layer", "title", "xlab", "ylab", "xlabel", "ylabel"}
 
 
 def public_functions():

@@ -74,8 +74,9 @@ def ahazpen(
         The automatic grid's last value over its first: 0.05 by default if n < p, or else 1e-4.
     lambda_ : array-like, optional
         Your own grid.
-    penalty_wgt : array-like, optional
-        The lasso's factor for each column, not rescaled. Infinity excludes a column.
+    penalty_wgt : array-like or dict, optional
+        The lasso's factor for each column, not rescaled. Infinity excludes a column. A dict takes the names of terms or
+        columns, and leaves the others at 1.
     keep : list, optional
         Columns without a lasso penalty. As in R, they keep any ridge penalty.
     control : dict, optional

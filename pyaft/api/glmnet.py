@@ -112,8 +112,9 @@ def glmnet(
         End the path before more variables than this have ever entered: on the automatic grid, 2 `dfmax` + 20.
     exclude : list or function, optional
         Columns to leave out, or a function of ``(x, y, weights)`` that picks them anew in each fold.
-    penalty_factor : array-like, optional
-        Rescaled to sum to the number of columns. 0 leaves a column unpenalized, and infinity excludes it.
+    penalty_factor : array-like or dict, optional
+        Rescaled to sum to the number of columns. 0 leaves a column unpenalized, and infinity excludes it. A dict takes
+        the names of terms or columns, and leaves the others at 1.
     lower_limits : float or array-like
         Lower limits on the coefficients, at most 0.
     upper_limits : float or array-like

@@ -16,7 +16,7 @@ from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import Node, children, names_in, parse_formula, title, written
 from pyaft.data.formula.terms import DOT, expand
 from pyaft.data.formula.values import is_categorical, is_text
-from pyaft.data.frames import as_frame, positions, with_text_names
+from pyaft.data.frames import as_frame, index_columns, positions, with_text_names, without_index_columns
 from pyaft.data.intervals import warn_of_overlaps
 from pyaft.data.leaks import check_terms
 from pyaft.data.messages import listing, warn
@@ -100,7 +100,7 @@ def _from_formula(formula: str, data: Any, roles: Roles, na_action: str, strata_
     frame = frame_for(data, "data", [*names_in(response), *names_in(right), *by_name])
     roles = aligned_rows(data, "data", None, roles)[1]
     named = role_columns(roles, frame)
-    side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
+    side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values(), *index_columns(frame)})
     positions(frame, side.removed)
     for term in side.terms:
         if len(term) > 1:
@@ -153,7 +153,8 @@ def _from_vectors(
     columns: dict[str, pd.Series] = {}
     if is_table(groups) or isinstance(groups, Mapping):
         groups = widened(groups, "groups")
-        table = groups.to_frame() if isinstance(groups, WideTable) else with_text_names(as_frame(groups, "groups"))
+        table = groups.to_frame() if isinstance(groups, WideTable) else as_frame(groups, "groups")
+        table = with_text_names(without_index_columns(table))
         surv, roles = aligned_rows(groups, "groups", surv, roles)
         columns = dict(table.items())
     elif groups is not None:

@@ -18,7 +18,7 @@ from pyaft.data.formula.encoding import Coding, blame
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
-from pyaft.data.frames import as_frame, has_integer_names, is_frame, positions, with_text_names
+from pyaft.data.frames import as_frame, has_integer_names, index_columns, is_frame, positions, with_text_names
 from pyaft.data.intervals import warn_of_overlaps
 from pyaft.data.labels import is_default
 from pyaft.data.leaks import check_columns, check_terms
@@ -83,7 +83,7 @@ def from_formula(formula: str, data: Any, roles: dict[str, Any], na_action: str 
     named = role_columns(roles, frame)
     response, right = parse_formula(formula)
     if wide is None:
-        side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values()})
+        side = expand(right, frame.columns.tolist(), {*names_in(response), *named.values(), *index_columns(frame)})
         positions(frame, side.removed)
     else:
         wide, side = expand_wide(wide, response, right, list(named.values()))

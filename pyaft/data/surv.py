@@ -10,7 +10,7 @@ from pyaft.data.aliases import Response, RowChoice, Vector
 from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length, choice
 from pyaft.data.events import read_events
 from pyaft.data.factors import Factor, as_factor
-from pyaft.data.frames import as_frame, is_frame
+from pyaft.data.frames import as_frame, is_frame, without_index_columns
 from pyaft.data.labels import align, labels_of, shared_labels
 from pyaft.data.messages import listing, refuse_rows, warn
 from pyaft.data.ties import tie
@@ -224,7 +224,7 @@ def as_surv(y: Any, name: str = "y") -> Surv:
         event, time = fields[::-1] if y.dtype[1].kind == "b" or fields[0] == "time" else fields
         return Surv(y[time], y[event])
     if is_frame(y):
-        frame = as_frame(y, name)
+        frame = without_index_columns(as_frame(y, name))
         for names in TABLES:
             if set(frame.columns) - {"strata"} == set(names):
                 surv = Surv(*(frame[column] for column in names))

@@ -14,6 +14,7 @@ from pyaft.data.annotated import frame_for, is_table
 from pyaft.data.arrays import Floats, Ints
 from pyaft.data.encoded import evaluated_names
 from pyaft.data.factors import label
+from pyaft.data.frames import is_mapping
 from pyaft.data.keywords import keywords
 from pyaft.data.matrix import Matrix
 from pyaft.data.messages import listing
@@ -72,7 +73,7 @@ class Nomogram:
         if data is not None:
             data = without_dropped(data, model.outcome, model.dropped_rows)
             matrix = model.schema.read(data).matrix.imputed(model.center)
-            if is_table(data) or isinstance(data, dict):
+            if is_table(data) or is_mapping(data):
                 coding = model.schema.coding
                 table = frame_for(data, "data", [] if coding is None else evaluated_names(coding.terms))
         if matrix is None:
