@@ -8,7 +8,7 @@ import os
 import re
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 BUILDS = ("release", "checked", "asan")
@@ -106,14 +106,15 @@ class BuildKernels(build_ext):
 
 def extensions() -> list[Extension]:
     kernels = [
-        Extension(f"pyaft.kernels.{path.stem}", [path.as_posix()], include_dirs=[str(KERNELS)])
-        for path in sorted(KERNELS.glob("*.pyx"))
+        Extension(".".join(path.with_suffix("").parts), [path.as_posix()], include_dirs=[str(KERNELS)])
+        for path in sorted(KERNELS.rglob("*.pyx"))
     ]
     return [Extension(RUNTIME, ["_runtime.c"]), *kernels]
 
 
 if __name__ == "__main__":
     setup(
+        packages=[*find_packages(include=["pyaft*"]), "pyaft.studies"],
         ext_modules=extensions(),
         cmdclass={"build_ext": BuildKernels},
         options={"build": {"build_base": f"build/{BUILD}"}},

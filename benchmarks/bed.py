@@ -15,9 +15,9 @@ from benchmarks.scale import FITS, allocated
 from benchmarks.speed import Chosen
 from benchmarks.timing import header, row
 from benchmarks.workloads import Data, Workload
-from pyaft.data.bed import HEADER, MISSING
-from pyaft.data.matrix import DenseMatrix, Pace
 from pyaft.data.schema import by_position
+from pyaft.matrix.base import DenseMatrix, Execution
+from pyaft.matrix.bed import HEADER, MISSING
 
 SHAPES = [(10_000, 20_000), (50_000, 200_000)]
 FREQUENCIES = np.linspace(0.05, 0.5, 10)  # of allele 1, by turns
@@ -76,9 +76,9 @@ def _passes(table: Any, folder: str) -> list[tuple[str, list[float]]]:
         matrices.append(DenseMatrix(mapped))
     vectors = np.random.default_rng(0).standard_normal((8, rows))
     kinds = {
-        "column statistics": lambda matrix: matrix.sums(ones, Pace()),
-        "1 vector": lambda matrix: matrix.cross(vectors[:1], Pace()),
-        "8 vectors": lambda matrix: matrix.cross(vectors, Pace()),
+        "column statistics": lambda matrix: matrix.sums(ones, Execution()),
+        "1 vector": lambda matrix: matrix.cross(vectors[:1], Execution()),
+        "8 vectors": lambda matrix: matrix.cross(vectors, Execution()),
     }
     return [
         (kind, [min(_cpu_seconds(partial(run, each))[0] for _ in range(2)) / each.entries * 1e9 for each in matrices])

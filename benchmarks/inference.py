@@ -10,7 +10,7 @@ from benchmarks.speed import ABSENT, Chosen
 from benchmarks.timing import header, row, timed
 from benchmarks.workloads import Data
 from pyaft import simulate
-from pyaft.inference.gehan_variance import Sandwich
+from pyaft.aft.variance import Sandwich
 
 COXPH = [
     workloads.simulated("coxph-200000x20", simulate.logistic_aft, 200_000, 20),
@@ -54,7 +54,7 @@ def aftsrr(chosen: Chosen) -> None:
     header("The cost of aftsrr's variance", "Workload", "With it, s", "Without it, s", "ratio", "target")
     for workload, data in chosen([LARGE_AFTSRR]):
         seconds = timed(lambda: fit_aftsrr(data))[0]
-        with mock.patch("pyaft.inference.gehan.sandwich", return_value=Sandwich(np.eye(data.X.shape[1]), False)):
+        with mock.patch("pyaft.aft.estimate.sandwich", return_value=Sandwich(np.eye(data.X.shape[1]), False)):
             alone = timed(lambda: fit_aftsrr(data))[0]
         row(workload.name, seconds, alone, seconds / alone, "under 3")
 

@@ -16,7 +16,7 @@ from benchmarks import peers, workloads
 from benchmarks.speed import ABSENT, Chosen, against_cox_peers, fit_additive, fit_cox, fit_gehan
 from benchmarks.timing import header, row, timed
 from benchmarks.workloads import Data, Workload
-from pyaft.data.matrix import DenseMatrix, Pace
+from pyaft.matrix.base import DenseMatrix, Execution
 
 FITS: dict[str, tuple[Callable[..., Any], str]] = {
     "Gehan": (fit_gehan, "lambda_ratio_min"),
@@ -150,7 +150,7 @@ def mapped(chosen: Chosen) -> None:
                     lambda: timed(lambda: fit(replace(data, X=counted), n_jobs=2, **{ratio: 0.2}), 1)
                 )
                 row(workload.name, model, seconds, counted.passes, path.df[-1], path.optimality.max(), size)
-            seconds = timed(lambda: counted.cross(np.ones((8, len(data.time))), Pace()), 1)[0]
+            seconds = timed(lambda: counted.cross(np.ones((8, len(data.time))), Execution()), 1)[0]
             print(
                 f"\nOne core, one pass, 8 vectors: {seconds:.3g} s, or {seconds / data.X.size * 1e9:.2g} ns an entry."
             )
@@ -159,9 +159,9 @@ def mapped(chosen: Chosen) -> None:
 class _Counted(DenseMatrix):
     passes = 0
 
-    def cross(self, vectors: Any, pace: Pace) -> Any:
+    def cross(self, vectors: Any, execution: Execution) -> Any:
         self.passes += 1
-        return super().cross(vectors, pace)
+        return super().cross(vectors, execution)
 
 
 def formulas(chosen: Chosen) -> None:

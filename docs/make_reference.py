@@ -19,37 +19,24 @@ from typing import Any, NamedTuple
 
 import pyaft
 from pyaft import estimators
-from pyaft.api.curves import survfit as kaplan_meier
-from pyaft.data.wide import WideTable
-from pyaft.results import (
-    additive,
-    aft,
-    aftsrr,
-    ahaz,
-    bands,
-    comparison,
-    cox,
-    cox_estimate,
-    coxph,
-    crr,
-    curves,
-    estimate,
-    fit,
-    group_curves,
-    group_incidence,
-    joint,
-    model_plots,
-    plotted_path,
-    predictor,
-    rank_test,
-    selection,
-    tuned,
-    unpenalized,
-    validation,
-    validation_tables,
-    zph,
-)
-from pyaft.results.screening import Screening
+from pyaft.additive import ahaz_fit as ahaz
+from pyaft.additive import fits as additive
+from pyaft.additive.screening_fit import Screening
+from pyaft.aft import aftsrr_fit as aftsrr
+from pyaft.aft import fits as aft
+from pyaft.competing import crr_fit as crr
+from pyaft.cox import bands, zph
+from pyaft.cox import coxph_fit as coxph
+from pyaft.cox import fits as cox
+from pyaft.cox import univariate_fit as cox_estimate
+from pyaft.data.tables.wide import WideTable
+from pyaft.nonparametric import group_curves, group_incidence, rank_test
+from pyaft.nonparametric.functions import survfit as kaplan_meier
+from pyaft.results import curves, estimate, fit, joint, model_plots, plotted_path, predictor, tuned, unpenalized
+from pyaft.selection import results as selection
+from pyaft.validation import comparison
+from pyaft.validation import result as validation
+from pyaft.validation import tables as validation_tables
 
 SECTIONS = {
     "Responses": "Surv Crisk stratifySurv",

@@ -34,42 +34,44 @@ ylab : str, optional
 
 from importlib.util import find_spec
 
-if find_spec("pyaft.kernels.splitting") is None:
+if find_spec("pyaft.kernels.gehan.splitting") is None:
     raise ImportError(
         "pyaft's compiled kernels are missing, so this is probably a checkout that has not been built. "
         "Build it with `pip install -e .` in its top folder, or import an installed pyaft from another folder."
     )
 
 from pyaft import datasets, metrics, penalties, simulate
-from pyaft import saving as saving  # puts the results in the saved format
-from pyaft.api.aftsrr import aftsrr
-from pyaft.api.ahaz import ahaz, ahaz_adjust, ahaz_partial
-from pyaft.api.ahazpen import ahazpen, tune_ahazpen
-from pyaft.api.assess import Cindex, assess_glmnet, coxnet_deviance
-from pyaft.api.compare import compare
-from pyaft.api.competing import crr, incidence
-from pyaft.api.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
-from pyaft.api.coxph import cox_zph, coxph
-from pyaft.api.curves import plot_risk_groups, survdiff
-from pyaft.api.cv_glmnet import cv_glmnet
-from pyaft.api.generics import coef, plot, predict, summary, survfit
-from pyaft.api.glmnet import glmnet
-from pyaft.api.penaft import penAFT, penAFT_cv
-from pyaft.api.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
-from pyaft.api.penwls import penWLS, penWLS_cv
-from pyaft.api.screening import ahazisis
-from pyaft.api.selection import multi_split, stabsel
-from pyaft.api.validate import validate
-from pyaft.data.annotated import with_layer
+from pyaft._released import keep_released_names
+from pyaft._utils.messages import ConvergenceWarning, DataWarning
+from pyaft._utils.resources import TooLargeError
+from pyaft.additive.ahaz import ahaz, ahaz_adjust, ahaz_partial
+from pyaft.additive.ahazisis import ahazisis
+from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
+from pyaft.additive.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
+from pyaft.aft.aftsrr import aftsrr
+from pyaft.aft.penaft import penAFT, penAFT_cv
+from pyaft.aft.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
+from pyaft.aft.penwls import penWLS, penWLS_cv
+from pyaft.competing.functions import crr, incidence
+from pyaft.cox.assess import Cindex, assess_glmnet, coxnet_deviance
+from pyaft.cox.coxph import cox_zph, coxph
+from pyaft.cox.cv_glmnet import cv_glmnet
+from pyaft.cox.glmnet import glmnet
 from pyaft.data.binding import cbind
-from pyaft.data.crisk import Crisk
-from pyaft.data.gene_sets import read_gmt
-from pyaft.data.messages import ConvergenceWarning, DataWarning
-from pyaft.data.plink import read_bed
-from pyaft.data.resources import TooLargeError
-from pyaft.data.surv import Surv, stratifySurv
-from pyaft.results.comparison import plot_convergence
+from pyaft.data.genetics.gene_sets import read_gmt
+from pyaft.data.genetics.plink import read_bed
+from pyaft.data.response.crisk import Crisk
+from pyaft.data.response.surv import Surv, stratifySurv
+from pyaft.data.tables.annotated import with_layer
+from pyaft.generics import coef, plot, predict, summary, survfit
+from pyaft.nonparametric.functions import plot_risk_groups, survdiff
+from pyaft.results.convergence import plot_convergence
+from pyaft.selection.functions import multi_split, stabsel
 from pyaft.simulate import genSurvData
+from pyaft.validation.compare import compare
+from pyaft.validation.validate import validate
+
+keep_released_names()
 
 __version__ = "0.1.0"
 __all__ = [

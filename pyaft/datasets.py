@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 import pandas as pd
 
-from pyaft.data.arrays import choice
+from pyaft._utils.arrays import choice
 
 __all__ = ["load"]
 

@@ -14,13 +14,7 @@ try:
 except ImportError as error:
     raise ImportError('pyaft.estimators needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6".') from error
 
-from pyaft.api.ahazpen import ahazpen, tune_ahazpen
-from pyaft.api.controls import PenaltyChoice, PenaltyControl, as_control
-from pyaft.api.cv_glmnet import cv_glmnet
-from pyaft.api.glmnet import glmnet
-from pyaft.api.penaft import penAFT, penAFT_cv
-from pyaft.api.penalizing import PenaltyName
-from pyaft.data.aliases import (
+from pyaft._utils.aliases import (
     GroupLabels,
     Numbers,
     Predictions,
@@ -31,19 +25,26 @@ from pyaft.data.aliases import (
     ShortRule,
     Vector,
 )
-from pyaft.data.annotated import is_wide, widened
-from pyaft.data.arrays import Floats, choice, flag, number
-from pyaft.data.frames import as_frame, is_frame, is_mapping, without_index_columns
-from pyaft.data.labels import align, in_own_order
-from pyaft.data.messages import warn
-from pyaft.data.seeds import generator
-from pyaft.data.storage import dimensions
-from pyaft.data.surv import Surv, as_surv, coded_like, like_training
-from pyaft.data.wide import WideTable
+from pyaft._utils.arrays import Floats, choice, flag, number
+from pyaft._utils.messages import warn
+from pyaft._utils.seeds import generator
+from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
+from pyaft.additive.controls import PenaltyChoice, PenaltyControl, as_control
+from pyaft.aft.penaft import penAFT, penAFT_cv
+from pyaft.cox.cv_glmnet import cv_glmnet
+from pyaft.cox.glmnet import glmnet
+from pyaft.data.response.crisk import NO_SURVIVAL
+from pyaft.data.response.surv import Surv, as_surv, coded_like, like_training
+from pyaft.data.tables.annotated import is_wide, widened
+from pyaft.data.tables.frames import as_frame, is_frame, is_mapping, without_index_columns
+from pyaft.data.tables.labels import align, in_own_order
+from pyaft.data.tables.wide import WideTable
+from pyaft.fitting.penalizing import PenaltyName
+from pyaft.matrix.storage import dimensions
+from pyaft.metrics import concordance
 from pyaft.penalties import Recipe
-from pyaft.results.curves import NO_SURVIVAL, IncidenceCurves, SurvivalCurves
+from pyaft.results.curves import IncidenceCurves, SurvivalCurves
 from pyaft.results.fit import PathFit
-from pyaft.results.metrics import concordance
 from pyaft.results.step_function import StepFunction, curve_values
 from pyaft.results.tuned import TunedFit
 

@@ -19,16 +19,18 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Seed, Vector
-from pyaft.data.arrays import Floats, Ints, as_floats, check_length, choice, count, number
-from pyaft.data.keywords import keywords
-from pyaft.data.seeds import generator
-from pyaft.data.surv import Surv
-from pyaft.results.fields import Fields
+from pyaft._utils.aliases import Seed, Vector
+from pyaft._utils.arrays import Floats, Ints, as_floats, check_length, choice, count, number
+from pyaft._utils.keywords import keywords
+from pyaft._utils.seeds import generator
+from pyaft.data.response.surv import Surv
+from pyaft.reports.fields import Fields
+from pyaft.saving.state import saved
 
 __all__ = ["Simulation", "equicorrelated", "genSurvData", "logistic_aft", "weibull_cox"]
 
 
+@saved("Simulation")
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """A simulated study, with the true coefficients `beta` and the uncensored times `failure`."""

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import pyaft
 from pyaft import models, penalties
-from pyaft.api.job import plan
+from pyaft.fitting.job import plan
 from tests import definitions
 from tests.support import assert_same_path, every_model, random_study, short_grid
 

@@ -15,7 +15,19 @@ import pyaft
 
 TOP = Path(__file__).parent.parent
 SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
-LAYERS = ["kernels", "data", "models", "penalties", "solvers", "path", "tuning", "inference", "results", "api"]
+LAYERS = ["kernels", "_utils", "matrix", "data", "models", "penalties", "solvers", "path", "tuning", "saving", "plots"]
+LAYERS += [
+    "reports",
+    "nonparametric",
+    "results",
+    "fitting",
+    "cox",
+    "aft",
+    "additive",
+    "competing",
+    "validation",
+    "selection",
+]
 
 
 def module_name(path):
@@ -41,7 +53,10 @@ def layer(module):
 
 def test_imports_point_down_the_layers():
     edges = {(user, used) for user, imports in import_graph().items() for used in imports}
-    assert {("pyaft.api.glmnet", "pyaft.api.cox"), ("pyaft.kernels.newton", "pyaft.kernels.subspace")} <= edges
+    assert {
+        ("pyaft.cox.glmnet", "pyaft.cox.arguments"),
+        ("pyaft.kernels.smooth.newton", "pyaft.kernels.smooth.subspace"),
+    } <= edges
     assert not {(user, used) for user, used in edges if layer(used) > layer(user)}
 
 

@@ -18,8 +18,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyaft
-from pyaft.data import blas, cgroups, resources
-from pyaft.data.resources import serial_blas, worker_count
+from pyaft._utils import blas, cgroups, resources
+from pyaft._utils.blas import serial_blas
+from pyaft._utils.resources import worker_count
 from tests.support import random_study
 
 PRELUDE = """
@@ -27,8 +28,9 @@ import contextlib, multiprocessing, threading, time
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 import pyaft
-from pyaft.data import blas, resources
-from pyaft.kernels import thread_pool
+from pyaft._utils import blas
+from pyaft._utils import resources
+from pyaft.kernels.runtime import thread_pool
 
 resources.cpu_count = lambda: 4
 rng = np.random.default_rng(0)
@@ -123,7 +125,7 @@ def test_a_fork_waits_for_the_blas_lock():
 @forks
 def test_a_fork_waits_until_a_pass_is_out_of_blas():
     run("""
-        from pyaft.kernels import passes
+        from pyaft.kernels.linalg import passes
         ones, totals = np.broadcast_to(1.0, (20, 200_000)), np.zeros((1, 200_000))
         def add():
             passes.add_cross(passes.Source(ones), np.ones((1, 20)), totals, 2)

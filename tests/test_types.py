@@ -11,12 +11,13 @@ import pytest
 
 import pyaft
 from pyaft import estimators
-from pyaft.api import curves
-from pyaft.results import prediction_types, state
-from pyaft.results.comparison import Comparison
+from pyaft.nonparametric import functions as curves
+from pyaft.results import prediction_types
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.predictor import Predictor
+from pyaft.saving import state
+from pyaft.validation.comparison import Comparison
 
 TOP = Path(__file__).parent.parent
 FREE_TEXT = {"formula", "layer", "title", "xlab", "ylab", "xlabel", "ylabel"}

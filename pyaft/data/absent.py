@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.frames import positions
-from pyaft.data.joined import Joined
-from pyaft.data.matrix import COPIED_ENTRIES, SERIAL, DenseMatrix, Matrix, Pace, spans
-from pyaft.data.messages import listing, plural, warn
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft._utils.messages import listing, plural, warn
+from pyaft.data.tables.frames import positions
+from pyaft.matrix.base import COPIED_ENTRIES, SERIAL, DenseMatrix, Execution, Matrix, spans
+from pyaft.matrix.joined import Joined
 
 
 def filled(matrix: Matrix, marked: Mask) -> Matrix:
@@ -44,20 +44,20 @@ class Filled(Matrix):
         view.shape = view.base.shape
         return view
 
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        values = self.base.read(rows, columns, pace)
+    def read(self, rows: Ints, columns: Ints, execution: Execution = SERIAL) -> Floats:
+        values = self.base.read(rows, columns, execution)
         return np.where(np.isnan(values), self.means[columns, None], values)
 
-    def _copies(self, pace: Pace) -> Iterator[DenseMatrix]:
+    def _copies(self, execution: Execution) -> Iterator[DenseMatrix]:
         for part in spans(self.shape[1], COPIED_ENTRIES // self.shape[0]):
-            yield DenseMatrix(self.read(np.arange(self.shape[0]), np.arange(part.start, part.stop), pace).T)
+            yield DenseMatrix(self.read(np.arange(self.shape[0]), np.arange(part.start, part.stop), execution).T)
 
-    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
-        means, squares = np.hstack([block.sums(weights, pace) for block in self._copies(pace)])
+    def sums(self, weights: Floats, execution: Execution) -> tuple[Floats, Floats]:
+        means, squares = np.hstack([block.sums(weights, execution) for block in self._copies(execution)])
         return means, squares
 
-    def cross(self, vectors: Floats, pace: Pace) -> Floats:
-        return np.hstack([block.cross(vectors, pace) for block in self._copies(pace)])
+    def cross(self, vectors: Floats, execution: Execution) -> Floats:
+        return np.hstack([block.cross(vectors, execution) for block in self._copies(execution)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +97,8 @@ class Absent(Filled):
         super().__init__(DenseMatrix(np.broadcast_to(np.nan, (rows, len(terms)))), np.ones(len(terms), bool))
         self.terms, self.needs, self.supply = terms, needs, supply
 
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
+    def read(self, rows: Ints, columns: Ints, execution: Execution = SERIAL) -> Floats:
         terms = self.terms[columns].tolist()
         names = dict.fromkeys(name for term in terms for name in self.needs[term])
         self.supply.require(list(names), in_terms=any(term not in names for term in terms))
-        return super().read(rows, columns, pace)
+        return super().read(rows, columns, execution)

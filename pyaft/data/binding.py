@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Predictors, Vector
-from pyaft.data.alleles import distinct_names, stems_of
-from pyaft.data.annotated import widened
-from pyaft.data.arrays import as_series
-from pyaft.data.foreign import foreign_series
-from pyaft.data.frames import as_frame, index_columns, is_frame, with_text_names
-from pyaft.data.ids import as_ids, as_meant, refuse_hidden_ids, rows_by_id, says_nothing
-from pyaft.data.labels import BY_POSITION, ids_to_match, pairs_of
-from pyaft.data.messages import listing, warn
-from pyaft.data.storage import as_matrix, dimensions
-from pyaft.data.surv import Surv
-from pyaft.data.wide import Block, WideTable, in_a_row
+from pyaft._utils.aliases import Predictors, Vector
+from pyaft._utils.arrays import as_series
+from pyaft._utils.foreign import foreign_series
+from pyaft._utils.messages import listing, warn
+from pyaft.data.genetics.alleles import distinct_names, stems_of
+from pyaft.data.response.surv import Surv
+from pyaft.data.tables.annotated import widened
+from pyaft.data.tables.frames import as_frame, index_columns, is_frame, with_text_names
+from pyaft.data.tables.ids import as_ids, as_meant, refuse_hidden_ids, rows_by_id, says_nothing
+from pyaft.data.tables.labels import BY_POSITION, ids_to_match, pairs_of
+from pyaft.data.tables.wide import Block, WideTable, in_a_row
+from pyaft.matrix.storage import as_matrix, dimensions
 
 
 def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:

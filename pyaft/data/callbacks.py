@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace, SparseMatrix
-from pyaft.data.resources import require_memory
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.resources import require_memory
 from pyaft.data.study import Study
+from pyaft.matrix.base import SERIAL, DenseMatrix, Execution, Matrix, SparseMatrix
 
 SMALL_COPY = 16e6  # bytes up to which folds make their copies at once, as taking turns would cost more than it saves
 REFUSED_WRITE = re.compile(r"read.?only|writ(e)?able", re.IGNORECASE)  # as NumPy, Cython and Numba word it
@@ -32,7 +32,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def call_back(
-    function: Callable[..., Any], study: Study, rows: Ints, names: tuple[str, str, str], pace: Pace = SERIAL
+    function: Callable[..., Any], study: Study, rows: Ints, names: tuple[str, str, str], execution: Execution = SERIAL
 ) -> Any:
     """Call a user's function on some rows, with as many of the arguments `names` as it takes."""
     rows, matrix = np.sort(rows), study.matrix
@@ -52,13 +52,13 @@ def call_back(
     if np.array_equal(rows, np.arange(matrix.shape[0])) and (view := _view(matrix)) is not None:
         try:
             with _turn(matrix):
-                pace.poll()
+                execution.poll()
                 return call(view)
         except Exception as error:  # a function that writes to X gets a copy to write to
             if not REFUSED_WRITE.search(str(error)):
                 raise
     with _turn(matrix):
-        pace.poll()
+        execution.poll()
         require_memory(
             _copy_size(matrix) * len(rows) / matrix.shape[0],
             f"The float64 copy of {len(rows):,} rows of X for the function {getattr(function, '__name__', 'given')}",
@@ -66,7 +66,7 @@ def call_back(
         )
         weights = np.zeros(matrix.shape[0])
         weights[rows] = study.outcome.weights[rows]
-        result = call(_copy(matrix.trained(weights), rows, pace))
+        result = call(_copy(matrix.trained(weights), rows, execution))
         return result.copy() if isinstance(result, np.ndarray | pd.Series) else result  # a view would keep X alive
 
 
@@ -116,9 +116,9 @@ def _read_only(values: np.ndarray) -> np.ndarray:
     return view
 
 
-def _copy(matrix: Matrix, rows: Ints, pace: Pace) -> Floats | sparse.csc_matrix:
+def _copy(matrix: Matrix, rows: Ints, execution: Execution) -> Floats | sparse.csc_matrix:
     if isinstance(matrix, SparseMatrix):
         picked = matrix.values[rows]
         picked.data = picked.data.astype(float, copy=False)
         return picked
-    return matrix.read(rows, np.arange(matrix.shape[1]), pace).T
+    return matrix.read(rows, np.arange(matrix.shape[1]), execution).T

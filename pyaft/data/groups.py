@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data import gene_sets
-from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length, choice
-from pyaft.data.factors import Factor, as_factor
-from pyaft.data.keys import as_text, by_name, in_column_order
-from pyaft.data.messages import listing, refuse_rows, warn
+from pyaft._utils.arrays import Floats, Ints, as_floats, as_series, check_length, choice
+from pyaft._utils.messages import listing, refuse_rows, warn
+from pyaft.data.genetics import gene_sets
 from pyaft.data.schema import Schema
+from pyaft.data.tables.factors import Factor, as_factor
+from pyaft.data.tables.keys import as_text, by_name, in_column_order
 
 
 @dataclass(frozen=True, eq=False)

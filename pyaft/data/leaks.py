@@ -6,14 +6,14 @@ from math import lgamma, log
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.messages import listing, warn
 from pyaft.data.formula.response import surv_arguments
 from pyaft.data.formula.syntax import Node, children, names_in
 from pyaft.data.formula.terms import Term
-from pyaft.data.joined import Joined
-from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix, spans
-from pyaft.data.messages import listing, warn
-from pyaft.data.outcome import Outcome
+from pyaft.data.response.outcome import Outcome
+from pyaft.matrix.base import DenseMatrix, Matrix, SparseMatrix, spans
+from pyaft.matrix.joined import Joined
 
 ADJACENT = 6  # rows that every column is first tried on
 PROBES = (1, 32)  # rows read from each end of the outcome's range, before a column is read whole

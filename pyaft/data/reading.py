@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from pyaft.data.aliases import NaAction, RowValues, Table
-from pyaft.data.annotated import is_table, is_wide
-from pyaft.data.arrays import as_floats, check_length
-from pyaft.data.blas import serial_blas
-from pyaft.data.events import read_events
-from pyaft.data.frames import is_mapping
-from pyaft.data.labels import align, shared_labels
+from pyaft._utils.aliases import NaAction, Response, RowValues, Table, Vector
+from pyaft._utils.arrays import Floats, as_floats, check_length
+from pyaft._utils.blas import serial_blas
+from pyaft._utils.messages import refuse_rows
 from pyaft.data.leaks import check_logged
-from pyaft.data.messages import refuse_rows
-from pyaft.data.outcome import Outcome
+from pyaft.data.response.events import read_events
+from pyaft.data.response.outcome import Outcome
+from pyaft.data.response.surv import Surv, as_surv, coded_like, like_training, refuse_competing, with_ties
 from pyaft.data.study import Study, from_formula, from_matrix
-from pyaft.data.surv import Surv, as_surv, coded_like, like_training, refuse_competing, with_ties
+from pyaft.data.tables.annotated import is_table, is_wide
+from pyaft.data.tables.frames import is_mapping
+from pyaft.data.tables.labels import align, shared_labels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,3 +108,18 @@ def read_new_response(y: object, newx: object, trained: Outcome) -> Surv:
     """The response of new rows, in the order of `newx` and by the event codes of the training data."""
     surv = like_training(coded_like(as_surv(y), trained.censored_code), trained.surv)
     return with_ties(align({"newx": newx, "y": surv})["y"])
+
+
+def complete_response(y: Response | None, name: str = "y") -> Surv:
+    """`y` as a Surv without gaps, and with its ties restored."""
+    y = as_surv(y, name)
+    gaps = np.isnan(y.time + y.status + (0 if y.start is None else y.start)) | (y.stratum_codes < 0)
+    refuse_rows(gaps, f"{name} is missing (NaN)", "Drop those rows first.")
+    return with_ties(y)
+
+
+def case_weights(weights: Vector | None, size: int) -> Floats:
+    weights = np.ones(size) if weights is None else as_floats(weights, "weights")
+    check_length(weights, size, "weights")
+    refuse_rows(~(weights >= 0) | np.isinf(weights), "weights is negative or not finite")
+    return weights

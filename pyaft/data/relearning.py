@@ -7,17 +7,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.factors import as_factor
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.messages import plural, warn
 from pyaft.data.formula.bases import BASES
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.statistics import STATISTICS
 from pyaft.data.formula.syntax import Node, children, names_in, title, written
 from pyaft.data.formula.values import is_logical
-from pyaft.data.matrix import SERIAL, DenseMatrix, Matrix, Pace
-from pyaft.data.messages import plural, warn
 from pyaft.data.study import Study
+from pyaft.data.tables.factors import as_factor
+from pyaft.matrix.base import SERIAL, DenseMatrix, Execution, Matrix
 
 LEARNERS = {*BASES, *STATISTICS, "cut"}
 
@@ -103,19 +103,19 @@ class Patched(Matrix):
     def imputed(self, means: Floats) -> "Patched":
         return Patched(self.base.imputed(means), self.columns, self.patch)
 
-    def sums(self, weights: Floats, pace: Pace) -> tuple[Floats, Floats]:
-        means, squares = self.base.sums(weights, pace)
-        means[self.columns], squares[self.columns] = self.patch.sums(weights, pace)
+    def sums(self, weights: Floats, execution: Execution) -> tuple[Floats, Floats]:
+        means, squares = self.base.sums(weights, execution)
+        means[self.columns], squares[self.columns] = self.patch.sums(weights, execution)
         return means, squares
 
-    def cross(self, vectors: Floats, pace: Pace) -> Floats:
-        products = self.base.cross(vectors, pace)
-        products[:, self.columns] = self.patch.cross(vectors, pace)
+    def cross(self, vectors: Floats, execution: Execution) -> Floats:
+        products = self.base.cross(vectors, execution)
+        products[:, self.columns] = self.patch.cross(vectors, execution)
         return products
 
-    def read(self, rows: Ints, columns: Ints, pace: Pace = SERIAL) -> Floats:
-        values, patched = self.base.read(rows, columns, pace), np.isin(columns, self.columns)
-        values[patched] = self.patch.read(rows, np.searchsorted(self.columns, columns[patched]), pace)
+    def read(self, rows: Ints, columns: Ints, execution: Execution = SERIAL) -> Floats:
+        values, patched = self.base.read(rows, columns, execution), np.isin(columns, self.columns)
+        values[patched] = self.patch.read(rows, np.searchsorted(self.columns, columns[patched]), execution)
         return values
 
     def take_rows(self, rows: Ints) -> "Patched":

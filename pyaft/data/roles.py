@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Ints, as_series
-from pyaft.data.foreign import saved_index
-from pyaft.data.frames import as_frame
-from pyaft.data.labels import align, identify_rows, is_default
-from pyaft.data.surv import Surv
+from pyaft._utils.arrays import Ints, as_series
+from pyaft._utils.foreign import saved_index
+from pyaft.data.response.surv import Surv
+from pyaft.data.tables.frames import as_frame
+from pyaft.data.tables.labels import align, identify_rows, is_default
 
 
 def aligned_rows(x: object, name: str, surv: Surv | None, roles: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pyaft._utils.arrays import Floats, Ints, as_floats, as_series, check_length
+from pyaft._utils.foreign import foreign_series
+from pyaft._utils.messages import listing, suggestion, warn
 from pyaft.data.absent import Supply, filled
-from pyaft.data.annotated import frame_for, is_table, widened
-from pyaft.data.arrays import Floats, Ints, as_floats, as_series, check_length
-from pyaft.data.encoded import evaluated_names, new_matrix
-from pyaft.data.factors import as_factor
-from pyaft.data.foreign import foreign_series
+from pyaft.data.formula.encoded import evaluated_names, new_matrix
 from pyaft.data.formula.encoding import Coding
 from pyaft.data.formula.evaluate import Scope
 from pyaft.data.formula.syntax import names_in, written
-from pyaft.data.frames import (
+from pyaft.data.genetics.variants import Origins
+from pyaft.data.response.surv import Surv
+from pyaft.data.tables.annotated import frame_for, is_table, widened
+from pyaft.data.tables.factors import as_factor
+from pyaft.data.tables.frames import (
     as_frame,
     is_frame,
     numeric_block,
@@ -29,15 +32,12 @@ from pyaft.data.frames import (
     with_text_names,
     without_index_columns,
 )
-from pyaft.data.joined import side_by_side
-from pyaft.data.keys import as_text, in_column_order, with_default
-from pyaft.data.labels import align, is_default
-from pyaft.data.matrix import DenseMatrix, Matrix, SparseMatrix
-from pyaft.data.messages import listing, suggestion, warn
-from pyaft.data.storage import as_matrix, dimensions
-from pyaft.data.surv import Surv
-from pyaft.data.variants import Origins
-from pyaft.data.wide import WideTable, block_names, frame_with, in_a_row, shadowed, without
+from pyaft.data.tables.keys import as_text, in_column_order, with_default
+from pyaft.data.tables.labels import align, is_default
+from pyaft.data.tables.wide import WideTable, block_names, frame_with, in_a_row, shadowed, without
+from pyaft.matrix.base import DenseMatrix, Matrix, SparseMatrix
+from pyaft.matrix.joined import side_by_side
+from pyaft.matrix.storage import as_matrix, dimensions
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,30 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyaft.data.annotated import widened
-from pyaft.data.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
-from pyaft.data.design import NonFiniteError
-from pyaft.data.encoded import Encoded, WideEncoded
-from pyaft.data.factors import Factor, as_factor, warn_of_twins
-from pyaft.data.foreign import foreign_series
+from pyaft._utils.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
+from pyaft._utils.foreign import foreign_series
+from pyaft._utils.messages import plural, refuse_rows, warn
+from pyaft.data.formula.encoded import Encoded, WideEncoded
 from pyaft.data.formula.encoding import Coding, blame
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, parse_formula
 from pyaft.data.formula.terms import Term, expand
-from pyaft.data.frames import as_frame, has_integer_names, index_columns, is_frame, positions, with_text_names
-from pyaft.data.intervals import warn_of_overlaps
-from pyaft.data.labels import is_default
+from pyaft.data.formula.wide_terms import beside, every_column, expand_wide
+from pyaft.data.genetics.variants import Origins
 from pyaft.data.leaks import check_columns, check_terms
-from pyaft.data.matrix import Matrix
-from pyaft.data.messages import plural, refuse_rows, warn
-from pyaft.data.outcome import Outcome
+from pyaft.data.response.intervals import warn_of_overlaps
+from pyaft.data.response.outcome import Outcome
+from pyaft.data.response.surv import Surv, stratifySurv, with_ties
 from pyaft.data.roles import aligned_rows, role_columns
 from pyaft.data.schema import Schema
-from pyaft.data.storage import as_matrix, dimensions
-from pyaft.data.surv import Surv, stratifySurv, with_ties
-from pyaft.data.variants import Origins
-from pyaft.data.wide import WideTable
-from pyaft.data.wide_terms import beside, every_column, expand_wide
+from pyaft.data.tables.annotated import widened
+from pyaft.data.tables.factors import Factor, as_factor, warn_of_twins
+from pyaft.data.tables.frames import as_frame, has_integer_names, index_columns, is_frame, positions, with_text_names
+from pyaft.data.tables.labels import is_default
+from pyaft.data.tables.wide import WideTable
+from pyaft.matrix.base import Matrix
+from pyaft.matrix.design import NonFiniteError
+from pyaft.matrix.storage import as_matrix, dimensions
 
 LABELS = ("foldid", "id", "cluster")  # the roles that put rows in groups
 REMEMBERED = ("offset", "strata", "id", "cluster")  # the roles whose columns are looked for in new data

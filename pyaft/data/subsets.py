@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.data.arrays import Ints
-from pyaft.data.joined import some_columns
-from pyaft.data.matrix import DenseMatrix
+from pyaft._utils.arrays import Ints
 from pyaft.data.study import Study
+from pyaft.matrix.base import DenseMatrix
+from pyaft.matrix.joined import some_columns
 
 
 def on_rows(study: Study, rows: Ints) -> Study:

@@ -1,23 +1,24 @@
-"""The models. Each is a `Model`: a loss on its rows, and the survival curves that go with a fit."""
+"""What every family's model shares. A `Model` is a loss on its rows, and the survival curves that go with a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
-from pyaft.data.outcome import Outcome
-from pyaft.models.additive import Additive
+from pyaft.data.response.outcome import Outcome
 from pyaft.models.base import Model
-from pyaft.models.cox import Cox
-from pyaft.models.fine_gray import FineGray
-from pyaft.models.gehan import Gehan
-from pyaft.models.least_squares import LeastSquares
 
-MODELS: dict[str, type[Model]] = {
-    "gehan": Gehan,
-    "least_squares": LeastSquares,
-    "cox": Cox,
-    "additive": Additive,
-    "fine_gray": FineGray,
-}
+Kind = TypeVar("Kind", bound=type[Model])
+MODELS: dict[str, type[Model]] = {}
+
+
+def family(kind: str) -> Callable[[Kind], Kind]:
+    """Lists a subclass of `Model` under the name by which a `ModelSpec`, and so a saved fit, knows it."""
+
+    def listed(model: Kind) -> Kind:
+        MODELS[kind] = model
+        return model
+
+    return listed
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class ModelSpec:
 
     @property
     def type(self) -> type[Model]:
+        if self.kind not in MODELS:
+            raise ValueError(f"There is no model {self.kind!r}. Import the module that defines it first.")
         return MODELS[self.kind]
 
     def __call__(self, outcome: Outcome) -> Model:

@@ -2,29 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.design import Design
-from pyaft.data.lazy import lazy
-from pyaft.data.matrix import LEAST_COLUMNS, spans
-from pyaft.data.outcome import Outcome
-from pyaft.kernels.smooth import SmoothLoss
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.lazy import lazy
+from pyaft.data.response.outcome import Outcome
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.matrix.base import LEAST_COLUMNS, spans
+from pyaft.matrix.design import Design
 
 CACHED_ENTRIES = 1 << 17  # of X, that are read at a time; it sets the speed only
 
 
-class Baseline(Protocol):
+class Baseline(ABC):
     """One stratum's survival curves, as a function of the centred linear predictor η, offset included."""
 
+    stepped: ClassVar[bool] = True  # whether a curve is level between its knots
+
+    @abstractmethod
     def survival(self, eta: Floats, times: Floats) -> Floats:
         """Rows × times."""
 
+    @abstractmethod
     def median(self, eta: Floats) -> Floats:
         """The first time at which each curve is at or below ½, or NaN if it never is."""
 
+    @abstractmethod
     def knots(self, eta: float) -> Floats:
         """The times at which one curve jumps or bends."""
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.surv import Surv
-from pyaft.kernels.concordance import count_pairs
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.data.response.surv import Surv
+from pyaft.kernels.statistics.concordance import count_pairs
 
 ROUNDING = 1e-13  # of a risk, or of the median risk's size if that is more
 
@@ -48,3 +48,14 @@ def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
     """As glmnet scores a fold: across strata, and NaN without a comparable pair."""
     concordant, comparable = pairs(risk, y.replace(strata=None), weights)
     return concordant / comparable if comparable > 0 else np.nan
+
+
+def share_concordant(concordant: float, comparable: float) -> float:
+    if not comparable > 0:
+        raise ValueError("There are no comparable pairs: no event happens while another row is still at risk.")
+    return concordant / comparable
+
+
+def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
+    """As glmnet's Cindex: across strata."""
+    return share_concordant(*pairs(risk, y.replace(strata=None), weights))

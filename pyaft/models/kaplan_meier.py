@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 
 HALF = 0.5 + 1e-12  # a curve that reaches ½ exactly must count, whatever the rounding
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.surv import Surv
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft.data.response.surv import Surv
 
 ConfType: TypeAlias = Literal["log", "log-log", "plain", "logit", "arcsin", "none"]
 LEVEL = float(np.sqrt(np.finfo(float).eps))  # a curve this near to a height is at it, as in R

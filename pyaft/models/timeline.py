@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.outcome import Outcome
-from pyaft.data.surv import Surv
-from pyaft.kernels.risk_sets import RiskSets
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.data.response.outcome import Outcome
+from pyaft.data.response.surv import Surv
+from pyaft.kernels.losses.risk_sets import RiskSets
 
 
 def by_stratum_and_time(outcome: Outcome) -> Ints:

@@ -10,10 +10,10 @@ from itertools import groupby
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.design import Design
-from pyaft.kernels.checking import compress, gradient_range
-from pyaft.kernels.penalty import Blocks
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft.kernels.linalg.checking import compress, gradient_range
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.matrix.design import Design
 
 TINY = 1e-100  # keeps a λ or a spread of zero from dividing
 

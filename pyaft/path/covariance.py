@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
-from pyaft.data.matrix import spans
-from pyaft.kernels.smooth import SmoothLoss
+from pyaft._utils.arrays import Floats
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.path.working_set import WorkingSet
 from pyaft.solvers.base import Point

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.matrix import Pace
-from pyaft.data.resources import require_memory
-from pyaft.data.shadow import Shadow
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.resources import require_memory
 from pyaft.data.study import Study
+from pyaft.matrix.base import Execution
+from pyaft.matrix.shadow import Shadow
 from pyaft.path.grid import largest_lambda
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.monitor import Monitor, Silent
@@ -46,7 +46,7 @@ class Driver:
     ) -> None:
         self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
         pilot = Pilot(problem, partial(_path_on_rows, study, threads, Silent(monitor)))
-        self.task = Task.of(problem, study, rows, Pace(threads, monitor.poll), pilot)
+        self.task = Task.of(problem, study, rows, Execution(threads, monitor.poll), pilot)
         self.task.design.shadow = shadow
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)

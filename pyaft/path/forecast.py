@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.shadow import MOST_ENTRIES
-from pyaft.kernels.checking import forecast_entries
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft.kernels.linalg.checking import forecast_entries
+from pyaft.matrix.shadow import MOST_ENTRIES
 
 # These set the speed only.
 CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter

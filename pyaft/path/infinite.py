@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Ints
-from pyaft.data.rotation import can_rotate, find_rotation
+from pyaft._utils.arrays import Ints
+from pyaft.matrix.rotation import can_rotate, find_rotation
 from pyaft.path.task import Task
 from pyaft.path.working_set import WorkingSet
 from pyaft.solvers.base import Point

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyaft.data.aliases import Numbers
-from pyaft.data.arrays import Floats, as_floats
-from pyaft.data.messages import refuse_rows
+from pyaft._utils.aliases import Numbers
+from pyaft._utils.arrays import Floats, as_floats
+from pyaft._utils.messages import refuse_rows
 
 
 def as_lambdas(values: Numbers, name: str) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft._utils.arrays import Floats, Ints
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import NARROWEST, Point, Units

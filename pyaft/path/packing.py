@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, distinct
-from pyaft.data.design import Design
-from pyaft.kernels.columns import DenseColumns
+from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft.kernels.linalg.columns import DenseColumns
+from pyaft.matrix.design import Design
 from pyaft.path.null_fit import NullFit
 from pyaft.path.solutions import Path
 from pyaft.path.working_set import WorkingSet

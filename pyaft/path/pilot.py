@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.messages import ConvergenceWarning, warn
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.messages import ConvergenceWarning, warn
 from pyaft.path.problem import Grid, Problem
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import NO_STOPS

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.path.stopping import Stops

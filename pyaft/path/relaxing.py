@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, distinct
+from pyaft._utils.arrays import Ints, distinct
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.null_fit import NullFit
 from pyaft.path.task import Task

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.design import Design
-from pyaft.data.matrix import DenseMatrix, spans
-from pyaft.data.resources import available_memory
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.resources import available_memory
+from pyaft.matrix.base import DenseMatrix, spans
+from pyaft.matrix.design import Design
 from pyaft.path.null_fit import NullFit, fit_null
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
@@ -65,7 +65,7 @@ class RotatedRidge:
         self.to_rows -= np.outer(self.to_rows.sum(axis=1), design.weights / design.weights.sum())
 
         values = np.vstack([design.read(self.free), axes * sizes])
-        small = Design(DenseMatrix(values.T), np.arange(values.shape[1]), design.weights, False, 0, design.pace)
+        small = Design(DenseMatrix(values.T), np.arange(values.shape[1]), design.weights, False, 0, design.execution)
         small.started = design.started
         penalty = Penalty(np.zeros(len(values)), (np.arange(len(values)) >= len(self.free)).astype(float))
         settings = whole.settings

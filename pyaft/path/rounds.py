@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.losses.penalty import Blocks
 from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_rotated, with_true_floor
 from pyaft.path.workspace import Workspace

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, distinct
-from pyaft.data.messages import ConvergenceWarning, listing, plural, warn
-from pyaft.data.resources import kernel_threads, serial_blas, worker_count
-from pyaft.data.shadow import Shadow
+from pyaft._utils.arrays import Ints, distinct, flag
+from pyaft._utils.blas import serial_blas
+from pyaft._utils.messages import ConvergenceWarning, listing, plural, warn
+from pyaft._utils.resources import kernel_threads, worker_count
 from pyaft.data.study import Study
+from pyaft.matrix.shadow import Shadow
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
@@ -18,9 +20,16 @@ from pyaft.penalties.base import Penalty
 
 
 @dataclass(frozen=True)
-class Effort:
+class RunOptions:
+    """How many cores a fit may use, and whether it shows a progress bar."""
+
     n_jobs: int | None = None
     progress: bool | None = None
+
+    @classmethod
+    def of(cls, n_jobs: int | None, progress: bool | None, verbose: bool = False) -> Self:
+        """`verbose` is R's own way of asking for progress."""
+        return cls(n_jobs, verbose or (None if progress is None else flag(progress, "progress")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +46,10 @@ class Fitted:
         return cls(driver.problem, driver.study, driver.path(last=size), driver.task.penalty)
 
 
-def fit(problem: Problem, study: Study, effort: Effort) -> Fitted:
-    with serial_blas(), Monitor(effort.progress) as monitor:
+def fit(problem: Problem, study: Study, run_options: RunOptions) -> Fitted:
+    with serial_blas(), Monitor(run_options.progress) as monitor:
         shadow = Shadow.if_it_pays(study.matrix, problem.grid.count)
-        driver = Driver(problem, study, None, kernel_threads(worker_count(effort.n_jobs)), monitor, shadow)
+        driver = Driver(problem, study, None, kernel_threads(worker_count(run_options.n_jobs)), monitor, shadow)
         lambdas = driver.grid()
         monitor.expect(len(lambdas))
         driver.extend(lambdas)

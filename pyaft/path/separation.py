@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, distinct
-from pyaft.data.messages import listing
-from pyaft.kernels.taper import unpenalized_members
+from pyaft._utils.arrays import Ints, distinct
+from pyaft._utils.messages import listing
+from pyaft.kernels.smooth.taper import unpenalized_members
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask
+from pyaft._utils.arrays import Floats, Ints, Mask
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from pyaft.data.arrays import Ints
+from pyaft._utils.arrays import Ints
 
 COMPLETE = "completed the grid"
 # ahaz's rule: this near to as many variables as rows, a path also ends once it gains less than this share.

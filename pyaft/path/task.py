@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Ints, Mask
-from pyaft.data.design import Design
-from pyaft.data.matrix import Pace
+from pyaft._utils.arrays import Ints, Mask
 from pyaft.data.study import Study
-from pyaft.kernels.penalty import Blocks
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.matrix.base import Execution
+from pyaft.matrix.design import Design
 from pyaft.models.base import Model
 from pyaft.path.pilot import Pilot
 from pyaft.path.problem import Problem
@@ -44,7 +44,9 @@ class Task:
         self.free = self.penalty.free[self.leaders]
 
     @classmethod
-    def of(cls, problem: Problem, study: Study, rows: Ints | None, pace: Pace, pilot: Pilot | None = None) -> "Task":
+    def of(
+        cls, problem: Problem, study: Study, rows: Ints | None, execution: Execution, pilot: Pilot | None = None
+    ) -> "Task":
         """On all the study's rows, or on a fold's."""
         model = problem.model(study.outcome if rows is None else study.outcome[rows])
         published = PUBLISHED.get(problem.model.kind, {}).get(problem.settings.solver)
@@ -53,7 +55,7 @@ class Task:
         order = model.order if rows is None else rows[model.order]
         with study.naming_bad_values():
             design = Design(
-                study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, pace, model.at_zero[1]
+                study.matrix, order, model.outcome.weights, problem.standardize, model.ddof, execution, model.at_zero[1]
             )
         asked = problem.penalty
         penalty = asked if isinstance(asked, Penalty) else asked.build(Training(study, model, design, pilot))

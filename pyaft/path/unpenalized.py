@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft.data.arrays import Ints
-from pyaft.data.rotation import Rotation, can_rotate, find_rotation
-from pyaft.kernels.columns import DenseColumns
-from pyaft.kernels.penalty import Blocks
+from pyaft._utils.arrays import Ints
+from pyaft.kernels.linalg.columns import DenseColumns
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.matrix.rotation import Rotation, can_rotate, find_rotation
 from pyaft.path.null_fit import LEAST_SHARE
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
@@ -54,7 +54,7 @@ def solve_rotated(
     lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
     lower[rank:], upper[rank:] = task.penalty.limits(working.column_of[alone], task.design.scale) * spreads[alone]
 
-    columns = DenseColumns(values.shape[1], task.design.pace.threads)
+    columns = DenseColumns(values.shape[1], task.design.execution.threads)
     columns.reserve(size)
     columns.values[:], columns.spread = values, np.ones(size)
     blocks = limits_only(np.arange(size), lower, upper)

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Mask, distinct
+from pyaft._utils.arrays import Floats, Mask, distinct
 from pyaft.path.checking import Check
 from pyaft.path.covariance import CovarianceRows
 from pyaft.path.forecast import Forecast

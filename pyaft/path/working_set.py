@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.design import Design
-from pyaft.data.matrix import SparseMatrix
-from pyaft.data.resources import require_memory
-from pyaft.kernels.columns import Columns, DenseColumns
-from pyaft.kernels.penalty import Blocks
-from pyaft.kernels.sparse_columns import SparseColumns
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft._utils.resources import require_memory
+from pyaft.kernels.linalg.columns import Columns, DenseColumns
+from pyaft.kernels.linalg.sparse_columns import SparseColumns
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.matrix.base import SparseMatrix
+from pyaft.matrix.design import Design
 from pyaft.solvers.base import Point
 
 
@@ -24,7 +24,7 @@ class WorkingSet:
         if isinstance(design.stored, SparseMatrix):
             self.columns: Columns = SparseColumns(_with_rotated(design, design.stored), design.rows)
         else:
-            self.columns = DenseColumns(len(design.rows), design.pace.threads)
+            self.columns = DenseColumns(len(design.rows), design.execution.threads)
         self.columns.spread = np.zeros(0)
         self.column_of = np.zeros(0, np.intp)
         self.slot_of = np.full(design.matrix.shape[1], -1, np.intc)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from pyaft.data.arrays import Floats, Mask
-from pyaft.kernels.columns import DenseColumns
+from pyaft._utils.arrays import Floats, Mask
+from pyaft.kernels.linalg.columns import DenseColumns
 from pyaft.path.task import Task
 from pyaft.path.working_set import WorkingSet
 from pyaft.solvers.base import Goal, Point, Solver, Units
@@ -38,6 +38,6 @@ class Workspace:
         return point, self.task.design.gradients(solver.row_gradients([point]))[0]
 
     def use_threads(self, threads: int) -> None:
-        self.task.design.pace.threads = threads
+        self.task.design.execution.threads = threads
         if isinstance(self.working.columns, DenseColumns):
             self.working.columns.threads = threads

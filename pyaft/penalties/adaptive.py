@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.elastic_net import elastic_net
 from pyaft.penalties.recipe import Recipe, Training, Weighting

@@ -5,8 +5,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.kernels.penalty import Blocks
+from pyaft._utils.arrays import Floats, Ints, Mask
+from pyaft.kernels.losses.penalty import Blocks
 
 
 class Weights(NamedTuple):

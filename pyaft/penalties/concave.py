@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 from pyaft.penalties.base import Penalty, Weights, lasso_part
 from pyaft.penalties.elastic_net import elastic_net
 from pyaft.penalties.recipe import Recipe, Training, Weighting

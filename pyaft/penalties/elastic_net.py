@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints
+from pyaft._utils.arrays import Floats, Ints
 from pyaft.penalties.base import Penalty, lasso_part
 from pyaft.penalties.recipe import Learned, Recipe, Training, Weighting, learned_on_columns
 

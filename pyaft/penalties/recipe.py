@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import ColumnValues
-from pyaft.data.arrays import Floats, Ints, per_column
+from pyaft._utils.aliases import ColumnValues
+from pyaft._utils.arrays import Floats, Ints
 from pyaft.data.callbacks import call_back
-from pyaft.data.copies import sources
-from pyaft.data.design import Design
 from pyaft.data.groups import Grouping
 from pyaft.data.study import Study
+from pyaft.data.tables.keys import per_column
+from pyaft.matrix.copies import sources
+from pyaft.matrix.design import Design
 from pyaft.models.base import Model
 from pyaft.penalties.base import Penalty
 
@@ -74,7 +75,7 @@ class Training:
     def per_column(self, given: Learned, name: str, finite: bool = True) -> Floats:
         """A user's value for each column, or what their function makes of these rows."""
         if callable(given):
-            given = call_back(given, self.study, self.design.rows, ("surv", "X", "weights"), self.design.pace)
+            given = call_back(given, self.study, self.design.rows, ("surv", "X", "weights"), self.design.execution)
         return per_column(given, self.study.schema.names, name, finite=finite)
 
 
@@ -116,7 +117,9 @@ class Request:
     def build(self, training: Training) -> Penalty:
         study, factors = training.study, self.weighting.factors.copy()
         if self.exclude is not None:
-            picked = call_back(self.exclude, study, training.design.rows, ("x", "y", "weights"), training.design.pace)
+            picked = call_back(
+                self.exclude, study, training.design.rows, ("x", "y", "weights"), training.design.execution
+            )
             factors[study.schema.select(picked, "The result of exclude")] = np.inf
         if self.rescaled:  # as in glmnet, an excluded column counts as a factor of 1
             factors *= len(factors) / (np.where(np.isinf(factors), 1, factors).sum() or 1)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Coefficients, Predictions, Predictors, RowValues, Ties
-from pyaft.data.arrays import Floats, Ints, choice
-from pyaft.data.keywords import RefusedArgument
-from pyaft.data.outcome import Outcome
+from pyaft._utils.aliases import Coefficients, Predictions, Predictors, RowValues, Ties
+from pyaft._utils.arrays import Floats, Ints, choice
+from pyaft._utils.keywords import RefusedArgument
+from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import NewData, Schema
 from pyaft.models import ModelSpec
 from pyaft.models.base import Model

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, Mask
-from pyaft.data.factors import as_factor, label
+from pyaft._utils.arrays import Floats, Ints, Mask
 from pyaft.data.formula.syntax import Node, names_in, title
-from pyaft.data.matrix import Matrix
 from pyaft.data.schema import Schema
+from pyaft.data.tables.factors import as_factor, label
+from pyaft.matrix.base import Matrix
 from pyaft.results.jumps import stretches
 
 FEW_VALUES = 5  # up to here, a number's values are listed, as a factor's levels are

@@ -1,4 +1,4 @@
-"""The additive hazards model's cumulative baseline hazard."""
+"""A cumulative baseline hazard."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.keywords import keywords
-from pyaft.data.outcome import Outcome
-from pyaft.models.additive import Additive
-from pyaft.results import plots
-from pyaft.results.tables import Printed
+from pyaft import plots
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.keywords import keywords
+from pyaft.reports.tables import Printed
+from pyaft.saving.state import saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@saved("CumulativeHazard")
 @dataclass(eq=False, repr=False)
 class CumulativeHazard(Printed):
     """Lin and Ying's cumulative baseline hazard, at X = 0. It is not corrected, so it may fall.
@@ -36,18 +36,6 @@ class CumulativeHazard(Printed):
     event: Ints
     stratum: np.ndarray | None
     jump: Floats | None = None  # None if saved before these were kept
-
-    @classmethod
-    def of(cls, outcome: Outcome, eta: Floats) -> "CumulativeHazard":
-        model, strata = Additive(outcome), outcome.surv.strata
-        curves = model.cumulative_hazards(eta[model.order])
-        time, hazard, jumps = (
-            np.concatenate([getattr(curve, part)[1:] for curve in curves.values()])
-            for part in ("times", "hazard", "jumps")
-        )
-        codes = np.repeat(list(curves), [len(curve.times) - 1 for curve in curves.values()])
-        stratum = None if strata is None else np.array(strata.levels, object)[codes]
-        return cls(time, hazard, (jumps > 0).astype(int), stratum, jumps)
 
     def to_frame(self) -> pd.DataFrame:
         table = pd.DataFrame({"time": self.time, "cumhaz": self.cumhaz, "event": self.event})

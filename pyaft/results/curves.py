@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Numbers, Predictions
-from pyaft.data.arrays import Floats, Ints, as_floats
-from pyaft.data.keywords import RefusedArgument, keywords
-from pyaft.data.messages import plural, refuse_rows
-from pyaft.models.additive import AdditiveCurve
+from pyaft import plots
+from pyaft._utils.aliases import Numbers, Predictions
+from pyaft._utils.arrays import Floats, Ints, as_times
+from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.messages import plural
+from pyaft.data.response.crisk import NO_SURVIVAL
 from pyaft.models.base import Baseline, Model
-from pyaft.results import plots
-from pyaft.results.state import Saved
-from pyaft.results.tables import Printed
+from pyaft.reports.tables import Printed
+from pyaft.saving.state import Saved, saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NO_SURVIVAL = "With competing risks, 1 less the incidence of one cause is not survival."
 MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
 
 
+@saved("SurvivalCurves")
 @dataclass(eq=False, repr=False)
 class SurvivalCurves(Printed, Saved):
     """One curve for each row. Beyond the last time that the training data can speak of, a curve stays level.
@@ -100,7 +100,7 @@ class SurvivalCurves(Printed, Saved):
         """Draw the curves over the training follow-up."""
         lines, stepped = [], True
         for baseline, rows in self._by_stratum():
-            stepped = not isinstance(baseline, AdditiveCurve)
+            stepped = baseline.stepped
             for row in rows:
                 times = np.concatenate([[0], self._visible_knots(baseline, row), [self.horizon]])
                 if not stepped:  # the moment before each knot, so that a jump stands upright
@@ -127,6 +127,7 @@ class SurvivalCurves(Printed, Saved):
         return plots.survival(lines, stepped, ax, labels)
 
 
+@saved("IncidenceCurves")
 class IncidenceCurves(SurvivalCurves):
     """A Fine–Gray model's curves. They rise from 0: `at` gives the cumulative incidence, and `median` where it is ½.
 
@@ -172,9 +173,3 @@ def check_curve_type(type: str, times: Numbers | None, model: type[Model]) -> No
 def some_curves(curves: SurvivalCurves, rows: Ints) -> SurvivalCurves:
     """Those at these positions, without their labels or limits. They fall, even if the `curves` are incidences."""
     return SurvivalCurves(curves.baselines, curves.eta[rows], curves.strata[rows], None, curves.time)
-
-
-def as_times(times: Numbers) -> Floats:
-    times = as_floats([times] if np.ndim(times) == 0 else times, "times")
-    refuse_rows(~(times >= 0), "times is negative or missing", unit="position")
-    return times

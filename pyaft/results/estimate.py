@@ -1,45 +1,27 @@
 """What every unpenalized fit with standard errors has: one table, intervals and a forest plot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft.data.aliases import Predictors
-from pyaft.data.arrays import Floats, Ints, count, number
-from pyaft.data.keywords import keywords
-from pyaft.data.messages import plural
-from pyaft.data.outcome import Outcome
+from pyaft import plots
+from pyaft._utils.aliases import Predictors
+from pyaft._utils.arrays import Floats, Ints, count
+from pyaft._utils.keywords import keywords
+from pyaft._utils.messages import plural
+from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import Schema
-from pyaft.results import forest, plots
-from pyaft.results.tables import Printed, Summary, preformatted
+from pyaft.plots import forest
+from pyaft.reports.inference import LEADERS, Report, normal_quantile, report
+from pyaft.reports.tables import Printed
 from pyaft.results.training_data import row_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-MOST_PRINTED = 200  # rows of a table. A longer one shows its two ends
-LEADERS = 10  # the rows of a longer univariate fit that its own repr shows
-DIGITS, MOST_DIGITS = 4, 8  # that a number prints with, at least; and in fixed notation, at most
-SMALLEST_P = 1e-300  # near underflow, so a smaller p-value prints as a bound
-
-
-class Report(Summary):
-    """A table that prints every column, however narrow the terminal, between its `caption` and its `footer`."""
-
-    _metadata: ClassVar[list[str]] = ["caption", "footer"]
-    footer = ""
-
-    def __repr__(self) -> str:
-        formats = {name: p_value if name in ("p", "q") else _aligned(column) for name, column in self.items()}
-        table = pd.DataFrame(self).to_string(formatters=formats, max_rows=MOST_PRINTED, min_rows=2 * LEADERS)
-        return "\n\n".join(part for part in (self.caption, table, self.footer) if part)
-
-    def _repr_html_(self) -> str:
-        return super()._repr_html_() + (preformatted(self.footer) if self.footer else "")
 
 
 class Estimate(Printed, ABC):
@@ -169,40 +151,6 @@ class Estimate(Printed, ABC):
             for name, value, lower, upper in rows[[self.effect.replace(" ", "_"), "lower", "upper"]].itertuples()
         ]
         return forest.draw(lines, self.exponentiate, label, plots.Labels(title, xlab, ylab), ax)
-
-
-def report(table: pd.DataFrame, caption: str, footer: str = "") -> Report:
-    made = Report(table)
-    made.caption, made.footer = caption, footer
-    return made
-
-
-def normal_quantile(level: float) -> float:
-    """How many standard errors a two-sided interval reaches."""
-    return float(special.ndtri((1 + number(level, "level", 0, 1, "()")) / 2))
-
-
-def _aligned(column: pd.Series) -> Callable[[object], str]:
-    """As in R, one number of decimals for a whole column, unless its sizes are too far apart."""
-    if column.dtype.kind != "f":  # such as a user's own added column
-        return str
-    sizes = column.abs()[np.isfinite(column) & (column != 0)]
-    if sizes.empty:
-        return "{:g}".format
-    decimals = max(DIGITS - 1 - int(np.floor(np.log10(sizes.min()))), 0)
-    fits = decimals + np.log10(max(sizes.max(), 1)) <= MOST_DIGITS
-    return (f"{{:.{decimals}f}}" if fits else f"{{:.{DIGITS}g}}").format
-
-
-def p_value(p: float) -> str:
-    return f"<{SMALLEST_P:g}" if p < SMALLEST_P else f"{p:.3g}"
-
-
-def chi_square_line(name: str, statistic: float, df: float, p: float) -> str:
-    if np.isnan(statistic):
-        return f"{name}: not available."
-    relation = f"< {SMALLEST_P:g}" if p < SMALLEST_P else f"= {p:.4g}"
-    return f"{name} = {statistic:.4f} on {df:.0f} df, p {relation}."
 
 
 def benjamini_hochberg(p: Floats) -> Floats:

@@ -2,20 +2,20 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Gamma, Lambda, Predictors, Response
-from pyaft.data.arrays import Floats, Ints, Mask, distinct, number
-from pyaft.data.matrix import Matrix
-from pyaft.data.messages import listing, plural, warn
-from pyaft.data.outcome import Outcome
+from pyaft._utils.aliases import Gamma, Lambda, Predictors, Response
+from pyaft._utils.arrays import Floats, Ints, Mask, distinct, number
+from pyaft._utils.messages import listing, plural, warn
+from pyaft.data.response.outcome import Outcome
+from pyaft.data.response.surv import Surv
 from pyaft.data.schema import Schema
 from pyaft.data.study import Study
-from pyaft.data.surv import Surv
+from pyaft.matrix.base import Matrix
 from pyaft.models import ModelSpec
 from pyaft.path import runs
 from pyaft.path.lambdas import as_lambdas
@@ -29,13 +29,14 @@ from pyaft.results.chosen import Chosen
 from pyaft.results.penalty_name import penalty_name
 from pyaft.results.plotted_path import PlottedPath
 from pyaft.results.selected_groups import GroupParts
-from pyaft.results.state import Saved
 from pyaft.results.training_data import Refit, confirm_gradient, confirm_predictor, confirm_response, confirmed
+from pyaft.saving.state import Saved, saved
 from pyaft.solvers.base import Settings
 
 ROUNDING = 1e-9  # of a λ that was typed or computed again
 
 
+@saved("PathFit")
 @dataclass(eq=False, repr=False)
 class PathFit(PlottedPath, Saved):
     """A model fitted along a grid of λ values.
@@ -76,6 +77,8 @@ class PathFit(PlottedPath, Saved):
     matrix: Matrix | None = None
     sets: int = 0
     labels: pd.Index | None = None
+
+    unsaved: ClassVar[tuple[str, ...]] = ("matrix", "labels")
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
@@ -236,7 +239,7 @@ class PathFit(PlottedPath, Saved):
             standardize=self.standardize,
             relax=None if self.relax is None else Relax(self.relax),
         )
-        path = runs.fit(problem, study, runs.Effort()).path
+        path = runs.fit(problem, study, runs.RunOptions()).path
         if path.lambdas[-1] > lambdas.min():
             raise ValueError(f"The path cannot reach s={lambdas.min():.4g}; it ends by {path.stop_reason}.")
         # A fit that asks for relaxing but has no relaxed path is itself the relaxed one.

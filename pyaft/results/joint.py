@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft.data.aliases import Numbers, Predictions, Predictors, RowValues
-from pyaft.data.arrays import Ints, choice
-from pyaft.data.keywords import RefusedArgument, keywords
-from pyaft.data.outcome import Outcome
+from pyaft._utils.aliases import Numbers, Predictions, Predictors, RowValues
+from pyaft._utils.arrays import Ints, choice
+from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import Schema
-from pyaft.inference.cox import quadratic_form
 from pyaft.models.base import Model
+from pyaft.models.clusters import quadratic_form
+from pyaft.reports.inference import chi_square_line
 from pyaft.results.curves import SurvivalCurves, check_curve_type, curves_type
-from pyaft.results.estimate import Estimate, chi_square_line
+from pyaft.results.estimate import Estimate
 from pyaft.results.nomogram import LinearModel
 from pyaft.results.prediction_types import CommonType
 from pyaft.results.predictor import warn_of_unused
@@ -51,6 +52,7 @@ class JointEstimate(UnpenalizedModel, Estimate):
 
     model: ClassVar[type[Model]]
     univariate = False
+    unsaved = ("index",)
     plot = Estimate.plot_coefficients
 
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 
 HALVINGS = 40  # of each cell of the grid. What still changes across it then is a jump
 LEAST_JUMP = 0.01  # of the function's range

@@ -3,19 +3,19 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Literal
 
-from pyaft.data.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
-from pyaft.data.annotated import frame_for, is_table
-from pyaft.data.arrays import Ints, count
-from pyaft.data.keywords import keywords
-from pyaft.data.matrix import Matrix
+from pyaft import plots
+from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
+from pyaft._utils.arrays import Ints, count
+from pyaft._utils.keywords import keywords
 from pyaft.data.reading import read_new_response
 from pyaft.data.roles import remembered_groups
-from pyaft.results import plots
+from pyaft.data.tables.annotated import frame_for, is_table
+from pyaft.matrix.base import Matrix
+from pyaft.nonparametric.group_curves import PLOT_ALIASES
+from pyaft.nonparametric.risk_groups import RiskGroups, Scored
+from pyaft.reports.tables import Summary
 from pyaft.results.chosen import Chosen
-from pyaft.results.group_curves import PLOT_ALIASES
 from pyaft.results.nomogram import LinearModel, Nomogram
-from pyaft.results.risk_groups import RiskGroups, training_risks
-from pyaft.results.tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -150,3 +150,11 @@ class ModelPlots(ABC):
         together = remembered_groups(chosen.schema.role_columns, frame_for(newx, "newx")) if is_table(newx) else {}
         divided = RiskGroups.of(risk, surv, groups, cutoffs, training_risks(chosen), together.get("id"))
         return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)
+
+
+def training_risks(chosen: Chosen) -> Scored:
+    """The rows that the model was fitted on, with the risks that `predict` gives them."""
+    outcome = chosen.outcome
+    link = chosen.training_predictor() + chosen.coef.T @ chosen.path.center + outcome.offset
+    used = outcome.weights > 0
+    return Scored(chosen.model.risk_sign * link[used], outcome.response()[used])

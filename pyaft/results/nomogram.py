@@ -9,22 +9,21 @@ from typing import TYPE_CHECKING, Self, cast
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.aliases import Numbers, Predictors
-from pyaft.data.annotated import frame_for, is_table
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.encoded import evaluated_names
-from pyaft.data.factors import label
-from pyaft.data.frames import is_mapping
-from pyaft.data.keywords import keywords
-from pyaft.data.matrix import Matrix
-from pyaft.data.messages import listing
-from pyaft.data.outcome import Outcome
+from pyaft import plots
+from pyaft._utils.aliases import Numbers, Predictors
+from pyaft._utils.arrays import Floats, Ints, as_times
+from pyaft._utils.keywords import keywords
+from pyaft._utils.messages import listing
+from pyaft.data.formula.encoded import evaluated_names
+from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import Schema
+from pyaft.data.tables.annotated import frame_for, is_table
+from pyaft.data.tables.factors import label
+from pyaft.data.tables.frames import is_mapping
+from pyaft.matrix.base import Matrix
 from pyaft.models.base import Baseline
-from pyaft.results import plots
+from pyaft.plots.scales import Scale, draw_scales, round_values
 from pyaft.results.contributions import Contributions, Part, Ruler, ruler_of
-from pyaft.results.curves import as_times
-from pyaft.results.plots.scales import Scale, draw_scales, round_values
 from pyaft.results.training_data import without_dropped
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import Literal, Self, TypeAlias, TypedDict
 
 import numpy as np
 
-from pyaft.data.aliases import Gamma
-from pyaft.data.arrays import Floats, Ints, distinct
+from pyaft._utils.aliases import Gamma
+from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft.plots import GroupNames, renamed
 from pyaft.results.chosen import Chosen
-from pyaft.results.plots import GroupNames, renamed
 from pyaft.results.selected_groups import GroupParts
 
 SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed path ends, and what calls for the zoom

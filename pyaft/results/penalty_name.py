@@ -1,6 +1,6 @@
 """What a fit calls its penalty in print."""
 
-from pyaft.data.messages import plural
+from pyaft._utils.messages import plural
 from pyaft.penalties.adaptive import AdaptivePenalty
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.concave import Concave

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyaft.data.aliases import Gamma
-from pyaft.data.arrays import Floats, choice, flag
-from pyaft.data.keywords import keywords
+from pyaft import plots
+from pyaft._utils.aliases import Gamma
+from pyaft._utils.arrays import Floats, choice, flag
+from pyaft._utils.keywords import keywords
 from pyaft.path.solutions import Path
-from pyaft.results import plots
 from pyaft.results.path_plot import PathAxis, column_lines, group_lines, group_names
 from pyaft.results.predictor import Predictor
 

@@ -2,8 +2,8 @@
 
 from typing import ClassVar, Literal, Protocol, TypeAlias, TypedDict
 
-from pyaft.data.aliases import Gamma, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table, Ties, Vector
-from pyaft.data.arrays import Ints
+from pyaft._utils.aliases import Gamma, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table, Ties, Vector
+from pyaft._utils.arrays import Ints
 from pyaft.results.cumulative_hazard import CumulativeHazard
 
 CommonType: TypeAlias = Literal[

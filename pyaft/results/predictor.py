@@ -7,7 +7,7 @@ from typing import Literal, Unpack, cast, get_args, overload
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import (
+from pyaft._utils.aliases import (
     Coefficients,
     Gamma,
     Lambda,
@@ -21,10 +21,11 @@ from pyaft.data.aliases import (
     Ties,
     Vector,
 )
-from pyaft.data.arrays import Ints, choice
-from pyaft.data.keywords import RefusedArgument, keywords
-from pyaft.data.messages import listing, plural, warn
-from pyaft.data.storage import dimensions
+from pyaft._utils.arrays import Ints, choice
+from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.messages import listing, plural, warn
+from pyaft.matrix.storage import dimensions
+from pyaft.reports.tables import Printed, Summary, captioned
 from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves, check_curve_type
@@ -39,7 +40,6 @@ from pyaft.results.prediction_types import (
     SurvfitOptions,
 )
 from pyaft.results.selected_groups import GroupParts
-from pyaft.results.tables import Printed, Summary, captioned
 from pyaft.results.training_data import Refit, confirm_values
 
 

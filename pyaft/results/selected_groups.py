@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyaft.data.arrays import Floats, Ints, distinct
-from pyaft.data.copies import sources
-from pyaft.data.messages import listing, plural
+from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft._utils.messages import listing, plural
+from pyaft.matrix.copies import sources
 from pyaft.penalties.base import Penalty
 from pyaft.results.chosen import Chosen
 

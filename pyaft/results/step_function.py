@@ -6,10 +6,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyaft.data.arrays import Floats
+from pyaft._utils.arrays import Floats
 from pyaft.results.curves import SurvivalCurves
+from pyaft.saving.state import saved
 
 
+@saved("StepFunction")
 @dataclass(frozen=True, eq=False)
 class StepFunction:
     """One row's survival or cumulative hazard, with the interface of scikit-survival's step functions.

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Predictors, Response, Table, Vector
-from pyaft.data.annotated import is_table, is_wide, widened
-from pyaft.data.arrays import Floats, Ints, as_floats, flag
-from pyaft.data.frames import as_frame
-from pyaft.data.keywords import RefusedArgument
-from pyaft.data.labels import align, kept_positions, labels_of
-from pyaft.data.matrix import SERIAL, Matrix
-from pyaft.data.messages import warn
-from pyaft.data.outcome import Outcome
+from pyaft._utils.aliases import Predictors, Response, Table, Vector
+from pyaft._utils.arrays import Floats, Ints, as_floats, flag
+from pyaft._utils.keywords import RefusedArgument
+from pyaft._utils.messages import warn
+from pyaft.data.response.outcome import Outcome
+from pyaft.data.response.surv import as_surv
 from pyaft.data.schema import Schema
-from pyaft.data.surv import as_surv
+from pyaft.data.tables.annotated import is_table, is_wide, widened
+from pyaft.data.tables.frames import as_frame
+from pyaft.data.tables.labels import align, kept_positions, labels_of
+from pyaft.matrix.base import SERIAL, Matrix
 from pyaft.models.base import Model
 
 ROUNDING = 1e-9  # of a sum's terms: another order of summing differs by less

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from pyaft.data.aliases import Gamma, Lambda, Predictors, RowValues, Rule, ShortRule
-from pyaft.data.arrays import Floats, Ints, Mask, choice, flag
-from pyaft.data.keywords import keywords
-from pyaft.data.messages import plural, warn
+from pyaft import plots
+from pyaft._utils.aliases import Gamma, Lambda, Predictors, RowValues, Rule, ShortRule
+from pyaft._utils.arrays import Floats, Ints, Mask, choice, flag
+from pyaft._utils.keywords import keywords
+from pyaft._utils.messages import plural, warn
 from pyaft.penalties.concave import Concave
-from pyaft.results import plots
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.prediction_types import AnyPrediction, PredictionType
 from pyaft.results.predictor import Predictor
 from pyaft.results.selected_groups import GroupParts
-from pyaft.results.state import Saved
 from pyaft.results.training_data import Refit
+from pyaft.saving.state import Saved, saved
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import fold_numbers
 from pyaft.tuning.tuned import Candidate, Tuned
@@ -46,6 +46,7 @@ FROM_FIT = {
 }
 
 
+@saved("TunedFit")
 @dataclass(eq=False, repr=False)
 class TunedFit(Predictor, Saved):
     """A path and its tuning scores.

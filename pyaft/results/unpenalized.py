@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft.data.aliases import Numbers, Predictions, Predictors, RowValues
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.outcome import Outcome
+from pyaft._utils.aliases import Numbers, Predictions, Predictors, RowValues
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import NewData, Schema
 from pyaft.results.curves import SurvivalCurves
 from pyaft.results.nomogram import Nomograms

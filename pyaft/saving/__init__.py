@@ -1,20 +1,3 @@
-"""The schema of the saved format: every record's name and fields, and the class that holds them today.
+"""The saved format. Importing it lists the records of the layers below, and the migrations."""
 
-Importing a file here puts its records in the format. `pyaft.results.state` reads and writes them.
-"""
-
-from pyaft.saving import aftsrr, competing, coxph, curves, data, fits, inputs, penalties, tables, validation, version_1
-
-__all__ = [
-    "aftsrr",
-    "competing",
-    "coxph",
-    "curves",
-    "data",
-    "fits",
-    "inputs",
-    "penalties",
-    "tables",
-    "validation",
-    "version_1",
-]
+from pyaft.saving import migrations, penalties, records  # noqa: F401

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyaft.penalties.base import KINDS, Penalty
 from pyaft.penalties.unknown import UnknownPenalty
-from pyaft.results.state import attributes, record
+from pyaft.saving.state import attributes, record
 
 WEIGHTS = "l1 l2 group group_weight lower upper least_l1 copies"
 

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.kernels.columns import Columns
-from pyaft.kernels.penalty import Blocks
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.losses.penalty import Blocks
 from pyaft.models.base import Model
 
 MARGIN = 0.9  # of tol, so that the violation also passes when recomputed with other rounding

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.kernels.columns import Columns
-from pyaft.kernels.penalty import Blocks
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.losses.penalty import Blocks
 from pyaft.models.base import Model
 from pyaft.solvers.base import Point, Settings, Solver, in_member_order, nonzeros
 

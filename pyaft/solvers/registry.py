@@ -1,33 +1,20 @@
 """Which solver goes by which name."""
 
 from collections.abc import Mapping
+from functools import singledispatch
 
 from pyaft.models.base import Model
-from pyaft.models.gehan import Gehan
-from pyaft.solvers.admm import AdmmSolver
 from pyaft.solvers.base import Solver
-from pyaft.solvers.descent import CoordinateDescent, Fista, Lbfgsb, ProximalGradient
-from pyaft.solvers.merging import MergingSolver
 from pyaft.solvers.published import Published
 from pyaft.solvers.smooth import SmoothSolver
-from pyaft.solvers.stochastic import DoublyStochastic, Hybrid, MiniBatch
 
-PUBLISHED: dict[str, dict[str, type[Published]]] = {
-    "gehan": {"admm": AdmmSolver},
-    "cox": {
-        "cd": CoordinateDescent,
-        "pgd": ProximalGradient,
-        "fista": Fista,
-        "lbfgsb": Lbfgsb,
-        "svrg-mb": MiniBatch,
-        "2svrg": DoublyStochastic,
-        "hsvrg": Hybrid,
-    },
-}
+PUBLISHED: dict[str, dict[str, type[Published]]] = {}  # the papers' algorithms, which each family lists for itself
 
 
+@singledispatch
 def default_solver(model: Model) -> type[Solver]:
-    return MergingSolver if isinstance(model, Gehan) else SmoothSolver
+    """A family whose loss is not smooth registers its own."""
+    return SmoothSolver
 
 
 def refuse_unsupported(kind: str, solver: str, features: Mapping[str, bool]) -> None:

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints, distinct
-from pyaft.data.matrix import spans
-from pyaft.kernels.columns import Columns, DenseColumns
-from pyaft.kernels.live_hessian import LiveHessian
-from pyaft.kernels.newton import Newton
-from pyaft.kernels.penalty import Blocks
-from pyaft.kernels.quasi_newton import QuasiNewton
-from pyaft.kernels.series import solve_series
-from pyaft.kernels.smooth import QuadraticLoss
+from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft.kernels.linalg.columns import Columns, DenseColumns
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.losses.smooth import QuadraticLoss
+from pyaft.kernels.smooth.live_hessian import LiveHessian
+from pyaft.kernels.smooth.newton import Newton
+from pyaft.kernels.smooth.quasi_newton import QuasiNewton
+from pyaft.kernels.smooth.series import solve_series
+from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.woodbury import middle_matrix

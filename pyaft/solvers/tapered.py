@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from pyaft.kernels.penalty import Blocks
-from pyaft.kernels.taper import Taper
+from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.smooth.taper import Taper
 from pyaft.penalties.base import Slope
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver

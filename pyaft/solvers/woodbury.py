@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.matrix import spans
-from pyaft.kernels.columns import DenseColumns
-from pyaft.kernels.smooth import SmoothLoss
+from pyaft._utils.arrays import Floats, Ints
+from pyaft.kernels.linalg.columns import DenseColumns
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.matrix.base import spans
 
 COLUMNS_AT_A_TIME = 512  # it sets the speed only
 

@@ -7,21 +7,22 @@ from functools import partial
 
 import numpy as np
 
-from pyaft.data.aliases import FoldPositions
-from pyaft.data.arrays import Floats, count
-from pyaft.data.keywords import RefusedArgument
-from pyaft.data.resources import available_memory, kernel_threads, serial_blas
-from pyaft.data.shadow import Shadow
+from pyaft._utils.aliases import FoldPositions
+from pyaft._utils.arrays import Floats, count
+from pyaft._utils.blas import serial_blas
+from pyaft._utils.keywords import RefusedArgument
+from pyaft._utils.resources import available_memory, kernel_threads
 from pyaft.data.study import Study
+from pyaft.matrix.shadow import Shadow
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
-from pyaft.path.runs import Effort, Fitted, warn_if_infinite, warn_if_unconverged
+from pyaft.path.runs import Fitted, RunOptions, warn_if_infinite, warn_if_unconverged
 from pyaft.path.stopping import COMPLETE
-from pyaft.tuning.crew import Crew
 from pyaft.tuning.curve import Curve
 from pyaft.tuning.fold_run import FoldRun, Stretch
 from pyaft.tuning.folds import Folds, from_positions, make_folds
+from pyaft.tuning.pool import WorkerPool
 from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
 from pyaft.tuning.scorers import Scorer, joined
 from pyaft.tuning.subjects import warn_of_parted, with_subjects
@@ -48,12 +49,18 @@ class CrossValidation(Tuning):
     own_grids: bool = False
     early_stop: bool = False
 
-    def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
+    def tune(
+        self, problems: Sequence[Problem], study: Study, run_options: RunOptions, rng: np.random.Generator
+    ) -> Tuned:
         repetitions = self._repetitions(study, rng)
         entries = float(np.prod(study.matrix.shape, dtype=float))
-        with serial_blas(), Monitor(effort.progress) as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
+        with (
+            serial_blas(),
+            Monitor(run_options.progress) as monitor,
+            WorkerPool(run_options.n_jobs, entries, monitor) as pool,
+        ):
             shadow = Shadow.if_it_pays(study.matrix, problems[0].grid.count)
-            candidates = [self._candidate(problem, study, repetitions, crew, shadow) for problem in problems]
+            candidates = [self._candidate(problem, study, repetitions, pool, shadow) for problem in problems]
         missed = sum(int(np.sum(~each.folds_converged)) for each in candidates if each.folds_converged is not None)
         warn_if_unconverged([candidate.fitted for candidate in candidates], missed)
         tuned = Tuned(candidates, self.scorer.name, repetitions, self.scorer)
@@ -78,12 +85,12 @@ class CrossValidation(Tuning):
         return repetitions
 
     def _candidate(
-        self, problem: Problem, study: Study, repetitions: list[Folds], crew: Crew, shadow: Shadow | None
+        self, problem: Problem, study: Study, repetitions: list[Folds], pool: WorkerPool, shadow: Shadow | None
     ) -> Candidate:
-        whole = Driver(problem, study, None, kernel_threads(crew.workers), crew.monitor, shadow)
+        whole = Driver(problem, study, None, kernel_threads(pool.workers), pool.monitor, shadow)
         schedule = Schedule(problem.grid, whole.grid(), self.early_stop)
         runs = [
-            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, crew.monitor, shadow)
+            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, pool.monitor, shadow)
             for folds in repetitions
             for held in folds
         ]
@@ -91,7 +98,7 @@ class CrossValidation(Tuning):
         combined: list[tuple[Floats, Floats]] = []
         scored, wanted = 0, schedule.first_end()
         while wanted > scored and not whole.stop_reason:
-            stretches = _run_round(whole, runs, schedule, scored, wanted, crew)
+            stretches = _run_round(whole, runs, schedule, scored, wanted, pool)
             if whole.solved > scored:
                 rounds.append(stretches)
                 combined.append(self.scorer.combine(study, repetitions, [each.score for each in stretches]))
@@ -115,11 +122,11 @@ class CrossValidation(Tuning):
 
 
 def _run_round(
-    whole: Driver, runs: list[FoldRun], schedule: Schedule, first: int, last: int, crew: Crew
+    whole: Driver, runs: list[FoldRun], schedule: Schedule, first: int, last: int, pool: WorkerPool
 ) -> list[Stretch]:
     """Take the full fit and every fold from the `first` value up to the `last`, or as far as the full fit goes."""
     lambdas, finished = schedule.lambdas[first:last], threading.Event()
-    crew.monitor.expect((1 + len(runs)) * len(lambdas))
+    pool.monitor.expect((1 + len(runs)) * len(lambdas))
 
     def fit_whole() -> None:
         try:
@@ -130,19 +137,19 @@ def _run_round(
     def limit(station: int) -> int:
         """A fold stays behind the full fit, lest it go on, at great cost, past the λ where that one stops."""
         while whole.solved < station and not finished.wait(WAIT):
-            crew.monitor.poll()
+            pool.monitor.poll()
         return min(station, whole.solved)
 
-    if not crew.local:
+    if not pool.local:
         fit_whole()
-        found = crew.run([partial(run.run, first, last, partial(min, whole.solved), 0) for run in runs])
+        found = pool.run([partial(run.run, first, last, partial(min, whole.solved), 0) for run in runs])
     else:
         whole.workspace.use_threads(1)  # the folds have the other cores
         room = 0.0 if last == len(schedule.lambdas) else _room(first) / len(runs)
         follow = limit if whole.problem.stops.expected else lambda station: station
         tasks: list[Callable[[], Stretch | None]] = [partial(run.run, first, last, follow, room) for run in runs]
-        found = crew.run([fit_whole, *tasks])
-    crew.monitor.advance(sum(last - first - (len(each.converged) if each else 0) for each in found[-len(runs) :]))
+        found = pool.run([fit_whole, *tasks])
+    pool.monitor.advance(sum(last - first - (len(each.converged) if each else 0) for each in found[-len(runs) :]))
     return [each for each in found if each]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Mask
+from pyaft._utils.arrays import Floats, Mask
 
 
 @dataclass(eq=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, Mask, distinct
-from pyaft.data.shadow import Shadow
+from pyaft._utils.arrays import Ints, Mask, distinct
 from pyaft.data.study import Study
+from pyaft.matrix.shadow import Shadow
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem

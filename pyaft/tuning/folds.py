@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, count, rows_by_code
-from pyaft.data.messages import plural, refuse_rows
+from pyaft._utils.arrays import Ints, count, rows_by_code
+from pyaft._utils.messages import plural, refuse_rows
 from pyaft.data.study import Study
 from pyaft.tuning.splits import subject_counts
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Ints
+from pyaft._utils.arrays import Ints
 from pyaft.data.study import Study
 from pyaft.path import runs
 from pyaft.path.problem import Problem
-from pyaft.path.runs import Effort, Fitted
+from pyaft.path.runs import Fitted, RunOptions
 from pyaft.penalties.recipe import Request
 from pyaft.tuning.tuned import Tuned, Tuning
 
@@ -21,13 +21,13 @@ class Learner:
     problems: list[Problem]
     tuning: Tuning | None = None
 
-    def fit(self, study: Study, effort: Effort) -> Fitted:
+    def fit(self, study: Study, run_options: RunOptions) -> Fitted:
         """The path of the first α, without tuning."""
-        return runs.fit(self.problems[0], study, effort)
+        return runs.fit(self.problems[0], study, run_options)
 
-    def tune(self, study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
+    def tune(self, study: Study, run_options: RunOptions, rng: np.random.Generator) -> Tuned:
         assert self.tuning is not None
-        return self.tuning.tune(self.problems, study, effort, rng)
+        return self.tuning.tune(self.problems, study, run_options, rng)
 
     def on_columns(self, columns: Ints, names: pd.Index) -> "Learner":
         """The same learner for `subsets.on_columns` of a study whose columns are `names`."""

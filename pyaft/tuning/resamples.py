@@ -9,15 +9,16 @@ from typing import Generic, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 
-from pyaft.data.keywords import RefusedArgument
-from pyaft.data.messages import held_warnings, plural, warn
-from pyaft.data.resources import TooLargeError, configured_jobs, serial_blas, worker_count
+from pyaft._utils.blas import serial_blas
+from pyaft._utils.keywords import RefusedArgument
+from pyaft._utils.messages import held_warnings, plural, warn
+from pyaft._utils.resources import TooLargeError, configured_jobs, worker_count
 from pyaft.path.monitor import Monitor
-from pyaft.path.runs import Effort
-from pyaft.tuning.crew import Crew
+from pyaft.path.runs import RunOptions
+from pyaft.tuning.pool import WorkerPool
 
 Output = TypeVar("Output")
-Resample = Callable[[Effort], Output]
+Resample = Callable[[RunOptions], Output]
 
 BATCHES_A_WORKER = 3  # X travels to another process once for each batch. This sets the speed only
 
@@ -32,21 +33,25 @@ class Attempt(Generic[Output]):
 
 
 def run_resamples(
-    resamples: Sequence[Resample[Output]], effort: Effort, entries: float, threads: bool = True
+    resamples: Sequence[Resample[Output]], run_options: RunOptions, entries: float, threads: bool = True
 ) -> list[Attempt[Output]]:
     """Each is told how many cores are its own. Without `threads`, as for a user's function, they take turns here."""
     attempts: list[Attempt[Output]] = []
-    with serial_blas(), Monitor(effort.progress, "fit") as monitor, Crew(effort.n_jobs, entries, monitor) as crew:
+    with (
+        serial_blas(),
+        Monitor(run_options.progress, "fit") as monitor,
+        WorkerPool(run_options.n_jobs, entries, monitor) as pool,
+    ):
         monitor.expect(len(resamples))
-        if not crew.local:
-            for attempt in _elsewhere(resamples, effort.n_jobs):
+        if not pool.local:
+            for attempt in _elsewhere(resamples, run_options.n_jobs):
                 attempts.append(attempt)
                 monitor.advance(1)
         elif threads:
-            cores = max(1, crew.workers // len(resamples))
-            attempts = crew.run([partial(_attempt, resample, cores, monitor) for resample in resamples])
+            cores = max(1, pool.workers // len(resamples))
+            attempts = pool.run([partial(_attempt, resample, cores, monitor) for resample in resamples])
         else:
-            attempts = [_attempt(resample, worker_count(effort.n_jobs), monitor) for resample in resamples]
+            attempts = [_attempt(resample, worker_count(run_options.n_jobs), monitor) for resample in resamples]
     for attempt in attempts:
         for message, category in attempt.warnings:
             warn(message, category)
@@ -64,7 +69,7 @@ def _elsewhere(resamples: Sequence[Resample[Output]], n_jobs: int | None) -> Ite
 def _attempt(resample: Resample[Output], cores: int, monitor: Monitor) -> Attempt[Output]:
     with serial_blas(), parallel_config("threading", n_jobs=cores), monitor.overseeing(), held_warnings() as held:
         try:
-            attempt = Attempt(resample(Effort(cores, progress=False)), None, held)
+            attempt = Attempt(resample(RunOptions(cores, progress=False)), None, held)
         except (RefusedArgument, TooLargeError):  # no other rows would mend these
             raise
         except (ValueError, ArithmeticError) as error:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, Ints
-from pyaft.data.messages import warn
+from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.messages import warn
 from pyaft.path.problem import LOWEST, Grid
 from pyaft.tuning.curve import Curve
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyaft.data.aliases import Vector
-from pyaft.data.arrays import Ints, Mask
-from pyaft.data.factors import Factor
-from pyaft.data.messages import refuse_rows, warn
+from pyaft._utils.aliases import Vector
+from pyaft._utils.arrays import Ints, Mask
+from pyaft._utils.messages import refuse_rows, warn
 from pyaft.data.study import Study
+from pyaft.data.tables.factors import Factor
 
 Split = tuple[Ints, Ints]
 

@@ -12,11 +12,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyaft.data.arrays import Ints
-from pyaft.data.factors import Factor
-from pyaft.data.intervals import overlapping
-from pyaft.data.messages import listing, plural, warn
+from pyaft._utils.arrays import Ints
+from pyaft._utils.messages import listing, plural, warn
+from pyaft.data.response.intervals import overlapping
 from pyaft.data.study import Study
+from pyaft.data.tables.factors import Factor
 
 FEW_CLUSTERS = 20  # fewer are too few to resample
 MOST_ROWS_A_LABEL = 5  # on average. Labels that repeat more are those of centres or batches

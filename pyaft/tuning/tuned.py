@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft.data.arrays import Ints, Mask
+from pyaft._utils.arrays import Ints, Mask
 from pyaft.data.study import Study
 from pyaft.path.problem import Problem
-from pyaft.path.runs import Effort, Fitted
+from pyaft.path.runs import Fitted, RunOptions
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import Folds
 from pyaft.tuning.scorers import FoldScore, Scorer
@@ -42,5 +42,7 @@ class Tuned:
 
 class Tuning(ABC):
     @abstractmethod
-    def tune(self, problems: Sequence[Problem], study: Study, effort: Effort, rng: np.random.Generator) -> Tuned:
+    def tune(
+        self, problems: Sequence[Problem], study: Study, run_options: RunOptions, rng: np.random.Generator
+    ) -> Tuned:
         """Fit and score each problem. They differ only in α and concavity."""

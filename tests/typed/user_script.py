@@ -9,10 +9,10 @@ from scipy import sparse
 import pyaft
 from pyaft import Surv, metrics
 from pyaft.estimators import CoxPH, GehanAFT
+from pyaft.nonparametric.group_curves import GroupCurves
+from pyaft.reports.tables import Summary
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
-from pyaft.results.group_curves import GroupCurves
-from pyaft.results.tables import Summary
 
 FORMULA = "Surv(time, status) ~ ."
 frame = pyaft.datasets.load("veteran")

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+from pyaft._utils.messages import plural, suggestion
 from pyaft.data.formula.syntax import Node
-from pyaft.data.messages import plural, suggestion
 
 SUPPLIED = ("state", "words")  # parameters that the evaluator fills, and that a formula cannot name
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, count, flag, number
+from pyaft._utils.arrays import Floats, count, flag, number
+from pyaft._utils.resources import require_memory
 from pyaft.data.formula.limits import MOST_DEGREE, MOST_PIECES, check_size
 from pyaft.data.formula.values import State, Value, column, constants, is_null, numbers
-from pyaft.data.resources import require_memory
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline

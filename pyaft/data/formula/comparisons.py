@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, holds_dates
-from pyaft.data.factors import Level, as_factor, bare, label
+from pyaft._utils.arrays import Floats, holds_dates
+from pyaft._utils.messages import listing, suggestion, warn
 from pyaft.data.formula.values import (
     State,
     Value,
@@ -25,7 +25,7 @@ from pyaft.data.formula.values import (
     truths,
 )
 from pyaft.data.formula.words import Words
-from pyaft.data.messages import listing, suggestion, warn
+from pyaft.data.tables.factors import Level, as_factor, bare, label
 
 Test = Callable[[Value, Value], Value]
 COMPARISONS: dict[str, Test] = {

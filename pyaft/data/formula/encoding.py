@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints, Mask, as_floats
-from pyaft.data.factors import Factor, Level, as_factor, check_text, label, warn_of_twins
+from pyaft._utils.arrays import Floats, Ints, Mask, as_floats
+from pyaft._utils.messages import listing, warn
+from pyaft._utils.resources import require_memory
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.limits import MOST_COLUMNS, check_size
 from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.terms import Term
 from pyaft.data.formula.values import is_logical, is_ordered, is_text
-from pyaft.data.frames import index_columns, numeric_block, numeric_columns, positions
-from pyaft.data.messages import listing, warn
-from pyaft.data.resources import require_memory
+from pyaft.data.tables.factors import Factor, Level, as_factor, check_text, label, warn_of_twins
+from pyaft.data.tables.frames import index_columns, numeric_block, numeric_columns, positions
 
 CALL_MEANS = "means of missing calls"  # a key among the memory's states that no expression can have
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats
-from pyaft.data.factors import Factor, as_factor, label
-from pyaft.data.formula.absent import no_such_function
+from pyaft._utils.arrays import Floats
+from pyaft._utils.messages import users_frame
+from pyaft._utils.resources import TooLargeError
+from pyaft.data.formula.advice import no_such_function
 from pyaft.data.formula.arguments import signature_of
 from pyaft.data.formula.bases import BASES, on_finite_rows
 from pyaft.data.formula.comparisons import COMPARISONS, compare, within
@@ -20,10 +21,9 @@ from pyaft.data.formula.statistics import STATISTICS
 from pyaft.data.formula.syntax import Node, names_in, title, written
 from pyaft.data.formula.values import Constant, State, Value, logical, numbers, plain
 from pyaft.data.formula.words import Words
-from pyaft.data.frames import positions
-from pyaft.data.messages import users_frame
-from pyaft.data.resources import TooLargeError
-from pyaft.data.surv import Surv
+from pyaft.data.response.surv import Surv
+from pyaft.data.tables.factors import Factor, as_factor, label
+from pyaft.data.tables.frames import positions
 
 CALLABLE: dict[str, Callable[..., Value]] = FUNCTIONS | FACTORS | STATISTICS | BASES
 R_CONSTANTS = {"pi": np.pi, "T": True, "F": False, "NULL": [], "None": []}

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import flag, holds_dates, number
-from pyaft.data.factors import as_factor, gap_words, label
+from pyaft._utils.arrays import flag, holds_dates, number
+from pyaft._utils.messages import listing, warn
 from pyaft.data.formula.limits import MOST_CONSTANTS, check_size
 from pyaft.data.formula.values import (
     Constant,
@@ -22,7 +22,7 @@ from pyaft.data.formula.values import (
     logical,
     numbers,
 )
-from pyaft.data.messages import listing, warn
+from pyaft.data.tables.factors import as_factor, gap_words, label
 
 ARITHMETIC: dict[str, np.ufunc] = {
     "+": np.add,

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Floats, Ints, count, flag
-from pyaft.data.factors import as_factor, label
+from pyaft._utils.arrays import Floats, Ints, count, flag
+from pyaft._utils.messages import listing, suggestion
 from pyaft.data.formula.limits import MOST_PIECES, check_size
 from pyaft.data.formula.values import (
     Constant,
@@ -24,7 +24,7 @@ from pyaft.data.formula.values import (
     rounded_like,
 )
 from pyaft.data.formula.words import Words
-from pyaft.data.messages import listing, suggestion
+from pyaft.data.tables.factors import as_factor, label
 
 CUT_MARGIN = 0.001  # of the range, by which R widens the outer intervals
 LABEL_DIGITS, ALL_DIGITS = 6, 17

@@ -1,6 +1,6 @@
 """How large a formula may be. Each limit is checked before the work that it bounds; docs/formulas.md lists them."""
 
-from pyaft.data.resources import TooLargeError
+from pyaft._utils.resources import TooLargeError
 
 MOST_NESTING = 100
 MOST_INTERACTIONS = 500_000

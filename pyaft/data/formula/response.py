@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from pyaft.data.crisk import NO_ENTRY, Crisk, of_new_rows, status_codes
-from pyaft.data.events import warn_of_censoring_flag
-from pyaft.data.factors import label
+from pyaft._utils.messages import warn
 from pyaft.data.formula.arguments import Signature
 from pyaft.data.formula.syntax import Node, written
 from pyaft.data.formula.values import State, is_logical, is_null
-from pyaft.data.messages import warn
+from pyaft.data.response.crisk import NO_ENTRY, Crisk, of_new_rows, status_codes
+from pyaft.data.response.events import warn_of_censoring_flag
+from pyaft.data.tables.factors import label
 
 SURV = Signature(("time", "time2", "event", "type"), ("time",))
 SYNONYMS = {"start": "time", "stop": "time2", "status": "event"}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyaft.data.arrays import Floats, flag, number
+from pyaft._utils.arrays import Floats, flag, number
 from pyaft.data.formula.values import State, Value, constants, numbers
 
 QUARTILES = (0, 0.25, 0.5, 0.75, 1)

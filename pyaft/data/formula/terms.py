@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import combinations
 from math import comb
 
-from pyaft.data.formula.absent import RANDOM_EFFECT
+from pyaft._utils.messages import suggestion, warn
+from pyaft.data.formula.advice import RANDOM_EFFECT
 from pyaft.data.formula.limits import MOST_IN_A_TERM, MOST_INTERACTIONS, check_size
 from pyaft.data.formula.syntax import Node, children, names_in, written
-from pyaft.data.messages import suggestion, warn
 
 Term = tuple[Node, ...]
 Numbered = tuple[int, ...]  # a term, as its variables' sorted ranks

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pyaft.data.arrays import Floats, Ints, as_floats
-from pyaft.data.factors import Level, label
-from pyaft.data.text import decoded
+from pyaft._utils.arrays import Floats, Ints, as_floats
+from pyaft._utils.text import decoded
+from pyaft.data.tables.factors import Level, label
 
 Constant: TypeAlias = Level | None
 Value: TypeAlias = Any  # any of the kinds above: as in R, only evaluation tells which

@@ -8,10 +8,10 @@ from difflib import SequenceMatcher
 import numpy as np
 import pandas as pd
 
-from pyaft.data.arrays import Ints
-from pyaft.data.factors import Level, as_factor, bare, gap_words, label
+from pyaft._utils.arrays import Ints
+from pyaft._utils.messages import listing, suggestion, warn
 from pyaft.data.formula.values import Constant, State, is_text, match_levels
-from pyaft.data.messages import listing, suggestion, warn
+from pyaft.data.tables.factors import Level, as_factor, bare, gap_words, label
 
 MOST_REMEMBERED = 20  # a column with more values may be an identifier, which a fit should not keep
 SHORTEST_TYPO = 4  # shorter words that look alike are codes, such as II and III

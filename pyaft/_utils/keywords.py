@@ -1,0 +1,51 @@
+"""Helpful errors for misspelt keyword arguments, R's spellings, and R's arguments that mean nothing here."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar, cast
+
+from pyaft._utils.messages import suggestion
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def check_keys(given: Collection[str], known: Collection[str], owner: str, refused: Mapping[str, str] = {}) -> None:
+    for name in given:
+        reason = refused.get(str(name).replace(".", "_"))
+        if reason:
+            raise RefusedArgument(f"{owner} does not take {name!r}: {reason}.")
+        if name not in known:
+            hint = suggestion(name, known) or (f" It takes {', '.join(known)}." if 0 < len(known) < 12 else "")
+            raise RefusedArgument(f"{owner} has no argument {name!r}.{hint}")
+
+
+class RefusedArgument(TypeError, ValueError):
+    """An argument that does not exist, or that would have no effect."""
+
+
+def keywords(refused: Mapping[str, str] = {}, aliases: Mapping[str, str] = {}) -> Callable[[Function], Function]:
+    """Check a function's keywords, and translate their `aliases`."""
+
+    def decorate(function: Function) -> Function:
+        known = [*parameters(function), *aliases]
+
+        @functools.wraps(function)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            for alias in aliases.keys() & kwargs.keys():
+                if aliases[alias] in kwargs:
+                    raise RefusedArgument(f"Give {aliases[alias]} or {alias}, not both.")
+                kwargs[aliases[alias]] = kwargs.pop(alias)
+            check_keys(kwargs, known, f"{function.__name__}()", refused)
+            return function(*args, **kwargs)
+
+        return cast(Function, checked)
+
+    return decorate
+
+
+@functools.cache
+def parameters(function: Callable[..., Any]) -> dict[str, Any]:
+    """The named parameters, with their defaults."""
+    found = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in found if p.name != "self" and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}

@@ -1,0 +1,1 @@
+"""Lin and Ying's additive hazards model."""

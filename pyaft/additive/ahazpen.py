@@ -1,0 +1,195 @@
+"""R's ahazpen: the penalized additive hazards model."""
+
+from typing import Literal
+
+from pyaft._utils.aliases import (
+    ColumnValues,
+    Control,
+    Formula,
+    GroupLabels,
+    NaAction,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Seed,
+    Selection,
+    Table,
+)
+from pyaft.additive import arguments
+from pyaft.additive.controls import PenaltyChoice, TuneChoice, merged_tune
+from pyaft.additive.fits import AdditiveFit, AdditiveTuned
+from pyaft.additive.model import Additive
+from pyaft.data.reading import Rows, read_study
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.solving import Solving
+from pyaft.path.runs import RunOptions
+
+
+@entry_point({})
+def ahazpen(
+    surv: Formula | Response,
+    X: Predictors | None = None,
+    weights: RowValues | None = None,
+    standardize: bool = True,
+    penalty: PenaltyChoice = "lasso",
+    nlambda: int = 100,
+    dfmax: int | None = None,
+    pmax: int | None = None,
+    lambda_minf: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty_wgt: ColumnValues | None = None,
+    keep: Selection | None = None,
+    control: Control | None = None,
+    *,
+    data: Table | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    alpha: float | None = None,
+    groups: GroupLabels | None = None,
+    group_weights: ColumnValues | None = None,
+    concavity: float | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AdditiveFit]:
+    """Fit the penalized additive hazards model along a path: equation (4).
+
+    Parameters
+    ----------
+    surv : Surv or str
+        The response, or a formula such as ``"Surv(time, status) ~ ."``. Times may be tied.
+    X : DataFrame or matrix
+        In the matrix form, the predictors.
+    standardize : bool
+        Penalize the coefficients of columns scaled by their weighted standard deviation.
+    penalty : str, control or Recipe
+        As in R, ``"lasso"``, ``"sscad"``, or the result of `lasso_control`, `sscad_control` or `sg_control`. Or any
+        penalty of the other models.
+    pmax : int, optional
+        End the path before more variables than this have ever entered: on the automatic grid, twice `dfmax`.
+    lambda_minf : float, optional
+        The automatic grid's last value over its first: 0.05 by default if n < p, or else 1e-4.
+    lambda_ : array-like, optional
+        Your own grid.
+    penalty_wgt : array-like or dict, optional
+        The lasso's factor for each column, not rescaled. Infinity excludes a column. A dict takes the names of terms or
+        columns, and leaves the others at 1.
+    keep : list, optional
+        Columns without a lasso penalty. As in R, they keep any ridge penalty.
+    control : dict, optional
+        ``thresh``, which tightens `tol` when below 1e-5; ``maxit`` for the whole path; ``max_iter`` for each λ.
+    offset : array-like or str, optional
+        A known part of the hazard. Or ``offset()`` in the formula.
+    alpha : float, optional
+        The lasso's share of the penalty, 1 by default. A control has its own.
+    solver : "auto"
+        There is no other.
+    others
+        As in `glmnet`.
+
+    Examples
+    --------
+    >>> sorlie = pyaft.datasets.load("sorlie")
+    >>> fit = pyaft.ahazpen("Surv(time, status) ~ .", data=sorlie, dfmax=10)
+    >>> fit.stop_reason
+    'dfmax: the model has more than 10 variables'
+    """
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
+    study = read_study(surv, X, rows, "X", response_first=True)
+    learner = arguments.learner(
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
+        keep=keep,
+        grid=arguments.grid(lambda_, nlambda, lambda_minf),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        dfmax=dfmax,
+        pmax=pmax,
+        standardize=standardize,
+    )
+    return Job(AdditiveFit, study, learner, RunOptions.of(n_jobs, progress))
+
+
+@entry_point({})
+def tune_ahazpen(
+    surv: Formula | Response,
+    X: Predictors | None = None,
+    weights: RowValues | None = None,
+    standardize: bool = True,
+    penalty: PenaltyChoice = "lasso",
+    tune: TuneChoice = "cv",
+    dfmax: int | None = None,
+    lambda_: Numbers | None = None,
+    *,
+    nfolds: int | None = None,
+    foldid: RowValues | None = None,
+    id: RowValues | None = None,
+    random_state: Seed | None = None,
+    early_stop: bool = False,
+    nlambda: int = 100,
+    pmax: int | None = None,
+    lambda_minf: float | None = None,
+    penalty_wgt: ColumnValues | None = None,
+    keep: Selection | None = None,
+    control: Control | None = None,
+    data: Table | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    alpha: Numbers | None = None,
+    groups: GroupLabels | None = None,
+    group_weights: ColumnValues | None = None,
+    concavity: Numbers | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AdditiveTuned]:
+    """Tune `ahazpen`, by cross-validation or by the BIC.
+
+    Parameters
+    ----------
+    tune : str or control
+        ``"cv"``, ``"bic"``, or the result of `cv_control` or `bic_control`.
+    nfolds : int, optional
+        Short for ``tune=cv_control(nfolds)``: 5 by default.
+    alpha, concavity, foldid, id, random_state, early_stop
+        As in `penAFT_cv`.
+    others
+        As in `ahazpen`.
+
+    Examples
+    --------
+    >>> veteran = pyaft.datasets.load("veteran")
+    >>> tuned = pyaft.tune_ahazpen("Surv(time, status) ~ .", data=veteran, tune="bic")
+    >>> tuned.summary().index[0]
+    'karno'
+    """
+    method = merged_tune(tune, nfolds, foldid)
+    rows = Rows(
+        data=data,
+        weights=weights,
+        offset=offset,
+        strata=strata,
+        foldid=method.foldid,
+        id=id,
+        na_action=na_action,
+        model=Additive.title,
+    )
+    study = read_study(surv, X, rows, "X", response_first=True)
+    learner = arguments.learner(
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
+        keep=keep,
+        grid=arguments.grid(lambda_, nlambda, lambda_minf),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        dfmax=dfmax,
+        pmax=pmax,
+        standardize=standardize,
+        tuning=arguments.tuning(method, early_stop),
+    )
+    return Job(AdditiveTuned, study, learner, RunOptions.of(n_jobs, progress, method.trace), random_state)

@@ -1,0 +1,231 @@
+"""R's penAFT: the penalized Gehan estimator."""
+
+from typing import Literal
+
+from pyaft._utils.aliases import (
+    Control,
+    FoldPositions,
+    Formula,
+    GroupLabels,
+    NaAction,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Seed,
+    Selection,
+    Table,
+    Vector,
+)
+from pyaft._utils.arrays import flag
+from pyaft.aft import arguments
+from pyaft.aft.arguments import NFOLDS, TOL_ABS, TOL_REL, WeightSet
+from pyaft.aft.fits import AFTFit, AFTTuned
+from pyaft.data.reading import Rows, read_log_times
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.solving import Solving
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
+from pyaft.penalties import Recipe
+
+GEHAN = ModelSpec("gehan")
+
+
+@entry_point({})
+def penAFT(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: float = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    gamma: float = 0,
+    standardize: bool = True,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    data: Table | None = None,
+    weights: RowValues | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    concavity: float | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto", "admm"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTFit]:
+    """Fit the penalized Gehan estimator of the accelerated failure time model along a path: equation (1).
+
+    Parameters
+    ----------
+    X : str, DataFrame or matrix
+        A formula such as ``"Surv(time, status) ~ ."``, whose time is not logged, or the predictors.
+    logY : array-like or Surv
+        In the matrix form, the log times. Or a `Surv`, whose times are not logged.
+    delta : array-like
+        With log times, the events.
+    nlambda : int
+        The automatic grid's size.
+    lambda_ratio_min : float, optional
+        The automatic grid's last value over its first: 0.1 by default, and 1e-4 for ridge.
+    lambda_ : array-like, optional
+        Your own grid. All of it is fitted.
+    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        The weighted elastic net, the sparse group lasso, two concave penalties, the adaptive lasso, or your own.
+    alpha : float
+        The lasso's share of the penalty, or that of what replaces it. The rest is ridge or, in "SG", the groups' norms.
+    weight_set : dict, optional
+        ``"w"``, one weight for each column, and ``"v"``, one for each group in the order of their sorted labels.
+    groups : array-like, dict or "terms", optional
+        For "SG", "MCP" and "SCAD": a label for each column, or each group's list of columns. The lists may overlap.
+    tol_abs : float
+        ADMM's absolute tolerance. For the default solver, a value below R's default tightens `tol` in proportion.
+    tol_rel : float
+        ADMM's relative tolerance. It tightens `tol` in the same way.
+    gamma : float
+        For ``solver="admm"`` only. A larger value shortens its steps.
+    standardize : bool
+        Penalize the coefficients of columns scaled by their sample standard deviation.
+    admm_max_iter : int, optional
+        The most iterations for each λ, in either solver: 100,000 by default, and 10,000 for ADMM.
+    quiet : bool
+        False is ``progress=True``.
+    weights : array-like or str, optional
+        Case weights. A row counts as if repeated that often, and only their ratios matter. Zero leaves it out.
+    strata : array-like or str, optional
+        Or ``strata()`` in the formula. Rows are compared within a stratum only, and each has its own residual curve.
+    offset : array-like or str, optional
+        A known part of the log time.
+    concavity : float, optional
+        γ: above 1 for MCP and 3 by default; above 2 for SCAD and 3.7 by default. The larger, the nearer the lasso.
+    unpenalized : list, optional
+        Terms, names or positions of columns to leave out of the penalty.
+    tol : float, optional
+        How far the objective may lie above its minimum, as a share of it: 1e-4 by default.
+    solver : {"auto", "admm"}
+        "admm" is the algorithm of R's penAFT, which is slower.
+    control : dict, optional
+        ``max_iter`` for each λ, and ADMM's ``rho``.
+    data : DataFrame, optional
+        The formula's table.
+    na_action : {"omit", "raise"}, optional
+        For rows with missing values. By default a formula omits them, with a warning, and the matrix form raises.
+    n_jobs : int, optional
+        Threads, all cores by default. Results do not depend on it.
+    progress : bool, optional
+        By default, long fits show a bar on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> veteran = pyaft.datasets.load("veteran")
+    >>> fit = pyaft.penAFT("Surv(time, status) ~ .", data=veteran)
+    >>> fit.summary(s=0.1).index[0]
+    'karno'
+    """
+    rows = Rows(data=data, weights=weights, strata=strata, offset=offset, na_action=na_action)
+    study = read_log_times(X, logY, delta, rows)
+    learner = arguments.learner(
+        GEHAN,
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
+        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+    )
+    return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
+
+
+@entry_point({})
+def penAFT_cv(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: Numbers = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    standardize: bool = True,
+    nfolds: int = NFOLDS,
+    cv_index: FoldPositions | None = None,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    foldid: RowValues | None = None,
+    id: RowValues | None = None,
+    random_state: Seed | None = None,
+    early_stop: bool = False,
+    gamma: float = 0,
+    data: Table | None = None,
+    weights: RowValues | None = None,
+    strata: RowValues | None = None,
+    offset: RowValues | None = None,
+    concavity: Numbers | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto", "admm"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTTuned]:
+    """Cross-validate `penAFT`.
+
+    If the best score is near the end of the default grid, the grid goes on, as in every model.
+
+    Parameters
+    ----------
+    alpha : float or list
+        The lasso's share of the penalty. Several values are tuned on the same folds.
+    nfolds : int
+        Random folds, balanced on events. The number of rows gives leave-one-out.
+    cv_index : list of array-like, optional
+        Each fold's held-out positions.
+    foldid : array-like or str, optional
+        Each row's fold, under any labels.
+    id : array-like or str, optional
+        Each row's subject, whose rows stay in one fold.
+    random_state : int or Generator, optional
+        The seed of the random folds.
+    early_stop : bool
+        End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
+    concavity : float or list, optional
+        γ of MCP and SCAD. Several values are tuned on the same folds, each with every `alpha`.
+    others
+        As in `penAFT`.
+
+    Examples
+    --------
+    >>> veteran = pyaft.datasets.load("veteran")
+    >>> cv = pyaft.penAFT_cv("Surv(time, status) ~ .", data=veteran, alpha=[0.5, 1], random_state=1)
+    >>> cv.summary().index[0]
+    'karno'
+    """
+    rows = Rows(data=data, weights=weights, strata=strata, offset=offset, foldid=foldid, id=id, na_action=na_action)
+    study = read_log_times(X, logY, delta, rows)
+    learner = arguments.learner(
+        GEHAN,
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
+        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+        tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
+    )
+    return Job(AFTTuned, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")), random_state)

@@ -1,0 +1,165 @@
+"""The Gehan estimator's rival, weighted least squares, with penAFT's arguments."""
+
+from typing import Literal
+
+from pyaft._utils.aliases import (
+    Control,
+    FoldPositions,
+    Formula,
+    GroupLabels,
+    NaAction,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Seed,
+    Selection,
+    Table,
+    Vector,
+)
+from pyaft._utils.arrays import flag
+from pyaft.aft import arguments
+from pyaft.aft.arguments import NFOLDS, TOL_ABS, TOL_REL, WeightSet
+from pyaft.aft.fits import AFTFit, AFTTuned
+from pyaft.data.reading import Rows, read_log_times
+from pyaft.data.study import Study
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.solving import Solving
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
+from pyaft.penalties import Recipe
+
+LEAST_SQUARES = ModelSpec("least_squares")
+REFUSED = {
+    "weights": "weighted least squares has no case weights; penAFT has (penalty weights go in weight_set)",
+    "strata": "weighted least squares has no strata; penAFT has",
+}
+
+
+def _read(X: Formula | Predictors, logY: Vector | Response | None, delta: Vector | None, rows: Rows) -> Study:
+    study = read_log_times(X, logY, delta, rows)
+    if study.outcome.surv.strata is not None:
+        raise ValueError("Weighted least squares has no strata. Use penAFT, which has.")
+    return study
+
+
+@entry_point(REFUSED)
+def penWLS(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: float = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    gamma: float = 0,
+    standardize: bool = True,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    data: Table | None = None,
+    offset: RowValues | None = None,
+    concavity: float | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTFit]:
+    """Fit Kaplan–Meier-weighted least squares along a path: equation (2).
+
+    Parameters
+    ----------
+    tol_abs : float
+        A value below the default tightens `tol` in proportion.
+    tol_rel : float
+        It tightens `tol` in the same way.
+    gamma : float
+        Only 0, as there is no ADMM here.
+    admm_max_iter : int, optional
+        The most iterations for each λ.
+    control : dict, optional
+        ``max_iter`` for each λ.
+    tol, solver
+        As in `ahazpen`.
+    others
+        As in `penAFT`.
+    """
+    study = _read(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
+    learner = arguments.learner(
+        LEAST_SQUARES,
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
+        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+    )
+    return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
+
+
+@entry_point(REFUSED)
+def penWLS_cv(
+    X: Formula | Predictors,
+    logY: Vector | Response | None = None,
+    delta: Vector | None = None,
+    nlambda: int = 50,
+    lambda_ratio_min: float | None = None,
+    lambda_: Numbers | None = None,
+    penalty: PenaltyName | Recipe | None = "EN",
+    alpha: Numbers = 1,
+    weight_set: WeightSet | None = None,
+    groups: GroupLabels | None = None,
+    tol_abs: float = TOL_ABS,
+    tol_rel: float = TOL_REL,
+    standardize: bool = True,
+    nfolds: int = NFOLDS,
+    cv_index: FoldPositions | None = None,
+    admm_max_iter: int | None = None,
+    quiet: bool = True,
+    *,
+    foldid: RowValues | None = None,
+    id: RowValues | None = None,
+    random_state: Seed | None = None,
+    early_stop: bool = False,
+    gamma: float = 0,
+    data: Table | None = None,
+    offset: RowValues | None = None,
+    concavity: Numbers | None = None,
+    unpenalized: Selection | None = None,
+    tol: float | None = None,
+    solver: Literal["auto"] = "auto",
+    control: Control | None = None,
+    na_action: NaAction | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[AFTTuned]:
+    """Cross-validate `penWLS`, by the same scores as `penAFT_cv`.
+
+    Parameters
+    ----------
+    alpha, concavity, nfolds, cv_index, foldid, id, random_state, early_stop
+        As in `penAFT_cv`.
+    others
+        As in `penWLS`.
+    """
+    study = _read(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
+    learner = arguments.learner(
+        LEAST_SQUARES,
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
+        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
+        solving=Solving(tol=tol, solver=solver, control=control),
+        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        standardize=standardize,
+        tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
+    )
+    return Job(AFTTuned, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")), random_state)

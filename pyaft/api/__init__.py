@@ -1,1 +1,0 @@
-"""R's functions. They translate arguments, and hold no mathematics."""

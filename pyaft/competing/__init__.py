@@ -1,0 +1,1 @@
+"""Competing risks: the Fine–Gray model, and incidence from cause-specific fits."""

@@ -1,0 +1,176 @@
+"""R's glmnet, for the Cox model."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pyaft._utils.aliases import (
+    ColumnValues,
+    Control,
+    Formula,
+    GroupLabels,
+    NaAction,
+    Numbers,
+    Predictors,
+    Response,
+    RowValues,
+    Seed,
+    Selection,
+    Table,
+    Ties,
+)
+from pyaft.cox import arguments
+from pyaft.cox.arguments import THRESH
+from pyaft.cox.fits import CoxFit
+from pyaft.data.reading import Rows, read_study
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.solving import Solving
+from pyaft.path.runs import RunOptions
+from pyaft.penalties import Recipe
+
+SolverName: TypeAlias = Literal["auto", "cd", "pgd", "fista", "lbfgsb", "svrg-mb", "2svrg", "hsvrg"]
+
+OTHER_FAMILIES = "it belongs to another family, and only Cox is fitted here"
+REFUSED = {
+    "intercept": "the Cox model has no intercept, as the baseline hazard absorbs it",
+    "path": "relaxed fits use a line search, so they need no path of their own",
+    "check_args": "relaxed fits are made in the same call, from the same data",
+    **dict.fromkeys(["type_gaussian", "type_logistic", "type_multinomial", "standardize_response"], OTHER_FAMILIES),
+}
+
+
+@entry_point(REFUSED)
+def glmnet(
+    x: Formula | Predictors,
+    y: Response | None = None,
+    family: Literal["cox"] = "cox",
+    weights: RowValues | None = None,
+    offset: RowValues | None = None,
+    alpha: float = 1,
+    nlambda: int = 100,
+    lambda_min_ratio: float | None = None,
+    lambda_: Numbers | None = None,
+    standardize: bool = True,
+    thresh: float = THRESH,
+    dfmax: int | None = None,
+    pmax: int | None = None,
+    exclude: Selection | Callable[..., Selection] | None = None,
+    penalty_factor: ColumnValues | None = None,
+    lower_limits: ColumnValues = -np.inf,
+    upper_limits: ColumnValues = np.inf,
+    maxit: int | None = None,
+    relax: bool = False,
+    trace_it: int = 0,
+    cox_ties: Ties = "breslow",
+    control: Control | None = None,
+    *,
+    data: Table | None = None,
+    strata: RowValues | None = None,
+    penalty: PenaltyName | Recipe = "EN",
+    groups: GroupLabels | None = None,
+    group_weights: ColumnValues | None = None,
+    concavity: float | None = None,
+    unpenalized: Selection | None = None,
+    maxp: int | None = None,
+    tol: float | None = None,
+    solver: SolverName = "auto",
+    na_action: NaAction | None = None,
+    random_state: Seed | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Job[CoxFit]:
+    """Fit the penalized Cox model along a path: equation (3). With a `Crisk` response, it is Fine and Gray's.
+
+    Parameters
+    ----------
+    x : str, DataFrame or matrix
+        A formula such as ``"Surv(time, status) ~ . + strata(centre)"``, or the predictors.
+    y : Surv or Crisk
+        In the matrix form, the response.
+    family : "cox"
+        Any other is refused.
+    weights : array-like or str, optional
+        Case weights, or their column's name. Zero leaves a row out.
+    offset : array-like or str, optional
+        A known part of the log hazard. Or ``offset()`` in the formula.
+    alpha : float
+        From 0 (ridge) to 1 (lasso).
+    nlambda : int
+        The automatic grid's size.
+    lambda_min_ratio : float, optional
+        The automatic grid's last value over its first: 0.01 by default if n < p, or else 1e-4.
+    lambda_ : array-like, optional
+        Your own grid, which the deviance stops never cut. 0 gives coxph's estimate for the same `cox_ties`.
+    standardize : bool
+        Penalize the coefficients of columns scaled by their weighted standard deviation.
+    thresh : float
+        Below R's default, it tightens `tol` by the square root of the ratio.
+    dfmax : int, optional
+        End the path once the model has more variables than this.
+    pmax : int, optional
+        End the path before more variables than this have ever entered: on the automatic grid, 2 `dfmax` + 20.
+    exclude : list or function, optional
+        Columns to leave out, or a function of ``(x, y, weights)`` that picks them anew in each fold.
+    penalty_factor : array-like or dict, optional
+        Rescaled to sum to the number of columns. 0 leaves a column unpenalized, and infinity excludes it. A dict takes
+        the names of terms or columns, and leaves the others at 1.
+    lower_limits : float or array-like
+        Lower limits on the coefficients, at most 0.
+    upper_limits : float or array-like
+        Upper limits on the coefficients, at least 0.
+    maxit : int, optional
+        The most iterations over the whole path: 100,000 for the default solver.
+    relax : bool
+        Also refit each model without the penalty.
+    trace_it : int
+        1 is ``progress=True``.
+    cox_ties : {"breslow", "efron"}
+        The method for tied event times. Note that `coxph` defaults to Efron's.
+    control : dict, optional
+        The deviance stops ``fdev``, ``devmax`` and ``mnlam``; ``max_iter`` for each λ; the solver's settings; and,
+        as in glmnet 5, ``thresh``, ``maxit``, ``dfmax``, ``pmax`` and ``trace_it``.
+    strata : array-like or str, optional
+        Each stratum has its own baseline hazard. Or ``strata()`` in the formula.
+    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        The elastic net, the sparse group lasso (with `groups`, and `alpha` below 1), two concave penalties, the
+        adaptive lasso, or your own.
+    group_weights : array-like or dict, optional
+        Each group's weight, 1 by default, by name or in the order of the sorted labels.
+    maxp : int, optional
+        With `relax`, the largest model that is refitted: n − 3 by default.
+    tol : float, optional
+        How far a coefficient's score may be from balancing its penalty, as a share of λ: 1e-3 by default.
+    solver : {"auto", "cd", "pgd", "fista", "lbfgsb", "svrg-mb", "2svrg", "hsvrg"}
+        All but "auto" are published algorithms, for study and comparison.
+    random_state : int or Generator, optional
+        For the stochastic solvers.
+    data, groups, concavity, unpenalized, na_action, n_jobs, progress
+        As in `penAFT`.
+
+    Examples
+    --------
+    >>> y = pyaft.Surv([1, 1, 2, 2, 3, 4], [1, 1, 1, 0, 1, 0])
+    >>> fit = pyaft.glmnet([1, 1, 0, 1, 1, 0], y, lambda_=0, cox_ties="efron")
+    >>> print(f"{fit.coef(s=0)[0]:.6f}")
+    0.845528
+    """
+    model = arguments.model(family, cox_ties)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, takes_competing=True, na_action=na_action)
+    solving = Solving(tol=tol, solver=solver, control=control, random_state=random_state)
+    controls = arguments.Controls(thresh=thresh, maxit=maxit, dfmax=dfmax, pmax=pmax, trace_it=trace_it)
+    controls = controls.merged(solving, model)
+    study = read_study(x, y, rows, "x")
+    learner = arguments.learner(
+        model,
+        study,
+        penalizing=arguments.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized, concavity),
+        constraints=arguments.Constraints(exclude=exclude, lower=lower_limits, upper=upper_limits),
+        grid=arguments.grid(lambda_, nlambda, lambda_min_ratio),
+        solving=solving,
+        controls=controls,
+        relax=arguments.relaxation(relax, maxp),
+        standardize=standardize,
+    )
+    return Job(CoxFit, study, learner, RunOptions.of(n_jobs, progress, bool(controls.trace_it)))

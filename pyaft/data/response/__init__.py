@@ -1,0 +1,1 @@
+"""The response: times, events and strata."""

@@ -1,0 +1,1 @@
+"""Tables of any library, their labels and their factors."""

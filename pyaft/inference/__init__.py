@@ -1,1 +1,0 @@
-"""Unpenalized estimates, with their variances, residuals and tests."""

@@ -1,0 +1,1 @@
+"""The Gehan loss and its solvers."""

@@ -1,0 +1,23 @@
+from collections.abc import Callable
+
+from numpy import ndarray
+
+from pyaft.kernels.gehan.loss import GehanLoss
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.smooth.live_set import LiveSet
+
+class Simplex(LiveSet):
+    def __init__(
+        self, y: ndarray, y_size: float, new_loss: Callable[[], GehanLoss], columns: Columns, poll: Callable[[], None]
+    ) -> None: ...
+    def start(
+        self,
+        slots: ndarray,
+        values: ndarray,
+        row_gradient: ndarray,
+        lam: float,
+        weights: ndarray,
+        unit: ndarray,
+        strata: ndarray,
+    ) -> None: ...
+    def solve(self, lam: float, least_lam: float, floor_spread: float, limit: int) -> int: ...

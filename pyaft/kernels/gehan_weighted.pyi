@@ -1,6 +1,0 @@
-from numpy import ndarray
-
-from pyaft.kernels.gehan import GehanLoss
-
-class WeightedGehanLoss(GehanLoss):
-    def __init__(self, events: int, weights: ndarray, strata: ndarray) -> None: ...

@@ -1,0 +1,1 @@
+"""Products with X and with the working set."""

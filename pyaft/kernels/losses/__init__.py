@@ -1,0 +1,1 @@
+"""The smooth losses, their risk sets, and the penalty."""

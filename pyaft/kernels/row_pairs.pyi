@@ -1,5 +1,0 @@
-from numpy import ndarray
-
-from pyaft.kernels.risk_sets import RiskSets
-
-def pairs_by_row(sets: RiskSets, status: ndarray, rank: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]: ...

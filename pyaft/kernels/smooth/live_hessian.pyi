@@ -1,0 +1,13 @@
+from collections.abc import Callable
+
+from numpy import ndarray
+
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.kernels.smooth.live_set import LiveSet
+
+class LiveHessian(LiveSet):
+    def __init__(self, loss: SmoothLoss, columns: Columns, poll: Callable[[], None]) -> None: ...
+    def place(self, slots: ndarray, values: ndarray) -> None: ...
+    def admit_all(self, gram: Callable[[ndarray], ndarray | None]) -> None: ...
+    def solve(self, lam: float, target: float, limit: int) -> int: ...

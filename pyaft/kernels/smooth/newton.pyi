@@ -1,0 +1,16 @@
+from collections.abc import Callable
+
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.kernels.smooth.live_hessian import LiveHessian
+
+class Newton(LiveHessian):
+    least_loss: float
+    def __init__(
+        self,
+        loss: SmoothLoss,
+        columns: Columns,
+        poll: Callable[[], None],
+        twin: SmoothLoss | None = None,
+        may_round: bool = False,
+    ) -> None: ...

@@ -1,0 +1,19 @@
+from collections.abc import Callable
+
+from numpy import ndarray
+
+from pyaft.kernels.linalg.columns import Columns
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.kernels.smooth.live_set import LiveSet
+
+class QuasiNewton(LiveSet):
+    def __init__(
+        self,
+        loss: SmoothLoss,
+        columns: Columns,
+        poll: Callable[[], None],
+        woodbury: Callable[..., ndarray] | None,
+        sparse: bool,
+    ) -> None: ...
+    def place(self, slots: ndarray, values: ndarray) -> None: ...
+    def solve(self, lam: float, target: float, limit: int) -> int: ...

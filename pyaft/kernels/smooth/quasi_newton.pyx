@@ -1,0 +1,293 @@
+"""A matrix-free solver for live sets too large for a Hessian: L-BFGS, kept within the penalty's smooth pieces.
+
+Its steps use float32 columns. Only a point that has been evaluated afresh in float64 can end a solve.
+"""
+
+from functools import partial
+
+from libc.math cimport fabs, log
+
+from pyaft.kernels.linalg.columns cimport Columns
+from pyaft.kernels.smooth.inverse_hessian cimport InverseHessian
+from pyaft.kernels.smooth.live_set cimport LiveSet
+from pyaft.kernels.losses.penalty cimport Blocks, clip
+from pyaft.kernels.linalg.rough_columns cimport RoughColumns, rough_copy
+from pyaft.kernels.losses.smooth cimport SmoothLoss
+from pyaft.kernels.linalg.vectors cimport copy, dot, fill
+
+import numpy as np
+
+from pyaft.kernels.linalg.vectors import lengthened
+
+# These decide when to give up, and so whether a hard λ is flagged.
+cdef double SUFFICIENT = 1e-4  # Armijo's share of the promised fall
+cdef double ROUNDING = 1e-14  # of the objective: a rise that counts as none
+cdef double JUST_PAST = 1 + 1e-9  # a block's zero, so that rounding cannot leave it short
+cdef enum:
+    QUARTERINGS = 24, PROXIMAL_QUARTERINGS = 12  # of a step
+
+# These set the speed only.
+cdef double ROUGH_SHARE = 0.97  # of the target, so that a float32 violation still passes in float64,
+cdef double ROUGH_FALL = 1e-4  # and the most that it may fall before float64 clears its errors
+cdef double LOOKAHEAD = 0.8  # of the fall in λ: how far below λ an entry score makes a column live,
+cdef double LONGEST_FALL = 0.2  # where the fall counts as at most this share of λ
+cdef double RETIRE = 0.7  # of λ: the entry score below which a zero column waits again
+cdef double NEAR = 0.65  # the least ratio of two values of λ to extrapolate across
+cdef double LONGEST_REACH = 2  # times the last fall in log λ, beyond which a line is no guide
+cdef double EVEN = 0.01  # falls in log λ that differ by less than this share allow a parabola
+cdef enum:
+    PROXIMAL_EVERY = 20
+    QUICK_STEPS = 20, QUICK_EXACT_STEPS = 4  # for each λ. Those beyond count towards an exact start, or a new one,
+    PRODUCT_SPEED = 4  # whose multiply-adds are this many times as fast as a step's
+    MOST_ROWS = 3000  # for an exact start
+    ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
+
+
+cdef class QuasiNewton(LiveSet):
+    """`earlier` has the last two solutions before the present one, by slot, and `lambdas` the values of all three.
+
+    `woodbury` makes the n × n matrix of an exact start, if the columns are dense.
+    """
+
+    cdef SmoothLoss loss
+    cdef RoughColumns rough
+    cdef InverseHessian inverse
+    cdef object woodbury
+    cdef bint has_woodbury, exact
+    cdef double[::1] eta, trial_eta, trial_row_gradient, image, trial, slope, direction, step, change
+    cdef double[:, ::1] earlier
+    cdef double lambdas[3]
+    cdef double lam, trial_loss, slow_steps, polled_work
+    cdef Py_ssize_t copied
+
+    def __init__(self, SmoothLoss loss, Columns columns, poll, woodbury, bint sparse):
+        LiveSet.__init__(self, columns, poll)
+        self.loss, self.rough = loss, rough_copy(columns, sparse)
+        self.woodbury, self.has_woodbury = woodbury, woodbury is not None
+        self.eta, self.trial_eta, self.trial_row_gradient, self.image = np.zeros((4, self.rows))
+        self.earlier = np.zeros((2, 0))
+
+    def offer(self, Blocks offered):
+        cdef Py_ssize_t before = self.capacity
+        LiveSet.offer(self, offered)
+        if self.capacity > before:
+            self.rough.reserve(self.capacity)
+            self.trial, self.slope, self.direction, self.step, self.change = np.zeros((5, self.capacity))
+            self.earlier = np.array([lengthened(each, self.capacity) for each in np.asarray(self.earlier)])
+            self.inverse = InverseHessian(self.rough, self.live, self.capacity)
+            self.forget()
+
+    def place(self, slots, values):
+        LiveSet.place(self, slots, values)
+        self.lambdas[:], self.exact = [0, 0, 0], False
+
+    def solve(self, double lam, double target, Py_ssize_t limit):
+        """Step until the KKT violation, left in `optimality`, is at most `target`. Returns the steps taken."""
+        cdef Py_ssize_t steps = 0, taken
+        with nogil:
+            self.lam = lam
+            self.evaluate()
+            self.match_columns()
+            if not self.inverse.exact and lam > self.lambdas[0] * NEAR and self.many_idle():
+                self.retire(RETIRE * lam)
+                self.copied = self.live.size
+                self.forget()
+            self.admit(lam - LOOKAHEAD * min(max(self.lambdas[0] - lam, 0.0), LONGEST_FALL * lam))
+            self.match_columns()
+            self.extrapolate()
+            while True:
+                taken = self.descend(max(ROUGH_SHARE * target, ROUGH_FALL * self.violation()), steps, limit)
+                steps += taken
+                if taken and steps < limit and self.admit(lam):  # which would waste an evaluation
+                    self.match_columns()
+                    continue
+                self.evaluate()
+                if self.violation() <= target or not taken or steps >= limit:
+                    if not self.admit(lam):
+                        break
+                    self.match_columns()
+        return steps
+
+    cdef bint many_idle(self) noexcept nogil:
+        cdef Py_ssize_t k, zeros = 0
+        for k in range(self.live.size):
+            zeros += self.beta[k] == 0
+        return 2 * zeros > self.live.size
+
+    cdef void forget(self) noexcept nogil:
+        """Start the estimate of the Hessian afresh."""
+        cdef Py_ssize_t k
+        self.inverse.clear()
+        for k in range(self.copied):
+            self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2)
+
+    cdef int match_columns(self) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef int slot
+        for k in range(self.copied, self.live.size):
+            slot = self.live.index[k]
+            self.rough.take(slot)
+            self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[slot] ** 2)
+            self.earlier[0, slot] = self.earlier[1, slot] = 0
+        self.copied = self.live.size
+        return 0
+
+    cdef void evaluate(self) noexcept nogil:
+        """In float64."""
+        if not self.exact:
+            self.predict(&self.beta[0], &self.eta[0])
+            self.loss_value = self.loss.evaluate(&self.eta[0], &self.row_gradient[0])
+            self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
+            self.exact, self.scored = True, False
+
+    cdef double violation(self) noexcept nogil:
+        self.optimality = self.live.slope(&self.beta[0], &self.gradient[0], self.lam, &self.slope[0])
+        return self.optimality
+
+    cdef int extrapolate(self) except -1 nogil:
+        """In log λ: by a parabola where λ falls evenly and the coefficient has not just entered, or else by a line."""
+        if not 0 < self.lam < self.lambdas[0]:
+            if self.lam != self.lambdas[0]:
+                self.lambdas[0], self.lambdas[1] = self.lam, 0
+            return 0
+        cdef double fall = log(self.lambdas[0] / self.lam), last, before, older
+        cdef bint near = self.lambdas[1] > 0 and self.lam > NEAR * self.lambdas[0]
+        last = log(self.lambdas[1] / self.lambdas[0]) if near else 1.0
+        cdef bint even = near and self.lambdas[2] > 0 and fabs(fall / last - 1) < EVEN
+        even = even and fabs(log(self.lambdas[2] / self.lambdas[1]) / last - 1) < EVEN
+        cdef Py_ssize_t k, slot
+        for k in range(self.live.size):
+            even &= (self.beta[k] != 0) == (self.earlier[1, self.live.index[k]] != 0)
+        for k in range(self.live.size):
+            slot = self.live.index[k]
+            before, older = self.earlier[0, slot], self.earlier[1, slot]
+            if even:
+                self.trial[k] = 3 * (self.beta[k] - before) + older
+            else:
+                self.trial[k] = self.beta[k] + (self.beta[k] - before) * fall / last
+            self.trial[k] *= self.beta[k] != 0
+            self.earlier[0, slot], self.earlier[1, slot], self.slope[k] = self.beta[k], before, 0
+        self.lambdas[0], self.lambdas[1], self.lambdas[2] = self.lam, self.lambdas[0], self.lambdas[1]
+        if near and fall < LONGEST_REACH * last:
+            confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
+            if self.try_point(0) < 0:
+                self.move()
+        return 0
+
+    cdef Py_ssize_t descend(self, double target, Py_ssize_t earlier_steps, Py_ssize_t limit) except -1 nogil:
+        cdef Py_ssize_t steps = earlier_steps
+        while self.violation() > target and steps < limit:
+            self.slow_steps += steps >= (QUICK_EXACT_STEPS if self.inverse.exact else QUICK_STEPS)
+            self.renew_if_it_pays()
+            if ((steps + 1) % PROXIMAL_EVERY == 0 and self.proximal_step()) or self.search():
+                self.move()
+                steps += 1
+            elif self.inverse.pairs or self.inverse.exact:
+                self.inverse.clear()
+            else:
+                break
+        return steps - earlier_steps
+
+    cdef int renew_if_it_pays(self) except -1 nogil:
+        """An exact start takes n²k / 2 multiply-adds for XΛ⁻¹X' and about 2n³ for its inverse. A step takes 2nk."""
+        cdef double rows = self.rows, cost = rows * (0.25 + rows / self.live.size) / PRODUCT_SPEED
+        if self.has_woodbury and self.rows <= MOST_ROWS and self.slow_steps > QUICK_STEPS + cost:
+            self.slow_steps = 0
+            if 2 * self.inverse.count_bent(&self.beta[0], self.lam) >= self.rows:
+                with gil:
+                    self.inverse.renew(&self.beta[0], self.lam, partial(self.woodbury, self.eta, self.live.members))
+        return 0
+
+    cdef bint search(self) except -1 nogil:
+        """Quarterings of the step. Before they pass the first block's zero they stop there, or it would only creep."""
+        cdef double length = 1, crossing = 1
+        cdef Py_ssize_t attempt
+        self.inverse.times(&self.beta[0], self.lam, &self.slope[0], &self.direction[0])
+        align_entering(self.live, &self.direction[0], &self.beta[0], &self.slope[0])
+        fill(&self.image[0], self.rows, 0)
+        self.rough.add_combination(&self.live.index[0], self.live.size, &self.direction[0], &self.image[0])
+        for attempt in range(QUARTERINGS):
+            if self.try_length(length):
+                return True
+            if attempt == 0:
+                crossing = self.first_crossing() * JUST_PAST
+            if length / 4 < crossing < length and self.try_length(crossing):
+                return True
+            length /= 4
+        return False
+
+    cdef double first_crossing(self) noexcept nogil:
+        cdef Py_ssize_t block, first, size
+        cdef double inward, least = 1
+        for block in range(self.live.count):
+            first, size = self.live.starts[block], self.live.starts[block + 1] - self.live.starts[block]
+            inward = dot(&self.beta[first], &self.direction[first], size)
+            if inward > 0:
+                least = min(least, dot(&self.beta[first], &self.beta[first], size) / inward)
+        return least
+
+    cdef bint try_length(self, double length) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double promised = 0
+        for k in range(self.live.size):
+            self.trial[k] = self.beta[k] - length * self.direction[k]
+        confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
+        for k in range(self.live.size):
+            promised += self.slope[k] * (self.trial[k] - self.beta[k])
+        return promised < 0 and self.try_point(length) <= SUFFICIENT * promised + ROUNDING * fabs(self.loss_value)
+
+    cdef bint proximal_step(self) except -1 nogil:
+        """Newton-like steps can circle a small group for ever. This one zeroes it, and guarantees convergence."""
+        cdef Py_ssize_t k, _
+        cdef double length = 1
+        for _ in range(PROXIMAL_QUARTERINGS):
+            for k in range(self.live.size):
+                self.direction[k] = length / self.inverse.diagonal[k]
+                self.trial[k] = self.beta[k] - self.direction[k] * self.gradient[k]
+            self.live.prox(&self.trial[0], &self.direction[0], self.lam)
+            if self.try_point(0) < 0:
+                return True
+            length /= 4
+        return False
+
+    cdef double try_point(self, double length) except? -1 nogil:
+        """Evaluate `trial`, and return the change in the objective.
+
+        `image` is X times `direction`. So only the columns where `trial` is not `length` down that line are read.
+        """
+        cdef Py_ssize_t k
+        for k in range(self.live.size):
+            self.step[k] = self.trial[k] - self.beta[k]
+            self.change[k] = self.trial[k] - (self.beta[k] - length * self.direction[k])
+            self.change[k] *= fabs(self.change[k]) > ROUNDING * fabs(self.beta[k])
+        for k in range(self.rows):
+            self.trial_eta[k] = self.eta[k] - length * self.image[k]
+        self.rough.add_combination(&self.live.index[0], self.live.size, &self.change[0], &self.trial_eta[0])
+        self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
+        self.poller.spend(self.columns.work - self.polled_work + ROW_WORK * self.rows)
+        self.polled_work = self.columns.work
+        cdef double penalty_change = self.live.value(&self.trial[0]) - self.live.value(&self.beta[0])
+        cdef double rise = self.trial_loss - self.loss_value
+        rise -= self.loss.rounding_in(
+            rise, &self.eta[0], &self.trial_eta[0], &self.row_gradient[0], &self.trial_row_gradient[0]
+        )
+        return rise + self.lam * penalty_change
+
+    cdef void move(self) noexcept nogil:
+        """To the point last tried."""
+        cdef Py_ssize_t k
+        cdef double* row_change = &self.trial_eta[0]  # its memory is free once it has been copied
+        copy(&self.trial_eta[0], self.rows, &self.eta[0])
+        for k in range(self.rows):
+            row_change[k] = self.trial_row_gradient[k] - self.row_gradient[k]
+        copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
+        fill(&self.change[0], self.live.size, 0)
+        self.rough.add_correlations(&self.live.index[0], self.live.size, row_change, &self.change[0])
+        for k in range(self.live.size):
+            self.beta[k] = self.trial[k]
+            self.gradient[k] += self.change[k]
+        self.inverse.remember(&self.step[0], &self.change[0])
+        self.loss_value, self.exact, self.scored = self.trial_loss, False, False
+
+
+include "smooth_pieces.pxi"

@@ -1,0 +1,1 @@
+"""The sums behind standard errors, screens and the concordance."""

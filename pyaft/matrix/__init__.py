@@ -1,0 +1,1 @@
+"""The matrix interface, and each way of storing X behind it."""

@@ -1,0 +1,1 @@
+"""Tables that print with a caption, and R's lists."""

@@ -1,0 +1,1 @@
+"""Selection with error control, for any penalized model."""

@@ -1,0 +1,1 @@
+"""Scores of any model on rows that it has not seen."""

@@ -1,0 +1,126 @@
+"""Scores a finished fit on another cohort."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyaft._utils.aliases import Lambda, NaAction, Numbers, Response, RowValues
+from pyaft._utils.messages import warn
+from pyaft.data.formula.evaluate import Memory, Scope
+from pyaft.data.reading import read_new_response
+from pyaft.data.response.surv import Surv
+from pyaft.data.roles import aligned_rows, remembered_groups
+from pyaft.data.schema import Schema
+from pyaft.data.study import Reader, Study, incomplete
+from pyaft.data.tables.annotated import frame_for, is_table, widened
+from pyaft.data.tables.factors import Factor
+from pyaft.results.curves import SurvivalCurves, some_curves
+from pyaft.results.predictor import Predictor
+from pyaft.tuning.subjects import with_subjects
+from pyaft.validation.follow_up import FollowUp
+from pyaft.validation.held_out import Description, HeldOut, choice_of, default_times, predict_rows, scored_at
+from pyaft.validation.inputs import Fit
+from pyaft.validation.result import Validation
+from pyaft.validation.tables import checked_times
+
+OTHER_UNIT = 6  # times the median follow-up, which is less than from weeks to days
+SEEN = "These are the rows that the model was fitted on, so the scores flatter it. Use validate(formula, data)."
+
+
+def on_cohort(
+    fit: Fit,
+    data: Any,
+    y: Response | None,
+    roles: dict[str, RowValues | None],
+    s: Lambda | None,
+    times: Numbers | None,
+    na_action: NaAction | None,
+) -> Validation:
+    choice = choice_of(fit, s)
+    if data is None:
+        raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
+    data = widened(data, "data")
+    model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
+    schema, about = model.schema, Description.of(fit, choice)
+    if y is None and (schema.coding is None or schema.coding.response is None):
+        raise TypeError("This fit has no formula, so pass the new cohort's response as y=.")
+    surv = schema.response(data) if y is None else read_new_response(y, data, model.outcome)
+    strata = roles["strata"]
+    if strata is None and surv.strata is not None and schema.strata_levels is not None:
+        strata = surv.to_frame()["strata"].array
+    curves = predict_rows(fit, data, choice, roles["offset"], strata)
+    if len(surv) != len(curves):
+        raise ValueError(f"y has length {len(surv)}, but data has {len(curves)} rows.")
+    if schema.strata_levels is not None:
+        surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
+    study = _scored_rows(data, schema, surv, curves, roles, na_action or "omit")
+    follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
+    held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), about.effect).complete()
+    if len(held.rows) < len(study.kept):
+        raise ValueError("Some rows are in a stratum that had no weight in training, so they have no prediction.")
+    new, trained = study.outcome.response(), model.outcome.response()
+    seen = _has_training_rows(new, trained, len(fit.dropped_rows))
+    notes = [SEEN] if seen else _on_units(new, trained)
+    for note in notes:
+        warn(note)
+    risks, numbers = np.full(study.size, np.nan), np.full(study.size, -1)
+    risk = fit.predict(data, **choice, type="risk", newoffset=roles["offset"])  # type: ignore[union-attr]
+    risks[study.kept], numbers[study.kept] = np.ravel(risk)[study.kept], 0
+    if times is None:
+        times = default_times(follow_up, curves.horizon)
+    else:
+        times = checked_times(times, follow_up, "AUC or Brier score", held)
+    return Validation(
+        title=f"{about.title}{scored_at([about])}, on {'its own rows' if seen else 'another cohort'}",
+        follow_up=follow_up,
+        models=[held],
+        predictions=pd.Series(risks, curves.index, name="risk"),
+        foldid=pd.DataFrame(numbers, curves.index).rename_axis(columns="repeat"),
+        times=times,
+        sizes=np.array([about.size]),
+        failures={},
+        inflation=1.0,
+        nested=False,
+        notes=notes,
+    )
+
+
+def _scored_rows(
+    data: Any,
+    schema: Schema,
+    surv: Surv,
+    curves: SurvivalCurves,
+    roles: dict[str, RowValues | None],
+    na_action: NaAction,
+) -> Study:
+    """Those that have a response and a prediction, with their weights and subjects."""
+    scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
+    vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
+    if roles["id"] is None and scope:
+        vectors |= remembered_groups(schema.role_columns, scope.frame)
+    gaps = {
+        "the response": incomplete(surv),
+        "a predictor": ~np.isfinite(curves.eta),
+        "the stratum": surv.stratum_codes < 0,
+    }
+    study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action, "data")
+    if curves.index is not None:
+        study = replace(study, index=curves.index[study.kept])
+    return with_subjects(study, "They count as one in the intervals.")
+
+
+def _on_units(new: Surv, trained: Surv) -> list[str]:
+    here, there = float(np.median(new.time)), float(np.median(trained.time))
+    if max(here, there) <= OTHER_UNIT * min(here, there):
+        return []
+    return [f"The median time is {here:.4g} here, but was {there:.4g} in training. Is the unit the same?"]
+
+
+def _has_training_rows(new: Surv, trained: Surv, dropped: int) -> bool:
+    """Whether the two have the same times and events in any order, but for as many rows as the fit `dropped`."""
+    if not 0 <= len(new) - len(trained) <= dropped:
+        return False
+    here, there = (pd.Series(np.float32(each.time) * (each.status - 0.5)).value_counts() for each in (new, trained))
+    return bool((here.reindex(there.index, fill_value=0) >= there).all())

@@ -1,0 +1,128 @@
+"""Models side by side."""
+
+from collections.abc import Hashable, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from pyaft import plots
+from pyaft._utils.arrays import Floats, choice
+from pyaft._utils.keywords import keywords
+from pyaft._utils.messages import listing, plural
+from pyaft.reports.inference import normal_quantile
+from pyaft.reports.tables import Summary, captioned, table_record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Comparison(Summary):
+    """Each model's mean scores.
+
+    Attributes
+    ----------
+    by_split : DataFrame
+        Every model's scores on every split that was scored.
+    failures : dict
+        Why a model could not be fitted, by model and split. Such a split is left out for every model.
+    """
+
+    _metadata: ClassVar[list[str]] = ["caption", "by_split", "_covariances", "failures"]
+    LABELS: ClassVar[dict[str, str]] = {
+        "concordance": "Concordance",
+        "integrated_auc": "Integrated AUC",
+        "brier_score": "Integrated Brier score",
+        "size": "Number of variables",
+        "seconds": "Seconds to tune",
+    }
+    by_split: pd.DataFrame
+    failures: dict[tuple[str, int], str] | None = None
+    _covariances: dict[str, Floats] | None = None  # for each score, between the models' means
+
+    @classmethod
+    def of(
+        cls,
+        by_split: pd.DataFrame,
+        covariances: dict[str, Floats] | None = None,
+        failures: dict[tuple[str, int], str] | None = None,
+        lambdas: Sequence[str] = (),
+    ) -> "Comparison":
+        table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
+        table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
+        table.caption += f", with {', '.join(lambdas)}" if lambdas else ""
+        if failures:
+            table.caption += f"; {len({split for _, split in failures})} more could NOT be fitted (see failures)"
+        table._covariances, table.failures = covariances, failures
+        return table
+
+    @keywords()
+    def differences(self, reference: Hashable | None = None, level: float = 0.95) -> Summary:
+        """Each other model's scores less those of one.
+
+        The rows go by model and score, and the columns are `estimate`, `lower` and `upper`. The limits are paired, as
+        the models were scored on the same rows. They allow for splits that overlap.
+
+        Parameters
+        ----------
+        reference : str, optional
+            The model whose scores are subtracted: by default the first.
+        """
+        if self._covariances is None:
+            raise ValueError("This comparison was saved before differences were kept. Run compare again.")
+        names = self.by_split["model"].unique().tolist()
+        if len(names) < 2:
+            raise ValueError("A difference needs two models, and this comparison has one.")
+        if reference is not None and reference not in names:
+            raise ValueError(f"reference must be one of {listing(names)}; got {reference!r}.")
+        base, rows = 0 if reference is None else names.index(reference), {}
+        for k, name in enumerate(names):
+            contrast = np.eye(len(names))[k] - np.eye(len(names))[base]
+            for score, covariance in self._covariances.items() if k != base else ():
+                estimate = self.by_split.groupby("model", sort=False)[score].mean() @ contrast
+                reach = normal_quantile(level) * np.sqrt(max(contrast @ covariance @ contrast, 0))
+                rows[name, score] = estimate, estimate - reach, estimate + reach
+        index = pd.MultiIndex.from_tuples(rows, names=["model", "score"])
+        table = pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper"])
+        return captioned(table, f"Paired differences from {names[base]}, with {100 * level:g}% limits")
+
+    def _has_differences(self) -> bool:
+        return self._covariances is not None and len(self) > 1
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n\n{self.differences()!r}" if self._has_differences() else "")
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + (self.differences()._repr_html_() if self._has_differences() else "")
+
+    @keywords(aliases=plots.LABEL_ALIASES)
+    def plot(  # type: ignore[override]
+        self,
+        ax: "Axes | None" = None,
+        metric: Literal["concordance", "integrated_auc", "brier_score", "size", "seconds"] = "concordance",
+        *,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> "Axes":
+        """Draw one score. Grey lines join the same split, and bars mark the means.
+
+        Parameters
+        ----------
+        metric : str
+            A column of the table, such as "concordance", "integrated_auc" or "brier_score".
+        """
+        label = self.LABELS[choice(metric, "metric", self.LABELS)]
+        scores = self.by_split.pivot(index="split", columns="model", values=metric)[self.index].to_numpy()
+        ax = plots.axes(ax, "Model", label, labels=plots.Labels(title, xlab, ylab))
+        places = np.arange(len(self))
+        ax.plot(places, scores.T, color=plots.GREY, linewidth=0.6, zorder=1)
+        for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):
+            ax.scatter(np.full(len(column), place), column, color=colour, s=16, alpha=0.8)
+            ax.hlines(self[metric].iloc[place], place - 0.2, place + 0.2, color=colour, linewidth=2.5)
+        plots.name_ticks(ax.xaxis, places, self.index)
+        return ax
+
+
+table_record("Comparison", Comparison, "caption by_split covariances=_covariances failures")
