@@ -40,47 +40,98 @@ if find_spec("pyaft.kernels.gehan.splitting") is None:
         "Build it with `pip install -e .` in its top folder, or import an installed pyaft from another folder."
     )
 
-from pyaft import datasets, metrics, penalties, simulate
+from pyaft import datasets, extend, metrics, penalties, simulate
 from pyaft._released import keep_released_names
+from pyaft._utils import docstrings
 from pyaft._utils.messages import ConvergenceWarning, DataWarning
 from pyaft._utils.resources import TooLargeError
 from pyaft.additive.ahaz import ahaz, ahaz_adjust, ahaz_partial
+from pyaft.additive.ahaz_fit import AhazFit
 from pyaft.additive.ahazisis import ahazisis
 from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
 from pyaft.additive.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
+from pyaft.additive.fits import AdditiveFit, AdditiveTuned
+from pyaft.additive.screening_fit import Screening
 from pyaft.aft.aftsrr import aftsrr
+from pyaft.aft.aftsrr_fit import AftsrrFit
+from pyaft.aft.fits import AFTFit, AFTTuned
 from pyaft.aft.penaft import penAFT, penAFT_cv
 from pyaft.aft.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
 from pyaft.aft.penwls import penWLS, penWLS_cv
+from pyaft.competing.crr_fit import CrrFit
 from pyaft.competing.functions import crr, incidence
 from pyaft.cox.assess import Cindex, assess_glmnet, coxnet_deviance
+from pyaft.cox.bands import BandedCurves
 from pyaft.cox.coxph import cox_zph, coxph
+from pyaft.cox.coxph_fit import CoxphFit, UnivariateCoxFit
 from pyaft.cox.cv_glmnet import cv_glmnet
+from pyaft.cox.fits import CoxFit, CoxTuned
 from pyaft.cox.glmnet import glmnet
+from pyaft.cox.zph import ZphTable
 from pyaft.data.binding import cbind
 from pyaft.data.genetics.gene_sets import read_gmt
 from pyaft.data.genetics.plink import read_bed
 from pyaft.data.response.crisk import Crisk
 from pyaft.data.response.surv import Surv, stratifySurv
 from pyaft.data.tables.annotated import with_layer
+from pyaft.data.tables.wide import WideTable
 from pyaft.generics import coef, plot, predict, summary, survfit
 from pyaft.nonparametric.functions import plot_risk_groups, survdiff
+from pyaft.nonparametric.group_curves import GroupCurves
+from pyaft.nonparametric.group_incidence import GroupIncidence
+from pyaft.nonparametric.rank_test import RankTest
+from pyaft.results.base import Fit
 from pyaft.results.convergence import plot_convergence
+from pyaft.results.cumulative_hazard import CumulativeHazard
+from pyaft.results.curves import IncidenceCurves, SurvivalCurves
+from pyaft.results.estimate import Estimate
+from pyaft.results.fit import PathFit
+from pyaft.results.tuned import TunedFit
 from pyaft.selection.functions import multi_split, stabsel
+from pyaft.selection.results import MultiSplit, StabilitySelection
 from pyaft.simulate import genSurvData
 from pyaft.validation.compare import compare
+from pyaft.validation.comparison import Comparison
+from pyaft.validation.result import Validation
 from pyaft.validation.validate import validate
-
-keep_released_names()
 
 __version__ = "0.1.0"
 __all__ = [
+    "AFTFit",
+    "AFTTuned",
+    "AdditiveFit",
+    "AdditiveTuned",
+    "AftsrrFit",
+    "AhazFit",
+    "BandedCurves",
     "Cindex",
+    "Comparison",
     "ConvergenceWarning",
+    "CoxFit",
+    "CoxTuned",
+    "CoxphFit",
     "Crisk",
+    "CrrFit",
+    "CumulativeHazard",
     "DataWarning",
+    "Estimate",
+    "Fit",
+    "GroupCurves",
+    "GroupIncidence",
+    "IncidenceCurves",
+    "MultiSplit",
+    "PathFit",
+    "RankTest",
+    "Screening",
+    "StabilitySelection",
     "Surv",
+    "SurvivalCurves",
     "TooLargeError",
+    "TunedFit",
+    "UnivariateCoxFit",
+    "Validation",
+    "WideTable",
+    "ZphTable",
     "aftsrr",
     "ahaz",
     "ahaz_adjust",
@@ -99,6 +150,7 @@ __all__ = [
     "cv_control",
     "cv_glmnet",
     "datasets",
+    "extend",
     "genSurvData",
     "glmnet",
     "incidence",
@@ -132,3 +184,11 @@ __all__ = [
     "validate",
     "with_layer",
 ]
+
+keep_released_names()
+docstrings.complete(
+    [
+        *map(vars().get, __all__),
+        *(getattr(each, name) for each in (datasets, metrics, simulate) for name in each.__all__),
+    ]
+)

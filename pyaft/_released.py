@@ -12,6 +12,8 @@ from importlib.resources import files
 from pkgutil import resolve_name
 from types import ModuleType
 
+from pyaft._utils.other_names import no_attribute
+
 TODAY = dict(line.split() for line in files("pyaft").joinpath("_released.txt").read_text("utf-8").splitlines())
 FORMER_MODULES = {".".join(name.split(".")[:size]) for name in TODAY for size in range(2, name.count(".") + 1)}
 FORMER_MODULES |= {name for name, today in TODAY.items() if ":" not in today}
@@ -25,7 +27,7 @@ def _member(module: str, name: str) -> object:
         return resolve_name(TODAY[former])
     if module in TODAY and not name.startswith("__"):
         return getattr(import_module(TODAY[module]), name)
-    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    raise no_attribute(f"module {module!r}", name, "package", vars(sys.modules[module]))
 
 
 class FormerModules(MetaPathFinder, Loader):

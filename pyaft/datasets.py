@@ -1,5 +1,7 @@
 """Real studies to try the models on. data/README.md gives each one's source and terms."""
 
+from __future__ import annotations
+
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -25,13 +27,18 @@ LEVELS = {
 
 
 def load(name: Name) -> pd.DataFrame:
-    """A study, with `time` and `status` (1 for an event, 0 for censoring) before its predictors.
+    """Load one of the bundled studies.
 
     Parameters
     ----------
     name : {"veteran", "lung", "heart", "mgus2", "nki70", "sorlie", "lymphoma"}
         `lung` has missing values. `heart` also has `start`, and an `id` for subjects with two rows.
         `mgus2` has competing risks: its `status` is 1 for a plasma cell malignancy, and 2 for death without one.
+
+    Returns
+    -------
+    DataFrame
+        It has `time` and `status` (1 for an event, and 0 for censoring) before its predictors.
 
     Examples
     --------

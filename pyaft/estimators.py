@@ -1,6 +1,7 @@
 """scikit-learn estimators for the three models. They need the `sklearn` extra."""
 
-import inspect
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Final, Self, cast
@@ -14,6 +15,7 @@ try:
 except ImportError as error:
     raise ImportError('pyaft.estimators needs scikit-learn 1.6 or later: pip install "scikit-learn>=1.6".') from error
 
+from pyaft._utils import docstrings
 from pyaft._utils.aliases import (
     GroupLabels,
     Numbers,
@@ -26,7 +28,9 @@ from pyaft._utils.aliases import (
     Vector,
 )
 from pyaft._utils.arrays import Floats, choice, flag, number
+from pyaft._utils.keywords import accepts, keywords
 from pyaft._utils.messages import warn
+from pyaft._utils.other_names import NamesItsAttributes
 from pyaft._utils.seeds import generator
 from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
 from pyaft.additive.controls import PenaltyChoice, PenaltyControl, as_control
@@ -39,7 +43,7 @@ from pyaft.data.tables.annotated import is_wide, widened
 from pyaft.data.tables.frames import as_frame, is_frame, is_mapping, without_index_columns
 from pyaft.data.tables.labels import align, in_own_order
 from pyaft.data.tables.wide import WideTable
-from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.penalizing import ALPHA, PenaltyName
 from pyaft.matrix.storage import dimensions
 from pyaft.metrics import concordance
 from pyaft.penalties import Recipe
@@ -73,7 +77,7 @@ def _paired(X: Predictors, y: Surv, weights: Any) -> tuple[Surv, Any]:
     return y.replace(index=None), weights.array if isinstance(weights, pd.Series) else weights
 
 
-class PenalizedSurvival(BaseEstimator):
+class PenalizedSurvival(NamesItsAttributes, BaseEstimator):
     """What the estimators share.
 
     Parameters
@@ -82,8 +86,8 @@ class PenalizedSurvival(BaseEstimator):
         A fixed λ. By default it is chosen by cross-validation.
     alpha : float
         The lasso's share of the penalty. With cross-validation it may be a list.
-    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe, optional
-        By default the elastic net or, with `groups`, the sparse group lasso (so `alpha` must be below 1).
+    penalty : {"lasso", "ridge", "EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe, optional
+        By default it is the elastic net or, with `groups`, the sparse group lasso, whose `alpha` must be below 1.
     rule : {"min", "1se"}
         Which λ cross-validation picks. At a fixed λ, another `rule` or `nfolds` than the default draws a warning.
     options : dict, optional
@@ -96,18 +100,6 @@ class PenalizedSurvival(BaseEstimator):
         That of the model's fitting function.
     concavity, groups, unpenalized, nfolds, n_jobs
         As in `penAFT_cv`.
-
-    Other Parameters
-    ----------------
-    X : DataFrame or matrix
-        The predictors.
-    y : structured array, Surv or DataFrame
-        The response: scikit-survival's array, a `Surv`, or a table of time and status. As everywhere in scikit-learn,
-        its rows go with those of `X` by position. Only a wide table or an AnnData finds them by id.
-    sample_weight : array-like, optional
-        Case weights.
-    return_array : bool
-        Give rows × `unique_times_`, in place of a step function for each row.
 
     Attributes
     ----------
@@ -122,12 +114,25 @@ class PenalizedSurvival(BaseEstimator):
     n_features_in_, feature_names_in_
         As in scikit-learn. After a fit on a frame, a new frame's columns are found by name, in any order,
         and it needs only those that have a coefficient.
+
+    Other Parameters
+    ----------------
+    X : DataFrame or matrix
+        The predictors.
+    y : structured array, Surv or DataFrame
+        The response: scikit-survival's array, a `Surv`, or a table of time and status. As everywhere in scikit-learn,
+        its rows go with those of `X` by position. Only a wide table or an AnnData finds them by id.
+    sample_weight : array-like, optional
+        Case weights.
+    return_array : bool
+        Give rows × `unique_times_`, in place of a step function for each row.
     """
 
     functions: ClassVar[tuple[Callable[..., Any], Callable[..., Any]]]
     result_: PathFit | TunedFit
     coef_: Floats
 
+    @keywords()
     def __init__(
         self,
         lambda_: float | None = None,
@@ -153,22 +158,30 @@ class PenalizedSurvival(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"penalty": None, "concavity": None} | state)  # a pickle may lack these
 
-    def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
-        """The data in the function's order, and the penalty's arguments."""
+    def _arguments(self) -> dict[str, Any]:
+        """Those of the penalty."""
         if self.penalty is not None and "penalty" in (self.options or {}):
             raise ValueError("Give penalty as a parameter or in options, not both.")
         penalty = self.penalty or ("EN" if self.groups is None else "SG")
-        return (X, y), {"penalty": penalty, "alpha": self.alpha, "concavity": self.concavity, "groups": self.groups}
+        alpha = ALPHA if np.array_equal(self.alpha, 1) else self.alpha  # a clone cannot tell it from the default
+        return {"penalty": penalty, "alpha": alpha, "concavity": self.concavity, "groups": self.groups}
 
+    @keywords()
     def fit(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> Self:
-        """Fit the model, with `sample_weight` as its case weights."""
+        """Fit the model, with `sample_weight` as its case weights.
+
+        Returns
+        -------
+        self
+            The estimator, now with `coef_` and `result_`.
+        """
         X = widened(X, "X")
         features = pd.DataFrame(columns=X.columns) if isinstance(X, WideTable) else X
         validate_data(self, _features(features), skip_check_array=True)
         y, sample_weight = _paired(X, as_surv(y), sample_weight)
         rule = choice(self.rule, "rule", ("min", "1se"))
         at_lambda, tuned = self.functions
-        data, options = self._arguments(X, y)
+        options = self._arguments() | {"X": X, "y": y}
         options |= {name: getattr(self, name) for name in ("unpenalized", "standardize", "tol", "n_jobs")}
         options |= dict(self.options or {})
         if sample_weight is not None:
@@ -176,11 +189,11 @@ class PenalizedSurvival(BaseEstimator):
                 warn("sample_weight takes the place of the weights in options.")
             options["weights"] = sample_weight
         if self.lambda_ is None:
-            self.result_ = tuned(*data, **{"nfolds": self.nfolds, "random_state": self.random_state} | options)
+            self.result_ = tuned(**{"nfolds": self.nfolds, "random_state": self.random_state} | options)
             self._s: Any = f"lambda.{rule}"
         else:
             self._s = number(self.lambda_, "lambda_", 0)
-            self.result_ = at_lambda(*data, lambda_=self._s, **self._at_fixed_lambda(at_lambda) | options)
+            self.result_ = at_lambda(lambda_=self._s, **self._at_fixed_lambda(at_lambda) | options)
         self.chosen_lambda_ = float(self.result_.choose(self._s).lambdas[0])
         self.coef_ = self.result_.coef(self._s).to_numpy()
         return self
@@ -191,7 +204,7 @@ class PenalizedSurvival(BaseEstimator):
         unused = [f"{name}={getattr(self, name)!r}" for name in defaults if getattr(self, name) != defaults[name]]
         if unused:
             warn(f"A fixed lambda_ makes no use of {' or '.join(unused)}. Leave lambda_ out to cross-validate.")
-        if "random_state" in inspect.signature(function).parameters:
+        if accepts(function, "random_state"):
             return {"random_state": self.random_state}
         generator(self.random_state)  # a bad seed is still an error
         return {}
@@ -201,7 +214,7 @@ class PenalizedSurvival(BaseEstimator):
         check_is_fitted(self)
         if is_wide(X):
             return
-        schema = self.result_.choose(self._s).schema
+        schema = self.result_.schema
         if is_frame(X) and schema.coding is not None:
             trained = pd.Index(getattr(self, "feature_names_in_", []), object)
             lacking = trained.isin(schema.terms[self.coef_ != 0]) & ~trained.isin(as_frame(X, "X").columns)
@@ -217,29 +230,50 @@ class PenalizedSurvival(BaseEstimator):
         return self.result_.predict(X, self._s, type="risk")
 
     def predict(self, X: Predictors) -> Floats:
-        """The risk: higher means earlier failure."""
+        """Predict each row's risk.
+
+        Returns
+        -------
+        ndarray
+            A higher value means earlier failure, in every model.
+        """
         return np.asarray(self._risk(X))
 
     def survfit(self, X: Predictors) -> SurvivalCurves:
-        """The rows' `SurvivalCurves`."""
+        """Predict survival curves.
+
+        Returns
+        -------
+        SurvivalCurves
+            A curve for each row, with `at`, `median` and `plot`.
+        """
         self._check_features(X)
         return self.result_.survfit(X, self._s)
 
     @property
     def unique_times_(self) -> Floats:
         check_is_fitted(self)
-        return np.unique(self.result_.choose(self._s).outcome.surv.time)
+        return np.unique(self.result_.outcome.surv.time)
 
     def predict_survival_function(self, X: Predictors, return_array: bool = False) -> np.ndarray:
-        """As in scikit-survival: a function of time for each row, or with `return_array`, rows × `unique_times_`.
+        """Predict survival curves in the form of scikit-survival.
 
-        Each function has `.x` (`unique_times_`) and `.y`. Called on times from 0 to the last of them, it gives the
-        values of `survfit`.
+        Returns
+        -------
+        ndarray
+            A function of time for each row or, with `return_array`, rows × `unique_times_`. Each function has `.x`
+            (`unique_times_`) and `.y`. Called on times from 0 to the last of them, it gives the values of `survfit`.
         """
         return self._functions_of_time(X, return_array, cumulative=False)
 
     def predict_cumulative_hazard_function(self, X: Predictors, return_array: bool = False) -> np.ndarray:
-        """Minus the logarithm of `predict_survival_function`, in the same form. It is infinite where survival is 0."""
+        """Predict cumulative hazards in the form of scikit-survival.
+
+        Returns
+        -------
+        ndarray
+            Minus the logarithm of `predict_survival_function`, in the same form. It is infinite where survival is 0.
+        """
         return self._functions_of_time(X, return_array, cumulative=True)
 
     def _functions_of_time(self, X: Predictors, return_array: bool, cumulative: bool) -> np.ndarray:
@@ -256,8 +290,14 @@ class PenalizedSurvival(BaseEstimator):
         return functions
 
     def score(self, X: Predictors, y: Response, sample_weight: Vector | None = None) -> float:
-        """Harrell's concordance."""
-        risk, trained = self._risk(X), self.result_.choose(self._s).outcome
+        """Score the model on some rows.
+
+        Returns
+        -------
+        float
+            Harrell's C-index.
+        """
+        risk, trained = self._risk(X), self.result_.outcome
         surv = like_training(coded_like(as_surv(y), trained.censored_code), trained.surv)
         return concordance(np.asarray(risk), *_paired(X, surv, sample_weight))
 
@@ -290,12 +330,17 @@ class CoxPH(PenalizedSurvival):
     functions = (glmnet, cv_glmnet)
 
     def predict_cumulative_incidence(self, X: Predictors, times: Numbers | None = None) -> Floats:
-        """After a fit to a `Crisk`: the chance of having failed of the cause, rows × `times`.
+        """After a fit to a `Crisk`, predict the chance of having failed of the cause.
 
         Parameters
         ----------
         times : array-like, optional
             By default, `unique_times_`.
+
+        Returns
+        -------
+        ndarray
+            The cumulative incidences, rows × `times`.
         """
         self._check_features(X)
         times = self.unique_times_ if times is None else times
@@ -307,11 +352,14 @@ class AdditiveHazards(PenalizedSurvival):
 
     functions = (ahazpen, tune_ahazpen)
 
-    def _arguments(self, X: Predictors, y: Response) -> tuple[tuple[Any, Any], dict[str, Any]]:
-        arguments = super()._arguments(X, y)[1]
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
         given = cast(PenaltyChoice, (self.options or {}).get("penalty", arguments["penalty"]))
         if isinstance(as_control(given), PenaltyControl):
             if not np.array_equal(self.alpha, 1) or self.groups is not None:
                 warn("The penalty is a control, which has its own alpha and groups. The estimator's are not used.")
             del arguments["alpha"], arguments["groups"]
-        return (y, X), arguments
+        return arguments
+
+
+docstrings.complete([AdditiveHazards, CoxPH, GehanAFT])

@@ -10,20 +10,20 @@ fit : any result
     The method's keywords.
 """
 
+from __future__ import annotations
+
 from typing import Any, Literal, ParamSpec, Protocol, TypeVar, Unpack, overload
 
 from pyaft._utils.aliases import Formula, Lambda, Predictors, Response, RowValues, Table, Vector
 from pyaft._utils.arrays import Ints
 from pyaft.nonparametric import functions as curves
 from pyaft.nonparametric.group_curves import GroupCurves
+from pyaft.results.base import NEW_ROWS
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.curves import SurvivalCurves
-from pyaft.results.model_plots import ALIASES
 from pyaft.results.prediction_types import SurvfitOptions
 from pyaft.results.predictor import Predictor
 from pyaft.results.tuned import TunedFit
-
-NEW_ROWS = {"newx", *(alias for alias, name in ALIASES.items() if name == "newx")}
 
 # Each function has the arguments and the result of its object's method, whatever the object.
 Arguments = ParamSpec("Arguments")
@@ -51,7 +51,13 @@ class HasSummary(Protocol[Arguments, Result]):
 
 
 def coef(fit: HasCoef[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs) -> Result:
-    """``fit.coef(...)``"""
+    """A result's coefficients, for those who are used to R. It is the same as ``fit.coef(...)``.
+
+    Returns
+    -------
+    object
+        What the result's own `coef` gives. See its help for the arguments.
+    """
     return fit.coef(*args, **options)
 
 
@@ -66,12 +72,24 @@ def predict(
     fit: HasPredict[..., object], *args: object, type: Literal["cumhaz"], **options: object
 ) -> CumulativeHazard: ...
 def predict(fit: Any, *args: Any, **options: Any) -> Any:
-    """``fit.predict(...)``"""
+    """A result's predictions, for those who are used to R. It is the same as ``fit.predict(...)``.
+
+    Returns
+    -------
+    object
+        What the result's own `predict` gives. See its help for the arguments.
+    """
     return fit.predict(*args, **options)
 
 
 def plot(fit: HasPlot[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs) -> Result:
-    """``fit.plot(...)``"""
+    """A result's main plot, for those who are used to R. It is the same as ``fit.plot(...)``.
+
+    Returns
+    -------
+    object
+        What the result's own `plot` gives. See its help for the arguments.
+    """
     return fit.plot(*args, **options)
 
 
@@ -122,12 +140,18 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
     cluster, na_action
         As in `coxph`.
 
+    Returns
+    -------
+    GroupCurves, GroupIncidence or SurvivalCurves
+        Without a model, a curve for each group, with `summary`, `table` and `plot`. For a fitted model, its predicted
+        curves.
+
     Examples
     --------
     >>> pyaft.survfit("Surv(time, status) ~ sex", data=pyaft.datasets.load("lung")).table["median"].tolist()
     [270.0, 426.0]
     """
-    if isinstance(fit, Predictor) and len(args) == 1 and "s" not in options and options.keys() & NEW_ROWS:
+    if isinstance(fit, Predictor) and len(args) == 1 and "s" not in options and options.keys() & {"newx", *NEW_ROWS}:
         return fit.survfit(s=args[0], **options)  # R's order, in which s comes first
     if callable(getattr(fit, "survfit", None)):
         return fit.survfit(*args, **options)
@@ -139,5 +163,11 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
 
 
 def summary(fit: HasSummary[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs) -> Result:
-    """``fit.summary(...)``"""
+    """A result's table, for those who are used to R. It is the same as ``fit.summary(...)``.
+
+    Returns
+    -------
+    object
+        What the result's own `summary` gives. See its help for the arguments.
+    """
     return fit.summary(*args, **options)

@@ -19,6 +19,8 @@ weights : array-like, optional
     Case weights. A pair weighs the product of its two.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -55,6 +57,11 @@ def concordance(risk: Vector, y: Response, weights: Vector | None = None) -> flo
 
     If `y` has strata, only pairs within a stratum count.
 
+    Returns
+    -------
+    float
+        The C-index: the share of comparable pairs in which the row that failed first has the higher risk.
+
     Examples
     --------
     >>> pyaft.metrics.concordance([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
@@ -71,6 +78,11 @@ def uno_concordance(risk: Vector, y: Response, train: Response | None = None, ta
     ----------
     tau : float, optional
         Only events before this time count.
+
+    Returns
+    -------
+    float
+        The C-index that would be seen without censoring.
     """
     limit = np.inf if tau is None else number(tau, "tau", 0, ends="(]")
     risk, y, train, limits = _read(risk, "risk", y, train, np.array([limit]))
@@ -86,7 +98,13 @@ def uno_concordance(risk: Vector, y: Response, train: Response | None = None, ta
 
 
 def time_dependent_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
-    """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not."""
+    """Uno's cumulative/dynamic AUC at each time: those who failed by then, against those who had not.
+
+    Returns
+    -------
+    ndarray
+        The AUC at each of the `times`.
+    """
     return _auc(*_read(risk, "risk", y, train, as_times(times)))
 
 
@@ -108,14 +126,26 @@ def _auc(risk: Any, y: Surv, train: Surv, times: Floats) -> Floats:
 
 
 def integrated_auc(risk: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
-    """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time."""
+    """The mean of `time_dependent_auc`, weighted by the fall in the Kaplan–Meier curve of `y` up to each time.
+
+    Returns
+    -------
+    float
+        The mean AUC, for which ½ is no better than chance.
+    """
     risk, y, train, times = _read(risk, "risk", y, train, _increasing(times, 1))
     auc = _auc(risk, y, train, times)
     return float(np.average(auc, weights=np.diff(incidence_at(y, np.ones(len(y)), times), prepend=0)))
 
 
 def brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> Floats:
-    """The Brier score at each time: the mean squared error of the predicted chances."""
+    """The Brier score at each time: the mean squared error of the predicted chances.
+
+    Returns
+    -------
+    ndarray
+        The score at each of the `times`. Lower is better.
+    """
     survival, y, train, times = _read(survival, "survival", y, train, as_times(times))
     _check_follow_up(times, y)
     survival = _matrix(survival, y, times, "survival")
@@ -142,19 +172,30 @@ def _check_direction(chance: Floats, y: Surv) -> None:
 
 
 def integrated_brier_score(survival: Scores, y: Response, times: Numbers, train: Response | None = None) -> float:
-    """The mean of `brier_score` from the first time to the last, by the trapezoid rule."""
+    """The mean of `brier_score` from the first time to the last, by the trapezoid rule.
+
+    Returns
+    -------
+    float
+        The mean score. Lower is better.
+    """
     times = _increasing(times, 2)
     scores = brier_score(survival, y, times, train)
     return float(np.diff(times) @ (scores[1:] + scores[:-1]) / 2 / (times[-1] - times[0]))
 
 
 def gehan_loss(link: Vector, y: Response, weights: Vector | None = None) -> float:
-    """The Gehan loss (1) of the residuals log time − `link`. If `y` has strata, only pairs within a stratum count.
+    """The Gehan loss of the residuals, log time − `link`. If `y` has strata, only pairs within a stratum count.
 
     Parameters
     ----------
     link : array-like
         An AFT model's linear predictor.
+
+    Returns
+    -------
+    float
+        The loss that `penAFT` minimizes, without its penalty. Lower is better.
     """
     link, surv, weights = align({"link": link, "y": _right_censored(y), "weights": weights}).values()
     refuse_competing(surv, "The Gehan loss")

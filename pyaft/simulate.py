@@ -12,6 +12,8 @@ cens_quant : float
     Censoring is exponential, with this quantile of the failure times as its mean.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -46,7 +48,13 @@ class Simulation:
         return Surv(self.time, self.status)
 
     def to_frame(self) -> pd.DataFrame:
-        """`time`, `status` and the columns x0, x1, ..."""
+        """The study as a table, for use with a formula.
+
+        Returns
+        -------
+        DataFrame
+            The columns `time` and `status`, and then x0, x1 and so on.
+        """
         columns = pd.DataFrame(self.X).add_prefix("x")
         return pd.concat([pd.DataFrame({"time": self.time, "status": self.status}), columns], axis=1)
 
@@ -72,6 +80,12 @@ def logistic_aft(
         The errors' scale.
     errors : {"logistic", "normal"}
         The errors' distribution.
+
+    Returns
+    -------
+    Simulation
+        It has the predictors `X`, the response `y` and the true coefficients `beta`. Its `to_frame` gives a table for a
+        formula.
 
     Examples
     --------
@@ -103,6 +117,12 @@ def equicorrelated(
         The correlation of every two columns.
     signal_to_noise : float
         The standard deviation of Xβ over that of the noise.
+
+    Returns
+    -------
+    Simulation
+        It has the predictors `X`, the response `y` and the true coefficients `beta`. Its `to_frame` gives a table for a
+        formula.
     """
     rng, rho = generator(random_state), number(rho, "rho", 0, 1, "[)")
     x = rng.standard_normal((count(p, "p"), count(n, "n"))).T
@@ -133,6 +153,12 @@ def weibull_cox(
         The true coefficients. The paper gives none; by default they are normal, with variance 1 / p.
     shape : float
         The cumulative baseline hazard is ``t ** shape``.
+
+    Returns
+    -------
+    Simulation
+        It has the predictors `X`, the response `y` and the true coefficients `beta`. Its `to_frame` gives a table for a
+        formula.
     """
     rng = generator(random_state)
     x = _autoregressive(rng, n, p, rho)
@@ -146,9 +172,7 @@ def weibull_cox(
 def genSurvData(
     n: int, p: int, s: int, mag: float, cens_quant: float = 0.6, *, random_state: Seed | None = None
 ) -> Fields:
-    """penAFT's example data: `logistic_aft` with ``rho=0.7``.
-
-    The result has `X` (also as `Xn`), `logY`, `status` and `beta`, as keys and as attributes.
+    """Simulate penAFT's example data, which are those of `logistic_aft` with ``rho=0.7``.
 
     Parameters
     ----------
@@ -156,6 +180,11 @@ def genSurvData(
         The number of nonzero coefficients.
     mag : float
         Their size. Their signs are random.
+
+    Returns
+    -------
+    dict
+        The entries `X` (also as `Xn`), `logY`, `status` and `beta`. They are also attributes.
     """
     rng, beta = generator(random_state), np.zeros(count(p, "p"))
     if count(s, "s", 0) > p:

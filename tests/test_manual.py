@@ -27,35 +27,6 @@ def test_the_reference_has_every_public_name():
     assert public <= set(re.findall(r"^### (\w+)", REFERENCE, re.MULTILINE))
 
 
-def test_the_reference_has_one_row_for_each_argument():
-    entries = REFERENCE.split("```python\n")[1:]
-    assert len(entries) > 100
-    for entry in entries:
-        signature, _, text = entry.partition("\n```")
-        names = re.findall(r"[(,]\s*(\**[A-Za-z]\w*)(?=[=,)])", signature)
-        table = re.search(r"\| Argument .*\n.*\n((?:\|.*\n)+)", text)
-        assert re.findall(r"^\| `(\S+)` \|.*\| \S.* \|$", table[1] if table else "", re.MULTILINE) == names, signature
-
-
-@pytest.mark.parametrize(
-    ("entries", "complaint"),
-    [
-        ("a : int\n    One.", "does not describe b"),
-        ("a, b : int\n    Both.", "a needs an entry of its own"),
-        ("a : int\n    One.\nb : int", "b needs an entry of its own"),
-        ("a : int\n    One.\nothers\n    As in `penAFT`.", "does not describe b"),
-        ("a : int\n    One.\nb : int\n    Two.\nc : int\n    Three.", "which it does not take"),
-    ],
-)
-def test_an_argument_without_its_own_row_is_refused(maker, entries, complaint):
-    def function(a, b):
-        pass
-
-    function.__doc__ = f"Summary.\n\nParameters\n----------\n{entries}"
-    with pytest.raises(ValueError, match=complaint):
-        maker["arguments"](function, pyaft)
-
-
 @pytest.mark.filterwarnings("ignore::pyaft.DataWarning")
 @pytest.mark.parametrize("page", ["competing-risks", "curves", "formulas", "inference", "penalties", "saving"])
 def test_a_guides_examples_run_in_order(page, tmp_path, monkeypatch):

@@ -8,16 +8,18 @@ import typing
 from pathlib import Path
 
 import pytest
+from matplotlib.axes import Axes
 
 import pyaft
 from pyaft import estimators
 from pyaft.nonparametric import functions as curves
+from pyaft.reports.tables import Printed, Summary
 from pyaft.results import prediction_types
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
 from pyaft.results.predictor import Predictor
-from pyaft.saving import state
 from pyaft.validation.comparison import Comparison
+from pyaft.validation.tables import ValidationTables
 
 TOP = Path(__file__).parent.parent
 FREE_TEXT = {"formula", "layer", "title", "xlab", "ylab", "xlabel", "ylabel"}
@@ -29,7 +31,6 @@ def public_functions():
     exported = {name: getattr(module, name) for module in modules for name in module.__all__}
     found = {name: item for name, item in exported.items() if inspect.isfunction(item)}
     classes = [item for item in exported.values() if inspect.isclass(item)]
-    classes += [record.cls for record in state.RECORDS.values() if record.cls.__module__.startswith("pyaft.results")]
     for cls in {base for own in classes for base in own.__mro__ if base.__module__.startswith("pyaft")}:
         for name, member in vars(cls).items():
             function = getattr(member, "fget", getattr(member, "__func__", member))
@@ -40,7 +41,11 @@ def public_functions():
 
 
 def is_made_by_users(cls):
-    return not cls.__module__.startswith("pyaft.results")
+    return not issubclass(cls, Printed | Summary | pyaft.WideTable | ValidationTables)
+
+
+def type_hints(item):
+    return typing.get_type_hints(item, localns={"Axes": Axes})
 
 
 def alternatives(annotation):
@@ -54,12 +59,15 @@ def alternatives(annotation):
 def vague_parts(function):
     """The parameters, and "return", that are untyped or Any. So is a bare str, where it is not free text."""
     vague = []
-    for signature in map(inspect.signature, typing.get_overloads(function) or [function]):
-        parts = {name: part.annotation for name, part in signature.parameters.items() if name not in ("self", "cls")}
-        for name, annotation in (parts | {"return": signature.return_annotation}).items():
-            members = alternatives(annotation)
+    for overload in typing.get_overloads(function) or [function]:
+        hints = type_hints(overload)
+        for name in [
+            *(name for name in inspect.signature(overload).parameters if name not in ("self", "cls")),
+            "return",
+        ]:
+            members = alternatives(hints.get(name, typing.Any))
             is_choice = members == [str] and name not in FREE_TEXT and name != "return"
-            if is_choice or typing.Any in members or annotation is signature.empty:
+            if is_choice or typing.Any in members:
                 vague.append(name)
     return vague
 
@@ -87,13 +95,13 @@ def test_no_public_type_is_vague():
     ],
 )
 def test_listed_options_are_the_methods_own(options, method, others):
-    parameters = inspect.signature(method).parameters
-    own = {name: parameters[name].annotation for name in parameters.keys() - others - {"self"}}
-    assert options.__annotations__ == own
+    assert type_hints(options) == {
+        name: own for name, own in type_hints(method).items() if name not in {*others, "return"}
+    }
 
 
 def test_the_metrics_that_a_comparison_draws_are_its_choices():
-    assert typing.get_args(inspect.signature(Comparison.plot).parameters["metric"].annotation) == (*Comparison.LABELS,)
+    assert typing.get_args(type_hints(Comparison.plot)["metric"]) == (*Comparison.LABELS,)
 
 
 def test_mypy_passes_a_users_calls_and_catches_their_mistakes():

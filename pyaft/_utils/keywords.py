@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar, cast
 
-from pyaft._utils.messages import suggestion
+from pyaft._utils.other_names import argument_hint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,7 +16,7 @@ def check_keys(given: Collection[str], known: Collection[str], owner: str, refus
         if reason:
             raise RefusedArgument(f"{owner} does not take {name!r}: {reason}.")
         if name not in known:
-            hint = suggestion(name, known) or (f" It takes {', '.join(known)}." if 0 < len(known) < 12 else "")
+            hint = argument_hint(str(name), known) or (f" It takes {', '.join(known)}." if 0 < len(known) < 12 else "")
             raise RefusedArgument(f"{owner} has no argument {name!r}.{hint}")
 
 
@@ -44,8 +44,12 @@ def keywords(refused: Mapping[str, str] = {}, aliases: Mapping[str, str] = {}) -
     return decorate
 
 
-@functools.cache
 def parameters(function: Callable[..., Any]) -> dict[str, Any]:
     """The named parameters, with their defaults."""
     found = inspect.signature(function).parameters.values()
     return {p.name: p.default for p in found if p.name != "self" and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def accepts(function: Callable[..., Any], name: str) -> bool:
+    found = inspect.signature(function).parameters.values()
+    return any(each.name == name or each.kind == each.VAR_KEYWORD for each in found)

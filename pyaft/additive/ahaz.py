@@ -1,5 +1,7 @@
 """R's ahaz without a penalty: the joint and univariate fits, and their pieces."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -8,43 +10,60 @@ import numpy as np
 import pandas as pd
 
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Selection, Table
-from pyaft._utils.arrays import choice, flag
+from pyaft._utils.arrays import choice
 from pyaft._utils.keywords import keywords
-from pyaft._utils.messages import warn
 from pyaft.additive import estimate as lin_ying
 from pyaft.additive import sums as additive_sums
 from pyaft.additive.ahaz_fit import AhazFit
 from pyaft.additive.model import Additive
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.study import Study
-from pyaft.fitting.unpenalized import read_screen
-from pyaft.models.terms import term_models
+from pyaft.data.subjects import is_robust
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.unpenalized import Unpenalized, read_screen
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
 from pyaft.reports.fields import Fields
 
 
-@keywords()
+@entry_point()
 def ahaz(
     surv: Formula | Response,
     X: Predictors | None = None,
     weights: RowValues | None = None,
     univariate: bool = False,
-    robust: bool = False,
+    robust: bool | None = None,
     *,
     data: Table | None = None,
+    cluster: RowValues | None = None,
+    id: RowValues | None = None,
     strata: RowValues | None = None,
     offset: RowValues | None = None,
     na_action: NaAction | None = None,
-) -> AhazFit:
-    """Fit the additive hazards model without a penalty, by solving Dβ = d.
+) -> Job[AhazFit]:
+    """Fit the additive hazards model without a penalty, with standard errors, by solving Lin and Ying's equation Dβ =
+    d.
+
+    Call it with a formula and `data`, or with a matrix and its response. The first argument may also be given as
+    `formula`.
 
     Parameters
     ----------
     univariate : bool
         Fit each term on its own, as in `coxph`. The summary then has q-values.
-    robust : bool
-        Take B from the residuals' cross-product.
+    robust : bool, optional
+        Use the sandwich variance, in which B is the residuals' cross-product. The default is True if there are
+        clusters, or an `id` with several events. Without either, each row counts as a subject of its own.
+    cluster, id
+        As in `coxph`.
     surv, X, weights, data, strata, offset, na_action
         As in `ahazpen`.
+
+    Returns
+    -------
+    AhazFit
+        Its `summary` has the hazard differences with their confidence intervals and p-values. It also has `coef`,
+        `vcov`, `confint`, `tests`, `predict`, `survfit` and `plot_coefficients`.
 
     Examples
     --------
@@ -52,20 +71,15 @@ def ahaz(
     >>> print(f"{17 * pyaft.ahaz(y, [1, 1, 0, 1, 1, 0]).coef()[0]:.6f}")
     4.000000
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
+    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
+    rows = replace(rows, takes_clusters=True, model=Additive.title)
     read = partial(read_study, second=X, rows=rows, matrix_name="X", response_first=True)
-    univariate, robust = flag(univariate, "univariate"), flag(robust, "robust")
-    if univariate:
-        study, schema, asked = read_screen(surv, read)
-        sums = lin_ying.univariate(study, robust, term_models(study.schema), asked)
-        return AhazFit.of(replace(study, schema=schema), sums, univariate, robust)
-    fit = AhazFit.of(study := read(surv), lin_ying.joint(study, robust), univariate, robust)
-    for caution in fit.cautions():
-        warn(caution)
-    return fit
+    study, screened = read_screen(surv, read, univariate)
+    learner = Unpenalized(ModelSpec("additive"), is_robust(study, robust), None, screened, lin_ying.univariate)
+    return Job(AhazFit, study, learner, RunOptions(1))
 
 
-@keywords()
+@keywords(aliases={"formula": "surv"})
 def ahaz_partial(
     surv: Formula | Response,
     X: Predictors | None = None,
@@ -77,7 +91,7 @@ def ahaz_partial(
     offset: RowValues | None = None,
     na_action: NaAction | None = None,
 ) -> Fields:
-    """Some rows of `D`, `d` and `B`, without forming the rest. The result also has `idx`, `nobs` and `nvars`.
+    """Compute some rows of the sums D, d and B of `ahaz`, without forming the rest.
 
     Parameters
     ----------
@@ -85,6 +99,11 @@ def ahaz_partial(
         The names or positions of the columns whose rows are wanted.
     others
         As in `ahazpen`.
+
+    Returns
+    -------
+    dict
+        The entries `D`, `d` and `B` for the columns `idx`, and `nobs` and `nvars`. They are also attributes.
     """
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)
@@ -93,7 +112,7 @@ def ahaz_partial(
     return Fields(idx=chosen, nobs=len(study.outcome), nvars=D.shape[1], D=D, d=d, B=B)
 
 
-@keywords()
+@keywords(aliases={"formula": "surv"})
 def ahaz_adjust(
     surv: Formula | Response,
     X: Predictors | None = None,
@@ -106,7 +125,7 @@ def ahaz_adjust(
     offset: RowValues | None = None,
     na_action: NaAction | None = None,
 ) -> Fields:
-    """Each column's association with the hazard, adjusted for some others, as `adj`.
+    """Measure each column's association with the hazard in the additive model, adjusted for some other columns.
 
     Parameters
     ----------
@@ -116,6 +135,12 @@ def ahaz_adjust(
         The coefficient, its z statistic, or the change in β'Dβ − 2β'd.
     others
         As in `ahazpen`.
+
+    Returns
+    -------
+    dict
+        `adj` is a Series with a value for each column, and `idx` has the positions of the columns that were adjusted
+        for. They are also attributes.
     """
     rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
     study = read_study(surv, X, rows, "X", response_first=True)

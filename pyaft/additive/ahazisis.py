@@ -1,5 +1,7 @@
 """R's ahazisis: sure independence screening for the additive hazards model."""
 
+from __future__ import annotations
+
 from itertools import islice
 
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Seed, Table
@@ -19,7 +21,7 @@ from pyaft.path.runs import RunOptions
 MAXLOOP = 5
 
 
-@keywords()
+@keywords(aliases={"formula": "surv"})
 def ahazisis(
     surv: Formula | Response,
     X: Predictors | None = None,
@@ -57,6 +59,12 @@ def ahazisis(
         After its first round, "FAST" goes on as "z".
     others
         As in `tune_ahazpen`.
+
+    Returns
+    -------
+    Screening
+        Its `SISind` has the positions of the best columns by the first ranking, and `ISISind` those that the iterated
+        method selected.
 
     Examples
     --------

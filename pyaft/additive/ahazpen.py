@@ -1,5 +1,7 @@
 """R's ahazpen: the penalized additive hazards model."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from pyaft._utils.aliases import (
@@ -26,7 +28,7 @@ from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
 
 
-@entry_point({})
+@entry_point()
 def ahazpen(
     surv: Formula | Response,
     X: Predictors | None = None,
@@ -56,7 +58,11 @@ def ahazpen(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AdditiveFit]:
-    """Fit the penalized additive hazards model along a path: equation (4).
+    """Fit the penalized additive hazards model along a grid of λ values.
+
+    The hazard is a baseline plus Xβ. It minimizes Lin and Ying's quadratic loss plus λ times the penalty. Call it with
+    a formula and `data`, or with a matrix and its response. The first argument may also be given as `formula`. To
+    choose λ, use `tune_ahazpen`.
 
     Parameters
     ----------
@@ -67,29 +73,37 @@ def ahazpen(
     standardize : bool
         Penalize the coefficients of columns scaled by their weighted standard deviation.
     penalty : str, control or Recipe
-        As in R, ``"lasso"``, ``"sscad"``, or the result of `lasso_control`, `sscad_control` or `sg_control`. Or any
-        penalty of the other models.
+        As in R, ``"lasso"``, ``"sscad"``, or the result of `lasso_control`, `sscad_control` or `sg_control`. It also
+        takes the penalties of the other models: ``"ridge"``, ``"EN"``, ``"SG"``, ``"MCP"``, ``"SCAD"``, ``"adaptive"``
+        or a `Recipe`.
     pmax : int, optional
         End the path before more variables than this have ever entered: on the automatic grid, twice `dfmax`.
     lambda_minf : float, optional
         The automatic grid's last value over its first: 0.05 by default if n < p, or else 1e-4.
     lambda_ : array-like, optional
-        Your own grid.
+        Your own grid of λ values, all of which are fitted.
     penalty_wgt : array-like or dict, optional
         The lasso's factor for each column, not rescaled. Infinity excludes a column. A dict takes the names of terms or
         columns, and leaves the others at 1.
     keep : list, optional
         Columns without a lasso penalty. As in R, they keep any ridge penalty.
     control : dict, optional
-        ``thresh``, which tightens `tol` when below 1e-5; ``maxit`` for the whole path; ``max_iter`` for each λ.
+        Further settings. ``thresh`` tightens `tol` when it is below 1e-5. ``maxit`` limits the iterations over the
+        whole path, and ``max_iter`` those for each λ.
     offset : array-like or str, optional
-        A known part of the hazard. Or ``offset()`` in the formula.
+        A known part of the hazard. A formula may have ``offset()`` instead.
     alpha : float, optional
         The lasso's share of the penalty, 1 by default. A control has its own.
     solver : "auto"
-        There is no other.
+        This model has only the default solver.
     others
         As in `glmnet`.
+
+    Returns
+    -------
+    AdditiveFit
+        It has the coefficients at each λ of the grid `lambda_`. Its methods `coef`, `predict`, `survfit` and `summary`
+        take the λ as `s`, and `plot` draws the path.
 
     Examples
     --------
@@ -113,7 +127,7 @@ def ahazpen(
     return Job(AdditiveFit, study, learner, RunOptions.of(n_jobs, progress))
 
 
-@entry_point({})
+@entry_point(model="additive")
 def tune_ahazpen(
     surv: Formula | Response,
     X: Predictors | None = None,
@@ -149,7 +163,10 @@ def tune_ahazpen(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AdditiveTuned]:
-    """Tune `ahazpen`, by cross-validation or by the BIC.
+    """Fit the penalized additive hazards model, and choose λ by cross-validation or by the BIC.
+
+    Call it with a formula and `data`, or with a matrix and its response. The first argument may also be given as
+    `formula`.
 
     Parameters
     ----------
@@ -161,6 +178,13 @@ def tune_ahazpen(
         As in `penAFT_cv`.
     others
         As in `ahazpen`.
+
+    Returns
+    -------
+    AdditiveTuned
+        It has the path on all the rows, the scores as `tunem`, and the chosen values `lambda_min` and `lambda_1se`. Its
+        methods `coef`, `predict`, `survfit` and `summary` use ``s="lambda.min"`` by default, and `plot` draws the
+        scores.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from pyaft._utils.messages import warn
 from pyaft.additive.controls import NFOLDS, PenaltyChoice, PenaltyControl, TuneControl, as_control
 from pyaft.additive.criteria import AdditiveScorer, Bic
 from pyaft.data.study import Study
-from pyaft.fitting.penalizing import Penalizing
+from pyaft.fitting.penalizing import ALPHA, Penalizing
 from pyaft.fitting.solving import Solving, read_grid, size_limit
 from pyaft.models import ModelSpec
 from pyaft.path.problem import Grid, Problem
@@ -51,7 +51,7 @@ def penalizing(
         groups, group_weights = described.groups, described.group_weights
     return Penalizing(
         penalty=named,
-        alpha=1 if alpha is None else alpha,
+        alpha=ALPHA if alpha is None else alpha,
         factors=penalty_wgt,
         groups=groups,
         group_weights=group_weights,

@@ -1,5 +1,7 @@
 """ahaz's descriptions of a penalty and of a tuning method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -59,6 +61,11 @@ def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> Penalty
         From 0 (ridge) to 1 (lasso). When tuning, it may be a list.
     ada_wgt : array-like or function, optional
         A weight for each column, or a function of ``(surv, X, weights)`` that gives them anew in each fold.
+
+    Returns
+    -------
+    PenaltyControl
+        It goes in the `penalty` argument of `ahazpen`, `tune_ahazpen` or `ahazisis`.
     """
     alphas(alpha, several=True)
     return PenaltyControl("lasso", alpha, ada_wgt)
@@ -68,7 +75,7 @@ def lasso_control(alpha: Numbers = 1, ada_wgt: Learned | None = None) -> Penalty
 def sscad_control(
     a: float = 3.7, nsteps: int = 1, init_sol: Learned | None = None, c: float | None = None
 ) -> PenaltyControl:
-    """Stepwise SCAD, for `ahazpen`: equation (7).
+    """The stepwise SCAD penalty, for `ahazpen`: a lasso whose weights fall where an earlier estimate is large.
 
     Parameters
     ----------
@@ -81,6 +88,11 @@ def sscad_control(
         or zero if n ≤ p.
     c : float, optional
         What the estimate is multiplied by: by default the mean of D's diagonal.
+
+    Returns
+    -------
+    PenaltyControl
+        It goes in the `penalty` argument of `ahazpen`, `tune_ahazpen` or `ahazisis`.
     """
     c = None if c is None else number(c, "c", 0, ends="(]")
     return PenaltyControl(
@@ -98,6 +110,11 @@ def sg_control(groups: GroupLabels, alpha: Numbers = 0, group_weights: ColumnVal
         The lasso's share, below 1. 0 is the group lasso.
     groups, group_weights
         As in `glmnet`.
+
+    Returns
+    -------
+    PenaltyControl
+        It goes in the `penalty` argument of `ahazpen`, `tune_ahazpen` or `ahazisis`.
     """
     alphas(alpha, several=True)
     return PenaltyControl("sg", alpha, groups=groups, group_weights=group_weights)
@@ -119,6 +136,11 @@ def cv_control(
         Each row's fold, in place of random ones.
     trace : bool
         Show progress.
+
+    Returns
+    -------
+    TuneControl
+        It goes in the `tune` argument of `tune_ahazpen` or `ahazisis`.
     """
     return TuneControl("cv", count(nfolds, "nfolds", 2), count(reps, "reps"), foldid, flag(trace, "trace"))
 
@@ -131,15 +153,18 @@ def bic_control(factor: Callable[[float], float] = np.log) -> TuneControl:
     ----------
     factor : function
         Each variable costs ``factor(Σ weights)``.
+
+    Returns
+    -------
+    TuneControl
+        It goes in the `tune` argument of `tune_ahazpen` or `ahazisis`.
     """
     if not callable(factor):
         raise TypeError("factor must be a function of the number of rows, such as `lambda n: 2`.")
     return TuneControl("bic", factor=factor)
 
 
-PenaltyChoice: TypeAlias = (
-    Literal["lasso", "sscad"] | PenaltyName | PenaltyControl | Recipe | Callable[[], PenaltyControl]
-)
+PenaltyChoice: TypeAlias = Literal["sscad"] | PenaltyName | PenaltyControl | Recipe | Callable[[], PenaltyControl]
 TuneChoice: TypeAlias = Literal["cv", "bic"] | TuneControl | Callable[[], TuneControl]
 
 
@@ -149,10 +174,8 @@ def as_control(penalty: PenaltyChoice) -> PenaltyControl | Recipe | str:
         return penalty()
     if isinstance(penalty, PenaltyControl | Recipe):
         return penalty
-    name = choice(penalty, "penalty, unless it comes from a *_control function,", ("lasso", "sscad", *NAMED))
-    if name == "sscad":
-        return sscad_control()
-    return "EN" if name == "lasso" else name
+    name = choice(penalty, "penalty, unless it comes from a *_control function,", ("sscad", *NAMED))
+    return sscad_control() if name == "sscad" else name
 
 
 def merged_tune(tune: TuneChoice, nfolds: int | None, foldid: RowValues | None) -> TuneControl:

@@ -9,16 +9,14 @@ import pandas as pd
 from pyaft import plots
 from pyaft._utils.aliases import Predictors, RowValues
 from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.messages import warn
 from pyaft.additive.estimate import martingale_residuals
 from pyaft.additive.model import Additive
-from pyaft.data.response.outcome import Outcome
 from pyaft.data.tables.annotated import widened
 from pyaft.data.tables.labels import kept_positions, labels_of
-from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
 from pyaft.results.fit import PathFit
-from pyaft.results.prediction_types import AnyPrediction, PredictionType
-from pyaft.results.training_data import row_labels
+from pyaft.results.fitted_model import OWN_TYPES, FittedModel
 from pyaft.results.tuned import TunedFit
 from pyaft.saving.state import saved
 from pyaft.tuning.tuned import Tuned
@@ -28,23 +26,38 @@ from pyaft.tuning.tuned import Tuned
 class AdditiveFit(PathFit):
     """A penalized additive hazards path."""
 
-    own_types = ("residuals", "cumhaz")
 
-    def predict_own(
-        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
-    ) -> AnyPrediction:
-        coef = chosen.only(f'type="{type}"').coef
-        if newoffset is not None:
-            raise ValueError(f'type="{type}" describes the training rows, so it takes no newoffset.')
-        matrix = self.training_matrix(newx) if newx is not None or type == "residuals" else None
-        if type == "cumhaz":
-            return cumulative_hazard(self.outcome, chosen.training_predictor() + coef.T @ self.path.center)
-        assert matrix is not None
-        residuals = martingale_residuals(self.outcome, matrix, coef.indices, coef.data)
-        table = pd.DataFrame(
-            residuals, row_labels(self.labels, self.outcome, self.dropped_rows, newx), self.schema.names[coef.indices]
-        )
-        return on_rows_of(newx, table, self.dropped_rows)
+def _training_rows_only(fitted: FittedModel, newoffset: RowValues | None, type: str) -> None:
+    fitted.only(f'type="{type}"')
+    if newoffset is not None:
+        warn(f'type="{type}" describes the training rows, so it makes no use of newoffset.')
+
+
+def _residuals(fitted: FittedModel, newx: Predictors | None, newoffset: RowValues | None) -> pd.DataFrame:
+    """For the selected columns, or for all those of an estimate."""
+    _training_rows_only(fitted, newoffset, "residuals")
+    coef = fitted.coef.toarray()[:, 0]
+    columns = np.arange(len(coef)) if fitted.lambdas is None else fitted.coef.indices
+    values = martingale_residuals(fitted.outcome, fitted.training_matrix(newx), columns, coef[columns])
+    table = pd.DataFrame(values, fitted.row_labels(newx), fitted.schema.names[columns])
+    return on_rows_of(newx, table, fitted.dropped_rows)
+
+
+def _cumulative_hazard(fitted: FittedModel, newx: Predictors | None, newoffset: RowValues | None) -> CumulativeHazard:
+    _training_rows_only(fitted, newoffset, "cumhaz")
+    if newx is not None:
+        fitted.training_matrix(newx)
+    model, strata = Additive(fitted.outcome), fitted.outcome.surv.strata
+    curves = model.cumulative_hazards((fitted.eta(0) + fitted.coef.T @ fitted.center)[model.order])
+    time, hazard, jumps = (
+        np.concatenate([getattr(curve, part)[1:] for curve in curves.values()]) for part in ("times", "hazard", "jumps")
+    )
+    codes = np.repeat(list(curves), [len(curve.times) - 1 for curve in curves.values()])
+    stratum = None if strata is None else np.array(strata.levels, object)[codes]
+    return CumulativeHazard(time, hazard, (jumps > 0).astype(int), stratum, jumps)
+
+
+OWN_TYPES[Additive] = {"residuals": _residuals, "cumhaz": _cumulative_hazard}
 
 
 def on_rows_of(newx: Any, table: pd.DataFrame, dropped: Ints) -> Any:
@@ -82,7 +95,7 @@ class AdditiveTuned(TunedFit):
     path_type = AdditiveFit
 
     @classmethod
-    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+    def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         best = tuned.best
         return {
             "tunesd": np.std([score.values[0] for score in best.scores], axis=0, ddof=1) if best.scores else None,
@@ -101,17 +114,6 @@ class AdditiveTuned(TunedFit):
     def tuneup(self) -> Floats | None:
         return None if self.tunesd is None else self.tunem + self.tunesd
 
-    def lines(self, x: Floats) -> list[plots.Line]:
+    def _lines(self, x: Floats) -> list[plots.Line]:
         name = self.name if self.tunesd is None else f"{self.name} ± 1 SD over folds"
         return [plots.Line(name, x, self.tunem, self.tunesd)]
-
-
-def cumulative_hazard(outcome: Outcome, eta: Floats) -> CumulativeHazard:
-    model, strata = Additive(outcome), outcome.surv.strata
-    curves = model.cumulative_hazards(eta[model.order])
-    time, hazard, jumps = (
-        np.concatenate([getattr(curve, part)[1:] for curve in curves.values()]) for part in ("times", "hazard", "jumps")
-    )
-    codes = np.repeat(list(curves), [len(curve.times) - 1 for curve in curves.values()])
-    stratum = None if strata is None else np.array(strata.levels, object)[codes]
-    return CumulativeHazard(time, hazard, (jumps > 0).astype(int), stratum, jumps)

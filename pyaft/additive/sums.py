@@ -11,6 +11,7 @@ from pyaft.additive.model import Additive
 from pyaft.data.study import Study
 from pyaft.matrix.base import spans
 from pyaft.matrix.design import Design
+from pyaft.models.clusters import Clusters
 
 BLOCK_ENTRIES = 1 << 20
 COLLINEAR = 1e-10  # the share of a column's D that must be its own
@@ -28,16 +29,17 @@ def column_blocks(design: Design) -> Iterator[tuple[slice, Floats]]:
         yield part, design.read(np.arange(part.start, part.stop))
 
 
-def marginal_sums(model: Additive, design: Design, robust: bool = False) -> Floats:
-    """The diagonal of D, d, and the diagonal of B. A robust B is that of each column's own univariate fit."""
+def marginal_sums(model: Additive, design: Design, clusters: Clusters | None = None) -> Floats:
+    """The diagonal of D, d, and the diagonal of B. With `clusters`, B is that of each column's own robust fit."""
     out = np.empty((3, len(design.scale)))
     for part, columns in column_blocks(design):
         diagonal, d = np.einsum("ij,ij->i", columns, model.curved(columns)), columns @ model.target
         diagonal[diagonal <= COLLINEAR * (columns**2 @ (model.weights * model.exposure))] = 0
         terms = model.event_terms(columns)
-        if robust:
+        if clusters is not None:
             coef = d / np.where(diagonal > 0, diagonal, np.inf)
             terms = model.weights * np.array([model.residuals(x[None], b * x)[0] for x, b in zip(columns, coef)])
+            terms = clusters.sums(terms)
         out[:, part] = diagonal, d * (diagonal > 0), np.einsum("ij,ij->i", terms, terms)
     return out
 
@@ -73,9 +75,9 @@ def first_collinear(model: Additive, columns: Floats, D: Floats) -> int | None:
     return int(weak[0]) if len(weak) else broke_down
 
 
-def estimable(model: Additive, columns: Floats) -> Ints:
+def estimable(model: Additive, columns: Floats, D: Floats | None = None) -> Ints:
     """The columns that neither the earlier ones nor the risk sets explain."""
-    D, kept = columns @ model.curved(columns).T, np.arange(len(columns))
+    D, kept = columns @ model.curved(columns).T if D is None else D, np.arange(len(columns))
     while len(kept) and (k := first_collinear(model, columns[kept], D[np.ix_(kept, kept)])) is not None:
         kept = np.delete(kept, k)
     return kept

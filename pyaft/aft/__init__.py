@@ -1,3 +1,3 @@
 """The accelerated failure time models: Gehan's, and weighted least squares."""
 
-from pyaft.aft import admm, least_squares, merging  # noqa: F401  # each lists its model or its solver
+from pyaft.aft import admm, estimate, least_squares, merging  # noqa: F401  # each lists a model or a solver

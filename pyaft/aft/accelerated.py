@@ -27,6 +27,7 @@ class Accelerated(Model):
     effect = "time ratio"
     risk_sign = -1
     ddof = 1
+    tested_by = "gehan"
 
     def __init__(self, outcome: Outcome) -> None:
         super().__init__(outcome)

@@ -1,13 +1,16 @@
 """aftgee's aftsrr: the Gehan model without a penalty."""
 
+from __future__ import annotations
+
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Vector
-from pyaft._utils.arrays import count
-from pyaft._utils.keywords import keywords
 from pyaft.aft.aftsrr_fit import AftsrrFit
-from pyaft.aft.estimate import solve
-from pyaft.data.reading import Rows, read_log_times
+from pyaft.data.reading import Rows, read_log_times, response_and_rows
 from pyaft.data.response.surv import as_surv
-from pyaft.fitting.unpenalized import response_and_rows, sandwich_fit
+from pyaft.data.subjects import is_robust
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.unpenalized import Unpenalized
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
 
 REFUSED = {
     "subset": "choose the rows first, as in data=frame[mask]",
@@ -20,7 +23,7 @@ REFUSED = {
 }
 
 
-@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "logY": "data"})
+@entry_point(REFUSED, {"logY": "data"})
 def aftsrr(
     formula: Formula | Predictors,
     data: Table | Response | Vector | None = None,
@@ -34,11 +37,11 @@ def aftsrr(
     na_action: NaAction | None = None,
     iter_max: int | None = None,
     n_jobs: int | None = None,
-) -> AftsrrFit:
+) -> Job[AftsrrFit]:
     """Fit the Gehan model without a penalty, with standard errors: ``aftsrr(formula, data)`` or ``aftsrr(X, y)``.
 
-    The estimate is the exact minimizer of equation (1). The p-values are too small for variables that were selected on
-    the same rows.
+    The estimate is the exact minimizer of Gehan's rank loss, and its variance is a sandwich. The p-values are too small
+    for variables that were selected on the same rows.
 
     Parameters
     ----------
@@ -46,7 +49,7 @@ def aftsrr(
         Sampling weights, as in a case-cohort design. Only their ratios matter: even a whole weight is one row that
         stands for several, and not several that were observed. For counts, repeat the rows.
     id : array-like or str, optional
-        Each row's subject. It stands for `cluster`.
+        Each row's subject. The variance takes the subjects as its clusters, unless there are others.
     delta : array-like, optional
         The events, for penAFT's form with log times: ``aftsrr(X, logY, delta=delta)``.
     iter_max : int, optional
@@ -56,15 +59,21 @@ def aftsrr(
     strata, offset, na_action, n_jobs
         As in `penAFT`.
 
+    Returns
+    -------
+    AftsrrFit
+        Its `summary` has the time ratios with their confidence intervals and p-values. It also has `coef`, `vcov`,
+        `confint`, `tests`, `predict`, `survfit` and `plot_coefficients`.
+
     Examples
     --------
     >>> fit = pyaft.aftsrr("Surv(time, status) ~ karno + age", data=pyaft.datasets.load("veteran"))
     >>> print("{time_ratio:.2f} ({lower:.2f} to {upper:.2f})".format(**fit.summary().loc["karno"]))
     1.04 (1.03 to 1.05)
     """
-    most_steps = None if iter_max is None else count(iter_max, "iter_max")
     roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
     y, roles = response_and_rows("aftsrr", formula, data, roles)
     if y is not None and delta is None:
         y = as_surv(y, "Without delta=, y")
-    return sandwich_fit(AftsrrFit, solve, read_log_times(formula, y, delta, roles), most_steps, n_jobs)
+    study = read_log_times(formula, y, delta, roles)
+    return Job(AftsrrFit, study, Unpenalized(ModelSpec("gehan"), is_robust(study, True), iter_max), RunOptions(n_jobs))

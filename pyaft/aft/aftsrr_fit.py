@@ -3,10 +3,9 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from pyaft._utils.messages import ConvergenceWarning, DataWarning, listing, plural
+from pyaft._utils.messages import listing, plural
 from pyaft.aft.estimate import LEAST_EVENTS, GehanSolution
-from pyaft.aft.gehan import Gehan
-from pyaft.results.joint import JointEstimate
+from pyaft.results.estimate import Estimate
 from pyaft.saving.state import saved
 
 # With fewer, the estimate is far from normal, or its variance is too uncertain.
@@ -15,7 +14,7 @@ FEW_EVENTS, EVENTS_PER_COLUMN, FEW_CLUSTERS = 20, 3, 20
 
 @saved("AftsrrFit")
 @dataclass(eq=False, repr=False)
-class AftsrrFit(JointEstimate):
+class AftsrrFit(Estimate):
     """A Gehan model without a penalty. Its coefficients are log time ratios.
 
     Attributes
@@ -30,9 +29,9 @@ class AftsrrFit(JointEstimate):
 
     solution: GehanSolution
 
-    model = Gehan
-    title = Gehan.title
-    effect = Gehan.effect
+    always_sandwich = True
+    constant_within = "within the strata"
+    why_infinite = "lengthening some censored times for ever costs nothing, as for a level without events"
 
     @property
     def loss(self) -> float:
@@ -44,32 +43,17 @@ class AftsrrFit(JointEstimate):
 
     @property
     def thin(self) -> list[Hashable]:
-        return self.schema.names[self.solution.thin].tolist()
+        return self.dominated
 
     @property
     def tied(self) -> bool:
         return self.solution.jumps
 
-    def cautions(self) -> list[tuple[str, type[Warning]]]:
-        found: list[tuple[str, type[Warning]]] = []
-        if self.left_out:
-            cause = "collinear with earlier columns, or constant within the strata"
-            found.append((f"Left out (NaN), as {cause}: {listing(self.left_out)}.", DataWarning))
-        if self.infinite:
-            cause = "lengthening some censored times for ever costs nothing, as for a level without events"
-            value = "The value is only where the solver stopped."
-            found.append((f"No finite estimate for {listing(self.infinite)}: {cause}. {value}", ConvergenceWarning))
-        found += [(f"The standard errors cannot be trusted{doubt}", DataWarning) for doubt in self._doubts()]
-        if not self.converged:
-            message = "The fit did not converge, so the numbers are not final. Raise iter_max."
-            found.append((message, ConvergenceWarning))
-        return found
-
     def _doubts(self) -> list[str]:
-        doubts, columns = [], len(self.schema.names) - len(self.left_out)
+        doubts, columns = [], self.nvars - len(self.left_out)
         if self.nevent < max(FEW_EVENTS, EVENTS_PER_COLUMN * columns):
             doubts.append(f" with so few events: {self.nevent} for {plural(columns, 'column')}.")
-        elif self.clusters < max(FEW_CLUSTERS, columns + 1):
+        elif (self.clusters or 0) < max(FEW_CLUSTERS, columns + 1):
             doubts.append(f" with so few clusters: {self.clusters}. For a few large groups, use strata() or a factor.")
         elif self.thin:
             doubts.append(
@@ -81,4 +65,4 @@ class AftsrrFit(JointEstimate):
                 ": so many residuals are tied that the estimate moves only in large jumps. Use finer times, or spread "
                 "each one at random over the interval that it was rounded from."
             )
-        return doubts
+        return [f"The standard errors cannot be trusted{doubt}" for doubt in doubts]

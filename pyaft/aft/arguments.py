@@ -32,7 +32,7 @@ class WeightSet(TypedDict, total=False):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Admm:
+class AdmmArguments:
     """The settings of R's own solver."""
 
     tol_abs: float
@@ -88,7 +88,7 @@ def learner(
     penalizing: Penalizing,
     grid: Grid,
     solving: Solving,
-    admm: Admm,
+    admm: AdmmArguments,
     standardize: bool,
     tuning: CrossValidation | None = None,
 ) -> Learner:
@@ -111,7 +111,7 @@ def learner(
     return Learner(problems, tuning)
 
 
-def _settings(model: ModelSpec, solving: Solving, admm: Admm, concave: bool) -> Settings:
+def _settings(model: ModelSpec, solving: Solving, admm: AdmmArguments, concave: bool) -> Settings:
     """A `concave` penalty settles by the duality gap, so ADMM's own stop will not do for it."""
     control = solving.checked_control(model)
     limit_name = 'control={"max_iter": ...}' if "max_iter" in control else "admm_max_iter"

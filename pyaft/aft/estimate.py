@@ -10,10 +10,8 @@ from pyaft.aft.variance import sandwich
 from pyaft.cox.basis import orthonormal_basis
 from pyaft.data.study import Study
 from pyaft.kernels.linalg.columns import DenseColumns
-from pyaft.matrix.base import Execution
-from pyaft.matrix.design import Design
 from pyaft.models.clusters import Clusters
-from pyaft.models.columns import predictor, read_columns, require_events
+from pyaft.models.estimation import CentredColumns, Estimation, Solution, estimator
 from pyaft.path.infinite import INVOLVED
 from pyaft.path.monitor import Monitor
 from pyaft.path.null_fit import LEAST_SHARE
@@ -22,7 +20,6 @@ from pyaft.saving.state import saved
 from pyaft.solvers.base import Goal, Point, Settings, Units
 from pyaft.solvers.registry import default_solver
 
-ADVICE = "Use penAFT_cv."
 TIGHT_TOL, TIGHT_ROWS = 1e-8, 500  # a small study has coarser corners, and solving it more exactly costs little
 LENGTHENED = 1e-6  # of the most that a direction lengthens any time: less is rounding
 CONSTANT = 1e-6  # of a column's largest value: less variation among the events is rounding
@@ -30,67 +27,54 @@ LEAST_EVENTS = 5  # effective ones behind a column. A level that m events have, 
 
 
 @saved("GehanSolution")
-@dataclass(frozen=True, eq=False)
-class GehanSolution:
-    """A column that was left out has NaN in `coef`, and zeros in `root`. The variance is `root @ root.T`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GehanSolution(Solution):
+    """`jumps` says that ties among the residuals hold the estimate in place."""
 
-    `eta` is (X − center) β for the study's rows. The `thin` columns vary among too few events. `jumps` says that ties
-    among the residuals hold the estimate in place.
-    """
-
-    coef: Floats
-    root: Floats
-    infinite: Ints
-    thin: Ints
     jumps: bool
     loss: float
     optimality: float
-    converged: bool
-    center: Floats
-    eta: Floats
 
 
-def solve(study: Study, labels: Ints, most_steps: int | None, threads: int) -> GehanSolution:
-    """`labels` has each row's cluster."""
+@estimator(Gehan)
+def solve(study: Study, estimation: Estimation) -> GehanSolution:
+    if study.outcome.surv.start is not None or not (study.outcome.logged or study.outcome.surv.time.all()):
+        raise ValueError("The AFT model needs right-censored times that are all positive.")
     model = Gehan(study.outcome)
-    with study.naming_bad_values():
-        design = Design(study.matrix, model.order, model.weights, True, execution=Execution(threads))
-    require_events(len(design.center), model.events, ADVICE)
+    centred = CentredColumns(study, model, estimation.threads, "Use penAFT_cv.")
+    columns, center = centred.values, centred.center
     if model.all_tied():
         raise ValueError("There is nothing to fit: all the times that are compared are equal.")
-    columns = read_columns(study.matrix, model.order, design.center, design.execution, ADVICE)
     compared = np.bincount(model.strata, model.status)[model.strata] > 0
-    values, kept, back = _basis(model, columns, design.center, compared)
+    values, kept, back = _basis(model, columns, center, compared)
     if not len(kept):
         raise ValueError("There is nothing to fit: every column is constant among the rows that are compared.")
-    point = _minimized(model, values, most_steps, threads)
+    point = _minimized(model, values, estimation.most_steps, estimation.threads)
     coef, root = np.zeros(len(columns)), np.zeros((len(columns), len(kept)))
     coef[kept] = back[:, point.slots] @ point.values
-    eta = predictor(study.matrix, design, columns, coef)
-    residuals = model.y - eta[model.order]
+    fields = centred.solution_fields(coef, kept)
+    residuals = model.y - fields["eta"][model.order]
 
     # In the limit of an infinite estimate, the rows that it lengthens lie below every event, and are in no pair.
     infinite, gone = _unbounded(model, values, back)
     seen = kept
     if gone.any():
-        values, seen, back = _basis(model, columns[kept], design.center[kept], compared & ~gone)
+        values, seen, back = _basis(model, columns[kept], center[kept], compared & ~gone)
         seen = kept[seen]
-    clusters, jumps = Clusters.of(labels[model.order]), False
+    clusters, jumps = estimation.clusters_of(model), False
     if len(seen):
         found = sandwich(model, values, residuals, clusters, gone)
         root[seen, : len(seen)], jumps = back @ found.root, found.jumps
     thin = kept[_effective_events(model, columns, clusters)[kept] < LEAST_EVENTS]
     return GehanSolution(
-        coef=np.where(np.isin(np.arange(len(coef)), kept), coef, np.nan),
+        **fields,
         root=root,
         infinite=kept[infinite],
-        thin=np.setdiff1d(thin, kept[infinite]),
+        doubtful=np.setdiff1d(thin, kept[infinite]),
         jumps=jumps,
         loss=point.loss,
         optimality=point.optimality,
         converged=bool(point.optimality <= Gehan.default_tol),
-        center=design.center,
-        eta=eta,
     )
 
 

@@ -1,5 +1,7 @@
 """The results of the accelerated failure time models, with penAFT's fields."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +15,7 @@ from pyaft.aft.accelerated import log_times
 from pyaft.aft.scoring import losses_within_folds
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.training_data import Refit
+from pyaft.results.training_data import GivenAgain
 from pyaft.results.tuned import TunedFit
 from pyaft.saving.state import saved
 from pyaft.tuning.curve import Curve
@@ -66,7 +68,7 @@ class AFTTuned(TunedFit):
     path_type = AFTFit
 
     @classmethod
-    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+    def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         best, (folds,) = tuned.best, tuned.repetitions
         study = best.fitted.study
         losses = losses_within_folds(study, folds, best.scores)
@@ -79,7 +81,7 @@ class AFTTuned(TunedFit):
             "within": Curve(best.curve.alpha, best.curve.lambdas, losses.mean(axis=0)[None], error[None]),
         }
 
-    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
+    def choose(self, s: Lambda | None = None, gamma: Gamma | None = None, refit: GivenAgain | None = None) -> Chosen:
         chosen = super().choose(s, gamma, refit)
         if self.held_out is None:  # saved before these were kept
             return chosen
@@ -99,13 +101,13 @@ class AFTTuned(TunedFit):
         return {"min": best, "1se": min(best, self.within.best(within_error=True)[1])}
 
     @property
-    def score_label(self) -> str:
+    def _score_label(self) -> str:
         return "Held-out Gehan loss"
 
-    def lines(self, x: Floats) -> list[plots.Line]:
+    def _lines(self, x: Floats) -> list[plots.Line]:
         """Both are the same loss, so they share an axis. Two scales would draw a crossing that is not there."""
         within = plots.Line("Gehan loss within folds", x, self.within.mean[0], self.within.error[0])
         return [plots.Line(self.name, x, self.cv_err_linPred), within]
 
-    def marked_score(self, rule: ShortRule) -> float:
+    def _marked_score(self, rule: ShortRule) -> float:
         return float((self.curve if rule == "min" else self.within).mean[0, self.index[rule]])

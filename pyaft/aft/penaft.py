@@ -1,5 +1,7 @@
 """R's penAFT: the penalized Gehan estimator."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from pyaft._utils.aliases import (
@@ -23,7 +25,7 @@ from pyaft.aft.arguments import NFOLDS, TOL_ABS, TOL_REL, WeightSet
 from pyaft.aft.fits import AFTFit, AFTTuned
 from pyaft.data.reading import Rows, read_log_times
 from pyaft.fitting.job import Job, entry_point
-from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.penalizing import ALPHA, PenaltyName
 from pyaft.fitting.solving import Solving
 from pyaft.models import ModelSpec
 from pyaft.path.runs import RunOptions
@@ -32,7 +34,7 @@ from pyaft.penalties import Recipe
 GEHAN = ModelSpec("gehan")
 
 
-@entry_point({})
+@entry_point()
 def penAFT(
     X: Formula | Predictors,
     logY: Vector | Response | None = None,
@@ -41,7 +43,7 @@ def penAFT(
     lambda_ratio_min: float | None = None,
     lambda_: Numbers | None = None,
     penalty: PenaltyName | Recipe | None = "EN",
-    alpha: float = 1,
+    alpha: float = ALPHA,
     weight_set: WeightSet | None = None,
     groups: GroupLabels | None = None,
     tol_abs: float = TOL_ABS,
@@ -64,7 +66,11 @@ def penAFT(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTFit]:
-    """Fit the penalized Gehan estimator of the accelerated failure time model along a path: equation (1).
+    """Fit the penalized Gehan estimator of the accelerated failure time model along a grid of λ values.
+
+    The model is log T = Xβ + error, with no assumption about the error's distribution. It minimizes Gehan's rank loss
+    plus λ times the penalty. Call it with a formula and `data`, or with a matrix and its response. The first argument
+    may also be given as `formula`. To choose λ, use `penAFT_cv`.
 
     Parameters
     ----------
@@ -73,19 +79,22 @@ def penAFT(
     logY : array-like or Surv
         In the matrix form, the log times. Or a `Surv`, whose times are not logged.
     delta : array-like
-        With log times, the events.
+        With log times, 1 for each event and 0 for each censored row.
     nlambda : int
-        The automatic grid's size.
+        The number of λ values in the automatic grid.
     lambda_ratio_min : float, optional
         The automatic grid's last value over its first: 0.1 by default, and 1e-4 for ridge.
     lambda_ : array-like, optional
-        Your own grid. All of it is fitted.
-    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
-        The weighted elastic net, the sparse group lasso, two concave penalties, the adaptive lasso, or your own.
+        Your own grid of λ values, all of which are fitted.
+    penalty : {"lasso", "ridge", "EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        The penalty, by name or as your own `Recipe`. "lasso" and "EN" are the elastic net with the given `alpha`, and
+        "ridge" is ``alpha=0``. "SG" is the sparse group lasso, which needs `groups` and an `alpha` below 1. "MCP" and
+        "SCAD" are concave penalties, which shrink large effects less. "adaptive" is the adaptive lasso.
     alpha : float
         The lasso's share of the penalty, or that of what replaces it. The rest is ridge or, in "SG", the groups' norms.
     weight_set : dict, optional
-        ``"w"``, one weight for each column, and ``"v"``, one for each group in the order of their sorted labels.
+        The penalty's weights: ``"w"`` has one for each column, and ``"v"`` has one for each group, in the order of
+        their sorted labels.
     groups : array-like, dict or "terms", optional
         For "SG", "MCP" and "SCAD": a label for each column, or each group's list of columns. The lists may overlap.
     tol_abs : float
@@ -99,15 +108,17 @@ def penAFT(
     admm_max_iter : int, optional
         The most iterations for each λ, in either solver: 100,000 by default, and 10,000 for ADMM.
     quiet : bool
-        False is ``progress=True``.
+        R's switch for a progress bar: False means ``progress=True``.
     weights : array-like or str, optional
         Case weights. A row counts as if repeated that often, and only their ratios matter. Zero leaves it out.
     strata : array-like or str, optional
-        Or ``strata()`` in the formula. Rows are compared within a stratum only, and each has its own residual curve.
+        Rows are compared only within a stratum, and each stratum has its own residual curve. A formula may have
+        ``strata()`` instead.
     offset : array-like or str, optional
         A known part of the log time.
     concavity : float, optional
-        γ: above 1 for MCP and 3 by default; above 2 for SCAD and 3.7 by default. The larger, the nearer the lasso.
+        The γ of MCP (above 1, and 3 by default) or of SCAD (above 2, and 3.7 by default). The larger it is, the nearer
+        the penalty is to the lasso.
     unpenalized : list, optional
         Terms, names or positions of columns to leave out of the penalty.
     tol : float, optional
@@ -115,7 +126,7 @@ def penAFT(
     solver : {"auto", "admm"}
         "admm" is the algorithm of R's penAFT, which is slower.
     control : dict, optional
-        ``max_iter`` for each λ, and ADMM's ``rho``.
+        Further settings: ``max_iter`` limits the iterations for each λ, and ``rho`` is ADMM's first step size.
     data : DataFrame, optional
         The formula's table.
     na_action : {"omit", "raise"}, optional
@@ -124,6 +135,12 @@ def penAFT(
         Threads, all cores by default. Results do not depend on it.
     progress : bool, optional
         By default, long fits show a bar on a terminal or in a notebook.
+
+    Returns
+    -------
+    AFTFit
+        It has the coefficients at each λ of the grid `lambda_`. Its methods `coef`, `predict`, `survfit` and `summary`
+        take the λ as `s`, and `plot` draws the path.
 
     Examples
     --------
@@ -140,13 +157,13 @@ def penAFT(
         penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
     )
     return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
 
 
-@entry_point({})
+@entry_point(model="gehan")
 def penAFT_cv(
     X: Formula | Predictors,
     logY: Vector | Response | None = None,
@@ -155,7 +172,7 @@ def penAFT_cv(
     lambda_ratio_min: float | None = None,
     lambda_: Numbers | None = None,
     penalty: PenaltyName | Recipe | None = "EN",
-    alpha: Numbers = 1,
+    alpha: Numbers = ALPHA,
     weight_set: WeightSet | None = None,
     groups: GroupLabels | None = None,
     tol_abs: float = TOL_ABS,
@@ -184,20 +201,21 @@ def penAFT_cv(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTTuned]:
-    """Cross-validate `penAFT`.
+    """Fit the penalized Gehan estimator of the accelerated failure time model, and choose λ by cross-validation.
 
-    If the best score is near the end of the default grid, the grid goes on, as in every model.
+    Call it with a formula and `data`, or with a matrix and its response. The first argument may also be given as
+    `formula`. If the best score is near the end of the default grid, the grid goes on.
 
     Parameters
     ----------
     alpha : float or list
         The lasso's share of the penalty. Several values are tuned on the same folds.
     nfolds : int
-        Random folds, balanced on events. The number of rows gives leave-one-out.
+        The number of random folds, which are balanced on events. As many folds as rows gives leave-one-out.
     cv_index : list of array-like, optional
         Each fold's held-out positions.
     foldid : array-like or str, optional
-        Each row's fold, under any labels.
+        Each row's fold under any labels, or the name of their column, in place of random folds.
     id : array-like or str, optional
         Each row's subject, whose rows stay in one fold.
     random_state : int or Generator, optional
@@ -205,9 +223,16 @@ def penAFT_cv(
     early_stop : bool
         End the grid once λ has fallen to half the best one's. The scores that are kept are those of the full run.
     concavity : float or list, optional
-        γ of MCP and SCAD. Several values are tuned on the same folds, each with every `alpha`.
+        The γ of MCP or SCAD. Several values are tuned on the same folds, each with every `alpha`.
     others
         As in `penAFT`.
+
+    Returns
+    -------
+    AFTTuned
+        It has the path on all the rows, the scores as `cv_err_linPred`, and the chosen values `lambda_min` and
+        `lambda_1se`. Its methods `coef`, `predict`, `survfit` and `summary` use ``s="lambda.min"`` by default, and
+        `plot` draws the scores.
 
     Examples
     --------
@@ -224,7 +249,7 @@ def penAFT_cv(
         penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
         tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
     )

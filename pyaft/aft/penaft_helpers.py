@@ -1,5 +1,7 @@
 """The functions of R's penAFT that take a finished fit."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 from pyaft._utils.aliases import (
@@ -41,7 +43,7 @@ def _on_grid(fit: AFTFit | AFTTuned, lambda_: Lambda | None) -> Chosen:
 
 @keywords()
 def penAFT_coef(fit: AFTFit | AFTTuned, lambda_: Lambda | None = None) -> dict[str, Coefficients]:
-    """The coefficients on the original scale, as ``{"beta": ...}``.
+    """The coefficients of a Gehan or least squares fit, as R's function gives them.
 
     Parameters
     ----------
@@ -50,8 +52,13 @@ def penAFT_coef(fit: AFTFit | AFTTuned, lambda_: Lambda | None = None) -> dict[s
     lambda_ : float or array-like, optional
         By default a path's whole grid, or `lambda_min`. Between the grid's values it interpolates, with a warning;
         ``fit.coef(s, exact=True)`` refits instead.
+
+    Returns
+    -------
+    dict
+        Its entry ``"beta"`` has the coefficients on the original scale: a Series for one λ, and otherwise columns × λ.
     """
-    return {"beta": _on_grid(fit, lambda_).table()}
+    return {"beta": _on_grid(fit, lambda_).coefficients()}
 
 
 @keywords()
@@ -66,21 +73,26 @@ def penAFT_predict(
         The new rows.
     others
         As in `penAFT_coef`.
+
+    Returns
+    -------
+    Series, DataFrame or ndarray
+        A value for each row, with a column for each λ if there are several. A higher value means longer survival.
     """
     chosen = _on_grid(fit, lambda_)
-    link, new = chosen.link(Xnew, newoffset, centred=(fit.fit if isinstance(fit, AFTTuned) else fit).standardize)
-    return chosen.shaped(link, new.index, "link")
+    link, index = chosen.link(Xnew, newoffset, centred=(fit.fit if isinstance(fit, AFTTuned) else fit).standardize)
+    return chosen.shaped(link, index, "link")
 
 
 @keywords(aliases=LABEL_ALIASES)
 def penAFT_plot(
     fit: AFTFit | AFTTuned,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     *,
     title: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Draw both cross-validation criteria, on one axis. For a path without them, draw its coefficients.
 
     Parameters
@@ -95,12 +107,12 @@ def penAFT_plot(
 def penAFT_trace(
     fit: AFTFit | AFTTuned,
     groupNames: GroupNames | None = None,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     *,
     title: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Draw the paths of `beta`, which is standardized, or with a group penalty those of the groups' norms.
 
     Parameters

@@ -1,5 +1,7 @@
 """The Gehan estimator's rival, weighted least squares, with penAFT's arguments."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from pyaft._utils.aliases import (
@@ -24,7 +26,7 @@ from pyaft.aft.fits import AFTFit, AFTTuned
 from pyaft.data.reading import Rows, read_log_times
 from pyaft.data.study import Study
 from pyaft.fitting.job import Job, entry_point
-from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.penalizing import ALPHA, PenaltyName
 from pyaft.fitting.solving import Solving
 from pyaft.models import ModelSpec
 from pyaft.path.runs import RunOptions
@@ -53,7 +55,7 @@ def penWLS(
     lambda_ratio_min: float | None = None,
     lambda_: Numbers | None = None,
     penalty: PenaltyName | Recipe | None = "EN",
-    alpha: float = 1,
+    alpha: float = ALPHA,
     weight_set: WeightSet | None = None,
     groups: GroupLabels | None = None,
     tol_abs: float = TOL_ABS,
@@ -74,7 +76,11 @@ def penWLS(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTFit]:
-    """Fit Kaplan–Meier-weighted least squares along a path: equation (2).
+    """Fit the accelerated failure time model by penalized, Kaplan–Meier-weighted least squares, along a grid of λ
+    values.
+
+    It is the usual rival of the Gehan estimator, and has the arguments of `penAFT`. Call it with a formula and `data`,
+    or with a matrix and its response. The first argument may also be given as `formula`.
 
     Parameters
     ----------
@@ -87,11 +93,17 @@ def penWLS(
     admm_max_iter : int, optional
         The most iterations for each λ.
     control : dict, optional
-        ``max_iter`` for each λ.
+        Further settings: ``max_iter`` limits the iterations for each λ.
     tol, solver
         As in `ahazpen`.
     others
         As in `penAFT`.
+
+    Returns
+    -------
+    AFTFit
+        It has the coefficients at each λ of the grid `lambda_`. Its methods `coef`, `predict`, `survfit` and `summary`
+        take the λ as `s`, and `plot` draws the path.
     """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
     learner = arguments.learner(
@@ -100,13 +112,13 @@ def penWLS(
         penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
     )
     return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
 
 
-@entry_point(REFUSED)
+@entry_point(REFUSED, model="wls")
 def penWLS_cv(
     X: Formula | Predictors,
     logY: Vector | Response | None = None,
@@ -115,7 +127,7 @@ def penWLS_cv(
     lambda_ratio_min: float | None = None,
     lambda_: Numbers | None = None,
     penalty: PenaltyName | Recipe | None = "EN",
-    alpha: Numbers = 1,
+    alpha: Numbers = ALPHA,
     weight_set: WeightSet | None = None,
     groups: GroupLabels | None = None,
     tol_abs: float = TOL_ABS,
@@ -142,7 +154,7 @@ def penWLS_cv(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[AFTTuned]:
-    """Cross-validate `penWLS`, by the same scores as `penAFT_cv`.
+    """Fit `penWLS`, and choose λ by cross-validation, with the same scores as `penAFT_cv`.
 
     Parameters
     ----------
@@ -150,6 +162,13 @@ def penWLS_cv(
         As in `penAFT_cv`.
     others
         As in `penWLS`.
+
+    Returns
+    -------
+    AFTTuned
+        It has the path on all the rows, the scores as `cv_err_linPred`, and the chosen values `lambda_min` and
+        `lambda_1se`. Its methods `coef`, `predict`, `survfit` and `summary` use ``s="lambda.min"`` by default, and
+        `plot` draws the scores.
     """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
     learner = arguments.learner(
@@ -158,7 +177,7 @@ def penWLS_cv(
         penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
         grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
         solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.Admm(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
+        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
         standardize=standardize,
         tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
     )

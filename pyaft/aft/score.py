@@ -84,7 +84,7 @@ def _allow_for_strata(model: Gehan, influence: Floats, clusters: Clusters) -> No
         column /= np.sqrt(1 - shortfall)
 
 
-class Score:
+class ScoreFunction:
     """The score near an estimate. The rows are held in the order of its `residuals`, from which they sort fastest."""
 
     def __init__(self, model: Gehan, columns: Floats, residuals: Floats) -> None:

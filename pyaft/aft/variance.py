@@ -7,9 +7,8 @@ from scipy import special
 
 from pyaft._utils.arrays import Floats, Mask
 from pyaft.aft.gehan import Gehan
-from pyaft.aft.score import Ranks, Score, influences
-from pyaft.cox.basis import square_root
-from pyaft.models.clusters import Clusters
+from pyaft.aft.score import Ranks, ScoreFunction, influences
+from pyaft.models.clusters import Clusters, square_root
 
 REACH = 2  # standard errors, on each side, over which the score's slope is taken
 MOST_ROUNDS = 4
@@ -42,7 +41,7 @@ def sandwich(model: Gehan, columns: Floats, residuals: Floats, clusters: Cluster
     middle *= np.sqrt(_lost_to_fitting(size, len(residuals), clusters.count))
 
     # Steps are measured on axes along which least squares on the events would have standard errors of 1.
-    score, axes = Score(model, columns, residuals), _first_guess(model, columns, scale)
+    score, axes = ScoreFunction(model, columns, residuals), _first_guess(model, columns, scale)
     many_ties = max(ranks.tied_share, 1 - len(np.unique(model.y)) / len(model.y)) > MANY_TIES
     turn, lengths, jumps = np.eye(size), np.ones(size), False
     for _ in range(MOST_ROUNDS):

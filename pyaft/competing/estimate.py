@@ -4,70 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.arrays import Floats
 from pyaft.competing.fine_gray import FineGray, sums_after, sums_before
-from pyaft.cox.basis import find_basis, square_root
-from pyaft.cox.newton import infinite_columns, maximize
+from pyaft.cox.estimate import Likelihood
 from pyaft.cox.partial_likelihood import PartialLikelihood
 from pyaft.data.study import Study
-from pyaft.matrix.base import Execution
-from pyaft.matrix.design import Design
-from pyaft.models.clusters import Clusters
-from pyaft.models.columns import predictor, read_columns, require_events
+from pyaft.models.estimation import Estimation, Solution, estimator
 from pyaft.saving.state import saved
 
-ADVICE = "Use cv_glmnet."
 LARGEST_EXPONENT = 300  # of the two factors of a hazard. Only an infinite estimate goes beyond it
 
 
 @saved("FineGraySolution")
-@dataclass(frozen=True, eq=False)
-class FineGraySolution:
-    """A column that was left out has NaN in `coef`, and zeros in `root`. The variance is `root @ root.T`.
-
-    `eta` is (X − center) β for the study's rows. The `dominated` columns vary in only one cluster.
-    """
-
-    coef: Floats
-    root: Floats
-    infinite: Ints
-    dominated: Ints
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FineGraySolution(Solution):
     steps: int
-    converged: bool
     loglik: tuple[float, float]
-    center: Floats
-    eta: Floats
 
 
-def solve(study: Study, labels: Ints, most_steps: int, threads: int) -> FineGraySolution:
-    """`labels` has each row's cluster."""
+@estimator(FineGray)
+def solve(study: Study, estimation: Estimation) -> FineGraySolution:
     model = FineGray(study.outcome)
-    with study.naming_bad_values():
-        design = Design(study.matrix, model.order, model.outcome.weights, True, execution=Execution(threads))
-    require_events(len(design.center), int(model.outcome.surv.status.sum()), ADVICE)
-    columns, at = (
-        read_columns(study.matrix, model.order, design.center, design.execution, ADVICE),
-        PartialLikelihood(model),
-    )
-    basis, null_loglik = find_basis(at, columns, design.center), at.loglik
-    if not len(basis.kept):
-        raise ValueError("There is nothing to fit: every column is constant within every risk set.")
-    found, clusters = maximize(at, basis, most_steps), Clusters.of(labels[model.order])
-    middle = clusters.cross_product(influences(model, at, basis.values))
-    infinite = infinite_columns(at, basis, found)
-    coef = basis.on_columns(found.coef, len(columns))
-    root = basis.on_columns(found.root @ (found.root.T @ square_root(middle)), len(columns))
-    return FineGraySolution(
-        coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
-        root=root,
-        infinite=infinite,
-        dominated=np.setdiff1d(basis.kept[clusters.dominated(columns, model.weights)[basis.kept]], infinite),
-        steps=found.steps,
-        converged=found.converged and (len(infinite) > 0 or not found.stalled),
-        loglik=(null_loglik, at.loglik),
-        center=design.center,
-        eta=predictor(study.matrix, design, columns, coef),
-    )
+    likelihood, clusters = Likelihood(study, model, estimation.threads, "Use cv_glmnet."), estimation.clusters_of(model)
+    found, fields = likelihood.maximized(estimation.most_steps, clusters)
+    middle = clusters.cross_product(influences(model, likelihood.at, likelihood.basis.values))
+    return FineGraySolution(**fields, root=likelihood.sandwich_root(found, middle))
 
 
 def influences(model: FineGray, at: PartialLikelihood, columns: Floats) -> Floats:

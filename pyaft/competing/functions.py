@@ -1,5 +1,7 @@
 """Competing risks: cmprsk's crr, and the cumulative incidence from cause-specific Cox fits."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import combinations
@@ -9,18 +11,21 @@ import numpy as np
 import pandas as pd
 
 from pyaft._utils.aliases import Formula, NaAction, Numbers, Predictions, Predictors, Response, RowValues, Rule, Table
-from pyaft._utils.arrays import Floats, as_times, count
+from pyaft._utils.arrays import Floats, as_times
 from pyaft._utils.keywords import RefusedArgument, keywords
 from pyaft._utils.messages import listing, plural, warn
 from pyaft.competing.cause_specific import combined
 from pyaft.competing.crr_fit import CrrFit
-from pyaft.competing.estimate import solve
 from pyaft.cox.coxph_fit import CoxphFit
 from pyaft.cox.fits import CoxFit, CoxTuned
-from pyaft.data.reading import Rows, read_study
+from pyaft.data.reading import Rows, read_study, response_and_rows
 from pyaft.data.response.surv import Surv
+from pyaft.data.subjects import is_robust
 from pyaft.data.tables.labels import kept_positions
-from pyaft.fitting.unpenalized import MOST_STEPS, response_and_rows, sandwich_fit
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.unpenalized import Unpenalized
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
 from pyaft.results.curves import SurvivalCurves
 
 Cause = TypeVar("Cause", bound=Hashable)
@@ -40,7 +45,7 @@ REFUSED = {
 }
 
 
-@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "maxiter": "iter_max"})
+@entry_point(REFUSED, {"maxiter": "iter_max"})
 def crr(
     formula: Formula | Predictors,
     data: Table | Response | None = None,
@@ -53,7 +58,7 @@ def crr(
     na_action: NaAction | None = None,
     iter_max: int = 100,
     n_jobs: int | None = None,
-) -> CrrFit:
+) -> Job[CrrFit]:
     """Fit the Fine–Gray model without a penalty, with standard errors: ``crr(formula, data)`` or ``crr(X, y)``.
 
     The response is a `Crisk`. The p-values are too small for variables that were selected on the same rows.
@@ -73,13 +78,18 @@ def crr(
     cluster, offset, na_action, iter_max
         As in `coxph`.
 
+    Returns
+    -------
+    CrrFit
+        Its `summary` has the subdistribution hazard ratios with their confidence intervals and p-values. It also has
+        `coef`, `vcov`, `confint`, `tests`, `predict`, `survfit` and `plot_coefficients`.
+
     Examples
     --------
     >>> fit = pyaft.crr("Crisk(time, status) ~ age + sex", data=pyaft.datasets.load("mgus2"))
     >>> fit.summary()["subdistribution_hazard_ratio"].round(3).tolist()
     [0.983, 0.771]
     """
-    most_steps = min(count(iter_max, "iter_max"), MOST_STEPS)
     roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
     y, roles = response_and_rows("crr", formula, data, roles)
     if y is not None and not isinstance(y, Surv):
@@ -87,7 +97,8 @@ def crr(
     study = read_study(formula, y, replace(roles, takes_competing=True), "X")
     if study.outcome.surv.competing is None:
         raise TypeError("crr needs the response Crisk(time, status). For a Surv, use coxph.")
-    return sandwich_fit(CrrFit, solve, study, most_steps, n_jobs)
+    learner = Unpenalized(ModelSpec("fine_gray"), is_robust(study, True), iter_max)
+    return Job(CrrFit, study, learner, RunOptions(n_jobs))
 
 
 @keywords(aliases={"newdata": "newx"})
@@ -100,7 +111,7 @@ def incidence(
     newoffset: RowValues | None = None,
     newstrata: RowValues | None = None,
 ) -> dict[Cause, Predictions]:
-    """Each cause's cumulative incidence, rows × times, from a Cox fit of every cause. Their sum never passes 1.
+    """Combine a Cox fit of each cause into the causes' cumulative incidences.
 
     Parameters
     ----------
@@ -114,6 +125,12 @@ def incidence(
     newx, newoffset, newstrata
         As in `Predictor.predict`.
 
+    Returns
+    -------
+    dict
+        For each cause, the probabilities of having failed of it, rows × times. Their sum over the causes never passes
+        1.
+
     Examples
     --------
     >>> frame = pyaft.datasets.load("mgus2")
@@ -124,7 +141,7 @@ def incidence(
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise TypeError("fits must be a dict with a Cox fit for each of at least two causes.")
     for cause, fit in fits.items():
-        if not isinstance(fit, CauseFit) or _single(fit).outcome.surv.competing is not None:
+        if not isinstance(fit, CauseFit) or fit.outcome.surv.competing is not None:
             raise TypeError(
                 f"The fit of cause {cause!r} must be a Cox fit of Surv(time, status == cause). A Fine-Gray fit gives "
                 'its own incidence, by predict(type="incidence").'
@@ -138,12 +155,8 @@ def incidence(
         raise RefusedArgument(f"s goes with the penalized fits, which are {listing(penalized) or 'none'}.")
     curves: list[SurvivalCurves] = []
     for cause, fit in fits.items():
-        if isinstance(fit, CoxphFit):
-            curves.append(fit.survfit(newx, newoffset=newoffset, newstrata=newstrata))
-        else:
-            curves += (
-                fit.choose(chosen.get(cause)).only(f"The fit of cause {cause!r}").curves(newx, newoffset, newstrata)
-            )
+        fitted = fit.choose(chosen.get(cause)).only(f"The fit of cause {cause!r}")
+        curves += fitted.curves(fitted.read(newx, newoffset, newstrata))
     asked, index = as_times(times), curves[0].index
     return {
         cause: values if index is None else pd.DataFrame(values, index, pd.Index(asked, name="time"))
@@ -151,11 +164,7 @@ def incidence(
     }
 
 
-def _single(fit: CauseFit) -> CoxphFit | CoxFit:
-    return fit.fit if isinstance(fit, CoxTuned) else fit
-
-
-def _follow_up(fit: CoxphFit | CoxFit) -> Floats:
+def _follow_up(fit: CauseFit) -> Floats:
     """The times and the statuses of all the rows that the fit was given. Those of a dropped row are NaN."""
     surv = fit.outcome.surv
     out = np.full((2, len(surv) + len(fit.dropped_rows)), np.nan)
@@ -165,7 +174,7 @@ def _follow_up(fit: CoxphFit | CoxFit) -> Floats:
 
 def _check_causes(fits: Mapping[Cause, CauseFit]) -> None:
     """Fits of one table must share a unit of time, and no row can fail in two. Each may have dropped other rows."""
-    tables = {cause: _follow_up(_single(fit)) for cause, fit in fits.items()}
+    tables = {cause: _follow_up(fit) for cause, fit in fits.items()}
     for (cause, one), (rival, other) in combinations(tables.items(), 2):
         if one.shape != other.shape:
             continue

@@ -1,5 +1,7 @@
 """glmnet's measures of a Cox fit."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +56,11 @@ def Cindex(pred: Scores, y: Response, weights: Vector | None = None) -> float | 
     weights : array-like, optional
         Case weights.
 
+    Returns
+    -------
+    float or ndarray
+        The share of comparable pairs that are ranked rightly, for the prediction or for each of its columns.
+
     Examples
     --------
     >>> pyaft.Cindex([3, 1, 2, 0], pyaft.Surv([1, 2, 3, 4], [1, 1, 0, 1]))
@@ -92,6 +99,11 @@ def coxnet_deviance(
         The method for tied event times.
     y, weights
         As in `Cindex`.
+
+    Returns
+    -------
+    float or ndarray
+        Twice the log partial likelihood of the saturated model less that of the prediction, or of each of its columns.
     """
     if (x is None) != (beta is None) or (pred is not None and x is not None):
         raise RefusedArgument("Give pred, or both x and beta.")
@@ -131,7 +143,7 @@ def assess_glmnet(
     y: Response | None = None,
     data: Table | None = None,
 ) -> dict[str, float | Floats]:
-    """``{"deviance": ..., "C": ...}`` on test data.
+    """Score a penalized Cox fit, or its predictions, on test data.
 
     Parameters
     ----------
@@ -145,6 +157,12 @@ def assess_glmnet(
         Any other is refused.
     others
         As in `Predictor.predict`.
+
+    Returns
+    -------
+    dict
+        ``"deviance"`` is the partial likelihood deviance, and ``"C"`` is Harrell's C-index. Each has a value for every
+        λ.
     """
     choice(family, "family", ["cox"])
     options = PredictOptions(gamma=gamma, newoffset=newoffset, newstrata=newstrata, x=x, y=y, data=data)

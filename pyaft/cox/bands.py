@@ -1,5 +1,7 @@
 """Predicted survival curves with pointwise confidence limits."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -36,11 +38,23 @@ class BandedCurves(SurvivalCurves):
         return f"{plural(len(self), 'survival curve')}; see {methods}"
 
     def lower(self, times: Numbers, level: float = 0.95) -> Predictions:
-        """The lower limits, rows × times."""
+        """The lower ends of the curves' pointwise confidence intervals.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Survival probabilities, rows × times.
+        """
         return self._limits(as_times(times), -normal_quantile(level))
 
     def upper(self, times: Numbers, level: float = 0.95) -> Predictions:
-        """The upper limits, rows × times."""
+        """The upper ends of the curves' pointwise confidence intervals.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Survival probabilities, rows × times.
+        """
         return self._limits(as_times(times), normal_quantile(level))
 
     def _limits(self, times: Floats, reach: float) -> Predictions:
@@ -58,14 +72,14 @@ class BandedCurves(SurvivalCurves):
     @keywords(aliases=plots.LABEL_ALIASES | {"conf_int": "bands"})
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         bands: bool | None = None,
         level: float = 0.95,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the curves.
 
         Parameters

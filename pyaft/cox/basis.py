@@ -8,6 +8,7 @@ from scipy import linalg
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.cox.partial_likelihood import PartialLikelihood
 from pyaft.matrix.rotation import NOISE
+from pyaft.models.clusters import square_root
 
 WEAK = 1e-4  # the least information in a mix of unit columns, below which they are orthonormalized
 COLLINEAR = float(np.finfo(float).eps ** 0.375)  # of a column's spread must be its own: the root of R's toler.chol
@@ -94,12 +95,6 @@ def independent(vectors: Floats, least: float) -> Ints:
             axes[len(found)] = rest / length
             found.append(k)
     return np.array(found, np.intp)
-
-
-def square_root(matrix: Floats) -> Floats:
-    """F with F F' = `matrix`, which is positive semidefinite but for rounding."""
-    values, axes = np.linalg.eigh(matrix)
-    return axes * np.sqrt(values.clip(0))
 
 
 def _spreads(columns: Floats, shares: Floats) -> Floats:

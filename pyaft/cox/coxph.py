@@ -1,5 +1,7 @@
 """R's coxph and cox.zph: the Cox model without a penalty."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import get_args
@@ -7,22 +9,21 @@ from typing import get_args
 import numpy as np
 
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Ties
-from pyaft._utils.arrays import Ints, choice, count, flag
+from pyaft._utils.arrays import Ints, choice, flag
 from pyaft._utils.blas import serial_blas
-from pyaft._utils.keywords import RefusedArgument, keywords
-from pyaft._utils.messages import listing, plural, warn
-from pyaft._utils.resources import kernel_threads, worker_count
-from pyaft.cox.coxph_fit import CoxphFit
-from pyaft.cox.estimate import Settings, solve
+from pyaft._utils.keywords import keywords
+from pyaft._utils.messages import listing, warn
+from pyaft.cox.coxph_fit import CoxphFit, UnivariateCoxFit
 from pyaft.cox.proportionality import Transform, TransformName, trend_tests
 from pyaft.cox.residuals import Residuals
 from pyaft.cox.screen import sweep
-from pyaft.cox.univariate_fit import UnivariateCoxFit
 from pyaft.cox.zph import ZphTable, zph_table
-from pyaft.data.reading import Rows, read_study
-from pyaft.data.study import Study
-from pyaft.fitting.unpenalized import MOST_STEPS, read_screen, response_and_rows, warn_of_cautions
-from pyaft.models.clusters import count_clusters
+from pyaft.data.reading import Rows, read_study, response_and_rows
+from pyaft.data.subjects import is_robust
+from pyaft.fitting.job import Job, entry_point
+from pyaft.fitting.unpenalized import Unpenalized, read_screen
+from pyaft.models import ModelSpec
+from pyaft.path.runs import RunOptions
 
 REFUSED = {
     "subset": "choose the rows first, as in data=frame[mask]",
@@ -37,7 +38,7 @@ REFUSED = {
 }
 
 
-@keywords(refused=REFUSED, aliases={"X": "formula", "y": "data", "method": "ties"})
+@entry_point(REFUSED, {"method": "ties"})
 def coxph(
     formula: Formula | Predictors,
     data: Table | Response | None = None,
@@ -53,7 +54,7 @@ def coxph(
     na_action: NaAction | None = None,
     iter_max: int = 100,
     n_jobs: int | None = None,
-) -> CoxphFit | UnivariateCoxFit:
+) -> Job[CoxphFit | UnivariateCoxFit]:
     """Fit the Cox model without a penalty, with standard errors: ``coxph(formula, data)`` or ``coxph(X, y)``.
 
     The p-values are too small for variables that were selected on the same rows.
@@ -85,6 +86,13 @@ def coxph(
     strata, offset, na_action
         As in `glmnet`.
 
+    Returns
+    -------
+    CoxphFit or UnivariateCoxFit
+        Its `summary` has the hazard ratios with their confidence intervals and p-values. It also has `coef`, `vcov`,
+        `confint`, `tests`, `predict`, `survfit` and `plot_coefficients`. A univariate fit has the table and the forest
+        plot, but predicts nothing.
+
     Examples
     --------
     >>> fit = pyaft.coxph("Surv(time, status) ~ karno + age", data=pyaft.datasets.load("veteran"))
@@ -95,55 +103,16 @@ def coxph(
         raise ValueError(
             'ties="exact" is not offered. "efron" is close to it unless a large share of a risk set fails.'
         )
-    choice(ties, "ties", get_args(Ties))
-    univariate, most_steps = flag(univariate, "univariate"), min(count(iter_max, "iter_max"), MOST_STEPS)
+    model = ModelSpec("cox", {"ties": choice(ties, "ties", get_args(Ties))})
     roles = Rows(weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
     y, roles = response_and_rows("coxph", formula, data, roles)
     read = partial(read_study, second=y, rows=replace(roles, model="coxph"), matrix_name="X")
-    study, schema, asked = read_screen(formula, read) if univariate else (study := read(formula), study.schema, None)
-    labels = _clusters(study, None if robust is None else flag(robust, "robust"))
-    settings = Settings(ties, labels, most_steps, kernel_threads(worker_count(n_jobs)))
-    clusters = None if labels is None else _count_clusters(study, labels, 1 if univariate else study.matrix.shape[1])
-    shared = schema, study.outcome, study.dropped, ties, clusters
-    fit: CoxphFit | UnivariateCoxFit
-    with serial_blas():
-        if asked is not None:
-            fit = UnivariateCoxFit(*shared, sweep(study, settings).take(asked))
-        else:
-            fit = CoxphFit(*shared, solve(study, settings), study.matrix, study.index)
-    warn_of_cautions(fit)
-    return fit
-
-
-def _clusters(study: Study, robust: bool | None) -> Ints | None:
-    """By R's rules, each row's cluster for a robust variance, or None for the model's own."""
-    clusters, subjects, outcome = study.labels.get("cluster"), study.labels.get("id"), study.outcome
-    if robust is False and clusters is not None:
-        raise RefusedArgument("The clusters serve only the robust variance, so they do not go with robust=False.")
-    if subjects is not None and (robust is False or clusters is not None):
-        warn(
-            f"id serves only the robust variance, so it is not used with {'a cluster' if clusters else 'robust=False'}."
-        )
-    if clusters is not None:
-        return clusters.codes
-    if robust is None:
-        recurrent = subjects is not None and np.bincount(subjects.codes, outcome.surv.status).max() > 1
-        robust = bool(recurrent or (outcome.weights % 1).any())
-    if not robust:
-        return None
-    if subjects is None and outcome.surv.start is not None:
+    study, screened = read_screen(formula, read, univariate)
+    robust = is_robust(study, robust, by_default=bool(np.any(study.outcome.weights % 1)))
+    if robust and not study.labels and study.outcome.surv.start is not None:
         warn("The robust variance takes each start-stop row as a subject of its own. Pass id= to say whose it is.")
-    return np.arange(len(outcome)) if subjects is None else subjects.codes
-
-
-def _count_clusters(study: Study, labels: Ints, columns: int) -> int:
-    clusters = count_clusters(labels, study.outcome.weights)
-    if clusters <= columns < len(labels):
-        warn(
-            f"With {clusters} clusters for {plural(columns, 'column')}, the robust variance is singular and far too "
-            "small. For a few large groups, use strata() or a factor instead."
-        )
-    return clusters
+    learner = Unpenalized(model, robust, iter_max, screened, sweep)
+    return Job(UnivariateCoxFit if univariate else CoxphFit, study, learner, RunOptions(n_jobs))
 
 
 @keywords(
@@ -167,6 +136,12 @@ def cox_zph(
         Test each term, such as all of a factor's columns, rather than each column.
     data : DataFrame or matrix, optional
         The training data, which a saved fit needs.
+
+    Returns
+    -------
+    ZphTable
+        A DataFrame with a row for each term and for `GLOBAL`, and the columns `chisq`, `df` and `p`. A small p-value is
+        evidence against proportional hazards. Its `plot` draws the scaled Schoenfeld residuals.
     """
     if not isinstance(fit, CoxphFit):
         raise TypeError(f"cox_zph needs a joint fit by coxph; got {type(fit).__name__}.")
@@ -180,7 +155,7 @@ def cox_zph(
     groups: list[Ints] = [np.flatnonzero(codes == code) for code in range(len(names))]
     with serial_blas():
         residuals = Residuals(fit.outcome, fit.ties, fit.solution)
-        columns = fit.training_columns(data, residuals.model)[fit.coef().notna().to_numpy()]
+        columns = fit._training_columns(data, residuals.model)[fit.coef().notna().to_numpy()]
         tests, trend = trend_tests(residuals, columns, groups, transform)
     scale = "the given transform" if callable(transform) else f'transform "{transform}"'
     caption = f"Score tests of proportional hazards, with {scale}. A small p is evidence of a change over time."

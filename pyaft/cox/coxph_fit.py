@@ -1,55 +1,102 @@
 """The unpenalized Cox fit, with its inference."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from pyaft._utils.aliases import Numbers, Predictions, Predictors, RowValues
+from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictions, Predictors, RowValues
 from pyaft._utils.arrays import Floats, Ints, choice, flag
 from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.messages import listing
 from pyaft.cox.bands import BandedCurves
 from pyaft.cox.estimate import CoxSolution
 from pyaft.cox.hazard_error import hazard_errors
 from pyaft.cox.model import Cox
 from pyaft.cox.residuals import Residuals
-from pyaft.cox.univariate_fit import CoxEstimate
-from pyaft.data.schema import NewData
-from pyaft.matrix.base import Matrix
-from pyaft.models.columns import read_columns
+from pyaft.cox.screen import Sweep
+from pyaft.models.estimation import read_columns
 from pyaft.reports.inference import chi_square_line
-from pyaft.results.curves import check_curve_type
-from pyaft.results.nomogram import LinearModel
-from pyaft.results.predictor import warn_of_unused
-from pyaft.results.training_data import confirm_predictor, confirm_response, confirmed
-from pyaft.results.unpenalized import NEW_ROWS, NO_LAMBDA, NOT_LINEAR, UnpenalizedModel
+from pyaft.results.base import NEW_ROWS
+from pyaft.results.estimate import NO_LAMBDA, Estimate
+from pyaft.results.fitted_model import FittedModel
+from pyaft.results.prediction_types import NumericType
 from pyaft.saving.state import saved
 
-LinearType: TypeAlias = Literal["link", "lp", "risk", "response"]
-PredictionType: TypeAlias = LinearType | Literal["survival", "median", "coef", "coefficients", "nonzero"]
-PREDICTION_TYPES = [name for names in get_args(PredictionType) for name in get_args(names)]
+LINEAR_TYPES = ("link", "lp", "risk", "response")
 Reference: TypeAlias = Literal["zero", "sample", "strata"]
 ResidualType: TypeAlias = Literal[
     "martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial"
 ]
-TEST_NAMES = {"likelihood_ratio": "Likelihood ratio test", "wald": "Wald test", "score": "Score (log-rank) test"}
+
+
+class CoxEstimate(Estimate):
+    """Either result of `coxph`.
+
+    Attributes
+    ----------
+    ties : str
+        The method for tied event times.
+    """
+
+    @property
+    def ties(self) -> str:
+        return self.model.options["ties"]
+
+    def _variance_kind(self) -> str:
+        return f"{super()._variance_kind()}, with {self.ties.capitalize()}'s ties"
+
+
+@saved("UnivariateCoxFit")
+@dataclass(eq=False, repr=False)
+class UnivariateCoxFit(CoxEstimate):
+    """A Cox model for each term alone. A column that separates the events has a coefficient of ±inf.
+
+    Attributes
+    ----------
+    unconverged : list
+        The columns for which `iter_max` steps were too few.
+    """
+
+    solution: Sweep
+
+    @property
+    def unconverged(self) -> list[Hashable]:
+        return self.schema.names[self.solution.unfinished].tolist()
+
+    def _unfinished(self) -> str:
+        return f"The fit of {listing(self.unconverged)}"
+
+    def residuals(self, *args: object, **options: object) -> None:
+        """Refuse, as residuals need a joint fit.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of `CoxphFit.residuals`.
+
+        Returns
+        -------
+        None
+            It always raises a ValueError.
+        """
+        self._joint()
 
 
 @saved("CoxphFit")
 @dataclass(eq=False, repr=False)
-class CoxphFit(UnpenalizedModel, CoxEstimate):
+class CoxphFit(CoxEstimate):
     """A Cox model without a penalty. Its coefficients are log hazard ratios.
 
     Attributes
     ----------
     loglik : ndarray
         The log partial likelihood at β = 0, and at the estimate.
-    tests : DataFrame
-        That every coefficient is 0: rows `likelihood_ratio`, `wald` and `score`; columns `statistic`, `df` and `p`.
-        Of these, only Wald's uses a robust variance.
     robust_score : Series or None
         The score test with the robust variance, if there is one.
     concordance, concordance_se : float
@@ -63,28 +110,16 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
     """
 
     solution: CoxSolution
-    matrix: Matrix | None = None
-    index: pd.Index | None = None
 
-    univariate = False
-    unsaved = ("matrix", "index")
+    def choose(self, s: Lambda | None = None, gamma: Gamma | None = None) -> FittedModel:
+        return replace(super().choose(s, gamma), reference=self.solution.reference)
 
     def vcov(self) -> pd.DataFrame:
-        """The coefficients' covariance: the sandwich if the fit is `robust`."""
-        return self._covariance(self.solution.root)
+        return self._covariance(self.solution.root, self.left_out)  # as in R, an infinite estimate has a vast variance
 
     @property
     def naive_var(self) -> pd.DataFrame:
-        return self._covariance(self.solution.naive_root)
-
-    def _covariance(self, root: Floats) -> pd.DataFrame:
-        left_out = np.isnan(self.solution.coef)
-        values = np.where(left_out[:, None] | left_out, np.nan, root @ root.T)
-        return pd.DataFrame(values, self.schema.names, self.schema.names)
-
-    @property
-    def dominated(self) -> list[Hashable]:
-        return self.schema.names[self.solution.dominated].tolist()
+        return self._covariance(self.solution.naive_root, self.left_out)
 
     @property
     def iter(self) -> int:
@@ -106,47 +141,50 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
     def concordance_se(self) -> float:
         return self.solution.concordance[1]
 
-    @property
-    def tests(self) -> pd.DataFrame:
-        null, fitted = self.solution.loglik
-        return self._tested([max(2 * (fitted - null), 0), self.solution.wald, self.solution.score], list(TEST_NAMES))
+    def _statistics(self) -> dict[str, tuple[float, int]]:
+        (null, fitted), df = self.solution.loglik, self.nvars - len(self.left_out)
+        found = {"likelihood_ratio": max(2 * (fitted - null), 0), "wald": self.solution.wald}
+        return {name: (statistic, df) for name, statistic in (found | {"score": self.solution.score}).items()}
 
     @property
     def robust_score(self) -> pd.Series | None:
-        statistic = self.solution.robust_score
-        return None if statistic is None else self._tested([statistic], ["robust_score"]).iloc[0]
+        if (statistic := self.solution.robust_score) is None:
+            return None
+        df = self.nvars - len(self.left_out)
+        return pd.Series({"statistic": statistic, "df": df, "p": special.chdtrc(df, statistic)}, name="robust_score")
 
-    def _tested(self, statistics: list[float], names: list[str]) -> pd.DataFrame:
-        df = np.count_nonzero(~np.isnan(self.solution.coef))
-        return pd.DataFrame({"statistic": statistics, "df": df, "p": special.chdtrc(df, statistics)}, names)
-
-    def footnotes(self) -> list[str]:
-        lines = [f"Concordance = {self.concordance:.3f} (se = {self.concordance_se:.3f})."]
-        lines += [chi_square_line(TEST_NAMES[name], *test) for name, *test in self.tests.itertuples()]
+    def _footnotes(self) -> list[str]:
+        lines = [f"Concordance = {self.concordance:.3f} (se = {self.concordance_se:.3f}).", *super()._footnotes()]
         if (robust_score := self.robust_score) is not None:
             lines.append(chi_square_line("Robust score test", *robust_score))
             lines.append("Of these tests, only the Wald and the robust score test use the robust variance.")
-        return lines + super().footnotes()
+        return lines
 
     @keywords(refused={"collapse": "sum the result with .groupby(...).sum()"}, aliases={"x": "data", "X": "data"})
     def residuals(
         self, type: ResidualType = "martingale", *, weighted: bool | None = None, data: Predictors | None = None
     ) -> pd.Series | pd.DataFrame:
-        """R's residuals, for the rows that were used.
+        """The residuals of the rows that were used, as R computes them.
 
         Parameters
         ----------
-        type : str
-            ``"martingale"`` and ``"deviance"``: a Series. ``"score"``, ``"dfbeta"`` and ``"dfbetas"``: rows × columns.
-            ``"partial"``: rows × terms. ``"schoenfeld"`` and ``"scaledsch"``: events × columns, by stratum and time.
+        type : {"martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial"}
+            The kind of residual.
         weighted : bool, optional
             Multiply by the case weights. As in R, by default only ``"dfbeta"`` and ``"dfbetas"`` are.
         data : DataFrame or matrix, optional
             The training data, which a saved fit needs for every type but the first two.
+
+        Returns
+        -------
+        Series or DataFrame
+            The martingale and deviance residuals are a Series. The score residuals, dfbeta and dfbetas are rows ×
+            columns, and the partial residuals are rows × terms. The Schoenfeld residuals, scaled or not, are events ×
+            columns, in the order of stratum and time.
         """
         choice(type, "type", get_args(ResidualType))
         weighted = type in ("dfbeta", "dfbetas") if weighted is None else flag(weighted, "weighted")
-        found, names = Residuals(self.outcome, self.ties, self.solution), self.schema.names
+        found, fitted, names = Residuals(self.outcome, self.ties, self.solution), self.choose(), self.schema.names
 
         def scaled(values: Floats, rows: Ints | slice = slice(None)) -> Floats:
             weights = self.outcome.weights[rows]
@@ -154,113 +192,92 @@ class CoxphFit(UnpenalizedModel, CoxEstimate):
 
         if type in ("martingale", "deviance"):
             if data is not None:
-                self.training_columns(data, found.model)
-            return pd.Series(scaled(getattr(found, type)()), self._rows(data), name=type)
-        columns = self.training_columns(data, found.model)
+                self._training_columns(data, found.model)
+            return pd.Series(scaled(getattr(found, type)()), fitted.row_labels(data), name=type)
+        columns = self._training_columns(data, found.model)
         if type == "partial":
-            return self._terms(columns, found.model, self._rows(data)).add(scaled(found.martingale()), axis=0)
+            return self._terms(columns, found.model, fitted.row_labels(data)).add(scaled(found.martingale()), axis=0)
         if type in ("schoenfeld", "scaledsch"):
             values = scaled(found.schoenfeld(columns), found.events)
             times = pd.Index(self.outcome.surv.time[found.events], name="time")
             return pd.DataFrame(found.scaled(values) if type == "scaledsch" else values, times, names)
-        return pd.DataFrame(scaled(getattr(found, type)(columns)), self._rows(data), names)
+        return pd.DataFrame(scaled(getattr(found, type)(columns)), fitted.row_labels(data), names)
 
     def _terms(self, columns: Floats, model: Cox, rows: pd.Index) -> pd.DataFrame:
         """Each term's part of (X − means) β."""
         parts = np.full((len(columns), self.nobs), np.nan)
         shift = self.solution.center - self.solution.reference
-        parts[:, model.order] = (columns + shift[:, None]) * self._used_coef()[:, None]
+        parts[:, model.order] = (columns + shift[:, None]) * np.nan_to_num(self.solution.coef)[:, None]
         return pd.DataFrame(parts, self.schema.terms, rows).groupby(level=0, sort=False).sum(min_count=1).T
 
-    def training_columns(self, given: Predictors | None, model: Cox) -> Floats:
+    def _training_columns(self, given: Predictors | None, model: Cox) -> Floats:
         """The centred training columns in the model's order, once they are known not to have changed."""
-        if given is None and self.matrix is None:
-            raise ValueError("A saved fit holds no X. Pass the training DataFrame or matrix again, as data=.")
-        center = self.solution.center
-        confirm_response(None, given, self.schema, self.outcome, self.dropped_rows)
-        matrix = confirmed(given, self.matrix, self.schema, self.outcome, self.dropped_rows, center)
-        confirm_predictor(matrix, self._used_coef(), center, self.solution.eta, np.arange(self.nobs))
-        return read_columns(matrix, model.order, center)
+        matrix = self.choose().training_matrix(given)
+        return read_columns(matrix, model.order, self.solution.center, "Use fewer columns.")
 
     @keywords(refused=NO_LAMBDA | {"se_fit": "survfit() gives curves with their limits"}, aliases=NEW_ROWS)
     def predict(
         self,
         newx: Predictors | None = None,
-        type: PredictionType = "link",
+        type: NumericType = "link",
         *,
         times: Numbers | None = None,
         newoffset: RowValues | None = None,
         newstrata: RowValues | None = None,
         reference: Reference | None = None,
     ) -> Predictions:
-        """Predictions for the rows of `newx`. Without it, the linear predictors are those of the training rows.
+        """Predict for new rows. Without `newx`, the linear predictors are those of the training rows.
+
+        R's ``type="risk"`` is ``type="response"`` here, and R's default centring is ``reference="strata"``.
 
         Parameters
         ----------
-        type : str
-            ``"link"``, ``"lp"`` or ``"risk"``: Xβ + offset. ``"response"``: its exponential, which is R's ``"risk"``.
-            ``"survival"`` (with `times`), ``"median"``, ``"coef"`` and ``"nonzero"``: as in `Predictor`.
-        times : array-like, optional
-            The times for ``"survival"``.
         reference : {"zero", "sample", "strata"}, optional
-            What the first four are relative to: by default nothing. ``"sample"`` subtracts the value at `means` and
-            the mean offset. ``"strata"``, R's default, takes each stratum's own means if there are strata.
-        """
-        choice(type, "type", PREDICTION_TYPES)
-        check_curve_type(type, times, Cox)
-        if reference is not None and type not in get_args(LinearType):
-            raise RefusedArgument(f'reference centres the linear predictor, so type="{type}" does not take it.')
-        warn_of_unused(type, newx, newoffset, None if reference == "strata" else newstrata)
-        if type in NOT_LINEAR:
-            return self._predict_not_linear(type, newx, times, newoffset, newstrata)
-        if newx is None:
-            if newoffset is not None or newstrata is not None:
-                raise RefusedArgument("newoffset and newstrata go with newx. The training rows have their own.")
-            new, index, eta = None, self._rows(), self.solution.eta + self.outcome.offset
-        else:
-            new = self.schema.read(newx)
-            index, eta = new.index, self._centred_link(new, newoffset)
-        origin = "zero" if reference is None else choice(reference, "reference", get_args(Reference))
-        link = eta - self._origin(origin, new, newstrata)
-        with np.errstate(over="ignore"):
-            values = np.exp(link) if type == "response" else link
-        return values if index is None else pd.Series(values, index, name=type)
+            What a linear predictor or a relative risk is relative to: by default nothing. ``"sample"`` subtracts the
+            value at `means` and the mean offset. ``"strata"`` takes each stratum's own means if there are strata.
+        type, times
+            As in `Predictor.predict`.
 
-    def _origin(self, reference: str, new: NewData | None, newstrata: RowValues | None) -> Floats | float:
-        """The centred η that the `reference` calls 0."""
-        outcome, solution, levels = self.outcome, self.solution, self.schema.strata_levels
-        if reference == "zero":
-            return -float(self._used_coef() @ solution.center)
-        offset = float(outcome.offset.mean())
-        own = outcome.surv.stratum_codes
-        codes = own if new is None or reference == "sample" else self.schema.strata(new, newstrata)
-        if reference == "sample" or levels is None:
-            return offset + float(self._used_coef() @ (solution.reference - solution.center))
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            One value for each row or, with `times`, rows × times. It is NaN where a needed value is missing.
+        """
+        if reference is not None and type not in LINEAR_TYPES:
+            raise RefusedArgument(f'reference centres the linear predictor, so type="{type}" does not take it.')
+        if reference is None or choice(reference, "reference", get_args(Reference)) == "zero":
+            return super().predict(newx, type, times=times, newoffset=newoffset, newstrata=newstrata)
+        fitted = self.choose()
+        fitted.check_request(type, newx, times, newoffset, None if reference == "strata" else newstrata)
+        eta, index = fitted.link(newx, newoffset, newstrata, centred=True)
+        link = eta[:, 0] - self.outcome.offset.mean() - self._origin(fitted, reference, newx, newstrata)
+        with np.errstate(over="ignore"):
+            return fitted.shaped((np.exp(link) if type == "response" else link)[:, None], index, type)
+
+    def _origin(
+        self, fitted: FittedModel, reference: str, newx: Predictors | None, newstrata: RowValues | None
+    ) -> Floats:
+        """The centred Xβ that the `reference` calls 0."""
+        if reference == "sample" or self.schema.strata_levels is None:
+            return fitted.coef.T @ (self.solution.reference - self.solution.center)
+        own, weights = self.outcome.surv.stratum_codes, self.outcome.weights
         with np.errstate(invalid="ignore"):  # a stratum may have no weight
-            means = np.bincount(own, outcome.weights * solution.eta) / np.bincount(own, outcome.weights)
-        return offset + np.append(means, np.nan)[codes]
+            means = np.bincount(own, weights * fitted.eta(0)) / np.bincount(own, weights)
+        return np.append(means, np.nan)[own if newx is None else self.schema.strata(self.schema.read(newx), newstrata)]
 
     @keywords(refused=NO_LAMBDA | {"conf_int": "pass level= to the curves' own methods"}, aliases=NEW_ROWS)
     def survfit(
         self, newx: Predictors | None = None, *, newoffset: RowValues | None = None, newstrata: RowValues | None = None
     ) -> BandedCurves:
-        """`BandedCurves` for the rows of `newx`. Without it, as in R, there is one for each stratum, at `means`."""
-        solution, outcome = self.solution, self.outcome
-        if newx is None and newoffset is None and newstrata is None:
-            strata, index = self._each_stratum()
-            rows = np.tile(solution.reference - solution.center, (len(strata), 1))
-            eta = rows @ self._used_coef() + np.average(outcome.offset, weights=outcome.weights)
-            whitened = rows @ solution.root
-        else:
-            new = self.schema.read(newx)
-            strata, index, eta = self.schema.strata(new, newstrata), new.index, self._centred_link(new, newoffset)
-            whitened = new.matrix.times(sparse.csc_matrix(solution.root), center=solution.center)
-        model, times = Cox(outcome, self.ties), np.unique(outcome.surv.time)
-        baselines = model.baselines(solution.eta[model.order])
-        return BandedCurves(baselines, eta, strata, index, times, hazard_errors(model, solution), whitened)
+        """Predict survival curves, with their pointwise confidence intervals.
 
-    def _linear_model(self) -> LinearModel:
-        center, baselines = self.solution.center, self.survfit().baselines
-        return LinearModel(
-            self.schema, self.outcome, self._used_coef(), center, 1, baselines, self.matrix, self.dropped_rows
-        )
+        Returns
+        -------
+        BandedCurves
+            A curve for each row of `newx`. Without it, as in R, there is one for each stratum, at `means`.
+        """
+        fitted = self.choose()
+        rows = fitted.read_or_typical(newx, newoffset, newstrata)
+        whitened = rows.matrix.times(sparse.csc_matrix(self.solution.root), center=fitted.center)
+        errors = hazard_errors(Cox(self.outcome, self.ties), self.solution)
+        return BandedCurves(**vars(fitted.curves(rows)[0]), errors=errors, whitened=whitened)

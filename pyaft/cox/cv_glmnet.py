@@ -1,5 +1,7 @@
 """R's cv.glmnet, for the Cox model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Literal
 
@@ -30,14 +32,14 @@ from pyaft.cox.glmnet import REFUSED, SolverName
 from pyaft.cox.scoring import CoxScorer
 from pyaft.data.reading import Rows, read_study
 from pyaft.fitting.job import Job, entry_point
-from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.penalizing import ALPHA, PenaltyName
 from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
 from pyaft.penalties import Recipe
 from pyaft.tuning.cross_validation import CrossValidation
 
 
-@entry_point(REFUSED)
+@entry_point(REFUSED, model="cox")
 def cv_glmnet(
     x: Formula | Predictors,
     y: Response | None = None,
@@ -59,7 +61,7 @@ def cv_glmnet(
     early_stop: bool = False,
     fold_weights: Literal["rows", "events"] = "rows",
     family: Literal["cox"] = "cox",
-    alpha: Numbers = 1,
+    alpha: Numbers = ALPHA,
     nlambda: int = 100,
     lambda_min_ratio: float | None = None,
     standardize: bool = True,
@@ -88,7 +90,11 @@ def cv_glmnet(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[CoxTuned]:
-    """Cross-validate `glmnet`.
+    """Fit the penalized Cox model, and choose λ by cross-validation.
+
+    With a `Crisk` response, it fits Fine and Gray's model for competing risks. Call it with a formula and `data`, or
+    with a matrix and its response. The first argument may also be given as `formula`. If the best score is near the end
+    of the default grid, the grid goes on.
 
     Parameters
     ----------
@@ -99,9 +105,9 @@ def cv_glmnet(
     grouped : bool
         Take a fold's deviance as that of all rows less that of its training rows, rather than from the fold alone.
     keep : bool
-        Keep the out-of-fold linear predictors.
+        Keep the out-of-fold linear predictors, as `fit_preval`.
     parallel : bool, optional
-        False is ``n_jobs=1``.
+        R's switch for using several cores: False means ``n_jobs=1``.
     gamma : list, optional
         With `relax`, the mixes to try: by default 0, 0.25, 0.5, 0.75 and 1.
     fold_weights : {"rows", "events"}
@@ -112,6 +118,13 @@ def cv_glmnet(
         As in `penAFT_cv`.
     others
         As in `glmnet`.
+
+    Returns
+    -------
+    CoxTuned
+        It has the path on all the rows, the scores as `cvm`, and the chosen values `lambda_min` and `lambda_1se`. Its
+        methods `coef`, `predict`, `survfit` and `summary` use ``s="lambda.1se"`` by default, and `plot` draws the
+        scores.
 
     Examples
     --------

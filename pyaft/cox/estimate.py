@@ -1,114 +1,123 @@
 """The unpenalized Cox model's estimate, variances and tests: equations (1) and (2) of docs/inference.md."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats, Ints
-from pyaft.cox.basis import Basis, find_basis, square_root
-from pyaft.cox.concordance import concordance
+from pyaft._utils.arrays import Floats
+from pyaft.cox.basis import Basis, find_basis
 from pyaft.cox.model import Cox
-from pyaft.cox.newton import infinite_columns, inverse_root, maximize
+from pyaft.cox.newton import Maximum, infinite_columns, inverse_root, maximize
 from pyaft.cox.partial_likelihood import PartialLikelihood
 from pyaft.data.study import Study
-from pyaft.matrix.base import Execution
-from pyaft.matrix.design import Design
-from pyaft.models.clusters import Clusters, quadratic_form
-from pyaft.models.columns import predictor, read_columns, require_events
+from pyaft.kernels.statistics.row_pairs import pairs_by_row
+from pyaft.models.clusters import Clusters, quadratic_form, square_root
+from pyaft.models.concordance import dense_ranks, share_with_influence
+from pyaft.models.estimation import CentredColumns, Estimation, Solution, estimator
 from pyaft.saving.state import saved
 
 PROBED_ROWS = 64  # rule out nearly every column that is not an indicator
 
 
-@dataclass(frozen=True, eq=False)
-class Settings:
-    """`clusters` labels the study's rows for a robust variance, and is None for the model's own."""
-
-    ties: str
-    clusters: Ints | None
-    most_steps: int
-    threads: int
+ADVICE = "Use cv_glmnet, or univariate=True for one column at a time."
+MOST_STEPS = 100
 
 
 @saved("CoxSolution")
-@dataclass(frozen=True, eq=False)
-class CoxSolution:
-    """A joint fit. A column that was left out has NaN in `coef`, and zeros in the roots.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CoxSolution(Solution):
+    """`naive_root` gives the model's own variance. `reference` is R's `means`.
 
-    The variance is `root @ root.T`; `naive_root` gives the model's own. `eta` is (X − center) β for the study's rows,
-    and `risk_means` the mean of X − center in each term of the loss. `reference` is R's `means`.
-    The `dominated` columns vary in only one cluster of a robust variance.
+    `risk_means` has the mean of X − center in each term of the loss.
     """
 
-    coef: Floats
-    root: Floats
+    eta: Floats
     naive_root: Floats
-    infinite: Ints
-    dominated: Ints
     steps: int
-    converged: bool
     loglik: tuple[float, float]
     wald: float
     score: float
     robust_score: float | None
     concordance: tuple[float, float]
-    center: Floats
     reference: Floats
-    eta: Floats
     risk_means: Floats
 
 
-def prepared(study: Study, settings: Settings) -> tuple[Cox, Design, Clusters | None]:
-    model = Cox(study.outcome, settings.ties)
-    with study.naming_bad_values():
-        design = Design(study.matrix, model.order, model.outcome.weights, True, execution=Execution(settings.threads))
-    clusters = None if settings.clusters is None else Clusters.of(settings.clusters[model.order])
-    return model, design, clusters
+class Likelihood:
+    """A partial likelihood on the `basis` of the columns that can be estimated. It starts at β = 0."""
+
+    def __init__(self, study: Study, model: Cox, threads: int, advice: str) -> None:
+        self.columns, self.at = CentredColumns(study, model, threads, advice), PartialLikelihood(model)
+        self.basis = find_basis(self.at, self.columns.values, self.columns.center)
+        if not len(self.basis.kept):
+            raise ValueError("There is nothing to fit: every column is constant within every risk set.")
+
+    def maximized(self, most_steps: int | None, clusters: Clusters | None) -> tuple[Maximum, dict[str, Any]]:
+        """With the fields of a solution, but for its variance."""
+        at, basis, columns, null_loglik = self.at, self.basis, self.columns, self.at.loglik
+        found = maximize(at, basis, most_steps or MOST_STEPS)
+        infinite, dominated = infinite_columns(at, basis, found), basis.kept[:0]
+        if clusters is not None:
+            dominated = basis.kept[clusters.dominated(columns.values, at.model.weights)[basis.kept]]
+        return found, columns.solution_fields(self.on_columns(found.coef), basis.kept) | {
+            "infinite": infinite,
+            "doubtful": np.setdiff1d(dominated, infinite),
+            "steps": found.steps,
+            "converged": found.converged and (len(infinite) > 0 or not found.stalled),
+            "loglik": (null_loglik, at.loglik),
+        }
+
+    def on_columns(self, values: Floats) -> Floats:
+        return self.basis.on_columns(values, len(self.columns.center))
+
+    def sandwich_root(self, found: Maximum, middle: Floats) -> Floats:
+        return self.on_columns(found.root @ (found.root.T @ square_root(middle)))
 
 
-def solve(study: Study, settings: Settings) -> CoxSolution:
-    model, design, clusters = prepared(study, settings)
-    advice = "Use cv_glmnet, or univariate=True for one column at a time."
-    require_events(len(design.center), int(model.outcome.surv.status.sum()), advice)
-    columns, at = read_columns(study.matrix, model.order, design.center, design.execution), PartialLikelihood(model)
-    basis = find_basis(at, columns, design.center)
-    if not len(basis.kept):
-        raise ValueError("There is nothing to fit: every column is constant within every risk set.")
+def cox_model(study: Study, estimation: Estimation) -> Cox:
+    return Cox(study.outcome, estimation.model.options.get("ties", "efron"))
+
+
+@estimator(Cox)
+def solve(study: Study, estimation: Estimation) -> CoxSolution:
+    model = cox_model(study, estimation)
+    likelihood = Likelihood(study, model, estimation.threads, ADVICE)
+    at, basis, columns = likelihood.at, likelihood.basis, likelihood.columns
+    clusters = None if estimation.clusters is None else estimation.clusters_of(model)
 
     # The likelihood's weights sum to 1, so its information is the true one over `total`.
-    total, null_loglik, null_score = model.total_weight, at.loglik, at.score(basis.values)
+    total, null_score = model.total_weight, at.score(basis.values)
     score = total * np.sum((null_score @ inverse_root(at, basis.information)) ** 2)
     robust_score = None if clusters is None else quadratic_form(null_score, _middle(at, basis, clusters))
 
-    found = maximize(at, basis, settings.most_steps)
-    loglik, infinite, pull = at.loglik, infinite_columns(at, basis, found), found.information @ found.coef
-    root = naive_root = found.root / np.sqrt(total)
+    found, fields = likelihood.maximized(estimation.most_steps, clusters)
+    root = naive_root = likelihood.on_columns(found.root / np.sqrt(total))
+    pull = found.information @ found.coef
     wald = total * float(found.coef @ pull)
-    dominated = basis.kept[:0]
     if clusters is not None:
-        dominated = basis.kept[clusters.dominated(columns, model.weights)[basis.kept]]
         middle = _middle(at, basis, clusters)
-        root, wald = found.root @ (found.root.T @ square_root(middle)), quadratic_form(pull, middle)
-    coef = basis.on_columns(found.coef, len(columns))
-    eta = predictor(study.matrix, design, columns, coef)
+        root, wald = likelihood.sandwich_root(found, middle), quadratic_form(pull, middle)
     return CoxSolution(
-        coef=np.where(np.isin(np.arange(len(coef)), basis.kept), coef, np.nan),
-        root=basis.on_columns(root, len(columns)),
-        naive_root=basis.on_columns(naive_root, len(columns)),
-        infinite=infinite,
-        dominated=np.setdiff1d(dominated, infinite),
-        steps=found.steps,
-        converged=found.converged and (len(infinite) > 0 or not found.stalled),
-        loglik=(null_loglik, loglik),
-        wald=np.nan if len(infinite) else wald,
+        **fields,
+        root=root,
+        naive_root=naive_root,
+        wald=np.nan if len(fields["infinite"]) else wald,
         score=float(score),
         robust_score=robust_score,
-        concordance=concordance(model, eta[model.order], clusters),
-        center=design.center,
-        reference=_reference(model, columns, design.center),
-        eta=eta,
-        risk_means=at.kernel.means(columns),
+        concordance=_concordance(model, fields["eta"][model.order], clusters),
+        reference=_reference(model, columns.values, columns.center),
+        risk_means=at.kernel.means(columns.values),
     )
+
+
+def _concordance(model: Cox, eta: Floats, clusters: Clusters | None) -> tuple[float, float]:
+    """Harrell's C within strata, with the infinitesimal jackknife's standard error. NaN without a comparable pair."""
+    weights, outcome = model.outcome.weights / model.outcome.weights.max(), model.outcome
+    pairs = pairs_by_row(model.timeline.sets, outcome.surv.status, dense_ranks(eta + outcome.offset), weights)
+    share, influence = share_with_influence(*(weights * np.array(pairs)))
+    error = np.linalg.norm(influence if clusters is None else clusters.sums(influence[None]))
+    return share, np.nan if np.isnan(share) else float(error)
 
 
 def _middle(at: PartialLikelihood, basis: Basis, clusters: Clusters) -> Floats:

@@ -1,5 +1,7 @@
 """The results of the Cox model, with glmnet's fields."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, ClassVar, cast
@@ -13,13 +15,21 @@ from pyaft._utils.arrays import Floats, Ints, choice
 from pyaft.cox.model import Cox
 from pyaft.cox.scoring import CoxScorer
 from pyaft.path.solutions import Path
-from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.prediction_types import PredictionType
+from pyaft.results.fitted_model import OWN_TYPES, FittedModel
 from pyaft.results.tuned import TunedFit
 from pyaft.saving.state import saved
 from pyaft.tuning.scorers import stacked
 from pyaft.tuning.tuned import Tuned
+
+
+def _relative_risk(fitted: FittedModel, newx: Predictors | None, newoffset: RowValues | None) -> Predictions:
+    link, index = fitted.link(newx, newoffset)
+    with np.errstate(over="ignore"):
+        return fitted.shaped(np.exp(link), index, "response")
+
+
+OWN_TYPES[Cox] = {"response": _relative_risk}
 
 
 @saved("CoxFit")
@@ -36,47 +46,46 @@ class CoxFit(PathFit):
         With ``relax=True``, each model refitted without the penalty.
     """
 
-    own_types = ("response",)
-
     @property
     def _cox(self) -> Cox:
         return cast(Cox, self.model(self.outcome))
 
-    def explained(self, path: Path) -> Floats:
+    def _explained(self, path: Path) -> Floats:
         return self._cox.explained(path.loss, path.null_loss)
 
     @property
     def dev_ratio(self) -> Floats:
-        return self.explained(self.path)
+        return self._explained(self.path)
 
     @property
     def nulldev(self) -> float:
         return float(self._cox.deviance(self.path.null_loss))
 
     def deviance(self) -> Floats:
-        """The deviance at each λ."""
+        """The partial likelihood deviance on the training rows.
+
+        Returns
+        -------
+        ndarray
+            A value for each λ.
+        """
         return self._cox.deviance(self.path.loss)
 
     @property
-    def relaxed(self) -> "CoxFit | None":
+    def relaxed(self) -> CoxFit | None:
         return None if self.path.relaxed is None else replace(self, path=self.path.relaxed)
 
-    def predict_own(
-        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
-    ) -> Predictions:
-        link, new = chosen.link(newx, newoffset)
-        with np.errstate(over="ignore"):
-            return chosen.shaped(np.exp(link), new.index, type)
-
-    def __repr__(self) -> str:
+    def _sizes(self) -> pd.DataFrame:
         table = {"Df": self.df, "%Dev": 100 * self.dev_ratio}
         if self.path.relaxed is not None:
-            table["%Dev R"] = 100 * self.explained(self.path.relaxed)
-        frame = pd.DataFrame({**table, "Lambda": self.lambda_})
-        shown = frame.to_string(
+            table["%Dev R"] = 100 * self._explained(self.path.relaxed)
+        return pd.DataFrame({**table, "Lambda": self.lambda_})
+
+    def __repr__(self) -> str:
+        shown = self._sizes().to_string(
             float_format=lambda share: f"{round(share, 2) + 0:.2f}", formatters={"Lambda": "{:.4g}".format}
         )
-        return f"{self.describe()}\n\n{shown}"
+        return f"{self._describe()}\n\n{shown}"
 
 
 @saved("CoxTuned")
@@ -105,7 +114,7 @@ class CoxTuned(TunedFit):
     path_type = CoxFit
 
     @classmethod
-    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+    def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         scorer, best = tuned.scorer, tuned.best
         assert isinstance(scorer, CoxScorer)
         preval: Floats | dict[float, Floats] | None = None
@@ -169,7 +178,7 @@ class CoxTuned(TunedFit):
     def gamma_1se(self) -> float:
         return self.gammas[self._pair("1se")[0]]
 
-    def mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
+    def _mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
         if self.fit.relax is None:
             return gamma
         if isinstance(gamma, str):
@@ -177,23 +186,23 @@ class CoxTuned(TunedFit):
             return self.gamma_min if name == "gamma.min" else self.gamma_1se
         return (self.gamma_min if rule == "min" else self.gamma_1se) if gamma is None else gamma
 
-    def default_gamma(self) -> float | None:
+    def _default_gamma(self) -> float | None:
         return None if self.fit.relax is None else self.gamma_1se
 
-    def lines(self, x: Floats) -> list[plots.Line]:
+    def _lines(self, x: Floats) -> list[plots.Line]:
         if self.fit.relax is None:
-            return super().lines(x)
+            return super()._lines(x)
         return [
             plots.Line(f"γ = {g:g}", x, *curve) for g, *curve in zip(self.gammas, self.curve.mean, self.curve.error)
         ]
 
-    def places(self) -> dict[ShortRule, tuple[int, int]]:
+    def _places(self) -> dict[ShortRule, tuple[int, int]]:
         return {rule: self._pair(rule) for rule in ("min", "1se")}
 
-    def describe_choice(self, rule: ShortRule) -> str:
-        words = super().describe_choice(rule)
+    def _describe_choice(self, rule: ShortRule) -> str:
+        words = super()._describe_choice(rule)
         return words if self.fit.relax is None else f"{words}, γ = {self.gammas[self._pair(rule)[0]]:g}"
 
-    def choices(self) -> pd.DataFrame:
-        table = super().choices()
+    def _choices(self) -> pd.DataFrame:
+        table = super()._choices()
         return table if self.fit.relax is None else table.assign(Gamma=[self.gamma_min, self.gamma_1se])

@@ -1,5 +1,7 @@
 """R's glmnet, for the Cox model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Literal, TypeAlias
 
@@ -25,7 +27,7 @@ from pyaft.cox.arguments import THRESH
 from pyaft.cox.fits import CoxFit
 from pyaft.data.reading import Rows, read_study
 from pyaft.fitting.job import Job, entry_point
-from pyaft.fitting.penalizing import PenaltyName
+from pyaft.fitting.penalizing import ALPHA, PenaltyName
 from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
 from pyaft.penalties import Recipe
@@ -48,7 +50,7 @@ def glmnet(
     family: Literal["cox"] = "cox",
     weights: RowValues | None = None,
     offset: RowValues | None = None,
-    alpha: float = 1,
+    alpha: float = ALPHA,
     nlambda: int = 100,
     lambda_min_ratio: float | None = None,
     lambda_: Numbers | None = None,
@@ -81,7 +83,11 @@ def glmnet(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Job[CoxFit]:
-    """Fit the penalized Cox model along a path: equation (3). With a `Crisk` response, it is Fine and Gray's.
+    """Fit the penalized Cox model along a grid of λ values.
+
+    It minimizes the negative log partial likelihood over the sum of the weights, plus λ times the penalty. With a
+    `Crisk` response, it fits Fine and Gray's model for competing risks. Call it with a formula and `data`, or with a
+    matrix and its response. The first argument may also be given as `formula`. To choose λ, use `cv_glmnet`.
 
     Parameters
     ----------
@@ -90,23 +96,24 @@ def glmnet(
     y : Surv or Crisk
         In the matrix form, the response.
     family : "cox"
-        Any other is refused.
+        Only the Cox model is fitted, and any other family is refused.
     weights : array-like or str, optional
         Case weights, or their column's name. Zero leaves a row out.
     offset : array-like or str, optional
-        A known part of the log hazard. Or ``offset()`` in the formula.
+        A known part of the log hazard. A formula may have ``offset()`` instead.
     alpha : float
-        From 0 (ridge) to 1 (lasso).
+        The lasso's share of the elastic net, from 0 (ridge) to 1 (lasso).
     nlambda : int
-        The automatic grid's size.
+        The number of λ values in the automatic grid.
     lambda_min_ratio : float, optional
         The automatic grid's last value over its first: 0.01 by default if n < p, or else 1e-4.
     lambda_ : array-like, optional
-        Your own grid, which the deviance stops never cut. 0 gives coxph's estimate for the same `cox_ties`.
+        Your own grid of λ values, all of which are fitted. A λ of 0 gives the estimate of `coxph` for the same
+        `cox_ties`.
     standardize : bool
         Penalize the coefficients of columns scaled by their weighted standard deviation.
     thresh : float
-        Below R's default, it tightens `tol` by the square root of the ratio.
+        R's tolerance. A value below its default tightens `tol` by the square root of their ratio.
     dfmax : int, optional
         End the path once the model has more variables than this.
     pmax : int, optional
@@ -114,28 +121,31 @@ def glmnet(
     exclude : list or function, optional
         Columns to leave out, or a function of ``(x, y, weights)`` that picks them anew in each fold.
     penalty_factor : array-like or dict, optional
-        Rescaled to sum to the number of columns. 0 leaves a column unpenalized, and infinity excludes it. A dict takes
-        the names of terms or columns, and leaves the others at 1.
+        Each column's multiple of λ. As in R, the factors are rescaled to sum to the number of columns. 0 leaves a
+        column unpenalized, and infinity excludes it. A dict takes the names of terms or columns, and leaves the others
+        at 1.
     lower_limits : float or array-like
-        Lower limits on the coefficients, at most 0.
+        Lower bounds on the coefficients, which must not be positive.
     upper_limits : float or array-like
-        Upper limits on the coefficients, at least 0.
+        Upper bounds on the coefficients, which must not be negative.
     maxit : int, optional
         The most iterations over the whole path: 100,000 for the default solver.
     relax : bool
         Also refit each model without the penalty.
     trace_it : int
-        1 is ``progress=True``.
+        R's switch for a progress bar: 1 means ``progress=True``.
     cox_ties : {"breslow", "efron"}
         The method for tied event times. Note that `coxph` defaults to Efron's.
     control : dict, optional
-        The deviance stops ``fdev``, ``devmax`` and ``mnlam``; ``max_iter`` for each λ; the solver's settings; and,
+        Further settings. ``fdev``, ``devmax`` and ``mnlam`` say when the automatic grid ends because the deviance has
+        stopped falling. ``max_iter`` limits the iterations for each λ. It also takes the chosen solver's settings and,
         as in glmnet 5, ``thresh``, ``maxit``, ``dfmax``, ``pmax`` and ``trace_it``.
     strata : array-like or str, optional
-        Each stratum has its own baseline hazard. Or ``strata()`` in the formula.
-    penalty : {"EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
-        The elastic net, the sparse group lasso (with `groups`, and `alpha` below 1), two concave penalties, the
-        adaptive lasso, or your own.
+        Each stratum has its own baseline hazard. A formula may have ``strata()`` instead.
+    penalty : {"lasso", "ridge", "EN", "SG", "MCP", "SCAD", "adaptive"} or Recipe
+        The penalty, by name or as your own `Recipe`. "lasso" and "EN" are the elastic net with the given `alpha`, and
+        "ridge" is ``alpha=0``. "SG" is the sparse group lasso, which needs `groups` and an `alpha` below 1. "MCP" and
+        "SCAD" are concave penalties, which shrink large effects less. "adaptive" is the adaptive lasso.
     group_weights : array-like or dict, optional
         Each group's weight, 1 by default, by name or in the order of the sorted labels.
     maxp : int, optional
@@ -145,9 +155,15 @@ def glmnet(
     solver : {"auto", "cd", "pgd", "fista", "lbfgsb", "svrg-mb", "2svrg", "hsvrg"}
         All but "auto" are published algorithms, for study and comparison.
     random_state : int or Generator, optional
-        For the stochastic solvers.
+        The seed of the stochastic solvers.
     data, groups, concavity, unpenalized, na_action, n_jobs, progress
         As in `penAFT`.
+
+    Returns
+    -------
+    CoxFit
+        It has the coefficients at each λ of the grid `lambda_`. Its methods `coef`, `predict`, `survfit` and `summary`
+        take the λ as `s`, and `plot` draws the path.
 
     Examples
     --------

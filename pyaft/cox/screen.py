@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats, Ints
-from pyaft.cox.estimate import Settings, prepared, solve
+from pyaft._utils.arrays import Ints
+from pyaft.cox.estimate import MOST_STEPS, cox_model, solve
 from pyaft.cox.partial_likelihood import kernel_arguments
 from pyaft.data import subsets
 from pyaft.data.study import Study
 from pyaft.kernels.statistics.cox_sweep import ColumnFitter, Ending, fit_columns
 from pyaft.matrix.base import spans
+from pyaft.models.estimation import Estimation, Solution, scaled_design
 from pyaft.models.terms import term_models
 from pyaft.saving.state import saved
 
@@ -18,30 +19,22 @@ BLOCK_ENTRIES = 1 << 21  # 16 MB, and about a tenth of a second's work, after wh
 
 
 @saved("CoxSweep")
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """A constant column has NaN in `coef`, and an `infinite` one ±∞. Neither has a variance.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sweep(Solution):
+    """A constant column has NaN in `coef`, and an infinite one ±∞. The `unfinished` ones ran out of steps."""
 
-    The `dominated` columns vary in only one cluster of a robust variance.
-    """
-
-    coef: Floats
-    variance: Floats
-    infinite: Ints
     unfinished: Ints
-    dominated: Ints
-
-    def take(self, columns: Ints) -> "Sweep":
-        marks = (np.flatnonzero(np.isin(columns, each)) for each in (self.infinite, self.unfinished, self.dominated))
-        return Sweep(self.coef[columns], self.variance[columns], *marks)
 
 
-def sweep(study: Study, settings: Settings) -> Sweep:
-    model, design, clusters = prepared(study, settings)
+def sweep(study: Study, estimation: Estimation, asked: Ints) -> Sweep:
+    """Of the columns that were `asked` for."""
+    model = cox_model(study, estimation)
+    design = scaled_design(study, model, estimation.threads)
+    clusters = None if estimation.clusters is None else estimation.clusters_of(model)
     size = len(design.center)
-    fitters = tuple(ColumnFitter(*kernel_arguments(model)) for _ in range(min(settings.threads, size)))
+    fitters = tuple(ColumnFitter(*kernel_arguments(model)) for _ in range(min(estimation.threads, size)))
     for fitter in fitters:
-        fitter.prepare(None if clusters is None else clusters.codes, settings.most_steps)
+        fitter.prepare(None if clusters is None else clusters.codes, estimation.most_steps or MOST_STEPS)
     found, dominated = np.empty((size, 3)), np.zeros(size, bool)
     for part in spans(size, max(BLOCK_ENTRIES // len(model.order), len(fitters))):
         block = design.read(np.arange(part.start, part.stop))
@@ -59,9 +52,16 @@ def sweep(study: Study, settings: Settings) -> Sweep:
         infinite[own] = unfinished[own] = dominated[own] = False
         if (endings[columns] == Ending.CONSTANT).all() or len(columns) > model.outcome.surv.status.sum():
             continue
-        joint, last = solve(subsets.on_columns(study, columns), settings), slice(-len(own), None)
+        joint, last = solve(subsets.on_columns(study, columns), estimation), slice(-len(own), None)
         infinite[np.intersect1d(own, columns[joint.infinite])] = True
-        dominated[np.intersect1d(own, columns[joint.dominated])] = True
+        dominated[np.intersect1d(own, columns[joint.doubtful])] = True
         coef[own], unfinished[own] = joint.coef[last] * np.where(infinite[own], np.inf, 1), not joint.converged
         variance[own] = np.where(np.isfinite(coef[own]), np.sum(joint.root[last] ** 2, axis=1), np.nan)
-    return Sweep(coef, variance, *map(np.flatnonzero, (infinite, unfinished, dominated & np.isfinite(coef))))
+    return Sweep(
+        coef=coef[asked],
+        root=np.sqrt(variance[asked]),
+        infinite=np.flatnonzero(infinite[asked]),
+        doubtful=np.flatnonzero((dominated & np.isfinite(coef))[asked]),
+        converged=not unfinished[asked].any(),
+        unfinished=np.flatnonzero(unfinished[asked]),
+    )

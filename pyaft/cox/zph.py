@@ -1,5 +1,7 @@
 """The test of proportional hazards, as a table that can draw the residuals behind it."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -57,7 +59,7 @@ class ZphTable(Report):
     def plot(
         self,
         var: str | int | None = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         resid: bool = True,
         se: bool = True,
@@ -65,7 +67,7 @@ class ZphTable(Report):
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes | np.ndarray":
+    ) -> Axes | np.ndarray:
         """Draw the scaled Schoenfeld residuals against time, with a spline that estimates β(t) and its 95% band.
 
         Parameters
@@ -78,6 +80,11 @@ class ZphTable(Report):
             Draw the band.
         df : int
             The number of the spline's coefficients.
+
+        Returns
+        -------
+        Axes or ndarray
+            The axes of one term, or an array of those of several.
         """
         columns = list(range(len(self._names))) if var is None else [self._position(var)]
         resid, se, df = flag(resid, "resid"), flag(se, "se"), count(df, "df", 2)
@@ -100,7 +107,7 @@ class ZphTable(Report):
         hint = suggestion(var, self._names)
         raise ValueError(f"var is {var!r}, which is no name or position among the terms {listing(self._names)}.{hint}")
 
-    def _panel(self, column: int, ax: "Axes | None", resid: bool, se: bool, df: int, labels: plots.Labels) -> "Axes":
+    def _panel(self, column: int, ax: Axes | None, resid: bool, se: bool, df: int, labels: plots.Labels) -> Axes:
         trend, name = self._trend, self._names[column]
         meaning = "Multiple of the term's effect" if trend.level[column] == 1 else "Log hazard ratio"
         ax = plots.axes(ax, "Time", meaning, labels=labels)
@@ -139,7 +146,7 @@ def _panels(size: int) -> np.ndarray:
     return np.array([figure.add_subplot(down, across, place + 1) for place in range(size)])
 
 
-def _mark_times(ax: "Axes", trend: Trend, drawn: Floats) -> None:
+def _mark_times(ax: Axes, trend: Trend, drawn: Floats) -> None:
     """Label the transformed axis with round times, about evenly spaced along the part that is `drawn`."""
     spots, order = np.linspace(drawn.min(), drawn.max(), 2 * TICKS + 1)[1::2], np.argsort(trend.x)
     exact = np.interp(spots, trend.x[order], trend.time[order])

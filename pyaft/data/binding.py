@@ -1,5 +1,7 @@
 """Sets tables and matrices side by side."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -34,6 +36,11 @@ def cbind(*parts: Predictors, **vectors: Vector) -> WideTable:
         ``col0``, ``col1`` and so on.
     **vectors : array-like
         Further columns, by name.
+
+    Returns
+    -------
+    WideTable
+        It goes wherever a matrix or a table does.
 
     Examples
     --------

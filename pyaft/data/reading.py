@@ -54,6 +54,14 @@ def read_study(first: Any, second: Any, rows: Rows, matrix_name: str, response_f
     return study
 
 
+def response_and_rows(caller: str, first: object, second: Any, rows: Rows) -> tuple[Any, Rows]:
+    """For the functions whose second argument is a formula's table, or else a matrix's response."""
+    if isinstance(first, Surv):
+        raise TypeError(f"The response came first, but the matrix form is {caller}(X, y).")
+    rows = replace(rows, takes_clusters=True)
+    return (None, replace(rows, data=second)) if isinstance(first, str) else (second, rows)
+
+
 def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool) -> Study:
     data = rows.data
     if isinstance(first, str):

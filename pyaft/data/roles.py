@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from pyaft._utils.arrays import Ints, as_series
+from pyaft._utils.arrays import as_series
 from pyaft._utils.foreign import saved_index
 from pyaft.data.response.surv import Surv
 from pyaft.data.tables.frames import as_frame
@@ -31,16 +30,6 @@ def role_columns(roles: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
         if isinstance(given, str) or (name is not None and str(name) in frame and _same(frame[str(name)], given)):
             named[role] = str(name)
     return named
-
-
-def remembered_groups(columns: dict[str, str], frame: pd.DataFrame) -> dict[str, Ints]:
-    """From a fit's `columns` of subjects and clusters, if a new frame has them. A row with a gap there stands alone."""
-    groups: dict[str, Ints] = {}
-    for role in ("id", "cluster"):
-        if role in columns and columns[role] in frame:
-            codes = pd.factorize(frame[columns[role]])[0]
-            groups[role] = np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)
-    return groups
 
 
 def _same(column: pd.Series, values: Any) -> bool:

@@ -67,6 +67,10 @@ class Schema:
     integer_names: bool = False
     origins: Origins | None = None
 
+    def on_columns(self, columns: Ints) -> "Schema":
+        """It names those columns, but cannot read new data."""
+        return replace(self, names=self.names[columns], terms=self.terms[columns])
+
     def select(self, wanted: Any, argument: str) -> Ints:
         """Positions, from positions, a boolean mask, column names or term names."""
         if wanted is None:

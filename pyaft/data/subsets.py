@@ -29,5 +29,4 @@ def on_columns(study: Study, columns: Ints) -> Study:
         matrix = some_columns(study.matrix, columns)
     else:
         matrix = DenseMatrix(study.matrix.read(np.arange(len(study.outcome)), columns).T)
-    schema = replace(study.schema, names=study.schema.names[columns], terms=study.schema.terms[columns])
-    return replace(study, matrix=matrix, schema=schema)
+    return replace(study, matrix=matrix, schema=study.schema.on_columns(columns))

@@ -15,8 +15,15 @@ from pyaft.data.tables.keys import per_column
 from pyaft.penalties import NAMED
 from pyaft.penalties.recipe import Recipe, Weighting
 
-PenaltyName: TypeAlias = Literal["EN", "SG", "MCP", "SCAD", "adaptive"]
+PenaltyName: TypeAlias = Literal["lasso", "ridge", "EN", "SG", "MCP", "SCAD", "adaptive"]
 GAMMA_HINT = "The gamma of MCP and SCAD is called concavity"  # ncvreg's name has other meanings here
+
+
+class DefaultAlpha(int):
+    """R's α of 1, which a call can tell from a 1 that was given."""
+
+
+ALPHA = DefaultAlpha(1)
 
 
 def alphas(alpha: Numbers, several: bool) -> list[float]:
@@ -47,6 +54,13 @@ class Penalizing:
             return self.penalty
         return NAMED[choice("EN" if self.penalty is None else self.penalty, "penalty", NAMED)]
 
+    def _alphas(self, several: bool) -> list[float]:
+        if self.penalty != "ridge":
+            return alphas(self.alpha, several)
+        if not isinstance(self.alpha, DefaultAlpha) and alphas(self.alpha, several) != [0]:
+            raise RefusedArgument('penalty="ridge" means alpha=0. For the elastic net, give alpha and no penalty.')
+        return [0.0]
+
     def column_factors(self, schema: Schema, finite: bool = False) -> Floats:
         given = schema.completed(1 if self.factors is None else self.factors, self.names[0], 1)
         return per_column(given, schema.names, self.names[0], 0, finite)
@@ -58,7 +72,7 @@ class Penalizing:
         factors[free] = 0
         return [
             Weighting(alpha=alpha, factors=factors, unpenalized=free, grouping=grouping, concavity=concavity)
-            for alpha in alphas(self.alpha, several)
+            for alpha in self._alphas(several)
             for concavity in self._concavities(several)
         ]
 

@@ -59,6 +59,7 @@ class Model(ABC):
     ddof: ClassVar[int] = 0  # columns are scaled by a variance that divides by Σ weights − ddof
     default_tol: ClassVar[float] = 1e-3
     smooth: ClassVar[bool] = True
+    tested_by: ClassVar[str] = ""  # the family whose unpenalized fit tests these coefficients, if not this one
     competing: ClassVar[bool] = False  # if so, its baselines give 1 less the cumulative incidence of one cause
 
     order: Ints

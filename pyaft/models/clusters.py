@@ -5,8 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints, Mask
-from pyaft._utils.keywords import RefusedArgument
-from pyaft.data.study import Study
 
 SINGULAR = 1e-12  # of a sandwich's largest eigenvalue: with a smaller one, it gives no test
 DOMINANT = 0.9  # of a column's sum of squares. A level that one row of n has gives it (n − 1) / n
@@ -42,13 +40,6 @@ class Clusters:
         return sums @ sums.T
 
 
-def sandwich_labels(study: Study) -> Ints:
-    """Each row's cluster, for a fit whose variance is always a sandwich."""
-    if len(study.labels) > 1:
-        raise RefusedArgument("id and cluster both group the correlated rows. Give one: that with the larger groups.")
-    return next((each.codes for each in study.labels.values()), np.arange(len(study.outcome)))
-
-
 def count_clusters(labels: Ints, weights: Floats) -> int:
     """Those that have any weight."""
     clusters = int(np.count_nonzero(np.bincount(labels, weights)))
@@ -61,3 +52,9 @@ def quadratic_form(vector: Floats, matrix: Floats) -> float:
     """vector' matrix⁻¹ vector, or NaN if the matrix is singular, as with fewer clusters than columns."""
     values, axes = np.linalg.eigh(matrix)
     return float(np.sum((vector @ axes) ** 2 / values)) if values[0] > SINGULAR * values[-1] else np.nan
+
+
+def square_root(matrix: Floats) -> Floats:
+    """F with F F' = `matrix`, which is positive semidefinite but for rounding."""
+    values, axes = np.linalg.eigh(matrix)
+    return axes * np.sqrt(values.clip(0))

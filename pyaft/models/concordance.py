@@ -59,3 +59,11 @@ def share_concordant(concordant: float, comparable: float) -> float:
 def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:
     """As glmnet's Cindex: across strata."""
     return share_concordant(*pairs(risk, y.replace(strata=None), weights))
+
+
+def share_with_influence(concordant: Floats, comparable: Floats) -> tuple[float, Floats]:
+    """C, and w ∂C/∂w for each row's weight w, from the weights of each row's pairs. NaN without a comparable pair."""
+    if not (total := comparable.sum()) > 0:
+        return np.nan, np.zeros(len(comparable))
+    share = float(concordant.sum() / total)
+    return share, (concordant - share * comparable) / (total / 2)  # each pair is counted at both its rows

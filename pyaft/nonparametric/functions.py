@@ -1,5 +1,7 @@
 """Curves and tests without a model, as in R's survival."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, TypedDict, cast, get_args
 
 from pyaft import plots
@@ -96,6 +98,12 @@ def survdiff(
     na_action : {"omit", "raise"}
         A formula omits incomplete rows, with a warning. With a `Surv`, they are an error by default.
 
+    Returns
+    -------
+    RankTest
+        It has the statistic `chisq` with its `df` and `pvalue`, and each group's observed and expected events, `obs`
+        and `exp`.
+
     Examples
     --------
     >>> test = pyaft.survdiff("Surv(time, status) ~ sex", data=pyaft.datasets.load("lung"))
@@ -104,14 +112,14 @@ def survdiff(
     """
     rho = number(rho, "rho", LEAST_RHO)
     roles: Roles = {"weights": weights, "strata": strata}
-    return RankTest.of(read_samples(formula, groups, data, roles, na_action, strata_as="strata"), rho)
+    return RankTest._of(read_samples(formula, groups, data, roles, na_action, strata_as="strata"), rho)
 
 
 @keywords(aliases=PLOT_ALIASES)
 def plot_risk_groups(
     risk: Vector,
     y: Response,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     *,
     groups: int | None = None,
     cutoffs: Numbers | None = None,
@@ -123,7 +131,7 @@ def plot_risk_groups(
     title: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Draw Kaplan–Meier curves for groups of any risk score, in which higher fails earlier.
 
     The p-value holds only if neither the score nor the cut-offs were chosen on these rows' outcomes.

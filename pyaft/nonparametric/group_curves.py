@@ -1,5 +1,7 @@
 """The result of `survfit` on a formula or a response: a curve for each group, without a model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -60,9 +62,9 @@ class GroupCurves(Printed):
     most_tested: ClassVar[int] = 200  # groups, unless the p-value is asked for: its cost grows with their square
 
     def __post_init__(self) -> None:
-        self.curves = [self.estimate(rows) for rows in self.samples.members()]
+        self.curves = [self._estimate(rows) for rows in self.samples.members()]
 
-    def estimate(self, rows: Ints) -> CurveEstimate:
+    def _estimate(self, rows: Ints) -> CurveEstimate:
         samples, confidence = self.samples, Confidence(self.conf_int, self.conf_type)
         surv, weights = samples.surv[rows], samples.weights[rows]
         return product_limit(surv, weights, samples.continued(rows), confidence, self._clusters(rows))
@@ -74,7 +76,7 @@ class GroupCurves(Printed):
         return rows if labels is None else labels[rows]
 
     @classmethod
-    def of(cls, samples: Samples, confidence: Confidence, robust: bool | None) -> Self:
+    def _of(cls, samples: Samples, confidence: Confidence, robust: bool | None) -> Self:
         """With R's choice of variance, and a warning for a curve that may mislead."""
         fit = cls(samples, confidence.level, confidence.scale, _is_robust(samples, robust))
         if not samples.surv.status.any():
@@ -153,9 +155,7 @@ class GroupCurves(Printed):
 
     @keywords()
     def summary(self, times: Numbers | None = None, censored: bool = False, *, extend: bool = False) -> Summary:
-        """The curves as a table: `group`, `time`, `n_risk`, `surv`, `std_err`, `lower`, `upper` and `n_event`.
-
-        `n_event` counts the events since the row before.
+        """The curves as a table.
 
         Parameters
         ----------
@@ -165,6 +165,12 @@ class GroupCurves(Printed):
             Without `times`, add the times of censoring.
         extend : bool
             Keep the `times` beyond a group's last, where its curve stays level. As in R, they are left out otherwise.
+
+        Returns
+        -------
+        DataFrame
+            The columns `group`, `time`, `n_risk`, `surv`, `std_err`, `lower`, `upper` and `n_event`, which counts the
+            events since the row before. With competing risks, `incidence` stands in place of `surv`.
         """
         censored, extend = flag(censored, "censored"), flag(extend, "extend")
         if (extend and times is None) or (censored and times is not None):
@@ -190,14 +196,18 @@ class GroupCurves(Printed):
 
     @keywords()
     def quantile(self, probs: Numbers = (0.25, 0.5, 0.75)) -> pd.DataFrame:
-        """The times by which some shares have failed: `quantile`, `lower` and `upper`, by group and share.
-
-        Each is NaN if the curve, or its limit, never gets that far.
+        """The times by which some shares of each group have failed.
 
         Parameters
         ----------
         probs : float or array-like
             The shares, above 0 and at most 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group and share, with the `quantile` and its confidence interval from `lower` to `upper`.
+            Each is NaN if the curve, or its band, never gets that far.
         """
         shares = as_floats(np.atleast_1d(np.asarray(probs)), "probs")
         refuse_rows(~((shares > 0) & (shares <= 1)), "probs is not above 0 and at most 1", unit="position")
@@ -206,13 +216,19 @@ class GroupCurves(Printed):
         return pd.DataFrame(rows, index, ["quantile", "lower", "upper"])
 
     def median(self) -> pd.Series:
-        """Each group's median, as in `table`."""
+        """Each group's median survival time, as in `table`.
+
+        Returns
+        -------
+        Series
+            The medians by group. One is NaN if the curve never falls to ½.
+        """
         return self.table["median"]
 
     @keywords(aliases=PLOT_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         conf_int: bool | None = None,
         censor: bool = True,
@@ -223,7 +239,7 @@ class GroupCurves(Printed):
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the curves, with censoring marks, bands, the numbers at risk and the log-rank p-value.
 
         Parameters
@@ -242,10 +258,10 @@ class GroupCurves(Printed):
             The groups' names: in their order, or by label, as in ``{"arm=B": "Drug"}`` or ``{"B": "Drug"}``.
         """
         shown = self.groups if names is None else plots.renamed(self.groups, names)
-        display = self.display(conf_int, censor, risk_table, times, pvalue)
+        display = self._display(conf_int, censor, risk_table, times, pvalue)
         return plots.estimates(self.curves, shown, shown, display, ax, plots.Labels(title, xlab, ylab))
 
-    def display(
+    def _display(
         self, conf_int: bool | None, censor: bool, risk_table: bool | None, times: Numbers | None, pvalue: bool | None
     ) -> plots.Display:
         """The plot's switches, checked and with their defaults."""

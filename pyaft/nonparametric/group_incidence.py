@@ -36,7 +36,7 @@ class GroupIncidence(GroupCurves):
     quantity: ClassVar[str] = "Cumulative incidence"
     most_tested: ClassVar[int] = 12  # the test's cost grows with the cube
 
-    def estimate(self, rows: Ints) -> CurveEstimate:
+    def _estimate(self, rows: Ints) -> CurveEstimate:
         confidence = Confidence(self.conf_int, self.conf_type)
         return aalen_johansen(self.samples.surv[rows], self.samples.weights[rows], confidence, self._clusters(rows))
 
@@ -66,4 +66,4 @@ class GroupIncidence(GroupCurves):
 
 def group_curves(samples: Samples, confidence: Confidence, robust: bool | None) -> GroupCurves:
     """By the estimator that goes with the response."""
-    return (GroupCurves if samples.surv.competing is None else GroupIncidence).of(samples, confidence, robust)
+    return (GroupCurves if samples.surv.competing is None else GroupIncidence)._of(samples, confidence, robust)

@@ -1,5 +1,7 @@
 """The result of `survdiff`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -54,7 +56,7 @@ class RankTest(Printed):
     gray: bool = False
 
     @classmethod
-    def of(cls, samples: Samples, rho: float = 0) -> Self:
+    def _of(cls, samples: Samples, rho: float = 0) -> Self:
         names = samples.groups.levels
         if len(names) < 2:
             raise ValueError(f"The test compares groups, but there is only one ({listing(names)}).")
@@ -126,7 +128,7 @@ def p_value_note(samples: Samples, wanted: bool | None, most_groups: int) -> str
         test, model = ("The log-rank test", "coxph") if samples.surv.competing is None else ("Gray's test", "crr")
         raise ValueError(f"{test} takes rows as independent. With clusters, use {model}'s robust tests.")
     else:
-        p = RankTest.of(samples).pvalue
+        p = RankTest._of(samples).pvalue
     alone, stratified = ("Log-rank", "log-rank") if samples.surv.competing is None else ("Gray's test",) * 2
     name = alone if samples.surv.strata is None else f"Stratified {stratified}"
     return f"{name} p < 0.001" if p < 0.001 else f"{name} p = {p:.{3 if p < 0.1 else 2}f}"

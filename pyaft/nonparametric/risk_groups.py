@@ -83,7 +83,7 @@ class RiskGroups:
         times: Numbers | None,
     ) -> "Axes":
         fit = self.curves
-        display = fit.display(conf_int, censor, risk_table, times, pvalue)
+        display = fit._display(conf_int, censor, risk_table, times, pvalue)
         if display.note and self.seen:
             display = display._replace(note=f"{display.note}\n({self.seen}: optimistic)")
         counted = [f"{name} ({_size(fit.samples, rows)})" for name, rows in zip(fit.groups, fit.samples.members())]

@@ -20,6 +20,7 @@ from pyaft.data.response.intervals import warn_of_overlaps
 from pyaft.data.response.surv import Surv, as_surv, with_ties
 from pyaft.data.roles import aligned_rows, role_columns
 from pyaft.data.study import Reader, incomplete, merged
+from pyaft.data.subjects import fail_together
 from pyaft.data.tables.annotated import frame_for, is_table, is_wide, widened
 from pyaft.data.tables.factors import FEW_LEVELS, Factor, as_factor, check_text, label, warn_of_twins
 from pyaft.data.tables.frames import as_frame, index_columns, positions, with_text_names, without_index_columns
@@ -54,9 +55,7 @@ class Samples:
     @property
     def dependent(self) -> bool:
         """Whether there are clusters, or subjects who fail more than once."""
-        if self.clusters is not None or self.subjects is None:
-            return self.clusters is not None
-        return bool(np.bincount(self.subjects, self.surv.status).max() > 1)
+        return fail_together(self.surv, self.subjects, self.clusters)
 
     def continued(self, rows: Ints) -> Mask:
         """Which of these rows end where another of them starts, for the same subject."""

@@ -23,6 +23,8 @@ __all__ = [
 ]
 
 NAMED: dict[str, Recipe] = {
+    "lasso": ElasticNet(),
+    "ridge": ElasticNet(),
     "EN": ElasticNet(),
     "SG": SparseGroup(),
     "MCP": Mcp(),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pyaft._utils.arrays import number
+from pyaft._utils.arrays import Floats, number
 from pyaft.reports.tables import Summary, preformatted, table_record
 
 MOST_PRINTED = 200  # rows of a table. A longer one shows its two ends
@@ -66,3 +66,12 @@ def chi_square_line(name: str, statistic: float, df: float, p: float) -> str:
 
 
 table_record("Report", Report, "caption footer")
+
+
+def benjamini_hochberg(p: Floats) -> Floats:
+    """The i-th smallest of m p-values gets the least m p_j / j over j ≥ i. NaN is neither counted nor adjusted."""
+    tested = np.count_nonzero(~np.isnan(p))
+    falling = np.argsort(p)[:tested][::-1]
+    q = np.full(len(p), np.nan)
+    q[falling] = np.minimum.accumulate(p[falling] * (tested / np.arange(tested, 0, -1)))
+    return q

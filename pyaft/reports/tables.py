@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from pyaft._utils.other_names import NamesItsAttributes
 from pyaft.saving.state import record
 
 
@@ -44,7 +45,7 @@ def printable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-class Printed:
+class Printed(NamesItsAttributes):
     def __str__(self) -> str:
         return printable(repr(self))
 

@@ -1,5 +1,7 @@
 """Solvers side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Literal
 
@@ -18,13 +20,13 @@ if TYPE_CHECKING:
 def plot_convergence(
     fits: Iterable[PathFit] | Mapping[str, PathFit],
     x: Literal["inner_products", "seconds"] = "inner_products",
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     optimum: float | None = None,
     *,
     title: str | None = None,
     xlab: str | None = None,
     ylab: str | None = None,
-) -> "Axes":
+) -> Axes:
     """Draw each fit's distance to the optimum, at its last λ, as Achab et al. do.
 
     Parameters

@@ -1,5 +1,7 @@
 """A cumulative baseline hazard."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -38,6 +40,13 @@ class CumulativeHazard(Printed):
     jump: Floats | None = None  # None if saved before these were kept
 
     def to_frame(self) -> pd.DataFrame:
+        """The estimate as a table.
+
+        Returns
+        -------
+        DataFrame
+            The columns `time`, `cumhaz` and `event`, and `stratum` if there are strata.
+        """
         table = pd.DataFrame({"time": self.time, "cumhaz": self.cumhaz, "event": self.event})
         return table if self.stratum is None else table.assign(stratum=self.stratum)
 
@@ -47,12 +56,12 @@ class CumulativeHazard(Printed):
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw it, one line for each stratum. It jumps at failures, and drifts in a straight line between them."""
         table = self.to_frame().assign(before=self.cumhaz - (0 if self.jump is None else self.jump))
         lines = []

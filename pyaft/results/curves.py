@@ -1,5 +1,7 @@
 """Predicted survival curves."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -10,10 +12,10 @@ import pandas as pd
 from pyaft import plots
 from pyaft._utils.aliases import Numbers, Predictions
 from pyaft._utils.arrays import Floats, Ints, as_times
-from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import plural
 from pyaft.data.response.crisk import NO_SURVIVAL
-from pyaft.models.base import Baseline, Model
+from pyaft.models.base import Baseline
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import Saved, saved
 
@@ -74,7 +76,13 @@ class SurvivalCurves(Printed, Saved):
                 yield self.baselines[self.strata[rows[0]]], rows
 
     def at(self, times: Numbers) -> Predictions:
-        """Survival probabilities, rows × times."""
+        """Read the curves at some times.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The probabilities of survival or, for competing risks, the cumulative incidences: rows × times.
+        """
         times = as_times(times)
         out = np.full((len(self), len(times)), np.nan)
         for baseline, rows in self._by_stratum():
@@ -82,7 +90,13 @@ class SurvivalCurves(Printed, Saved):
         return out if self.index is None else pd.DataFrame(out, self.index, pd.Index(times, name="time"))
 
     def median(self) -> Predictions:
-        """The first time at which each curve is at or below ½, or NaN if it never is."""
+        """The median survival times.
+
+        Returns
+        -------
+        Series or ndarray
+            The first time at which each curve has reached ½, or NaN if it never does.
+        """
         out = np.full(len(self), np.nan)
         for baseline, rows in self._by_stratum():
             out[rows] = baseline.median(self.eta[rows])
@@ -91,12 +105,12 @@ class SurvivalCurves(Printed, Saved):
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the curves over the training follow-up."""
         lines, stepped = [], True
         for baseline, rows in self._by_stratum():
@@ -123,7 +137,7 @@ class SurvivalCurves(Printed, Saved):
     def _shown(self, survival: Floats) -> Floats:
         return survival
 
-    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: plots.Labels) -> Axes:
         return plots.survival(lines, stepped, ax, labels)
 
 
@@ -151,23 +165,8 @@ class IncidenceCurves(SurvivalCurves):
     def _shown(self, survival: Floats) -> Floats:
         return 1 - survival
 
-    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: plots.Labels) -> Axes:
         return plots.incidence(lines, ax, labels)
-
-
-def curves_type(model: type[Model]) -> type[SurvivalCurves]:
-    return IncidenceCurves if model.competing else SurvivalCurves
-
-
-def check_curve_type(type: str, times: Numbers | None, model: type[Model]) -> None:
-    """A model's curves go by one name among the types of prediction, and only they take `times`."""
-    own = "incidence" if model.competing else "survival"
-    if type == "survival" and model.competing:
-        raise ValueError(f'{NO_SURVIVAL} Use type="incidence".')
-    if type == "incidence" and not model.competing:
-        raise ValueError('type="incidence" needs a Fine-Gray fit. To combine cause-specific fits, use pyaft.incidence.')
-    if (times is None) == (type == own):
-        raise RefusedArgument(f'type="{own}" needs times=, and no other type takes it.')
 
 
 def some_curves(curves: SurvivalCurves, rows: Ints) -> SurvivalCurves:

@@ -1,5 +1,7 @@
 """A fitted path."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pyaft._utils.aliases import Gamma, Lambda, Predictors, Response
+from pyaft._utils.aliases import Gamma, Lambda
 from pyaft._utils.arrays import Floats, Ints, Mask, distinct, number
 from pyaft._utils.messages import listing, plural, warn
 from pyaft.data.response.outcome import Outcome
@@ -25,11 +27,11 @@ from pyaft.penalties.base import Penalty
 from pyaft.penalties.concave import Concave
 from pyaft.penalties.recipe import Request
 from pyaft.penalties.unknown import UnknownPenalty
+from pyaft.reports.tables import captioned
 from pyaft.results.chosen import Chosen
 from pyaft.results.penalty_name import penalty_name
 from pyaft.results.plotted_path import PlottedPath
-from pyaft.results.selected_groups import GroupParts
-from pyaft.results.training_data import Refit, confirm_gradient, confirm_predictor, confirm_response, confirmed
+from pyaft.results.training_data import GivenAgain
 from pyaft.saving.state import Saved, saved
 from pyaft.solvers.base import Settings
 
@@ -55,10 +57,6 @@ class PathFit(PlottedPath, Saved):
         The unpenalized columns that have no finite estimate, at any λ.
     concavity, curvature : float or None
         γ and ρ of MCP and SCAD.
-    nobs, nvars : int
-        The rows used, and the columns.
-    dropped_rows : ndarray
-        The positions of the rows that had missing values.
     history : DataFrame
         The objective against the inner products and the seconds spent.
     """
@@ -82,6 +80,18 @@ class PathFit(PlottedPath, Saved):
 
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
+        """Wrap what a `Job` has found. It is meant for extensions of the package.
+
+        Parameters
+        ----------
+        fitted : Fitted
+            What the job's learner gave.
+
+        Returns
+        -------
+        PathFit
+            The result that the fitting function gives.
+        """
         problem, study = fitted.problem, fitted.study
         grouping = problem.penalty.weighting.grouping if isinstance(problem.penalty, Request) else None
         return cls(
@@ -112,14 +122,6 @@ class PathFit(PlottedPath, Saved):
     @property
     def df(self) -> Ints:
         return np.diff(self.path.beta.indptr)
-
-    @property
-    def nobs(self) -> int:
-        return len(self.outcome)
-
-    @property
-    def nvars(self) -> int:
-        return len(self.schema.names)
 
     @property
     def dim(self) -> tuple[int, int]:
@@ -171,7 +173,7 @@ class PathFit(PlottedPath, Saved):
     def history(self) -> pd.DataFrame:
         return pd.DataFrame(self.path.history, columns=["lambda", "objective", "inner_products", "seconds"])
 
-    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
+    def choose(self, s: Lambda | None = None, gamma: Gamma | None = None, refit: GivenAgain | None = None) -> Chosen:
         if isinstance(s, str):
             raise ValueError(f"s={s!r} needs a cross-validation result. On a path, s is a value of λ.")
         single = s is not None and np.ndim(s) == 0
@@ -191,42 +193,31 @@ class PathFit(PlottedPath, Saved):
                 raise ValueError("gamma mixes in the relaxed fit, so it needs a Cox fit with relax=True.")
             share = number(gamma, "gamma", 0, 1)
             parts = [(path, share * weights), (path.relaxed, (1 - share) * weights)]
-        return Chosen(self.model, self.schema, self.outcome, parts, lambdas, single, gamma=share)
+        return Chosen.of(
+            parts,
+            spec=self.model,
+            schema=self.schema,
+            outcome=self.outcome,
+            dropped_rows=self.dropped_rows,
+            matrix=self.matrix,
+            index=self.labels,
+            lambdas=lambdas,
+            single=single,
+            gamma=share,
+        )
 
     @property
-    def has_pathways(self) -> bool:
-        return self.sets > 0
-
-    def group_parts(self, chosen: Chosen) -> GroupParts:
-        return GroupParts.of(chosen, self.penalty, self.group_labels, self.sets)
+    def _path_fit(self) -> Self:
+        return self
 
     def _starts_open(self) -> bool:
         """Whether a larger λ than the first would give another model."""
         return not self.penalty.free[self.path.beta.indices[: self.df[0]]].all()
 
-    def training_matrix(self, given: Predictors | None, y: Response | None = None) -> Matrix:
-        """The training X: the one in memory, or else the one given, once it has been checked against the fit."""
-        path, outcome = self.path, self.outcome
-        confirm_response(y, given, self.schema, outcome, self.dropped_rows)
-        matrix = confirmed(given, self.matrix, self.schema, outcome, self.dropped_rows, path.center)
-        last = np.eye(len(path.lambdas))[-1]
-        predictor = path.training_predictor(last, self.nobs)[path.rows]
-        confirm_predictor(matrix, path.coef @ last, path.center, predictor, path.rows)
-        if path.zero_gradient is not None:
-            confirm_gradient(matrix, self.model(outcome), path.zero_gradient)
-        return matrix
-
-    def check_training_data(self, given: Refit) -> None:
-        table = given.data if given.x is None else given.x
-        if table is None:
-            confirm_response(given.y, None, self.schema, self.outcome, self.dropped_rows)
-        else:
-            self.training_matrix(table, given.y)
-
-    def _refitted(self, lambdas: Floats, refit: Refit) -> Path:
+    def _refitted(self, lambdas: Floats, refit: GivenAgain) -> Path:
         if isinstance(self.penalty, UnknownPenalty):
             raise self.penalty.refusal()
-        matrix = self.training_matrix(refit.data if refit.x is None else refit.x, refit.y)
+        matrix = self.choose().training_matrix(*refit)
         study = Study(matrix, self.outcome, self.schema, np.arange(self.nobs), self.nobs)
         if self.penalty.settles:  # a local optimum depends on the way there
             lambdas = np.append(lambdas, self.lambda_[self.lambda_ > lambdas.min()])
@@ -245,19 +236,25 @@ class PathFit(PlottedPath, Saved):
         # A fit that asks for relaxing but has no relaxed path is itself the relaxed one.
         return path.relaxed if path.relaxed is not None and self.path.relaxed is None else path
 
-    def describe(self) -> str:
+    def _describe(self) -> str:
         """The lines that open the `repr` of a fit, and of its cross-validation."""
         dropped = f" ({len(self.dropped_rows)} dropped as missing)" if len(self.dropped_rows) else ""
         infinite = f"\nNo finite estimate for {listing(self.infinite)}" if self.infinite else ""
         verdict = "All converged" if self.converged.all() else f"{np.sum(~self.converged)} did NOT converge"
         return (
             f"{self.model.type.title}, {penalty_name(self.penalty, self.alpha, bool(self.group_labels), self.sets)}\n"
-            f"{plural(self.nobs, 'row')}{dropped}, {plural(int(self.outcome.surv.status.sum()), 'event')}, "
+            f"{plural(self.nobs, 'row')}{dropped}, {plural(self.nevent, 'event')}, "
             f"{plural(self.nvars, 'variable')}\n"
             f"{plural(len(self.lambda_), 'lambda value')} from {self.lambda_[0]:.4g} to {self.lambda_[-1]:.4g}, "
             f"with up to {self.df.max()} selected; {self.stop_reason}\n"
             f"{verdict} (worst optimality {self.optimality.max():.1e}){infinite}"
         )
 
+    def _sizes(self) -> pd.DataFrame:
+        return pd.DataFrame({"Df": self.df, "Lambda": self.lambda_})
+
     def __repr__(self) -> str:
-        return self.describe()
+        return self._describe()
+
+    def _repr_html_(self) -> str:
+        return captioned(self._sizes(), self._describe())._repr_html_()

@@ -1,35 +1,27 @@
 """A model as points to add up, and the survival that goes with their total."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy import sparse
 
 from pyaft import plots
 from pyaft._utils.aliases import Numbers, Predictors
-from pyaft._utils.arrays import Floats, Ints, as_times
-from pyaft._utils.keywords import keywords
+from pyaft._utils.arrays import Floats, as_times
 from pyaft._utils.messages import listing
 from pyaft.data.formula.encoded import evaluated_names
-from pyaft.data.response.outcome import Outcome
-from pyaft.data.schema import Schema
 from pyaft.data.tables.annotated import frame_for, is_table
 from pyaft.data.tables.factors import label
 from pyaft.data.tables.frames import is_mapping
-from pyaft.matrix.base import Matrix
-from pyaft.models.base import Baseline
 from pyaft.plots.scales import Scale, draw_scales, round_values
 from pyaft.results.contributions import Contributions, Part, Ruler, ruler_of
-from pyaft.results.training_data import without_dropped
+from pyaft.results.fitted_model import FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pyaft.results.estimate import Estimate
 
 POINTS = 100  # of the variable that has the widest effect
 MOST_SCALES = 45
@@ -42,56 +34,41 @@ REFINEMENTS = 6  # rounds of finer ticks for such a blank
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
-    """The `baselines` take η = (X − center) coef + offset, and `risk_sign` times η is the risk."""
-
-    schema: Schema
-    outcome: Outcome
-    coef: Floats
-    center: Floats
-    risk_sign: int
-    baselines: dict[int, Baseline]
-    matrix: Matrix | None
-    dropped_rows: Ints
-    infinite: list[Hashable] = field(default_factory=list)
-
-
-@dataclass(frozen=True, eq=False)
 class Nomogram:
     """The `parts` are in points. A total of t points is η = `origin` + `unit` t, and rows reach `totals`."""
 
-    model: LinearModel
+    model: FittedModel
     parts: list[Part]
     origin: float
     unit: float
     totals: tuple[float, float]
 
     @classmethod
-    def of(cls, model: LinearModel, data: Predictors | None) -> Self:
-        matrix, table = model.matrix, None
+    def of(cls, model: FittedModel, data: Predictors | None) -> Self:
+        matrix, table, coef, sign = model.matrix, None, model.coef.toarray()[:, 0], model.model.risk_sign
         if data is not None:
-            data = without_dropped(data, model.outcome, model.dropped_rows)
+            data = model.without_dropped(data)
             matrix = model.schema.read(data).matrix.imputed(model.center)
             if is_table(data) or is_mapping(data):
                 coding = model.schema.coding
                 table = frame_for(data, "data", [] if coding is None else evaluated_names(coding.terms))
         if matrix is None:
             raise ValueError("A nomogram needs the variables' ranges, and this fit holds no X. Pass it as data=.")
-        link = matrix.times(sparse.csc_matrix(model.coef[:, None]))[:, 0]
+        link = matrix.times(model.coef)[:, 0]
         usable = np.isfinite(link) & (True if data is not None else model.outcome.weights > 0)
         if not usable.any():
             raise ValueError("No row of data has all the model's variables.")
         infinite = model.schema.names.isin(model.infinite)
-        parts = list(Contributions(model.schema, model.coef, matrix, np.flatnonzero(usable), table, infinite).parts())
+        parts = list(Contributions(model.schema, coef, matrix, np.flatnonzero(usable), table, infinite).parts())
         offset = model.outcome.offset[model.outcome.weights > 0]
         parts += [[ruler_of("Offset", offset, 1.0)]] if offset.any() else []
-        risks = [model.risk_sign * np.concatenate([ruler.adds for ruler in part]) for part in parts]
+        risks = [sign * np.concatenate([ruler.adds for ruler in part]) for part in parts]
         if not (widest := max(map(np.ptp, risks), default=0)):
             raise ValueError("The model has no variable that varies, so there is nothing to draw. Try a smaller s.")
-        unit, lowest = model.risk_sign * widest / POINTS, [model.risk_sign * risk.min() for risk in risks]
+        unit, lowest = sign * widest / POINTS, [sign * risk.min() for risk in risks]
         parts = [[replace(ruler, adds=(ruler.adds - low) / unit) for ruler in part] for part, low in zip(parts, lowest)]
         reached = (np.add.outer(link[usable], [offset.min(), offset.max()]) - sum(lowest)) / unit
-        return cls(model, parts, float(sum(lowest) - model.coef @ model.center), unit, (reached.min(), reached.max()))
+        return cls(model, parts, float(sum(lowest) - coef @ model.center), unit, (reached.min(), reached.max()))
 
     def scales(self, times: Floats) -> list[list[Scale]]:
         """From the top down, in two blocks: the variables under their points, and survival under the total."""
@@ -104,7 +81,7 @@ class Nomogram:
     def _survival(self, times: Floats, totals: Floats) -> Iterator[Scale]:
         levels, competing = self.model.schema.strata_levels, self.model.outcome.surv.competing is not None
         quantity = "Incidence" if competing else "Survival"
-        for code, baseline in self.model.baselines.items():
+        for code, baseline in self.model.curves(self.model.read_or_typical())[0].baselines.items():
             stratum = "" if levels is None else f", stratum {label(levels[code])}"
             for time, curve in zip(times, baseline.survival(self.origin + self.unit * totals, times).T):
                 name, low, high = f"{quantity} at time {time:.4g}{stratum}", curve[-1], curve[0]
@@ -130,28 +107,6 @@ class Nomogram:
                 f"holds {MOST_SCALES}. Draw fewer times or a smaller model, such as a penalized fit at a larger s."
             )
         return draw_scales(blocks, ax, labels)
-
-
-class Nomograms(ABC):
-    """For the fits without a penalty."""
-
-    @abstractmethod
-    def _linear_model(self) -> LinearModel: ...
-
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot_nomogram(
-        self,
-        times: Numbers,
-        ax: "Axes | None" = None,
-        *,
-        data: Predictors | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> "Axes":
-        """Draw the model as a nomogram, as `ModelPlots.plot_nomogram` does."""
-        model = replace(self._linear_model(), infinite=cast("Estimate", self).infinite)
-        return Nomogram.of(model, data).plot(times, ax, plots.Labels(title, xlab, ylab))
 
 
 def _across(values: Floats, totals: Floats) -> Floats:

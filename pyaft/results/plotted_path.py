@@ -1,5 +1,7 @@
 """The `plot` of a fitted path."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,14 +26,14 @@ class PlottedPath(Predictor):
     group_labels: list[Any] | None
     sets: int
 
-    def explained(self, path: Path) -> Floats | None:
+    def _explained(self, path: Path) -> Floats | None:
         """The share of the deviance explained, for a model that has one."""
         return None
 
     @keywords(aliases={"labels": "label", **plots.LABEL_ALIASES})
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         xvar: PathAxis = "lambda",
         label: bool = True,
         *,
@@ -45,7 +47,7 @@ class PlottedPath(Predictor):
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the coefficient paths.
 
         Parameters
@@ -69,13 +71,13 @@ class PlottedPath(Predictor):
         zoom : bool
             If later coefficients would flatten those at `s`, end the plot before them.
         """
-        x, x_name = self.path_axis(xvar, gamma)
+        x, x_name = self._path_axis(xvar, gamma)
         if flag(norms, "norms") and by_group is False:
             raise ValueError("norms=True draws one line for each group, so by_group cannot be False.")
         whole = self.choose(None, gamma)
         at_s = None if s is None else self.choose(s, gamma).only("plot(s=...)")
         if norms or (by_group is not False and (by_group is not None or self.group_labels is not None)):
-            parts = self.group_parts(whole)
+            parts = self._group_parts(whole)
             names = group_names(parts, by_group)
             lines = group_lines(parts, whole, at_s, flag(standardized, "standardized"), names, norms)
         else:
@@ -92,10 +94,10 @@ class PlottedPath(Predictor):
         plots.make_room(ax)
         return ax
 
-    def path_axis(self, xvar: PathAxis, gamma: Gamma | None) -> tuple[Floats, str]:
+    def _path_axis(self, xvar: PathAxis, gamma: Gamma | None) -> tuple[Floats, str]:
         """Each λ's place along a path plot, and that axis's label."""
         norm = np.ravel(abs(self.choose(None, gamma).coef).sum(axis=0))
         axis = {"lambda": (plots.log_lambda(self.path.lambdas), "log λ"), "norm": (norm, "L1 norm")}
-        if (explained := self.explained(self.path)) is not None:
+        if (explained := self._explained(self.path)) is not None:
             axis["dev"] = (explained, "Share of deviance explained")
         return axis[choice(xvar, "xvar", axis)]

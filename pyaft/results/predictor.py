@@ -1,12 +1,15 @@
 """The methods that every penalized fit and every cross-validation result has."""
 
-from abc import ABC, abstractmethod
+from __future__ import annotations
+
+from abc import abstractmethod
 from collections.abc import Hashable
-from typing import Literal, Unpack, cast, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
 
+from pyaft import plots
 from pyaft._utils.aliases import (
     Coefficients,
     Gamma,
@@ -21,29 +24,32 @@ from pyaft._utils.aliases import (
     Ties,
     Vector,
 )
-from pyaft._utils.arrays import Ints, choice
+from pyaft._utils.arrays import Ints, count
 from pyaft._utils.keywords import RefusedArgument, keywords
-from pyaft._utils.messages import listing, plural, warn
+from pyaft._utils.messages import listing, plural
 from pyaft.matrix.storage import dimensions
-from pyaft.reports.tables import Printed, Summary, captioned
+from pyaft.reports.tables import Summary, captioned
+from pyaft.results.base import ALIASES, Fit, effects
 from pyaft.results.chosen import Chosen
 from pyaft.results.cumulative_hazard import CumulativeHazard
-from pyaft.results.curves import SurvivalCurves, check_curve_type
-from pyaft.results.model_plots import ALIASES, ModelPlots
+from pyaft.results.curves import SurvivalCurves
+from pyaft.results.nomogram import Nomogram
 from pyaft.results.prediction_types import (
     AnyPrediction,
     ChoosesLambda,
-    CommonType,
     NumericType,
     PredictionType,
     PredictOptions,
     SurvfitOptions,
 )
 from pyaft.results.selected_groups import GroupParts
-from pyaft.results.training_data import Refit, confirm_values
+from pyaft.results.training_data import GivenAgain, for_exact
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Predictor(ModelPlots, Printed, ABC):
+class Predictor(Fit):
     """The methods of every path and every cross-validation result.
 
     Other Parameters
@@ -62,37 +68,33 @@ class Predictor(ModelPlots, Printed, ABC):
         For `exact` on a saved formula fit: the training table.
     """
 
+    @abstractmethod
+    def choose(self, s: Lambda | None = None, gamma: Gamma | None = None, refit: GivenAgain | None = None) -> Chosen:
+        """The fitted models at `s`, on which the other methods work. It is meant for extensions of the package.
+
+        Parameters
+        ----------
+        refit : GivenAgain, optional
+            It asks for exact solutions, and holds any training data that were passed again.
+
+        Returns
+        -------
+        FittedModel
+            It has a column of coefficients for each λ.
+        """
+
     @property
-    def own_types(self) -> tuple[str, ...]:
-        """The types of prediction that only this model has."""
-        return ()
+    @abstractmethod
+    def _path_fit(self) -> Any:
+        """The `PathFit`: this one, or the one that was tuned."""
 
-    def predict_own(
-        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
-    ) -> AnyPrediction:
-        """A prediction of one of the `own_types`."""
-        raise NotImplementedError
-
-    def on_empty_model(self, chosen: Chosen) -> str:
+    def _on_empty_model(self, chosen: Chosen) -> str:
         """What to say if the model selects nothing, though a better one does."""
         return ""
 
-    @abstractmethod
-    def group_parts(self, chosen: Chosen) -> GroupParts:
+    def _group_parts(self, chosen: Chosen) -> GroupParts:
         """The chosen coefficients by group. A fit without groups refuses."""
-
-    @property
-    @abstractmethod
-    def has_pathways(self) -> bool:
-        """Whether the groups were given as sets of columns."""
-
-    @abstractmethod
-    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
-        """The models at `s`."""
-
-    @abstractmethod
-    def check_training_data(self, given: Refit) -> None:
-        """Refuse data that are not what the model was fitted on."""
+        return GroupParts.of(chosen, self._path_fit.penalty, self._path_fit.group_labels, self._path_fit.sets)
 
     @keywords(aliases=ALIASES)
     def coef(
@@ -105,8 +107,14 @@ class Predictor(ModelPlots, Printed, ABC):
         y: Response | None = None,
         data: Table | None = None,
     ) -> Coefficients:
-        """The coefficients on the original scale: a Series for one `s`, and otherwise a DataFrame, columns × λ."""
-        return self.choose(s, gamma, Refit(x, y, data).if_exact(exact)).table()
+        """The coefficients, on the original scale of the columns.
+
+        Returns
+        -------
+        Series or DataFrame
+            A Series for one `s`, and otherwise a DataFrame with a row for each column and a column for each λ.
+        """
+        return self.choose(s, gamma, for_exact(exact, x, y, data)).coefficients()
 
     @overload
     def predict(
@@ -153,36 +161,28 @@ class Predictor(ModelPlots, Printed, ABC):
         y: Response | None = None,
         data: Table | None = None,
     ) -> AnyPrediction:
-        """Predictions, one row for each row of `newx`, with NaN where a needed value is missing.
+        """Predict for new rows.
 
         Parameters
         ----------
         type : str
-            ``"link"`` or ``"lp"``: Xβ + offset. ``"risk"``: higher fails earlier, in every model. ``"survival"``:
-            rows × `times`. ``"median"``: the median time. ``"coef"`` or ``"coefficients"``, and ``"nonzero"``
-            (positions). Cox adds ``"response"``, the relative risk. Additive hazards adds ``"cumhaz"``, the cumulative
-            baseline hazard, and ``"residuals"``, for which `newx` is the training data. A Fine–Gray fit has
-            ``"incidence"``, the cumulative incidence at `times`, in place of ``"survival"``.
+            ``"link"`` or ``"lp"`` is the linear predictor, Xβ + offset. ``"risk"`` is the same with its sign chosen so
+            that a higher value means earlier failure in every model. ``"survival"`` is the probability of surviving
+            to each of the `times`, and ``"median"`` is the median time. ``"coef"`` or ``"coefficients"`` gives the
+            coefficients, and ``"nonzero"`` the positions of those that are not 0. The Cox model adds ``"response"``,
+            the relative risk. A Fine–Gray fit has ``"incidence"``, the cumulative incidence at the `times`, in place
+            of ``"survival"``. The additive hazards model adds ``"cumhaz"``, the cumulative baseline hazard, and
+            ``"residuals"``, for which `newx` is the training data.
         times : array-like, optional
             The times for ``"survival"`` and ``"incidence"``.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            One row for each row of `newx`, with NaN where a needed value is missing. There is a column for each λ or
+            for each of the `times`. If `newx` is a DataFrame, the result has its index.
         """
-        chosen = self.choose(s, gamma, Refit(x, y, data).if_exact(exact))
-        choice(type, "type", get_args(CommonType) + self.own_types)
-        check_curve_type(type, times, chosen.model)
-        warn_of_unused(type, newx, newoffset, newstrata)
-        if type in ("coef", "coefficients"):
-            return chosen.table()
-        if type == "nonzero":
-            return chosen.nonzero()
-        if type in self.own_types:
-            return self.predict_own(type, chosen, newx, newoffset)
-        if times is not None:
-            return chosen.only(f'type="{type}"').curves(newx, newoffset, newstrata)[0].at(times)
-        if type == "median":
-            curves = chosen.curves(newx, newoffset, newstrata)
-            return chosen.shaped(np.column_stack([each.median() for each in curves]), curves[0].index, type)
-        link, new = chosen.link(newx, newoffset, newstrata)
-        return chosen.shaped(link * (chosen.model.risk_sign if type == "risk" else 1), new.index, type)
+        return self.choose(s, gamma, for_exact(exact, x, y, data)).predict(newx, type, times, newoffset, newstrata)
 
     @overload
     def survfit(
@@ -215,7 +215,7 @@ class Predictor(ModelPlots, Printed, ABC):
         weights: Vector | None = None,
         offset: Vector | None = None,
     ) -> SurvivalCurves | list[SurvivalCurves]:
-        """`SurvivalCurves` for the rows of `newx`, or a list of them for several `s`.
+        """Predict survival curves or, for competing risks, cumulative incidence curves.
 
         Without `newx`, as in R, there is one curve for each stratum, at the training means. `s` may then come first.
 
@@ -231,6 +231,11 @@ class Predictor(ModelPlots, Printed, ABC):
             The training weights, which are only checked.
         offset : array-like, optional
             The training offset, which is only checked.
+
+        Returns
+        -------
+        SurvivalCurves or list
+            A curve for each row of `newx`. For several values of `s`, it is a list with an entry for each.
         """
         if isinstance(newx, str | float | int | np.number):
             if s is not None:
@@ -238,13 +243,13 @@ class Predictor(ModelPlots, Printed, ABC):
             newx, s = None, cast(Lambda, newx)
         elif s is None and x is not None and dimensions(newx) == 1:
             newx, s = None, cast(Lambda, newx)
-        self.check_training_data(Refit(x, y, None))
         chosen = self.choose(s, gamma) if ties is None else self.choose(s, gamma).with_ties(ties)
-        confirm_values({"weights": weights, "offset": offset}, chosen.outcome, self.dropped_rows)
-        if newx is None and newoffset is None and newstrata is None:
-            curves: list[SurvivalCurves] = chosen.typical_curves()
+        if x is None:
+            chosen.confirm_response(None, y)
         else:
-            curves = chosen.curves(newx, newoffset, newstrata)
+            self._path_fit.choose().training_matrix(x, y)
+        chosen.confirm_values({"weights": weights, "offset": offset})
+        curves = chosen.curves(chosen.read_or_typical(newx, newoffset, newstrata))
         return curves[0] if len(curves) == 1 else curves
 
     @keywords(aliases=ALIASES)
@@ -256,43 +261,103 @@ class Predictor(ModelPlots, Printed, ABC):
         Parameters
         ----------
         s
-            As in `ModelPlots.plot_coefficients`.
+            As in `Fit.plot_risk_groups`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each selected column, with its `coef` and its effect per unit, such as `hazard_ratio`. It prints
+            with a caption that names the λ.
         """
         chosen = self.choose(s, gamma).only("summary()")
-        columns, coef = chosen.strongest()
+        columns, values = chosen.strongest()
         model, names = chosen.model, chosen.schema.names
-        with np.errstate(over="ignore"):
-            effects = np.exp(coef) if model.exponentiate else coef
-        table = pd.DataFrame({"coef": coef, model.effect.replace(" ", "_"): effects}, names[columns])
+        table = effects(model, coef := pd.Series(values, names[columns]))
+        table.insert(0, "coef", coef)
         found = f"{len(columns)} of {plural(len(names), 'variable')} selected, with {model.effect}s per unit"
         found = found if len(columns) else "no variables selected (the empty model)"
         caption = f"{model.title} at {chosen.describe()}: {found}."
-        if note := self.on_empty_model(chosen):
+        if note := self._on_empty_model(chosen):
             caption += f"\n{note}"
-        if self.has_pathways:
-            parts = self.group_parts(chosen)
+        if self._path_fit.sets:
+            parts = self._group_parts(chosen)
             table["pathways"] = parts.pathways_of(columns)
             caption += f"\n{parts.sentence()}"
-        if infinite := chosen.infinite():
+        if infinite := chosen.infinite:
             caption += f"\nNo finite estimate for {listing(infinite)}: the value is only where the solver stopped."
         return captioned(table, caption)
 
     @keywords(aliases=ALIASES)
     def selected_groups(self, s: Lambda | None = None, gamma: Gamma | None = None) -> list[Hashable]:
-        """The labels of the groups in the model, in sorted order. After them come any columns that are in no set.
+        """The groups that a group penalty has in the model.
 
         Parameters
         ----------
         s
-            As in `ModelPlots.plot_coefficients`.
+            As in `Fit.plot_risk_groups`.
+
+        Returns
+        -------
+        list
+            The groups' labels, in sorted order. After them come any selected columns that are in no set.
         """
-        return self.group_parts(self.choose(s, gamma).only("selected_groups()")).selected()
+        return self._group_parts(self.choose(s, gamma).only("selected_groups()")).selected()
 
+    @keywords(aliases=ALIASES | plots.LABEL_ALIASES)
+    def plot_coefficients(
+        self,
+        s: Lambda | None = None,
+        ax: Axes | None = None,
+        *,
+        top: int = 30,
+        gamma: Gamma | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> Axes:
+        """Draw the strongest effects of one model.
 
-def warn_of_unused(type: str, newx: object, newoffset: object, newstrata: object) -> None:
-    given = {"newx": newx, "newoffset": newoffset, "newstrata": newstrata}
-    if type not in ("coef", "coefficients", "nonzero"):
-        given = {} if type in ("survival", "incidence", "median") else {"newstrata": newstrata}
-    if unused := [name for name, value in given.items() if value is not None]:
-        reason = "Strata only choose a baseline hazard" if "newstrata" in unused else "It describes the model alone"
-        warn(f'type="{type}" makes no use of {" or ".join(unused)}. {reason}.')
+        Parameters
+        ----------
+        top : int
+            The most variables to draw.
+        s
+            As in `Fit.plot_risk_groups`.
+        """
+        table, chosen = self.summary(s, gamma), self.choose(s, gamma)
+        model, infinite = chosen.model, chosen.infinite
+        shown = table.iloc[: count(top, "top")]
+        label = f"{model.effect.capitalize()} per unit"
+        if len(table) > top:
+            label += f" (strongest {top} of {len(table)})"
+        names = [f"{name} (no finite estimate)" if name in infinite else str(name) for name in shown.index]
+        values = shown.iloc[:, 1].to_numpy()
+        return plots.coefficients(names, values, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
+
+    @keywords(aliases={"lambda_": "s"} | plots.LABEL_ALIASES)
+    def plot_nomogram(
+        self,
+        times: Numbers,
+        s: Lambda | None = None,
+        ax: Axes | None = None,
+        *,
+        data: Predictors | None = None,
+        gamma: Gamma | None = None,
+        title: str | None = None,
+        xlab: str | None = None,
+        ylab: str | None = None,
+    ) -> Axes:
+        """Draw a nomogram: each selected variable gives points, and their total gives the survival at the `times`.
+
+        Parameters
+        ----------
+        times : float or array-like
+            The times at which to read off the survival.
+        data : DataFrame or matrix, optional
+            Rows that give the variables' ranges: by default the training rows. It is needed for a fit that holds no X,
+            and to draw transformations, splines and interactions on their variables' own scales.
+        s
+            As in `Fit.plot_risk_groups`.
+        """
+        fitted = self.choose(s, gamma).only("plot_nomogram()")
+        return Nomogram.of(fitted, data).plot(times, ax, plots.Labels(title, xlab, ylab))

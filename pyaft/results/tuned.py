@@ -1,5 +1,7 @@
 """A path with its λ chosen by cross-validation or by an information criterion."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
 
@@ -7,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from pyaft import plots
-from pyaft._utils.aliases import Gamma, Lambda, Predictors, RowValues, Rule, ShortRule
+from pyaft._utils.aliases import Gamma, Lambda, Rule, ShortRule
 from pyaft._utils.arrays import Floats, Ints, Mask, choice, flag
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import plural, warn
+from pyaft._utils.other_names import missing_attribute
 from pyaft.penalties.concave import Concave
+from pyaft.reports.tables import captioned, preformatted
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
 from pyaft.results.path_plot import PathPlotOptions
-from pyaft.results.prediction_types import AnyPrediction, PredictionType
 from pyaft.results.predictor import Predictor
-from pyaft.results.selected_groups import GroupParts
-from pyaft.results.training_data import Refit
+from pyaft.results.training_data import GivenAgain
 from pyaft.saving.state import Saved, saved
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import fold_numbers
@@ -28,22 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 RULES = ("lambda.min", "lambda.1se")
-FROM_FIT = {
-    "infinite",
-    "lambda_",
-    "df",
-    "beta",
-    "nobs",
-    "nvars",
-    "optimality",
-    "converged",
-    "stop_reason",
-    "dropped_rows",
-    "matrix",
-    "alpha",
-    "concavity",
-    "curvature",
-}
+FROM_FIT = {"schema", "outcome", "dropped_rows", "matrix", "lambda_", "df", "beta", "infinite", "stop_reason"}
+FROM_FIT |= {"optimality", "converged", "alpha", "concavity", "curvature"}
 
 
 @saved("TunedFit")
@@ -80,6 +68,18 @@ class TunedFit(Predictor, Saved):
 
     @classmethod
     def of(cls, tuned: Tuned) -> Self:
+        """Wrap what a `Job` has found. It is meant for extensions of the package.
+
+        Parameters
+        ----------
+        tuned : Tuned
+            What the job's learner gave.
+
+        Returns
+        -------
+        TunedFit
+            The result that the fitting function gives.
+        """
         best = tuned.best
         return cls(
             fit=cls.path_type.of(best.fitted),
@@ -87,37 +87,20 @@ class TunedFit(Predictor, Saved):
             name=tuned.name,
             foldid=fold_numbers(tuned.repetitions[0]) if tuned.repetitions else None,
             folds_converged=best.folds_converged,
-            **cls.own_fields(tuned),
+            **cls._own_fields(tuned),
         )
 
     @classmethod
-    def own_fields(cls, tuned: Tuned) -> dict[str, Any]:
+    def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         """The fields that a model's own class adds."""
         return {}
 
     @property
-    def own_types(self) -> tuple[str, ...]:
-        return self.fit.own_types
-
-    def predict_own(
-        self, type: PredictionType, chosen: Chosen, newx: Predictors | None, newoffset: RowValues | None
-    ) -> AnyPrediction:
-        return self.fit.predict_own(type, chosen, newx, newoffset)
-
-    def check_training_data(self, given: Refit) -> None:
-        self.fit.check_training_data(given)
-
-    @property
-    def has_pathways(self) -> bool:
-        return self.fit.has_pathways
-
-    def group_parts(self, chosen: Chosen) -> GroupParts:
-        return self.fit.group_parts(chosen)
+    def _path_fit(self) -> PathFit:
+        return self.fit
 
     def __getattr__(self, name: str) -> Any:
-        if name in FROM_FIT:
-            return getattr(self.fit, name)
-        return object.__getattribute__(self, name)  # which raises, with a property's own message if it has one
+        return getattr(self.fit, name) if name in FROM_FIT else missing_attribute(self, name, FROM_FIT)
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *FROM_FIT})
@@ -161,61 +144,61 @@ class TunedFit(Predictor, Saved):
         table = pd.DataFrame(rows, columns=[setting, partner, "lambda_min", "score"]).set_index(setting)
         return table if len(self._tried(partner)) > 1 else table.drop(columns=partner)
 
-    def rule(self, s: Lambda | None) -> ShortRule | None:
+    def _rule(self, s: Lambda | None) -> ShortRule | None:
         """ "min" or "1se", unless `s` is numeric."""
         if s is None or isinstance(s, str):
             name = choice((s or self.default_rule).replace("_", "."), "s", RULES)
             return "min" if name == "lambda.min" else "1se"
         return None
 
-    def choose(self, s: Lambda | None, gamma: Gamma | None = None, refit: Refit | None = None) -> Chosen:
-        rule = self.rule(s)
+    def choose(self, s: Lambda | None = None, gamma: Gamma | None = None, refit: GivenAgain | None = None) -> Chosen:
+        rule = self._rule(s)
         if rule is None:
-            return self.fit.choose(s, self.mix(rule, gamma), refit)
-        chosen = self.fit.choose(self.fit.lambda_[self.places()[rule][1]], self.mix(rule, gamma), refit)
+            return self.fit.choose(s, self._mix(rule, gamma), refit)
+        chosen = self.fit.choose(self.fit.lambda_[self._places()[rule][1]], self._mix(rule, gamma), refit)
         chosen.rule = f"lambda.{rule}"
-        if s is None and (note := self.on_empty_model(chosen)):
+        if s is None and (note := self._on_empty_model(chosen)):
             warn(note)
         return chosen
 
-    def mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
+    def _mix(self, rule: ShortRule | None, gamma: Gamma | None) -> Gamma | None:
         """The γ of a relaxed fit."""
         return gamma
 
-    def on_empty_model(self, chosen: Chosen) -> str:
+    def _on_empty_model(self, chosen: Chosen) -> str:
         if chosen.rule != "lambda.1se":
             return ""
         beta, penalized = self.fit.path.beta, ~self.fit.penalty.free
-        simplest, best = (int(penalized[beta[:, self.places()[rule][1]].indices].sum()) for rule in ("1se", "min"))
+        simplest, best = (int(penalized[beta[:, self._places()[rule][1]].indices].sum()) for rule in ("1se", "min"))
         if simplest or not best:
             return ""
         left = "has only its unpenalized terms" if chosen.coef.nnz else "is empty, and tells no rows apart"
         return f'The model at lambda.1se {left}. The best one, at s="lambda.min", selects {plural(best, "variable")}.'
 
-    def lines(self, x: Floats) -> list[plots.Line]:
+    def _lines(self, x: Floats) -> list[plots.Line]:
         return [plots.Line(self.name, x, self.curve.mean[-1], self.curve.error[-1])]
 
     @property
-    def score_label(self) -> str:
+    def _score_label(self) -> str:
         """What the `lines` have in common."""
         return self.name
 
-    def places(self) -> dict[ShortRule, tuple[int, int]]:
+    def _places(self) -> dict[ShortRule, tuple[int, int]]:
         """The γ and λ positions of the models that the methods use."""
         return {rule: (0, column) for rule, column in self.index.items()}
 
     def _shown_places(self) -> dict[ShortRule, tuple[int, int]]:
         """A criterion has no standard error, and so no lambda.1se."""
-        return {rule: place for rule, place in self.places().items() if rule == "min" or self.foldid is not None}
+        return {rule: place for rule, place in self._places().items() if rule == "min" or self.foldid is not None}
 
-    def describe_choice(self, rule: ShortRule) -> str:
+    def _describe_choice(self, rule: ShortRule) -> str:
         """A chosen model, in a legend."""
-        return f"lambda_{rule}: {plural(int(self.fit.df[self.places()[rule][1]]), 'variable')}"
+        return f"lambda_{rule}: {plural(int(self.fit.df[self._places()[rule][1]]), 'variable')}"
 
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         sign_lambda: Literal[1, -1] | None = None,
         df: bool = True,
@@ -223,7 +206,7 @@ class TunedFit(Predictor, Saved):
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen models.
 
         Scores so large that they would flatten the minimum are left above the axis, and marked there.
@@ -240,13 +223,13 @@ class TunedFit(Predictor, Saved):
         if sign_lambda not in (None, 1, -1):
             raise ValueError(f"sign_lambda must be 1 or −1; got {sign_lambda!r}.")
         x = (sign_lambda or 1) * plots.log_lambda(self.fit.lambda_)
-        lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self.lines(x)]
+        lines = [line if flag(se_bands, "se_bands") else line._replace(error=None) for line in self._lines(x)]
         marks = [
-            plots.Mark(self.describe_choice(rule), x[column], self.marked_score(rule))
+            plots.Mark(self._describe_choice(rule), x[column], self._marked_score(rule))
             for rule, (_, column) in self._shown_places().items()
         ]
         labels = plots.Labels(title, xlab, ylab)
-        ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self.score_label, 4.8, labels)
+        ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self._score_label, 4.8, labels)
         entries = plots.scores(ax, lines, losses=self.curve.sign == 1) | plots.mark(ax, marks)
         if sign_lambda is None:
             plots.largest_first(ax, x)
@@ -255,15 +238,15 @@ class TunedFit(Predictor, Saved):
         plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
 
-    def marked_score(self, rule: ShortRule) -> float:
+    def _marked_score(self, rule: ShortRule) -> float:
         """The score that chose a model."""
-        return float(self.curve.mean[self.places()[rule]])
+        return float(self.curve.mean[self._places()[rule]])
 
-    def default_gamma(self) -> float | None:
+    def _default_gamma(self) -> float | None:
         """The mix of a relaxed fit's default model."""
         return None
 
-    def plot_path(self, ax: "Axes | None" = None, **options: Unpack[PathPlotOptions]) -> "Axes":
+    def plot_path(self, ax: Axes | None = None, **options: Unpack[PathPlotOptions]) -> Axes:
         """Draw the coefficient paths, with the chosen models marked.
 
         Parameters
@@ -275,16 +258,16 @@ class TunedFit(Predictor, Saved):
         columns = {rule: column for rule, (_, column) in self._shown_places().items()}
         defaults = PathPlotOptions(s=self.fit.lambda_[columns["min"]], zoom="s" not in options)
         if (gamma := options.get("gamma")) is None:
-            gamma = options["gamma"] = self.default_gamma()
+            gamma = options["gamma"] = self._default_gamma()
         ax = self.fit.plot(ax, **(defaults | options))
         if gamma is not None and options.get("ylab") is None:
             ax.set_ylabel(f"{ax.get_ylabel()} at γ = {gamma:g}")
-        x = self.fit.path_axis(options.get("xvar", "lambda"), gamma)[0]
-        entries = plots.mark(ax, [plots.Mark(self.describe_choice(rule), x[k]) for rule, k in columns.items()])
+        x = self.fit._path_axis(options.get("xvar", "lambda"), gamma)[0]
+        entries = plots.mark(ax, [plots.Mark(self._describe_choice(rule), x[k]) for rule, k in columns.items()])
         plots.legend_below(ax, list(entries.values()), list(entries))
         return ax
 
-    def choices(self) -> pd.DataFrame:
+    def _choices(self) -> pd.DataFrame:
         """The table in the `repr`."""
         rows = {
             rule: (self.fit.lambda_[k], k, self.curve.mean[row, k], self.curve.error[row, k], self.fit.df[k])
@@ -294,18 +277,26 @@ class TunedFit(Predictor, Saved):
             axis=1
         )
 
-    def __repr__(self) -> str:
+    def _around_choices(self) -> tuple[str, str]:
+        """What is printed above and below that table."""
         how = "Tuned by" if self.foldid is None else f"{self.foldid.max() + 1}-fold cross-validation by"
         method = f"{how} {self.name}"
         for setting in ("alpha", "concavity"):
             if len(tried := self._tried(setting)) > 1:
                 method += f", over {setting} = {', '.join(f'{value:g}' for value in tried)}"
-        opening = self.fit.describe()
+        opening = self.fit._describe()
         if self.folds_converged is not None and not self.folds_converged.all():
             opening += f"\n{np.sum(~self.folds_converged)} lambda values in the folds did NOT converge"
         default = f"The methods use {self.default_rule} unless s names another lambda."
-        closing = f"{default} {self.on_empty_model(self.choose(self.default_rule))}".strip()
-        return f"{opening}\n\n{method}\n{self.choices().to_string(float_format='{:.4g}'.format)}\n{closing}"
+        return f"{opening}\n\n{method}", f"{default} {self._on_empty_model(self.choose(self.default_rule))}".strip()
+
+    def __repr__(self) -> str:
+        above, below = self._around_choices()
+        return f"{above}\n{self._choices().to_string(float_format='{:.4g}'.format)}\n{below}"
+
+    def _repr_html_(self) -> str:
+        above, below = self._around_choices()
+        return captioned(self._choices(), above)._repr_html_() + preformatted(below)
 
 
 def _labelled(candidate: Candidate) -> Curve:

@@ -12,6 +12,7 @@ from pyaft.data.response.surv import Surv
 from pyaft.data.schema import Schema
 from pyaft.data.tables.factors import Factor
 from pyaft.models import ModelSpec
+from pyaft.models.estimation import Solution
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.path.solutions import Path
 from pyaft.saving.state import record, saved
@@ -35,6 +36,7 @@ saved("Coding")(Coding)
 saved("Memory")(Memory)
 saved("KaplanMeier")(KaplanMeier)
 saved("ModelSpec")(ModelSpec)
+saved("Solution")(Solution)
 saved("Settings")(Settings)
 saved("Path")(Path)
 saved("Curve")(Curve)

@@ -15,8 +15,9 @@ VERSION = 3
 
 Class = TypeVar("Class", bound=type)
 Parts: TypeAlias = dict[str, Any]
-# MIGRATIONS[k] takes a record's name and its fields in version k, and gives those of version k + 1.
-MIGRATIONS: dict[int, Callable[[str, Parts], tuple[str, Parts]]] = {}
+Migrate: TypeAlias = Callable[[Parts], Parts]
+
+MIGRATIONS: dict[tuple[int, str], Migrate] = {}
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,19 @@ def saved(name: str) -> Callable[[Class], Class]:
         return cls
 
     return recorded
+
+
+def migration(version: int, *names: str) -> Callable[[Migrate], Migrate]:
+    """Lists a function that turns these records' fields of that `version` into those of the next.
+
+    It may also rename the record, by a "__type__" among the fields. A field that is only added needs no migration.
+    """
+
+    def listed(migrate: Migrate) -> Migrate:
+        MIGRATIONS.update({(version, name): migrate for name in names})
+        return migrate
+
+    return listed
 
 
 def attributes(fields: str) -> dict[str, str]:
@@ -152,7 +166,9 @@ def decode(value: Any, version: int) -> Any:
     if name is None:
         return parts
     for older in range(version, VERSION):
-        name, parts = MIGRATIONS[older](name, parts)
+        if (older, name) in MIGRATIONS:
+            parts = MIGRATIONS[older, name](parts)
+            name = parts.pop(TYPE, name)
     if name in BUILDERS:
         return BUILDERS[name](**parts)
     if name not in RECORDS:

@@ -1,5 +1,7 @@
 """Selection with error control."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,17 +15,18 @@ from pyaft._utils.arrays import count, flag
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.messages import each_warning_once, plural
 from pyaft._utils.seeds import generator
-from pyaft.fitting.job import Job
+from pyaft.data.study import Study
+from pyaft.data.subjects import with_subjects
+from pyaft.fitting.fitter import Fitter, ModelChoice
+from pyaft.fitting.source import Source
 from pyaft.path.runs import RunOptions
 from pyaft.selection import sample_splitting
 from pyaft.selection.candidates import Candidates
 from pyaft.selection.results import MultiSplit, StabilitySelection
 from pyaft.selection.stability import error_bound, first_to_enter
+from pyaft.tuning.learner import Learner
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import halves, subject_counts
-from pyaft.tuning.subjects import with_subjects
-from pyaft.validation.inputs import Model, ModelChoice, Source, refuse_misplaced
-from pyaft.validation.refitter import planned
 
 LEAST_EVENTS = 4  # two for each half
 TUNING = ["nfolds", "foldid", "cv_index", "tune", "early_stop", "type_measure", "alignment", "grouped", "fold_weights"]
@@ -83,6 +86,12 @@ def stabsel(
     formula, data
         As in `coxph`.
 
+    Returns
+    -------
+    StabilitySelection
+        Its `selected` lists the variables that were kept, and `frequency` has the share of the halves that selected
+        each.
+
     Examples
     --------
     >>> veteran = pyaft.datasets.load("veteran")
@@ -94,11 +103,12 @@ def stabsel(
         raise RefusedArgument(
             f"stabsel takes the first q variables of a path and tunes nothing, so it takes no {refused[0]}."
         )
-    job, rng, pairs = _job(chosen, formula, data, y, id, na_action), generator(random_state), count(B, "B")
-    if len(job.learner.problems) > 1:
+    study, learner = _planned(chosen, Source.of(formula, data, y, na_action, id=id))
+    rng, pairs = generator(random_state), count(B, "B")
+    if len(learner.problems) > 1:
         raise RefusedArgument("stabsel tunes nothing, so it takes one penalty, not a list of them to choose from.")
-    study, (problem,) = job.study, job.learner.problems
-    _require_events(job, LEAST_EVENTS, "Each half needs at least 2.")
+    (problem,) = learner.problems
+    _require_events(study, LEAST_EVENTS, "Each half needs at least 2.")
     candidates = Candidates.of(problem, study)
     bound = error_bound(len(candidates), q, cutoff, PFER)
     samples = [rows for _ in range(pairs) for rows in halves(study, rng)]
@@ -109,7 +119,7 @@ def stabsel(
     frequency = pd.Series(
         np.bincount(picked, minlength=len(candidates)) / len(fits), candidates.names, name="frequency"
     )
-    return StabilitySelection(*_about(job, candidates), pairs, failures, frequency, *bound)
+    return StabilitySelection(*_about(study, learner, candidates), pairs, failures, frequency, *bound)
 
 
 @each_warning_once()
@@ -147,6 +157,11 @@ def multi_split(
     others
         As in `stabsel`.
 
+    Returns
+    -------
+    MultiSplit
+        Its `pvalues` are already adjusted for the number of variables, and `summary` shows the smallest.
+
     Examples
     --------
     >>> veteran = pyaft.datasets.load("veteran")
@@ -154,24 +169,25 @@ def multi_split(
     'karno'
     """
     chosen = _model(multi_split, model, options, unpenalized, groups)
-    job, rng, splits = _job(chosen, formula, data, y, id, na_action), generator(random_state), count(B, "B")
-    if job.learner.tuning is None:
+    study, learner = _planned(chosen, Source.of(formula, data, y, na_action, id=id))
+    rng, splits = generator(random_state), count(B, "B")
+    if learner.tuning is None:
         raise TypeError("multi_split chooses λ in each split, so it needs a model's name or its tuning function.")
-    study, candidates = job.study, Candidates.of(job.learner.problems[0], job.study)
+    candidates = Candidates.of(learner.problems[0], study)
     rivals = not candidates.grouped if rivals is None else flag(rivals, "rivals")
     if rivals and candidates.grouped:
         raise RefusedArgument("rivals compares single columns, so it cannot go with groups.")
     free, each = len(candidates.free), sample_splitting.EVENTS_A_COLUMN
     reason = f"The testing half needs {each} for each column" + (f", and {free} are unpenalized" if free else "")
-    _require_events(job, 2 * each * (free + 1), f"{reason}.")
+    _require_events(study, 2 * each * (free + 1), f"{reason}.")
     draws = [(halves(study, rng), int(rng.integers(2**31))) for _ in range(splits)]
-    fits = [partial(sample_splitting.one_split, job.learner, study, candidates, rivals, *draw) for draw in draws]
+    fits = [partial(sample_splitting.one_split, learner, study, candidates, rivals, *draw) for draw in draws]
     attempts = run_resamples(fits, RunOptions.of(n_jobs, progress), study.matrix.entries)
     failures = report_failures(attempts, "split", "and count as p-values of 1")
     tested = [attempt.output for attempt in attempts if attempt.output is not None]
     table = sample_splitting.table(tested, splits, candidates.names)
     cut, most = sum(each.cut for each in tested), sample_splitting.most_columns(study)
-    return MultiSplit(*_about(job, candidates), splits, failures, table, cut, most, rivals)
+    return MultiSplit(*_about(study, learner, candidates), splits, failures, table, cut, most, rivals)
 
 
 def _model(
@@ -180,43 +196,37 @@ def _model(
     options: dict[str, object],
     unpenalized: Selection | None,
     groups: GroupLabels | None,
-) -> Model:
+) -> Fitter:
     named = {name: value for name, value in (("unpenalized", unpenalized), ("groups", groups)) if value is not None}
-    model = Model.of(given, **options, **named)
-    refuse_misplaced(model, caller)
+    model = Fitter.of(given, **options, **named)
+    model.refuse_misplaced(caller)
     if model.options.get("groups") is not None and "penalty" not in model.options:
         return replace(model, options={"penalty": "SG", "alpha": 0} | model.options)
     return model
 
 
-def _job(
-    model: Model, x: object, data: object, y: object, id: RowValues | None, na_action: NaAction | None
-) -> Job[Any]:
-    if data is not None and y is not None:
-        raise RefusedArgument("Give data with a formula, or y with a matrix, not both.")
-    job = planned(*Source.of(x, y if data is None else data, na_action, id=id).for_model(model), early_stop=True)
-    if job is None:
+def _planned(fitter: Fitter, source: Source) -> tuple[Study, Learner]:
+    source, fitter = fitter.on(source)
+    job = fitter.job(source, early_stop=True)
+    if job is None or not isinstance(job.learner, Learner):
         raise TypeError(
             "Selection follows a penalized path on half samples. So the model must be a name, a dict or one of pyaft's "
             "penalized fitting functions, and an argument that goes by row must have a value for every row."
         )
-    return replace(job, study=with_subjects(job.study, "They were kept in one half."))
+    return with_subjects(job.study, "They were kept in one half."), job.learner
 
 
-def _require_events(job: Job[Any], least: int, reason: str) -> None:
-    failed = subject_counts(job.study)[1]
+def _require_events(study: Study, least: int, reason: str) -> None:
+    failed = subject_counts(study)[1]
     if failed.sum() < least:
-        among = f"{len(failed)} {'subjects' if 'id' in job.study.labels else 'rows'}"
+        among = f"{len(failed)} {'subjects' if 'id' in study.labels else 'rows'}"
         raise ValueError(
             f"There are too few events for half samples: {plural(int(failed.sum()), 'event')} among {among}, where "
             f"{least} are needed. {reason}"
         )
 
 
-def _about(job: Job[Any], candidates: Candidates) -> tuple[str, bool, list[Any]]:
-    study = job.study
+def _about(study: Study, learner: Learner, candidates: Candidates) -> tuple[str, bool, list[Any]]:
     events = int(np.count_nonzero(study.outcome.surv.status * study.outcome.weights))
-    title = (
-        f"{job.learner.problems[0].model.type.title}: {plural(len(study.outcome), 'row')}, {plural(events, 'event')}"
-    )
+    title = f"{learner.problems[0].model.type.title}: {plural(len(study.outcome), 'row')}, {plural(events, 'event')}"
     return title, candidates.grouped, study.schema.names[candidates.free].tolist()

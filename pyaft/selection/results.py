@@ -1,5 +1,7 @@
 """Which variables can be trusted: the results of `stabsel` and `multi_split`."""
 
+from __future__ import annotations
+
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -101,7 +103,13 @@ class StabilitySelection(Resampled):
         return ranked.index[ranked >= self.cutoff - ROUNDING].tolist()
 
     def summary(self) -> Report:
-        """The selected candidates and the next most frequent, with what is controlled and what that assumes."""
+        """The selected candidates and the next most frequent, with what is controlled and what that assumes.
+
+        Returns
+        -------
+        DataFrame
+            The columns `frequency` and `selected`, the most frequent candidate first.
+        """
         size, noun = len(self.selected), self._noun
         table = self._ranked.iloc[: max(SHOWN, size + SHOWN // 2)].to_frame()
         table["selected"] = np.arange(len(table)) < size
@@ -122,13 +130,13 @@ class StabilitySelection(Resampled):
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         top: int = 20,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the highest selection frequencies, with the cutoff.
 
         Parameters
@@ -183,7 +191,14 @@ class MultiSplit(Resampled):
 
     @keywords()
     def summary(self, alpha: float = 0.05) -> Report:
-        """The smallest p-values, with what is controlled at the level `alpha`, and what that assumes."""
+        """The smallest p-values, with what is controlled at the level `alpha`, and what that assumes.
+
+        Returns
+        -------
+        DataFrame
+            Each candidate's `p`, its `frequency` of selection and, unless it is a group, the median `coef` of its
+            refits.
+        """
         alpha, noun, ranked = number(alpha, "alpha", 0, 1, "()"), self._noun, self._ranked
         size = int(np.sum(ranked["p"] <= alpha))
         table = ranked.iloc[: max(SHOWN, size + SHOWN // 2)].drop(columns=["coef"] if self.grouped else [])
@@ -207,14 +222,14 @@ class MultiSplit(Resampled):
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         alpha: float = 0.05,
         top: int = 20,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the smallest p-values, with the level `alpha`.
 
         Parameters

@@ -7,23 +7,24 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints, Mask
 from pyaft.data import subsets
 from pyaft.data.study import Study
+from pyaft.data.subjects import needed_clusters
+from pyaft.fitting.unpenalized import Refit, refit, testing_family
 from pyaft.matrix.design import Design
 from pyaft.models.base import Model
-from pyaft.validation.refit import FAMILIES, Refit, needed_clusters, refit
 
 RIVALS, LEAST_CORRELATION = 10, 0.3  # a column's rivals are those most correlated with it
 COLLINEAR = 1e-8  # of a column's length: what is left of it beside others is then only rounding
 
 
-def beside_rivals(effect: str, study: Study, columns: Ints, found: Refit, asked: Ints, eligible: Mask) -> Floats:
+def beside_rivals(kind: str, study: Study, columns: Ints, found: Refit, asked: Ints, eligible: Mask) -> Floats:
     """For each place `asked` among the refit's `columns`, its p-value once its strongest `eligible` rival is added.
 
     That is 0 without a rival, and 1 if the effect changes its sign or cannot be told from the rival's.
     """
     pvalues = np.zeros(len(asked))
-    for k, rival in _strongest(FAMILIES[effect].model(study.outcome), study, columns, found, asked, eligible):
+    for k, rival in _strongest(testing_family(kind)(study.outcome), study, columns, found, asked, eligible):
         both = subsets.on_columns(study, np.append(rival, columns))  # of two that are collinear, the later is left out
-        again, place = refit(effect, both, needed_clusters(both)), asked[k] + 1
+        again, place = refit(kind, both, needed_clusters(both)), asked[k] + 1
         pvalues[k] = again.p_value(np.array([place])) if again.coef[place] * found.coef[asked[k]] > 0 else 1
     return pvalues
 

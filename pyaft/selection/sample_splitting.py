@@ -11,14 +11,14 @@ from pyaft._utils.arrays import Floats, Ints
 from pyaft._utils.messages import plural
 from pyaft.data import subsets
 from pyaft.data.study import Study
+from pyaft.data.subjects import needed_clusters, without_search
+from pyaft.fitting.unpenalized import refit
 from pyaft.path.runs import RunOptions
 from pyaft.selection.candidates import Candidates
 from pyaft.selection.rivals import beside_rivals
 from pyaft.selection.stability import with_most_columns
 from pyaft.tuning.learner import Learner
 from pyaft.tuning.splits import Split, subject_counts
-from pyaft.tuning.subjects import without_search
-from pyaft.validation.refit import needed_clusters, refit
 
 LEAST_QUANTILE = 0.05  # the paper's γ_min
 PRICE = 1 - log(LEAST_QUANTILE)  # of searching for the best quantile
@@ -72,18 +72,18 @@ def one_split(
     chosen = np.unique(np.concatenate(list(members.values())))
     columns = np.concatenate([candidates.free, chosen])  # of two that are collinear, the refit keeps the earlier
     few = subsets.on_columns(testing, columns)
-    effect = best.fitted.problem.model.type.effect
-    found = refit(effect, few, needed_clusters(few))
+    kind = best.fitted.problem.model.kind
+    found = refit(kind, few, needed_clusters(few))
     places = [len(candidates.free) + np.searchsorted(chosen, own) for own in members.values()]
     pvalues = np.minimum(len(members) * np.array([found.p_value(own) for own in places]), 1)
     for k in np.flatnonzero((pvalues < 1) & np.isnan(found.coef).any()):  # it may stand in for one that was left out
         last = subsets.on_columns(few, np.append(np.delete(np.arange(len(columns)), places[k]), places[k]))
         own = np.arange(len(columns) - len(places[k]), len(columns))
-        pvalues[k] = min(len(members) * refit(effect, last, needed_clusters(last)).p_value(own), 1)
+        pvalues[k] = min(len(members) * refit(kind, last, needed_clusters(last)).p_value(own), 1)
     if rivals and (promising := np.flatnonzero(pvalues * PRICE < 1)).size:
         eligible, asked = candidates.owners >= 0, np.concatenate(places)[promising]
         eligible[chosen] = False
-        again = len(promising) * beside_rivals(effect, testing, columns, found, asked, eligible)
+        again = len(promising) * beside_rivals(kind, testing, columns, found, asked, eligible)
         pvalues[promising] = np.clip(again, pvalues[promising], 1)
     coef = np.full(len(members), np.nan) if candidates.grouped else found.coef[np.concatenate(places)]
     return Tested(np.array(list(members)), pvalues, coef, position < wanted)

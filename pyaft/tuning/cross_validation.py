@@ -13,6 +13,7 @@ from pyaft._utils.blas import serial_blas
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.resources import available_memory, kernel_threads
 from pyaft.data.study import Study
+from pyaft.data.subjects import warn_of_parted, with_subjects
 from pyaft.matrix.shadow import Shadow
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
@@ -25,7 +26,6 @@ from pyaft.tuning.folds import Folds, from_positions, make_folds
 from pyaft.tuning.pool import WorkerPool
 from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
 from pyaft.tuning.scorers import Scorer, joined
-from pyaft.tuning.subjects import warn_of_parted, with_subjects
 from pyaft.tuning.tuned import Candidate, Tuned, Tuning
 
 # These set the speed and the memory only.

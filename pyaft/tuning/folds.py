@@ -7,7 +7,7 @@ import numpy as np
 from pyaft._utils.arrays import Ints, count, rows_by_code
 from pyaft._utils.messages import plural, refuse_rows
 from pyaft.data.study import Study
-from pyaft.tuning.splits import subject_counts
+from pyaft.tuning.splits import shuffled, subject_counts
 
 Folds = list[Ints]
 
@@ -28,9 +28,8 @@ def make_folds(study: Study, nfolds: Any, rng: np.random.Generator) -> Folds:
             f"There are too few events for the folds: {plural(events, 'event')} for {nfolds} folds. "
             f"Lower nfolds, or leave one out with nfolds={size}; either needs at least 2 events."
         )
-    shuffled = rng.permutation(size)
     fold_of = np.empty(size, np.intp)
-    fold_of[shuffled[np.argsort(~failed[shuffled], kind="stable")]] = np.arange(size) % nfolds
+    fold_of[shuffled(failed, rng)] = np.arange(size) % nfolds
     return checked(study, rows_by_code(fold_of[units]))
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pyaft._utils.aliases import Seed
 from pyaft._utils.arrays import Ints
+from pyaft._utils.seeds import generator
 from pyaft.data.study import Study
 from pyaft.path import runs
 from pyaft.path.problem import Problem
@@ -21,9 +23,10 @@ class Learner:
     problems: list[Problem]
     tuning: Tuning | None = None
 
-    def fit(self, study: Study, run_options: RunOptions) -> Fitted:
-        """The path of the first α, without tuning."""
-        return runs.fit(self.problems[0], study, run_options)
+    def learn(self, study: Study, run_options: RunOptions, random_state: Seed | None) -> Fitted | Tuned:
+        if self.tuning is None:
+            return runs.fit(self.problems[0], study, run_options)
+        return self.tune(study, run_options, generator(random_state))
 
     def tune(self, study: Study, run_options: RunOptions, rng: np.random.Generator) -> Tuned:
         assert self.tuning is not None

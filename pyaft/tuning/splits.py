@@ -11,6 +11,18 @@ from pyaft.data.tables.factors import Factor
 Split = tuple[Ints, Ints]
 
 
+def subject_counts(study: Study) -> tuple[Ints, Mask]:
+    """Each row's subject, and whether each subject has an event that counts."""
+    subjects = study.labels["id"].codes if "id" in study.labels else np.arange(len(study.outcome))
+    return subjects, np.bincount(subjects, study.outcome.surv.status * study.outcome.weights) > 0
+
+
+def shuffled(failed: Mask, rng: np.random.Generator) -> Ints:
+    """The subjects in a random order, those with events first. Dealing them out in turn balances the events."""
+    order = rng.permutation(len(failed))
+    return order[np.argsort(~failed[order], kind="stable")]
+
+
 def random_split(study: Study, share: float, factors: list[Factor], rng: np.random.Generator) -> Split:
     """The `share` of the subjects with events, and of those without, is tested.
 
@@ -28,17 +40,10 @@ def random_split(study: Study, share: float, factors: list[Factor], rng: np.rand
     return np.flatnonzero(~tested[subjects]), np.flatnonzero(tested[subjects])
 
 
-def subject_counts(study: Study) -> tuple[Ints, Mask]:
-    """Each row's subject, and whether each subject has an event that counts."""
-    subjects = study.labels["id"].codes if "id" in study.labels else np.arange(len(study.outcome))
-    return subjects, np.bincount(subjects, study.outcome.surv.status * study.outcome.weights) > 0
-
-
 def halves(study: Study, rng: np.random.Generator) -> Split:
     """Two separate halves of the subjects, with equal shares of the events. Of an odd number, one is in neither."""
     subjects, failed = subject_counts(study)
-    shuffled = rng.permutation(len(failed))
-    dealt = shuffled[np.argsort(~failed[shuffled], kind="stable")][: len(failed) // 2 * 2]
+    dealt = shuffled(failed, rng)[: len(failed) // 2 * 2]
     first, second = rng.permutation(2)
     return np.flatnonzero(np.isin(subjects, dealt[first::2])), np.flatnonzero(np.isin(subjects, dealt[second::2]))
 

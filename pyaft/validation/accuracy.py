@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pyaft._utils.arrays import Floats, Ints, pair_keys
-from pyaft.models.concordance import dense_ranks
+from pyaft.models.concordance import dense_ranks, share_with_influence
 from pyaft.validation.follow_up import FollowUp, Status
 
 
@@ -30,11 +30,7 @@ def unknown(size: int) -> Score:
 
 
 def concordance(follow_up: FollowUp, risk: Floats, parts: Ints) -> Score:
-    concordant, comparable = follow_up.pairs(dense_ranks(risk), parts)
-    if not (total := comparable.sum()) > 0:
-        return unknown(len(risk))
-    share = concordant.sum() / total
-    return Score(share, (concordant - share * comparable) / (total / 2))  # each pair is counted at both its rows
+    return Score(*share_with_influence(*follow_up.pairs(dense_ranks(risk), parts)))
 
 
 def auc(status: Status, risk: Floats, parts: Ints) -> Score:

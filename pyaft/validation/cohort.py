@@ -11,17 +11,16 @@ from pyaft._utils.messages import warn
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.reading import read_new_response
 from pyaft.data.response.surv import Surv
-from pyaft.data.roles import aligned_rows, remembered_groups
+from pyaft.data.roles import aligned_rows
 from pyaft.data.schema import Schema
 from pyaft.data.study import Reader, Study, incomplete
+from pyaft.data.subjects import remembered_groups, with_subjects
 from pyaft.data.tables.annotated import frame_for, is_table, widened
 from pyaft.data.tables.factors import Factor
+from pyaft.results.base import Fit
 from pyaft.results.curves import SurvivalCurves, some_curves
-from pyaft.results.predictor import Predictor
-from pyaft.tuning.subjects import with_subjects
 from pyaft.validation.follow_up import FollowUp
-from pyaft.validation.held_out import Description, HeldOut, choice_of, default_times, predict_rows, scored_at
-from pyaft.validation.inputs import Fit
+from pyaft.validation.held_out import Description, HeldOut, default_times, model_to_score, scored_at
 from pyaft.validation.result import Validation
 from pyaft.validation.tables import checked_times
 
@@ -38,26 +37,25 @@ def on_cohort(
     times: Numbers | None,
     na_action: NaAction | None,
 ) -> Validation:
-    choice = choice_of(fit, s)
+    model = model_to_score(fit, s)
     if data is None:
         raise TypeError("A finished fit is scored on another cohort: pass it as data=.")
     data = widened(data, "data")
-    model: Any = fit.choose(**choice) if isinstance(fit, Predictor) else fit
-    schema, about = model.schema, Description.of(fit, choice)
+    schema, about = model.schema, Description.of(model)
     if y is None and (schema.coding is None or schema.coding.response is None):
         raise TypeError("This fit has no formula, so pass the new cohort's response as y=.")
     surv = schema.response(data) if y is None else read_new_response(y, data, model.outcome)
     strata = roles["strata"]
     if strata is None and surv.strata is not None and schema.strata_levels is not None:
         strata = surv.to_frame()["strata"].array
-    curves = predict_rows(fit, data, choice, roles["offset"], strata)
+    curves = model.curves(model.read(data, roles["offset"], strata))[0]
     if len(surv) != len(curves):
         raise ValueError(f"y has length {len(surv)}, but data has {len(curves)} rows.")
     if schema.strata_levels is not None:
         surv = surv.replace(strata=Factor(curves.strata, schema.strata_levels))
     study = _scored_rows(data, schema, surv, curves, roles, na_action or "omit")
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
-    held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), about.effect).complete()
+    held = HeldOut(np.arange(len(study.kept)), some_curves(curves, study.kept), model.spec.kind).complete()
     if len(held.rows) < len(study.kept):
         raise ValueError("Some rows are in a stratum that had no weight in training, so they have no prediction.")
     new, trained = study.outcome.response(), model.outcome.response()
@@ -66,7 +64,7 @@ def on_cohort(
     for note in notes:
         warn(note)
     risks, numbers = np.full(study.size, np.nan), np.full(study.size, -1)
-    risk = fit.predict(data, **choice, type="risk", newoffset=roles["offset"])  # type: ignore[union-attr]
+    risk = model.predict(data, "risk", newoffset=roles["offset"])
     risks[study.kept], numbers[study.kept] = np.ravel(risk)[study.kept], 0
     if times is None:
         times = default_times(follow_up, curves.horizon)

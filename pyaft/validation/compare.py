@@ -1,5 +1,7 @@
 """Several models, tuned and scored on the same splits."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial, reduce
@@ -17,19 +19,20 @@ from pyaft.data.formula.syntax import names_in, parse_formula, sides
 from pyaft.data.formula.terms import expand
 from pyaft.data.response.surv import Surv
 from pyaft.data.study import Study
+from pyaft.data.subjects import clusters_as_subjects, joined, warn_of_parted, with_subjects
 from pyaft.data.tables.factors import Factor
+from pyaft.fitting.fitter import OWN_ARGUMENTS, Fitter, FittingFunction, ModelChoice, ModelName
+from pyaft.fitting.source import Source
 from pyaft.path.runs import RunOptions
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import Split, given_split, random_split
-from pyaft.tuning.subjects import clusters_as_subjects, joined, warn_of_parted, with_subjects
 from pyaft.validation.comparison import Comparison
 from pyaft.validation.follow_up import FollowUp
 from pyaft.validation.held_out import Trial, scored_at, typical_times
-from pyaft.validation.inputs import OWN_ARGUMENTS, Model, ModelChoice, ModelName, Source, Tuner
 from pyaft.validation.paired import paired_scores
 from pyaft.validation.refitter import Refitter
 
-Models: TypeAlias = ModelName | Iterable[ModelName | Tuner] | Mapping[str, Any]  # each value is a ModelChoice
+Models: TypeAlias = ModelName | Iterable[ModelName | FittingFunction] | Mapping[str, Any]  # each value is a ModelChoice
 TEST_SIZE = 0.3
 
 
@@ -80,6 +83,12 @@ def compare(
     formula, data
         As in `coxph`.
 
+    Returns
+    -------
+    Comparison
+        A DataFrame of each model's mean scores. Its `differences` gives the paired differences with their confidence
+        intervals, and `by_split` has the scores on each split.
+
     Examples
     --------
     >>> veteran = pyaft.datasets.load("veteran")
@@ -87,11 +96,11 @@ def compare(
     ['gehan', 'cox', 'additive']
     """
     rng, run_options = generator(random_state), RunOptions.of(n_jobs, progress)
-    source = Source.of(formula, data, na_action, id=id, weights=weights)
+    source = Source.of(formula, data, None, na_action, id=id, weights=weights)
     chosen = None if models is None else _models(models)
     study = _outcomes(source, chosen or {})
     chosen = chosen or _models(_default_models(study.outcome.surv))
-    refitters = {name: Refitter.of(source, model) for name, model in chosen.items()}
+    refitters = {name: Refitter.of(*model.on(source)) for name, model in chosen.items()}
     study = _with_shared_subjects(_on_shared_rows(study, refitters), refitters.values())
     study, pairs = _splits(study, _factors(source, study, refitters.values()), splits, test_size, rng)
     follow_up = FollowUp.of(study.outcome, study.labels.get("id"))
@@ -110,10 +119,10 @@ def compare(
     trials = {key: attempt.output for key, attempt in zip(keys, attempts) if attempt.output is not None}
     at = {name: scored_at([trial.about for key, trial in trials.items() if key[0] == name]) for name in refitters}
     lambdas = [f"{name}{at[name]}" for name in refitters if at[name]]
-    return Comparison.of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures, lambdas)
+    return Comparison._of(*paired_scores(follow_up, pairs, list(refitters), trials, times), failures, lambdas)
 
 
-def _outcomes(source: Source, models: dict[str, Model]) -> Study:
+def _outcomes(source: Source, models: dict[str, Fitter]) -> Study:
     """The study whose response and strata are scored. Terms of the call's formula that no model has cost it no rows."""
     formulas = [model.formula for model in models.values() if model.formula is not None]
     if not formulas or len(formulas) < len(models) or not isinstance(source.x, str):
@@ -132,7 +141,7 @@ def _default_models(surv: Surv) -> Models:
     return ["gehan", "cox", "additive"] if surv.start is None else ["cox", "additive"]
 
 
-def _models(models: Models) -> dict[str, Model]:
+def _models(models: Models) -> dict[str, Fitter]:
     labelled: dict[str, ModelChoice]
     if isinstance(models, Mapping):
         labelled = dict(models)
@@ -143,7 +152,7 @@ def _models(models: Models) -> dict[str, Model]:
         labelled = dict(zip(labels, listed))
     if not labelled:
         raise ValueError("models is empty.")
-    found = {label: Model.of(model, label) for label, model in labelled.items()}
+    found = {label: Fitter.of(model, label) for label, model in labelled.items()}
     for label, model in found.items():
         if own := [name for name in OWN_ARGUMENTS if name in model.options]:
             warn(f"compare sets {own[0]} for every model, so that of {label!r} is not used. Pass it to compare.")

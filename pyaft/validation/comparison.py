@@ -1,5 +1,7 @@
 """Models side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, ClassVar, Literal
@@ -42,13 +44,13 @@ class Comparison(Summary):
     _covariances: dict[str, Floats] | None = None  # for each score, between the models' means
 
     @classmethod
-    def of(
+    def _of(
         cls,
         by_split: pd.DataFrame,
         covariances: dict[str, Floats] | None = None,
         failures: dict[tuple[str, int], str] | None = None,
         lambdas: Sequence[str] = (),
-    ) -> "Comparison":
+    ) -> Comparison:
         table = cls(by_split.drop(columns="split").groupby("model", sort=False).mean())
         table.by_split, table.caption = by_split, f"Means over {plural(by_split['split'].nunique(), 'split')}"
         table.caption += f", with {', '.join(lambdas)}" if lambdas else ""
@@ -61,13 +63,18 @@ class Comparison(Summary):
     def differences(self, reference: Hashable | None = None, level: float = 0.95) -> Summary:
         """Each other model's scores less those of one.
 
-        The rows go by model and score, and the columns are `estimate`, `lower` and `upper`. The limits are paired, as
-        the models were scored on the same rows. They allow for splits that overlap.
+        The confidence intervals are paired, as the models were scored on the same rows. They allow for splits that
+        overlap.
 
         Parameters
         ----------
         reference : str, optional
             The model whose scores are subtracted: by default the first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each model and score, with the columns `estimate`, `lower` and `upper`.
         """
         if self._covariances is None:
             raise ValueError("This comparison was saved before differences were kept. Run compare again.")
@@ -99,13 +106,13 @@ class Comparison(Summary):
     @keywords(aliases=plots.LABEL_ALIASES)
     def plot(  # type: ignore[override]
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         metric: Literal["concordance", "integrated_auc", "brier_score", "size", "seconds"] = "concordance",
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw one score. Grey lines join the same split, and bars mark the means.
 
         Parameters

@@ -3,62 +3,55 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pyaft._utils.aliases import Lambda, Predictors, RowValues
+from pyaft._utils.aliases import Lambda
 from pyaft._utils.arrays import Floats, Ints, Mask, pair_keys
 from pyaft._utils.blas import serial_blas
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.lazy import lazy
-from pyaft.aft.accelerated import Accelerated
 from pyaft.data.schema import Schema
 from pyaft.data.study import Study
+from pyaft.fitting.unpenalized import refit
 from pyaft.matrix.base import DenseMatrix
+from pyaft.models import ModelSpec
 from pyaft.models.concordance import dense_ranks
+from pyaft.results.base import Fit
 from pyaft.results.curves import SurvivalCurves, some_curves
-from pyaft.results.estimate import Estimate
-from pyaft.results.predictor import Predictor
+from pyaft.results.fitted_model import FittedModel
 from pyaft.results.tuned import TunedFit
 from pyaft.saving.state import saved
 from pyaft.validation import accuracy
 from pyaft.validation.accuracy import Score
 from pyaft.validation.follow_up import FollowUp
-from pyaft.validation.refit import refit
 
 QUANTILES = np.linspace(0.1, 0.8, 15)  # of the event times: the default times of the AUC and the Brier score
 TIMED = ("integrated_auc", "brier_score")  # the scores that need a curve for each subject
 
 
-def choice_of(fit: object, s: Lambda | None) -> dict[str, Any]:
-    """The arguments that choose the model to score."""
-    if isinstance(fit, Predictor):
-        if s is None and not isinstance(fit, TunedFit) and len(fit.choose(None).lambdas) > 1:
-            raise RefusedArgument("A path has many models, so pass s, the λ to score; or tune it by cross-validation.")
-        return {"s": "lambda.min" if s is None and isinstance(fit, TunedFit) else s}
-    if not isinstance(fit, Estimate) or fit.univariate:
+def model_to_score(fit: object, s: Lambda | None) -> FittedModel:
+    """A tuned fit is scored at its best λ, unless `s` says otherwise."""
+    if not isinstance(fit, Fit) or getattr(fit, "univariate", False):
         raise TypeError(f"Only a joint fit by one of pyaft's functions can be scored; got {type(fit).__name__}.")
-    if s is not None:
-        raise RefusedArgument("s chooses a λ, but this model has no penalty.")
-    return {}
+    fitted = fit.choose("lambda.min" if s is None and isinstance(fit, TunedFit) else s)
+    if s is None and fitted.coef.shape[1] > 1:
+        raise RefusedArgument("A path has many models, so pass s, the λ to score; or tune it by cross-validation.")
+    return fitted.only("Validation")
 
 
 class Description(NamedTuple):
-    """A model's name; what its coefficients mean, which tells its family; and its number of variables."""
+    """A model's name, its number of variables, and its λ, as in "lambda.min = 0.1"."""
 
     title: str
-    effect: str
     size: int
-    at: str = ""  # the λ, as in "lambda.min = 0.1"
+    at: str
 
     @classmethod
-    def of(cls, fit: Predictor | Estimate, choice: dict[str, Any]) -> Self:
-        if isinstance(fit, Estimate):
-            return cls(fit.title, fit.effect, int(fit.coef().count()))
-        chosen = fit.choose(**choice).only("Validation")
-        return cls(chosen.model.title, chosen.model.effect, chosen.coef.nnz, chosen.describe())
+    def of(cls, fitted: FittedModel) -> Self:
+        return cls(fitted.model.title, fitted.coef.nnz, fitted.describe())
 
 
 def scored_at(models: Sequence[Description]) -> str:
@@ -67,20 +60,14 @@ def scored_at(models: Sequence[Description]) -> str:
     return at and f" at {at}"
 
 
-def predict_rows(
-    fit: Any, newx: Predictors, choice: dict[str, Any], newoffset: RowValues | None, newstrata: RowValues | None
-) -> SurvivalCurves:
-    return fit.survfit(newx, **choice, newoffset=newoffset, newstrata=newstrata)
-
-
 @saved("HeldOut")
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """One model's curves for some `rows`. `effect` says what its coefficients mean."""
+    """One model's curves for some `rows`. `family` is the kind of its `ModelSpec`."""
 
     rows: Ints
     curves: SurvivalCurves
-    effect: str
+    family: str
 
     def complete(self) -> Self:
         """Without the rows that have no curve, for a missing value or a stratum that training did not have."""
@@ -91,7 +78,7 @@ class HeldOut:
 
     @property
     def risk(self) -> Floats:
-        return self.curves.eta * (-1 if self.effect == Accelerated.effect else 1)
+        return self.curves.eta * ModelSpec(self.family).type.risk_sign
 
     def incidence(self, times: Floats) -> Floats:
         """The predicted chance of being a case, rows × times."""
@@ -192,15 +179,15 @@ class Pooled:
 
     def slope(self) -> tuple[float, float]:
         """The coefficient of the predictor, with a baseline for each part and stratum, and its variance."""
-        effects, outcome = {model.effect for model in self.models}, self.follow_up.within(self.parts)
+        families, outcome = {model.family for model in self.models}, self.follow_up.within(self.parts)
         eta, name = np.concatenate([model.curves.eta for model in self.models]), pd.Index(["the predictor"])
-        if len(effects) > 1:
+        if len(families) > 1:
             raise ValueError("The folds' models are of different families.")
         if np.allclose(self.percentiles(), 0.5):
             raise ValueError("No model tells its rows apart.")
         study = Study(DenseMatrix(eta[:, None]), outcome, Schema(name, name), np.arange(len(eta)), len(eta))
         with serial_blas():
-            found = refit(effects.pop(), study, self.follow_up.subjects)
+            found = refit(families.pop(), study, self.follow_up.subjects)
         if np.isnan(found.coef[0]):
             raise ValueError("It has no finite estimate, or rests on one subject.")
         return float(found.coef[0]), float(found.covariance[0, 0])

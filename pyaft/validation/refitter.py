@@ -9,104 +9,80 @@ import pandas as pd
 
 from pyaft._utils.aliases import Lambda
 from pyaft._utils.arrays import Ints
-from pyaft._utils.keywords import RefusedArgument
 from pyaft.data import subsets
 from pyaft.data.relearning import Relearner, learns_outside_terms
 from pyaft.data.response.surv import Surv
 from pyaft.data.study import Study
-from pyaft.fitting.job import Job, plan
+from pyaft.data.tables.factors import Factor
+from pyaft.fitting.fitter import Fitter
+from pyaft.fitting.job import Job
+from pyaft.fitting.source import Source
 from pyaft.matrix.design import Design
 from pyaft.path.runs import RunOptions
-from pyaft.results.curves import SurvivalCurves
-from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.validation.held_out import Description, HeldOut, Trial, choice_of, predict_rows
-from pyaft.validation.inputs import ROLES, Fit, Model, Source
-
-
-def planned(source: Source, model: Model, early_stop: bool) -> Job[Any] | None:
-    """The model's job on all the rows. None for a user's function, or if some argument fits only the training rows."""
-    planner = plan(model.function)
-    by_row = [model.options.get(name) for name in (*ROLES, "foldid")]
-    by_row.append(getattr(model.options.get("tune"), "foldid", None))
-    if (
-        planner is None
-        or model.options.get("cv_index") is not None
-        or not all(map(source.has_one_for_each_row, by_row))
-    ):
-        return None
-    if "id" in source.roles and not model.takes("id"):
-        raise RefusedArgument("A path function takes no id. Give the model's name, or its cross-validation.")
-    positional, options = model.arguments(source, random_state=0)  # it seeds a stochastic solver
-    job = planner(*positional, **options)
-    if early_stop and isinstance(job.learner.tuning, CrossValidation) and "early_stop" not in options:
-        return replace(job, learner=replace(job.learner, tuning=replace(job.learner.tuning, early_stop=True)))
-    return job
+from pyaft.results.fitted_model import FittedModel, NewRows
+from pyaft.tuning.learner import Learner
+from pyaft.validation.held_out import Description, HeldOut, Trial, model_to_score
 
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
     """Rows are counted among those of `study`.
 
-    One of our penalized models is translated once, into a `job`, whose learner then maps over subsets that copy no X.
-    Any other function is called on a copy of the training rows of the `source`.
+    One of our functions is translated once, into a `job`, which runs on subsets that copy no X. Any other is called on
+    a copy of the training rows of the `source`. So is an unpenalized fit whose training rows lack a level of one of the
+    `factors`, and the rows with that level then get no prediction. A penalty would give it a coefficient of 0.
     """
 
     study: Study
-    model: Model
+    fitter: Fitter
     s: Lambda | None
+    factors: list[Factor]
     job: Job[Any] | None = None
     relearner: Relearner | None = None
     source: Source | None = None
 
     @classmethod
-    def of(cls, source: Source, model: Model, s: Lambda | None = None, early_stop: bool = False) -> Self:
-        source, model = source.for_model(model)
-        job = planned(source, model, early_stop)
+    def of(cls, source: Source, fitter: Fitter, s: Lambda | None = None, early_stop: bool = False) -> Self:
+        job = fitter.job(source, early_stop)
         study = source.study() if job is None else job.study
-        counted = np.flatnonzero(study.outcome.weights > 0)
+        counted, coding = np.flatnonzero(study.outcome.weights > 0), study.schema.coding
         with study.naming_bad_values():  # a gap in X is the call's error, and not that of the folds that meet it
             Design(study.matrix, counted, study.outcome.weights[counted], standardize=False)
-        if job is None or learns_outside_terms(study.schema.coding):
-            return cls(study, model, s, source=source)
-        if not isinstance(source.x, str) or study.schema.coding is None:
-            return cls(study, model, s, job)
-        return cls(study, model, s, job, Relearner.of(study, source.evaluated(study.schema.coding)))
+        if job is None or learns_outside_terms(coding):
+            return cls(study, fitter, s, source.factors(study), source=source)
+        relearner = Relearner.of(study, source.evaluated(coding)) if isinstance(source.x, str) and coding else None
+        if isinstance(job.learner, Learner):
+            return cls(study, fitter, s, [], job, relearner)
+        return cls(study, fitter, s, source.factors(study), job, relearner, source)
 
     def __call__(self, train: Ints, test: Ints, probes: Ints, seed: int, run_options: RunOptions) -> Trial:
         """The fit on the `train` rows, and what it says of the `test` rows and of the `probes`."""
-        start, study, rows = perf_counter(), self.study, np.union1d(test, probes)
+        start, rows = perf_counter(), np.union1d(test, probes)
+        seen = np.ones(len(self.study.outcome), bool)
+        for factor in self.factors:
+            seen &= np.isin(factor.codes, factor.codes[train])
+        rows, fit = rows[seen[rows]], self._run if self.job is not None and seen.all() else self._called
+        fitted, new = fit(train, rows, seed, run_options)
+        seconds, held = perf_counter() - start, HeldOut(rows, fitted.curves(new)[0], fitted.spec.kind)
+        probed = pd.Series(held.curves.eta, rows).reindex(probes).to_numpy()
+        return Trial(held.where(np.isin(rows, test)).complete(), probed, Description.of(fitted), seconds)
+
+    def _run(self, train: Ints, rows: Ints, seed: int, run_options: RunOptions) -> tuple[FittedModel, NewRows]:
+        assert self.job is not None
+        study, outcome = self.study, self.study.outcome[rows]
         if self.relearner is not None:
             matrix, train = self.relearner.matrix(study.matrix, train)
             study = replace(study, matrix=matrix)
-        if self.job is not None:
-            fit = replace(
-                self.job, study=subsets.on_rows(study, train), run_options=run_options, random_state=seed
-            ).run()
-        else:
-            assert self.source is not None
-            fit = self._called(self.source.take(train, study), seed, run_options)
-        seconds, choice = perf_counter() - start, choice_of(fit, self.s)
-        about = Description.of(fit, choice)
-        if self.source is None:
-            chosen, outcome = fit.choose(**choice), study.outcome[rows]
-            eta = study.matrix.times(chosen.coef, rows, chosen.path.center) + outcome.offset[:, None]
-            (curves,) = chosen.curves_of(eta, outcome.surv.stratum_codes, None)
-        else:
-            for factor in self.source.factors(study):  # the fit would refuse a level that it has not seen
-                rows = rows[np.isin(factor.codes[rows], factor.codes[train])]
-            curves = _predicted(fit, choice, self.model.view_of(self.source.take(rows, study)))
-        held = HeldOut(rows, curves, about.effect)
-        probed = pd.Series(curves.eta, rows).reindex(probes).to_numpy()
-        return Trial(held.where(np.isin(rows, test)).complete(), probed, about, seconds)
+        fit = replace(self.job, study=subsets.on_rows(study, train), run_options=run_options, random_state=seed).run()
+        new = NewRows(study.matrix.take_rows(rows), outcome.offset, outcome.surv.stratum_codes, None)
+        return model_to_score(fit, self.s), new
 
-    def _called(self, training: Source, seed: int, run_options: RunOptions) -> Fit:
-        given = {"random_state": seed, "n_jobs": run_options.n_jobs, "progress": run_options.progress}
-        positional, options = self.model.arguments(training, **given)
-        return self.model.function(*positional, **options)
-
-
-def _predicted(fit: Fit, choice: dict[str, Any], new: Source) -> SurvivalCurves:
-    strata = new.roles.get("strata")
-    if isinstance(new.data, Surv) and new.data.strata is not None:
-        strata = new.data.to_frame()["strata"].array
-    return predict_rows(fit, new.predictors, choice, new.roles.get("offset"), strata)
+    def _called(self, train: Ints, rows: Ints, seed: int, run_options: RunOptions) -> tuple[FittedModel, NewRows]:
+        assert self.source is not None
+        offered = {"random_state": seed, "n_jobs": run_options.n_jobs, "progress": run_options.progress}
+        fitted = model_to_score(self.fitter.call(self.source.take(train, self.study), **offered), self.s)
+        new = self.fitter.view_of(self.source.take(rows, self.study))
+        strata = new.roles.get("strata")
+        if isinstance(new.data, Surv) and new.data.strata is not None:
+            strata = new.data.to_frame()["strata"].array
+        return fitted, fitted.read(new.predictors, new.roles.get("offset"), strata)

@@ -1,5 +1,7 @@
 """The result of `validate`, with its figures."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -42,13 +44,13 @@ class Validation(ValidationTables, Printed):
         self,
         time: float | None = None,
         groups: int = 5,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         smooth: bool = True,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw observed against predicted survival, by group and with 95% limits.
 
         Parameters
@@ -67,12 +69,12 @@ class Validation(ValidationTables, Printed):
     def plot_roc(
         self,
         times: Numbers | None = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the ROC curve at one time or several, each with its AUC and 95% limits.
 
         Parameters
@@ -92,12 +94,12 @@ class Validation(ValidationTables, Printed):
     def plot_auc(
         self,
         times: Numbers | None = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the AUC against time, with pointwise 95% limits, beside the Kaplan–Meier curve's ½."""
         table = self.auc(self._drawn(times, "AUC")).assign(**{self._plain_name: 0.5})
         return accuracy.against_time(table, "Time-dependent AUC", ax, plots.Labels(title, xlab, ylab), top=1.0)
@@ -106,12 +108,12 @@ class Validation(ValidationTables, Printed):
     def plot_brier(
         self,
         times: Numbers | None = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the Brier score against time, with pointwise 95% limits, beside the Kaplan–Meier curve's."""
         table = self.brier(self._drawn(times, "Brier score"))
         return accuracy.against_time(table, "Brier score", ax, plots.Labels(title, xlab, ylab), bottom=0.0)
@@ -121,12 +123,12 @@ class Validation(ValidationTables, Printed):
         self,
         time: float | None = None,
         thresholds: Numbers | None = None,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw the decision curve. By default it ends at the threshold that only 5% of the rows reach."""
         time = self._middle(time, "net benefit")
         table = self.net_benefit(time, thresholds).sort_index()
@@ -138,7 +140,7 @@ class Validation(ValidationTables, Printed):
     def plot_risk_groups(
         self,
         groups: int = 3,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         conf_int: bool | None = None,
         censor: bool = True,
@@ -148,7 +150,7 @@ class Validation(ValidationTables, Printed):
         title: str | None = None,
         xlab: str | None = None,
         ylab: str | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw Kaplan–Meier curves for groups of held-out risk, which are formed within each fold and stratum.
 
         Of several repeats, the first is drawn.

@@ -1,5 +1,7 @@
 """How well a model predicts rows that it has not seen."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -95,10 +97,16 @@ class ValidationTables:
 
     @keywords()
     def summary(self, level: float = 0.95) -> Report:
-        """Rows `concordance`, `integrated_auc`, `brier_score` and `calibration_slope`, with `estimate` and limits.
+        """The scores, with their confidence intervals.
 
-        The slope is the coefficient of the held-out predictor in the model's own family: 1 is ideal, and less means
-        that the predictions are too extreme.
+        The calibration slope is the coefficient of the held-out predictor in the model's own family: 1 is ideal, and
+        less means that the predictions are too extreme.
+
+        Returns
+        -------
+        DataFrame
+            The rows `concordance` (the C-index), `integrated_auc`, `brier_score` and `calibration_slope`, and the
+            columns `estimate`, `lower` and `upper`.
         """
         rows = {name: self._with_limits(score, level, self._plain.get(name)) for name, score in self._scores.items()}
         slope, variance, trouble = self._slope
@@ -161,15 +169,25 @@ class ValidationTables:
 
     @keywords()
     def auc(self, times: Numbers | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The cumulative/dynamic AUC by time: columns `estimate`, `lower` and `upper`."""
+        """The cumulative/dynamic AUC: how well the predictions tell those who have failed by a time from the others.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns `estimate`, `lower` and `upper`.
+        """
         times = self._checked(times, "AUC")
         return _by_time([self._with_limits(score, level) for score in self._pooled.auc(times)], times)
 
     @keywords()
     def brier(self, times: Numbers | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The Brier score by time: `estimate`, `lower` and `upper`, and the score of the `kaplan_meier` curve.
+        """The Brier score: the mean squared error of the predicted probabilities.
 
-        With competing risks, that last column is `aalen_johansen`.
+        Returns
+        -------
+        DataFrame
+            A row for each time, with the columns `estimate`, `lower` and `upper`. The last column is the score of a
+            model without predictors: `kaplan_meier` or, with competing risks, `aalen_johansen`.
         """
         times = self._checked(times, "Brier score")
         scores, plain = self._pooled.brier(times), self._pooled.plain_brier(times)
@@ -178,11 +196,16 @@ class ValidationTables:
 
     @keywords()
     def calibration(self, time: float, groups: int = 5, *, level: float = 0.95) -> pd.DataFrame:
-        """Survival to `time` by group of predicted risk, lowest risk first.
+        """Compare predicted with observed survival to `time`, by group of predicted risk.
 
-        `predicted` is the group's mean prediction. `observed` is its Kaplan–Meier estimate, with `lower` and `upper`
-        limits, or NaN if the group's follow-up has ended. Equal predictions stay together, so groups may be fewer.
-        With competing risks, all four are cumulative incidences, and `observed` is Aalen and Johansen's.
+        Equal predictions stay together, so there may be fewer groups than were asked for.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, lowest risk first. `predicted` is the group's mean prediction. `observed` is its
+            Kaplan–Meier estimate, with an interval from `lower` to `upper`, or NaN if the group's follow-up has ended.
+            With competing risks, all four are cumulative incidences, and `observed` is Aalen and Johansen's.
         """
         times, level = self._one_time(time, "calibration"), number(level, "level", 0, 1, "()")
         counted = np.flatnonzero(self._pooled.follow_up.weights > 0)
@@ -199,7 +222,13 @@ class ValidationTables:
 
     @keywords()
     def calibration_curve(self, time: float) -> pd.DataFrame:
-        """`observed` survival to `time` as a smooth function of the `predicted`, without the 2% at either end."""
+        """Observed survival to `time`, as a smooth function of the predicted survival.
+
+        Returns
+        -------
+        DataFrame
+            The columns `predicted` and `observed`, without the 2% of the predictions at either end.
+        """
         times, follow_up = self._one_time(time, "calibration"), self._pooled.follow_up
         status, predicted = follow_up.status_at(times[0]), self._pooled.incidence(times)[:, 0]
         grid, observed = calibration.smooth(status, predicted, follow_up.weights)
@@ -208,17 +237,26 @@ class ValidationTables:
 
     @keywords()
     def roc(self, time: float) -> pd.DataFrame:
-        """The ROC curve for failing by `time`: columns `fpr` and `tpr`. Its area is `auc(time)`."""
+        """The ROC curve for failing by `time`. Its area is ``auc(time)``.
+
+        Returns
+        -------
+        DataFrame
+            The false and the true positive rates, as `fpr` and `tpr`.
+        """
         times, pooled = self._one_time(time, "ROC curve"), self._pooled
         false, true = accuracy.roc(pooled.follow_up.status_at(times[0]), pooled.rankings(times)[:, 0], pooled.parts)
         return pd.DataFrame({"fpr": false, "tpr": true})
 
     @keywords()
     def net_benefit(self, time: float, thresholds: Numbers | None = None) -> pd.DataFrame:
-        """The net benefit of treating those whose chance of failing by `time` reaches each threshold.
+        """The net benefit of treating those whose chance of failing by `time` reaches a threshold.
 
-        The columns are `model`, `all` and `none`. Where the follow-up of those treated ends before `time`, `model` is
-        NaN.
+        Returns
+        -------
+        DataFrame
+            A row for each threshold, with the columns `model`, `all` and `none`. Where the follow-up of those treated
+            ends before `time`, `model` is NaN.
         """
         times, pooled = self._one_time(time, "net benefit"), self._pooled
         cuts = THRESHOLDS if thresholds is None else as_floats(np.atleast_1d(np.asarray(thresholds)), "thresholds")

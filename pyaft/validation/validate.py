@@ -1,5 +1,7 @@
 """Nested cross-validation, and a finished fit on another cohort."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 
@@ -12,19 +14,21 @@ from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.messages import each_warning_once, plural, refuse_rows, warn
 from pyaft._utils.seeds import generator
 from pyaft.data.study import Study
+from pyaft.data.subjects import with_subjects, without_search
 from pyaft.data.tables.factors import as_factor
 from pyaft.data.tables.frames import positions
 from pyaft.data.tables.labels import labels_of
+from pyaft.fitting.fitter import Fitter, ModelChoice
+from pyaft.fitting.source import Source
 from pyaft.path.runs import RunOptions
+from pyaft.results.base import Fit
 from pyaft.tuning.folds import Folds, make_folds
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import subject_counts
-from pyaft.tuning.subjects import with_subjects, without_search
 from pyaft.validation import accuracy
 from pyaft.validation.cohort import on_cohort
 from pyaft.validation.follow_up import FollowUp
 from pyaft.validation.held_out import Trial, default_times, scored_at
-from pyaft.validation.inputs import Fit, Model, ModelChoice, Source, refuse_misplaced
 from pyaft.validation.refitter import Refitter
 from pyaft.validation.result import Validation
 from pyaft.validation.tables import checked_times
@@ -92,6 +96,13 @@ def validate(
     **options
         The model's own arguments, such as `alpha`, `unpenalized` or the inner `nfolds`.
 
+    Returns
+    -------
+    Validation
+        Its `scores` are the C-index, the integrated AUC, the Brier score and the calibration slope, with confidence
+        intervals. It also has the held-out `predictions`, and tables and plots of calibration, ROC curves and net
+        benefit.
+
     Examples
     --------
     >>> veteran = pyaft.datasets.load("veteran")
@@ -110,11 +121,9 @@ def validate(
         return on_cohort(formula, data, y, roles, s, times, na_action)
     if hasattr(formula, "get_params"):
         raise TypeError("For a scikit-learn estimator, validate the fit that it holds: estimator.result_.")
-    if data is not None and y is not None:
-        raise RefusedArgument("Give data with a formula, or y with a matrix, not both.")
-    chosen, rng, run_options = Model.of(model, **options), generator(random_state), RunOptions.of(n_jobs, progress)
-    refuse_misplaced(chosen, validate)
-    source, chosen = Source.of(formula, y if data is None else data, na_action, **roles).for_model(chosen)
+    chosen, rng, run_options = Fitter.of(model, **options), generator(random_state), RunOptions.of(n_jobs, progress)
+    chosen.refuse_misplaced(validate)
+    source, chosen = chosen.on(Source.of(formula, data, y, na_action, **roles))
     source, labels = _without_fold_column(source, folds)
     by_rule = s is None or isinstance(s, str)  # a given λ may lie below where the grid would stop
     refitter = Refitter.of(source, chosen, s, early_stop=by_rule)

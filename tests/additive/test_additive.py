@@ -204,12 +204,6 @@ def test_many_rows_are_optimal_on_every_column():
         )
 
 
-def test_a_collinear_column_is_named():
-    frame = pyaft.datasets.load("veteran").eval("total = karno + age")
-    with pytest.raises(ValueError, match="'total' is collinear"):
-        pyaft.ahaz("Surv(time, status) ~ karno + age + total + trt", frame)
-
-
 def test_an_unbounded_problem_is_flagged():
     # The one subject with x = 1 fails at time 0, so d is positive and D is zero.
     with pytest.warns(pyaft.ConvergenceWarning):

@@ -11,7 +11,7 @@ from scipy import optimize, sparse
 import pyaft
 from pyaft import ConvergenceWarning, DataWarning, Surv, aftsrr
 from pyaft.aft.gehan import Gehan
-from pyaft.aft.score import Ranks, Score, influences
+from pyaft.aft.score import Ranks, ScoreFunction, influences
 from pyaft.data.response.outcome import Outcome
 from pyaft.models.clusters import Clusters
 
@@ -83,7 +83,7 @@ def test_influences_and_differences_against_pairs(count):
     assert_allclose(found.T, wanted, atol=1e-9)
     step = np.array([0.3, -0.2])
     change = score(model.weights, model.y - x @ step) - score(model.weights, model.y + x @ step)
-    assert_allclose(Score(model, x.T.copy(), model.y).differences(step[:, None])[:, 0], change / 2, atol=1e-12)
+    assert_allclose(ScoreFunction(model, x.T.copy(), model.y).differences(step[:, None])[:, 0], change / 2, atol=1e-12)
 
 
 def test_the_variance_is_wilcoxons_without_censoring():

@@ -107,7 +107,7 @@ def test_storage_blocks_and_threads_change_nothing(monkeypatch):
     x = x.astype(np.float32)
     want = coxph(x.astype(float), y, univariate=True, n_jobs=1).summary()
     monkeypatch.setattr(cox_sweep, "BLOCK_ENTRIES", 200 * 300)
-    monkeypatch.setattr("pyaft.cox.coxph.kernel_threads", lambda workers: workers)
+    monkeypatch.setattr("pyaft.fitting.unpenalized.kernel_threads", lambda workers: workers)
     assert_array_equal(coxph(x.astype(float), y, univariate=True, n_jobs=3).summary(), want)
     for matrix in (np.asfortranarray(x), sparse.csc_matrix(x)):
         assert_allclose(coxph(matrix, y, univariate=True).summary(), want, rtol=1e-8)

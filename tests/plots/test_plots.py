@@ -216,7 +216,7 @@ def test_every_plot_takes_a_title_and_axis_labels():
         cv.plot_coefficients,
         cv.survfit(x[:2]).plot,
         additive.predict(type="cumhaz").plot,
-        Comparison.of(by_split).plot,
+        Comparison._of(by_split).plot,
         partial(pyaft.penAFT_plot, cv),
         partial(pyaft.penAFT_trace, cv),
         partial(pyaft.plot_convergence, [cv.fit]),

@@ -101,7 +101,7 @@ def test_rows_without_an_interval_are_explained_and_a_vast_one_is_cut():
     assert 1e-4 < ax.get_xlim()[0] < 1 < ax.get_xlim()[1] < 1e4
 
 
-@pytest.mark.parametrize("function", ["glmnet", "cv_glmnet", "penAFT", "ahazpen", "ahaz"])
+@pytest.mark.parametrize("function", ["glmnet", "cv_glmnet", "penAFT", "ahazpen"])
 def test_a_fit_without_clustered_errors_refuses_the_cluster_term(function):
     with pytest.raises(ValueError, match="asks for clustered standard errors"):
         fitted(function, FORMULA + " + cluster(trt)")

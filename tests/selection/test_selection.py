@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 import pyaft
 from pyaft.data import subsets
 from pyaft.data.study import from_formula
+from pyaft.fitting.unpenalized import refit
 from pyaft.selection.rivals import beside_rivals
 from pyaft.selection.sample_splitting import combined
 from pyaft.selection.stability import error_bound
 from pyaft.tuning.splits import halves
-from pyaft.validation.refit import refit
 from tests.support import covered_lines, off_the_page
 
 ALL = "Surv(time, status) ~ ."
@@ -95,18 +95,18 @@ def test_one_split_is_a_tuned_fit_and_a_refit(model):
     assert (result.pvalues.drop(names) == 1).all()
 
 
-@pytest.mark.parametrize("effect", ["hazard ratio", "time ratio", "hazard difference"])
-def test_the_strongest_rival_is_the_one_that_weakens_a_column_most(effect):
+@pytest.mark.parametrize("kind", ["cox", "gehan", "additive"])
+def test_the_strongest_rival_is_the_one_that_weakens_a_column_most(kind):
     frame = cohort(400, 6)
     twins = {name: 30 + 4 * frame["x0"] + noise * frame[name] for name, noise in (("x3", 2), ("x4", 3), ("x5", 1))}
     formula = "Surv(time, status) ~ x1 + x2 + x3 + x4 + x0 + x5 + strata(centre)"
     study = from_formula(formula, frame.assign(**twins, centre=np.arange(400) % 2), {}, None)
     columns, exact = np.arange(3), []
-    alone = refit(effect, subsets.on_columns(study, columns), None)
+    alone = refit(kind, subsets.on_columns(study, columns), None)
     for rival in (3, 4, 5):
-        both = refit(effect, subsets.on_columns(study, np.append(columns, rival)), None)
+        both = refit(kind, subsets.on_columns(study, np.append(columns, rival)), None)
         exact.append(both.p_value(np.array([2])) if both.coef[2] * alone.coef[2] > 0 else 1)
-    pvalues = beside_rivals(effect, study, columns, alone, np.array([0, 2]), np.arange(6) > 2)
+    pvalues = beside_rivals(kind, study, columns, alone, np.array([0, 2]), np.arange(6) > 2)
     assert_allclose(pvalues, [0, max(exact)], rtol=1e-3)  # x1 has no rival
     assert min(exact) < 0.001 < 0.05 < max(exact)
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import pyaft
 from pyaft import Surv, coxph
+from pyaft.data.subjects import joined
 from pyaft.data.tables.factors import Factor
-from pyaft.tuning.subjects import joined
 
 
 def _families():

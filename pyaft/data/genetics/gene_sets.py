@@ -1,5 +1,7 @@
 """Groups that are given as named sets of columns, which may overlap, and the GMT files that hold such sets."""
 
+from __future__ import annotations
+
 import gzip
 import os
 import re
@@ -32,6 +34,11 @@ def read_gmt(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     ----------
     path : str or Path
         The file.
+
+    Returns
+    -------
+    dict
+        Each set's name, with the list of its genes.
     """
     raw = Path(path).read_bytes()
     raw = gzip.decompress(raw) if raw.startswith(GZIP_MARK) else raw

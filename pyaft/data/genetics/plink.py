@@ -1,5 +1,7 @@
 """Opens a PLINK 1 file set, once its three files are known to belong together."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Iterator
@@ -37,6 +39,11 @@ def read_bed(path: str | os.PathLike[str], *, absent: Literal["raise", "mean"] =
     absent : {"raise", "mean"}
         For a new cohort: what a prediction does if its model uses a variant that the file lacks, or has with other
         alleles. "mean" warns, and counts all of that variant's calls as missing.
+
+    Returns
+    -------
+    WideTable
+        It goes wherever a matrix or a table does, and is read only as far as a fit needs it.
     """
     forgives = choice(absent, "absent", ("raise", "mean")) == "mean"
     bed, bim, fam = _paths(path)

@@ -1,5 +1,7 @@
 """The response of a study with competing risks."""
 
+from __future__ import annotations
+
 from collections.abc import Sized
 from typing import TypeAlias, cast
 

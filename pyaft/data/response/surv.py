@@ -1,5 +1,7 @@
 """The survival response."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, Self, TypeAlias, overload
 
 import numpy as np
@@ -96,15 +98,42 @@ class Surv:
             refuse_rows(self.start >= self.time, "start is not before stop", "Each row needs start < stop.")
 
     @classmethod
-    def unchecked(
-        cls, time: Floats, status: Floats, start: Floats | None = None, strata: Factor | None = None
-    ) -> "Surv":
+    def unchecked(cls, time: Floats, status: Floats, start: Floats | None = None, strata: Factor | None = None) -> Surv:
+        """Make a response without checking it, as for log times. It is meant for extensions of the package.
+
+        Parameters
+        ----------
+        strata : Factor, optional
+            Each row's stratum.
+        start : ndarray, optional
+            Each row's time of entry.
+        status : ndarray
+            1 for an event, and 0 for censoring.
+        time : ndarray
+            Each row's time.
+
+        Returns
+        -------
+        Surv
+            It holds the arrays as they were given.
+        """
         surv = cls.__new__(cls)
         surv.time, surv.status, surv.start, surv.strata = time, status, start, strata
         return surv
 
     def replace(self, **changes: object) -> Self:
-        """A copy with other attributes, which are not checked."""
+        """Copy the response with other attributes, which are not checked.
+
+        Parameters
+        ----------
+        **changes
+            New values for attributes such as `time` or `strata`.
+
+        Returns
+        -------
+        Surv
+            The copy.
+        """
         surv = object.__new__(type(self))
         vars(surv).update(vars(self), **changes)
         return surv
@@ -136,7 +165,13 @@ class Surv:
         return np.asarray(np.column_stack(list(self._columns().values())), dtype)
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns `time` and `status`, or `start`, `stop` and `status`, and any `strata`."""
+        """The response as a table.
+
+        Returns
+        -------
+        DataFrame
+            The columns `time` and `status`, or `start`, `stop` and `status`, and any `strata`.
+        """
         frame = pd.DataFrame(self._columns(), self.index)
         if self.strata is not None:
             frame["strata"] = pd.Categorical.from_codes(self.strata.codes, self.strata.levels)
@@ -147,7 +182,7 @@ class Surv:
     @overload
     def __getitem__(self, key: tuple[RowChoice, RowChoice | ColumnName]) -> Any: ...  # the columns decide what it is
     @overload
-    def __getitem__(self, key: RowChoice) -> "Surv": ...
+    def __getitem__(self, key: RowChoice) -> Surv: ...
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, str):
             key = (slice(None), key)
@@ -169,8 +204,19 @@ class Surv:
             raise KeyError(f"This Surv has no column {column!r}; its columns are {listing(names)}.")
         return names.index(column)
 
-    def take(self, rows: RowChoice) -> "Surv":
-        """Some rows, from positions, a slice or a mask."""
+    def take(self, rows: RowChoice) -> Surv:
+        """Take some rows.
+
+        Parameters
+        ----------
+        rows : array-like or slice
+            Positions, a slice or a boolean mask.
+
+        Returns
+        -------
+        Surv
+            The response of those rows.
+        """
         chosen: Any = slice(None) if rows is Ellipsis else rows
         if isinstance(chosen, pd.Series) and chosen.dtype.kind == "b":
             chosen = align({"the Surv": self, "the mask": chosen})["the mask"].to_numpy(bool)
@@ -195,7 +241,7 @@ class Surv:
 
 
 def stratifySurv(y: Response, strata: Vector) -> Surv:
-    """A copy of the response `y` in which each stratum has its own baseline hazard.
+    """Give each stratum of a response its own baseline hazard.
 
     Parameters
     ----------
@@ -203,6 +249,11 @@ def stratifySurv(y: Response, strata: Vector) -> Surv:
         The response.
     strata : array-like
         Each row's stratum.
+
+    Returns
+    -------
+    Surv
+        A copy of `y` with the strata, for the matrix form of any model.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """An AnnData as a wide table. The anndata package is never imported: whoever has such an object has loaded it."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterable
 from typing import Any, cast
@@ -38,6 +40,11 @@ def with_layer(adata: Annotated, layer: str) -> WideTable:
         In memory or backed.
     layer : str
         A key of ``adata.layers``.
+
+    Returns
+    -------
+    WideTable
+        The layer's values, with the AnnData's names and its `obs`.
     """
     if isinstance(adata, WideTable) or not is_wide(adata):
         raise TypeError(f"adata must be an AnnData; got {type(adata).__name__}.")

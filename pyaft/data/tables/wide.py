@@ -1,5 +1,7 @@
 """A table whose many columns stay where they lie: genotypes or a large matrix, with an ordinary frame beside them."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -95,12 +97,18 @@ class WideTable:
         return next((block.pairs for block in self.blocks if block.pairs is not None), None)
 
     @property
-    def loc(self) -> "ById":
+    def loc(self) -> ById:
         """``loc[ids]`` takes the samples with these ids, in that order."""
         return ById(self)
 
     def to_frame(self) -> pd.DataFrame:
-        """Read everything into a DataFrame, in which a missing call is NaN."""
+        """Read everything into memory.
+
+        Returns
+        -------
+        DataFrame
+            All the columns, in which a missing call is NaN.
+        """
         return frame_with(self, self.columns)[self.columns]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
@@ -108,7 +116,7 @@ class WideTable:
             raise ValueError("A wide table's columns lie apart, so it cannot become an array without a copy.")
         return self.to_frame().to_numpy(dtype)
 
-    def __getitem__(self, key: RowChoice | tuple[RowChoice, Selection | slice]) -> "WideTable":
+    def __getitem__(self, key: RowChoice | tuple[RowChoice, Selection | slice]) -> WideTable:
         rows, columns = key if isinstance(key, tuple) else (key, Ellipsis)
         table = self.take(_chosen(rows, self.index, "sample"))
         if columns is Ellipsis:
@@ -120,8 +128,19 @@ class WideTable:
         frame = table.frame if self.annotations else table.frame.loc[:, in_a_row(table.frame.columns).isin(names)]
         return WideTable(frame, [block for block in blocks if len(block.names)], names, self.annotations)
 
-    def take(self, rows: Ints) -> "WideTable":
-        """The samples at these positions."""
+    def take(self, rows: Ints) -> WideTable:
+        """Take some samples, without reading any values.
+
+        Parameters
+        ----------
+        rows : array-like
+            The samples' positions.
+
+        Returns
+        -------
+        WideTable
+            The same columns, for those samples.
+        """
         if np.array_equal(rows, np.arange(len(self))):
             return self
         blocks = [block.take_rows(rows) for block in self.blocks]

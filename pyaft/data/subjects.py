@@ -1,4 +1,4 @@
-"""Which rows a resampling procedure keeps together, and counts as one in its intervals.
+"""Which rows belong together: in the splits of a resampling procedure, and in a sandwich variance.
 
 Only what the user has said groups rows: `id`, clusters, or an index of repeated patient labels. Equal values never do,
 as the patients of an ordinary trial share them. They can only draw a warning.
@@ -12,9 +12,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyaft._utils.arrays import Ints
+from pyaft._utils.arrays import Ints, flag
+from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.messages import listing, plural, warn
 from pyaft.data.response.intervals import overlapping
+from pyaft.data.response.surv import Surv
 from pyaft.data.study import Study
 from pyaft.data.tables.factors import Factor
 
@@ -23,6 +25,48 @@ MOST_ROWS_A_LABEL = 5  # on average. Labels that repeat more are those of centre
 MEASURED = 20  # columns of mostly distinct values, in which two subjects never agree by chance
 MOST_PROBED, PROBED_ENTRIES = 64, 4_000_000  # the columns and the entries of X that are searched for copies
 CONTINUED = 0.95  # of the later starts, that follow-up split into rows accounts for. Delayed entry accounts for fewer
+
+
+def fail_together(surv: Surv, subjects: Ints | None, clusters: object) -> bool:
+    """R's rule for when rows are not independent: there are clusters, or some subject fails more than once."""
+    return clusters is not None or (subjects is not None and bool(np.bincount(subjects, surv.status).max() > 1))
+
+
+def is_robust(study: Study, asked: bool | None, by_default: bool = False) -> bool:
+    """Whether an estimate gets a sandwich variance. If not `asked`, it does where rows fail together."""
+    clusters, subjects = study.labels.get("cluster"), study.labels.get("id")
+    if asked is None:
+        asked = by_default or fail_together(study.outcome.surv, subjects.codes if subjects else None, clusters)
+    elif not flag(asked, "robust") and clusters is not None:
+        raise RefusedArgument("The clusters serve only the robust variance, so they do not go with robust=False.")
+    elif not asked and subjects is not None:
+        warn("id serves only the robust variance, so it is not used with robust=False.")
+    if subjects is not None and clusters is not None:
+        warn("id serves only the robust variance, so it is not used with a cluster.")
+    return bool(asked)
+
+
+def sandwich_clusters(study: Study) -> Ints:
+    """Each row's independent unit: its cluster, or else its subject, or else the row itself."""
+    units = study.labels.get("cluster") or study.labels.get("id")
+    return np.arange(len(study.outcome)) if units is None else units.codes
+
+
+def needed_clusters(study: Study) -> Ints | None:
+    """For a refit. None if the model's own variance holds: the weights are equal, and no rows can fail together."""
+    surv, weights, codes = study.outcome.surv, study.outcome.weights, sandwich_clusters(study)
+    dependent = np.bincount(codes).max() > 1 if surv.start is None else fail_together(surv, codes, None)
+    return codes if dependent or np.ptp(weights[weights > 0]) else None
+
+
+def remembered_groups(columns: dict[str, str], frame: pd.DataFrame) -> dict[str, Ints]:
+    """From a fit's `columns` of subjects and clusters, if a new frame has them. A row with a gap there stands alone."""
+    groups: dict[str, Ints] = {}
+    for role in ("id", "cluster"):
+        if role in columns and columns[role] in frame:
+            codes = pd.factorize(frame[columns[role]])[0]
+            groups[role] = np.where(codes < 0, len(codes) + np.arange(len(codes)), codes)
+    return groups
 
 
 def joined(groupings: Sequence[Factor]) -> Factor:
