@@ -16,6 +16,7 @@ from typing import Any, Literal, ParamSpec, Protocol, TypeVar, Unpack, overload
 
 from pyaft._utils.aliases import Formula, Lambda, Predictors, Response, RowValues, Table, Vector
 from pyaft._utils.arrays import Ints
+from pyaft.data.formula.adapter import is_formula
 from pyaft.nonparametric import functions as curves
 from pyaft.nonparametric.group_curves import GroupCurves
 from pyaft.results.base import NEW_ROWS
@@ -157,7 +158,7 @@ def survfit(fit: Any = None, *args: Any, **options: Any) -> Any:
         return fit.survfit(*args, **options)
     if fit is None and "formula" in options:
         return curves.survfit(**options)
-    if not isinstance(fit, str | list) and not hasattr(fit, "shape"):
+    if not is_formula(fit) and not isinstance(fit, list) and not hasattr(fit, "shape"):
         raise TypeError(f"survfit() takes a formula, a Surv or a fitted model; got {type(fit).__name__}.")
     return curves.survfit(fit, *args, **options)
 

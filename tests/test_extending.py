@@ -1,9 +1,11 @@
 """The architecture page's recipes, run as they are printed, and the learner on subsets of rows."""
 
+import pickle
 import re
 import tracemalloc
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,13 +13,15 @@ from numpy.testing import assert_allclose
 
 import pyaft
 from pyaft import models, penalties
-from pyaft.fitting.job import plan
+from pyaft.fitting.job import BY_NAME, plan
+from pyaft.saving import state
 from tests import definitions
 from tests.support import assert_same_path, every_model, random_study, short_grid
 
 PAGE = (Path(__file__).parent.parent / "docs/architecture.md").read_text(encoding="utf-8")
 X, Y = random_study(0, 120, 40)
 Z = X / X.std(axis=0)
+VETERAN, FORMULA = pyaft.datasets.load("veteran"), "Surv(time, status) ~ karno + age + trt"
 GROUPS = np.arange(40) // 4
 
 
@@ -104,18 +108,60 @@ def test_a_control_has_its_own_alpha():
         pyaft.ahazpen(Y, X, penalty=pyaft.lasso_control(0.5), alpha=0.2)
 
 
-def test_the_pages_model_is_the_lasso_on_the_events(monkeypatch):
+@pytest.fixture(scope="module")
+def toy():
+    """The page's family. It is forgotten afterwards."""
+    with patch.dict(models.MODELS), patch.dict(BY_NAME), patch.dict(state.RECORDS):
+        yield recipe("Adding a model")
+
+
+def assert_is_the_lasso_on_the_events(cv, ddof):
     from sklearn.linear_model import Lasso
 
-    monkeypatch.setattr(models, "MODELS", dict(models.MODELS))
-    cv = recipe("Adding a model")["events_only_cv"](
-        "Surv(time, status) ~ karno + age + trt", frame := pyaft.datasets.load("veteran")
-    )
-    x, failed = frame[["karno", "age", "trt"]], frame["status"] == 1
-    peer = Lasso(cv.lambda_min, tol=1e-12).fit((x / x.std())[failed], np.log(frame["time"])[failed])
-    assert_allclose(cv.coef() * x.std(), peer.coef_, atol=1e-5)
-    assert cv.predict(frame, type="median").between(10, 400).all()
+    x, failed = VETERAN[["karno", "age", "trt"]], VETERAN["status"] == 1
+    peer = Lasso(cv.lambda_min, tol=1e-12).fit((x / x.std(ddof=ddof))[failed], np.log(VETERAN["time"])[failed])
+    assert_allclose(cv.coef() * x.std(ddof=ddof), peer.coef_, atol=1e-5)
     assert cv.plot().lines
+
+
+def test_the_pages_model_is_least_squares_on_the_events(toy):
+    assert_is_the_lasso_on_the_events(toy["events_only_cv"](FORMULA, VETERAN, random_state=0), ddof=0)
+    events = VETERAN[VETERAN["status"] == 1]
+    x = events[["karno", "age", "trt"]].assign(one=1).to_numpy(float)
+    coef, fit = np.linalg.lstsq(x, np.log(events["time"]), rcond=None)[0], toy["events_only"](FORMULA, VETERAN)
+    assert_allclose(fit.summary()["median_ratio"], np.exp(coef[:3]))
+    assert_allclose(fit.predict(events, type="median"), np.exp(x @ coef))
+
+
+@pytest.mark.parametrize("name", ["events_only", "events_only_cv"])
+def test_the_pages_model_has_all_that_a_fit_has(toy, name):
+    fit = pickle.loads(pickle.dumps(toy[name](FORMULA, VETERAN)))
+    assert_allclose(fit.predict(VETERAN, type="risk"), -fit.predict(VETERAN))
+    assert fit.survfit(VETERAN[:2]).plot().lines
+    assert fit.plot_coefficients().collections
+    assert fit.plot_risk_groups(VETERAN).lines
+    assert fit.plot_nomogram(100, data=VETERAN).texts
+    scores = pickle.loads(pickle.dumps(pyaft.validate(FORMULA, VETERAN, toy[name], folds=4, random_state=0))).scores
+    assert scores.loc["concordance", "estimate"] > 0.65  # with the wrong direction of risk, it would be 0.3
+    assert 0.7 < scores.loc["calibration_slope", "estimate"] < 1.5
+    table = pyaft.compare(FORMULA, VETERAN, {"toy": toy[name], "cox": "cox"}, splits=3, random_state=0)
+    assert_allclose(*table["concordance"], atol=0.04)
+
+
+def test_the_pages_model_is_known_by_name(toy):
+    assert pyaft.multi_split(FORMULA, VETERAN, "events_only", B=5, random_state=0).pvalues.idxmin() == "karno"
+    assert pyaft.stabsel(FORMULA, VETERAN, "events_only", q=1, B=5, random_state=0).selected == ["karno"]
+
+
+def test_the_released_recipes_still_run():
+    names = {"__name__": __name__}
+    with patch.dict(models.MODELS):
+        for path in sorted((Path(__file__).parent / "released").glob("*_recipe.txt")):
+            exec(path.read_text(encoding="utf-8"), names)
+        assert_is_the_lasso_on_the_events(cv := names["events_only_cv"](FORMULA, VETERAN), ddof=1)
+        assert cv.predict(VETERAN, type="median").between(10, 400).all()
+        assert pyaft.validate(FORMULA, VETERAN, names["events_only_cv"], 3).scores.notna().all(axis=None)
+    assert "logarithmic" in repr(pyaft.glmnet(X, Y, penalty=names["Logarithmic"](2), nlambda=3))
 
 
 @every_model

@@ -30,11 +30,10 @@ def test_the_reference_has_every_public_name():
 @pytest.mark.filterwarnings("ignore::pyaft.DataWarning")
 @pytest.mark.parametrize("page", ["competing-risks", "curves", "formulas", "inference", "penalties", "saving"])
 def test_a_guides_examples_run_in_order(page, tmp_path, monkeypatch):
-    """A block that uses `record` shows the package's own source."""
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (TOP / f"docs/{page}.md").read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
-    exec("\n".join(block for block in blocks if not block.startswith("record(")), {})
+    exec("\n".join(blocks), {})
 
 
 @pytest.mark.parametrize("name", ["newx", "newdata"])

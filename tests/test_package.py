@@ -2,16 +2,19 @@
 
 import doctest
 import importlib
+import pkgutil
 import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import pyaft
+from pyaft import _released
 
 TOP = Path(__file__).parent.parent
 SOURCES = [path for path in sorted((TOP / "pyaft").rglob("*")) if path.suffix in (".py", ".pyx", ".pxd", ".pxi")]
@@ -65,8 +68,34 @@ def test_imports_form_no_circle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)  # a circle raises, naming its members
 
 
+def test_no_folder_is_crowded():
+    modules = {module_name(path) for path in SOURCES if path.stem != "__init__" and path.suffix in (".py", ".pyx")}
+    sizes = Counter(module.rpartition(".")[0] for module in modules)
+    assert sizes["pyaft.cox"] > 10
+    assert {folder: size for folder, size in sizes.items() if size > 25} == {}
+
+
+def test_no_class_name_means_two_things():
+    texts = [path.read_text(encoding="utf-8") for path in SOURCES if path.suffix != ".pxd"]
+    names = Counter(name for text in texts for name in re.findall(r"^(?:cdef )?class (\w+)", text, re.MULTILINE))
+    assert len(names) > 150
+    assert [name for name, times in names.items() if times > 1] == []
+
+
+def test_every_released_import_path_leads_somewhere():
+    for former, today in _released.TODAY.items():
+        found = pkgutil.resolve_name(today)
+        if ":" in today:
+            module, _, name = former.rpartition(".")
+            assert getattr(importlib.import_module(module), name) is found, former
+        else:
+            module = importlib.import_module(former)
+            assert all(getattr(module, own) is getattr(found, own) for own in dir(found) if own[0].isupper()), former
+            assert found.__file__, former
+
+
 def test_importing_loads_no_optional_library():
-    optional = {"matplotlib", "sklearn", "dask", "bed_reader", "anndata"}
+    optional = {"matplotlib", "sklearn", "dask", "bed_reader", "anndata", "formulaic"}
     script = f"import sys, pyaft; sys.exit(str({optional} & set(sys.modules) or '') or None)"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=TOP)
 

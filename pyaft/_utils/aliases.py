@@ -47,10 +47,16 @@ class Annotated(Protocol):
     def obs(self) -> Any: ...
 
 
+class FormulaObject(Protocol):
+    """formulaic's Formula or ModelSpec."""
+
+    def get_model_matrix(self, data: Any) -> Any: ...
+
+
 Vector: TypeAlias = ArrayLike | Items
 Table: TypeAlias = Frame | Annotated | Mapping[str, Any]
 Predictors: TypeAlias = Table | Stored | Vector
-Formula: TypeAlias = str
+Formula: TypeAlias = str | FormulaObject
 Response: TypeAlias = Stored | Frame | Vector  # a Surv, scikit-survival's array, or a table of time and status
 Scores: TypeAlias = Vector | Frame  # a prediction for each row, or rows × several
 

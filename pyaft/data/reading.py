@@ -9,6 +9,7 @@ from pyaft._utils.aliases import NaAction, Response, RowValues, Table, Vector
 from pyaft._utils.arrays import Floats, as_floats, check_length
 from pyaft._utils.blas import serial_blas
 from pyaft._utils.messages import refuse_rows
+from pyaft.data.formula.adapter import as_formula, is_formula
 from pyaft.data.leaks import check_logged
 from pyaft.data.response.events import read_events
 from pyaft.data.response.outcome import Outcome
@@ -59,17 +60,17 @@ def response_and_rows(caller: str, first: object, second: Any, rows: Rows) -> tu
     if isinstance(first, Surv):
         raise TypeError(f"The response came first, but the matrix form is {caller}(X, y).")
     rows = replace(rows, takes_clusters=True)
-    return (None, replace(rows, data=second)) if isinstance(first, str) else (second, rows)
+    return (None, replace(rows, data=second)) if is_formula(first) else (second, rows)
 
 
 def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first: bool) -> Study:
     data = rows.data
-    if isinstance(first, str):
+    if is_formula(first):
         if data is None and (is_table(second) or is_mapping(second)):
             data, second = second, None
         if second is not None:
             raise TypeError("A formula holds the response and the columns. Pass only data= with it.")
-        return from_formula(first, data, rows.roles, rows.na_action)
+        return from_formula(as_formula(first, data), data, rows.roles, rows.na_action)
     if data is not None:
         raise TypeError(f'data= goes with a formula such as "Surv(time, status) ~ .", not with {matrix_name}.')
     if first is None or second is None:
@@ -80,7 +81,7 @@ def _read(first: Any, second: Any, rows: Rows, matrix_name: str, response_first:
 
 def read_log_times(X: Any, logY: Any, delta: Any, rows: Rows) -> Study:
     """For the AFT models, whose matrix form has log times and events in place of a `Surv`."""
-    logged = not isinstance(X, str) and not isinstance(logY, Surv)
+    logged = not is_formula(X) and not isinstance(logY, Surv)
     if logged and rows.data is None:
         study = from_matrix(X, _log_times(X, logY, delta, rows), rows.roles, rows.na_action, "X", logged=True)
         check_logged(study.outcome.surv.time)

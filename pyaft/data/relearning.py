@@ -25,7 +25,7 @@ LEARNERS = {*BASES, *STATISTICS, "cut"}
 def learns(node: Node) -> bool:
     """Whether a row's value may depend on the other rows."""
     is_learner = node[0] == "call" and node[1].removeprefix("np.").removeprefix("numpy.") in LEARNERS
-    return is_learner or any(map(learns, children(node)))
+    return is_learner or node[0] == "python" or any(map(learns, children(node)))
 
 
 def learns_outside_terms(coding: Coding | None) -> bool:
@@ -65,7 +65,10 @@ class Relearner:
         A cut at their own quantiles leaves out the lowest. Other factors keep the whole table's levels.
         """
         forgotten = {written(part) for node in self.learning for part in _learning_parts(node)}
-        states = {key: dict(state) for key, state in self.coding.memory.states.items() if key not in forgotten}
+        states = {
+            key: {name: value for name, value in state.items() if key not in forgotten or name == "spec"}
+            for key, state in self.coding.memory.states.items()
+        }
         memory, levels = Memory(states, dict(self.coding.memory.constants)), dict(self.coding.levels)
         scope = Scope(self.frame.iloc[train], memory, training=True)
         for node in self.learning:

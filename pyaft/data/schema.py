@@ -14,9 +14,10 @@ from pyaft._utils.arrays import Floats, Ints, as_floats, as_series, check_length
 from pyaft._utils.foreign import foreign_series
 from pyaft._utils.messages import listing, suggestion, warn
 from pyaft.data.absent import Supply, filled
+from pyaft.data.formula.adapter import is_formulaic, model_matrix_terms
 from pyaft.data.formula.encoded import evaluated_names, new_matrix
 from pyaft.data.formula.encoding import Coding
-from pyaft.data.formula.evaluate import Scope
+from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import names_in, written
 from pyaft.data.genetics.variants import Origins
 from pyaft.data.response.surv import Surv
@@ -55,7 +56,7 @@ class Schema:
     """`names` and `terms` give each column's name and term. `coding` is None if X was a bare matrix.
 
     `integer_names` says that the frame named columns by integers, which `names` may hold as text. `origins` is for a
-    fit on a wide table.
+    fit on a wide table. If X was `precoded` by formulaic, new data may be raw or coded.
     """
 
     names: pd.Index
@@ -66,6 +67,16 @@ class Schema:
     role_columns: dict[str, str] = field(default_factory=dict)
     integer_names: bool = False
     origins: Origins | None = None
+    precoded: bool = False
+
+    def coded_by(self, matrix: Any) -> "Schema":
+        """For a fit on all of formulaic's ModelMatrix: with its names and terms, and its way to code a raw table."""
+        nodes, states = model_matrix_terms(matrix)
+        owners = {name: node[1] for node in nodes for name in states[node[1]]["columns"]}
+        if len(owners) != len(self.names):
+            return self
+        names, coding = pd.Index(owners, object), Coding([(node,) for node in nodes], memory=Memory(states))
+        return replace(self, names=names, terms=pd.Index(owners.values(), object), coding=coding, precoded=True)
 
     def on_columns(self, columns: Ints) -> "Schema":
         """It names those columns, but cannot read new data."""
@@ -154,6 +165,10 @@ class Schema:
         return replace(new, matrix=filled(new.matrix, self.names.isin(self.origins.variants.index)))
 
     def _read(self, newx: Any) -> NewData:
+        if is_formulaic(newx, "ModelMatrix"):
+            names, newx = list(newx.model_spec.column_names), newx.__wrapped__
+            if self.precoded and not is_frame(newx) and names != self.names.tolist():
+                raise ValueError("newx has other columns than the model. Pass the raw table, which the fit can code.")
         if isinstance(newx, WideTable):
             return self._read_wide(newx)
         if newx is None:
@@ -182,6 +197,10 @@ class Schema:
     def _read_frame(self, frame: pd.DataFrame) -> NewData:
         if self.coding is None:
             return self._checked(NewData(by_position(without_index_columns(frame)), frame.index, None))
+        if self.precoded and frame.columns.isin(self.names.difference(evaluated_names(self.coding.terms))).any():
+            return replace(self, terms=self.names, coding=Coding(self.names.tolist()), precoded=False)._read_frame(
+                frame
+            )
         scope = Scope(with_text_names(frame), self.coding.memory, training=False)
         return NewData(new_matrix(self.coding, self.terms, scope, Supply(scope.frame.columns)), frame.index, scope)
 

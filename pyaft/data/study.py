@@ -11,6 +11,7 @@ import pandas as pd
 from pyaft._utils.arrays import Floats, Ints, Mask, as_floats, as_series, check_length, choice
 from pyaft._utils.foreign import foreign_series
 from pyaft._utils.messages import plural, refuse_rows, warn
+from pyaft.data.formula.adapter import is_formulaic
 from pyaft.data.formula.encoded import Encoded, WideEncoded
 from pyaft.data.formula.encoding import Coding, blame
 from pyaft.data.formula.evaluate import Memory, Scope
@@ -117,6 +118,9 @@ def from_matrix(
     """A gap in the matrix form is an error unless `na_action` is "omit". If `logged`, the times are logarithms."""
     if isinstance(x, Surv):
         raise TypeError(f"{name} is a Surv, but must hold the predictors. Are the arguments in the right order?")
+    if is_formulaic(x, "ModelMatrix"):
+        study = from_matrix(x.__wrapped__, surv, roles, na_action, name, logged)
+        return replace(study, schema=study.schema.coded_by(x))
     x = widened(x, name)
     if (series := foreign_series(x)) is not None:
         x = series

@@ -9,6 +9,7 @@ from pyaft._utils.aliases import Formula
 from pyaft._utils.arrays import choice
 from pyaft._utils.keywords import RefusedArgument, accepts, parameters
 from pyaft._utils.other_names import argument_hint
+from pyaft.data.formula.adapter import is_formula
 from pyaft.fitting.job import BY_NAME, Job, plan
 from pyaft.fitting.source import Source
 from pyaft.results.base import Fit
@@ -29,7 +30,7 @@ class Fitter:
 
     function: FittingFunction
     options: dict[str, Any]
-    formula: str | None = None
+    formula: Formula | None = None
 
     @classmethod
     def of(cls, given: ModelChoice, label: object = None, **more: object) -> Self:
@@ -40,7 +41,13 @@ class Fitter:
         if isinstance(given, Mapping) and len(given) == 1 and label is None and next(iter(given)) in BY_NAME:
             ((label, given),) = given.items()
         options: dict[str, Any]
-        options = dict(given) if isinstance(given, Mapping) else {"formula" if _is_formula(given) else "model": given}
+        options = (
+            {"formula": given}
+            if _is_formula(given)
+            else dict(given)
+            if isinstance(given, Mapping)
+            else {"model": given}
+        )
         formula = options.pop("formula", None)
         is_cox = label is None or (formula is not None and label not in BY_NAME)
         function = options.pop("model", "cox" if is_cox else label)
@@ -113,4 +120,4 @@ class Fitter:
 
 
 def _is_formula(given: object) -> bool:
-    return isinstance(given, str) and "~" in given
+    return "~" in given if isinstance(given, str) else is_formula(given)

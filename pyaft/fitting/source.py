@@ -10,16 +10,17 @@ import pandas as pd
 from pyaft._utils.aliases import Formula, NaAction, RowValues
 from pyaft._utils.arrays import Ints, as_series
 from pyaft._utils.keywords import RefusedArgument
+from pyaft.data.formula.adapter import as_formula, is_formulaic
 from pyaft.data.formula.encoded import evaluated_names
 from pyaft.data.formula.encoding import Coding, Variables
 from pyaft.data.formula.evaluate import Scope
-from pyaft.data.formula.syntax import names_in, parse_formula, sides, written
+from pyaft.data.formula.syntax import names_in, parse_formula, with_right, written
 from pyaft.data.reading import Rows, read_study
 from pyaft.data.response.surv import Surv, as_surv
 from pyaft.data.roles import aligned_rows, role_columns
 from pyaft.data.study import Study
 from pyaft.data.tables.annotated import frame_for, is_wide, widened
-from pyaft.data.tables.factors import Factor
+from pyaft.data.tables.factors import Factor, as_factor
 from pyaft.data.tables.frames import as_frame, is_frame, with_text_names
 from pyaft.data.tables.wide import WideTable, without
 
@@ -41,10 +42,11 @@ class Source:
             raise TypeError("Pass a formula and data=, or X and the response.")
         if isinstance(x, Surv):
             raise TypeError("The response came first, but the matrix form takes X and then the response.")
-        if isinstance(x, str):
+        if isinstance(x := as_formula(x, data), str):
             table = widened(data, "data") if is_wide(data) else with_text_names(as_frame(data, "data"))
             return cls(x, table, {}, na_action).with_roles(roles)
-        x = as_frame(x, "X") if is_frame(x) else widened(x, "X")
+        if not is_formulaic(x, "ModelMatrix"):
+            x = as_frame(x, "X") if is_frame(x) else widened(x, "X")
         surv = aligned_rows(x, "X", as_surv(data), {})[0]
         return cls(x, surv.replace(index=None), {}, na_action).with_roles(roles)
 
@@ -108,7 +110,8 @@ class Source:
             return self
         if not isinstance(self.x, str):
             raise TypeError("A model can have its own formula only in the formula form, with data=.")
-        return replace(self, x=sides(self.x)[0] + formula if formula.lstrip().startswith("~") else formula)
+        text = as_formula(formula, self.data)
+        return replace(self, x=with_right(self.x, text) if text.lstrip().startswith("~") else text)
 
     def has_one_for_each_row(self, values: Any) -> bool:
         if isinstance(values, pd.Series) and is_wide(self.predictors):  # it is matched by id, and may have more
@@ -123,12 +126,16 @@ class Source:
         """The strata and the factors of a `study` that was read from here, on its rows."""
         coding, table, strata = study.schema.coding, self.table, study.outcome.surv.strata
         found = [] if strata is None else [strata]
-        if coding is None or table is None:
+        if coding is None or table is None or study.schema.precoded:
             return found
         table = self.evaluated(coding)
         coding = replace(coding, terms=[term for term in coding.terms if not isinstance(term, str)])
         used = {name for term in coding.terms for node in term for name in names_in(node)}
         scope = Scope(table[[name for name in used if name in table]].iloc[study.kept], coding.memory, training=False)
+        python = {name for term in coding.terms if term[0][0] == "python" for name in term[0][2]}
+        found += [
+            as_factor(scope.column(name)) for name in sorted(python) if scope.column(name).dtype.kind not in "fiu"
+        ]
         return found + [value for value in Variables(coding, scope).others.values() if isinstance(value, Factor)]
 
     def take(self, rows: Ints, study: Study) -> Self:

@@ -10,8 +10,9 @@ from scipy import special
 from pyaft._utils.aliases import Seed
 from pyaft._utils.arrays import Floats, Ints, count, flag
 from pyaft._utils.blas import serial_blas
-from pyaft._utils.messages import held_warnings
+from pyaft._utils.messages import held_warnings, listing
 from pyaft._utils.resources import kernel_threads, worker_count
+from pyaft.data.formula.syntax import Parsed
 from pyaft.data.study import Study
 from pyaft.data.subjects import sandwich_clusters
 from pyaft.models import ModelSpec
@@ -56,6 +57,8 @@ def read_screen(first: Any, read: Callable[[Any], Study], univariate: bool) -> t
     if not flag(univariate, "univariate"):
         return study, None
     if absent := absent_margins(study.schema):
+        if not isinstance(first, str) or isinstance(first, Parsed):
+            raise ValueError(f"An interaction is screened beside its main effects. Add {listing(list(absent))}.")
         with held_warnings():  # they were all given the first time
             study = read(" + ".join([first, *absent.values()]))
     return study, np.flatnonzero(~study.schema.terms.isin(absent))

@@ -54,7 +54,12 @@ def absent_margins(schema: Schema) -> dict[str, str]:
 
 def _made_terms(schema: Schema) -> dict[str, tuple[Node, ...]]:
     terms = [] if schema.coding is None else schema.coding.terms
-    return {_name(term): term for term in terms if not isinstance(term, str)}
+    return {_name(term): _variables(term) for term in terms if not isinstance(term, str)}
+
+
+def _variables(term: tuple[Node, ...]) -> tuple[Node, ...]:
+    """A term of formulaic is one node, which lists its factors."""
+    return tuple(("name", text) for text in term[0][4]) if term[0][0] == "python" else term
 
 
 def _name(term: tuple[Node, ...]) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from pyaft._utils.aliases import Formula, Response, RowValues, Table, Vector
 from pyaft._utils.arrays import Floats, Ints, Mask, as_series, check_length, rows_by_code
 from pyaft._utils.messages import listing, warn
+from pyaft.data.formula.adapter import as_formula
 from pyaft.data.formula.encoding import blame
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.syntax import Node, children, names_in, parse_formula, title, written
@@ -79,6 +80,7 @@ def read_samples(
     strata_as: StrataAs,
 ) -> Samples:
     """From a formula and its frame, or from a response and its groups. As in R, curves take strata as more groups."""
+    first = as_formula(first, groups if data is None else data, as_groups=True)
     if not isinstance(first, str):
         if data is not None:
             raise TypeError('data= goes with a formula such as "Surv(time, status) ~ sex". With a Surv, pass groups=.')

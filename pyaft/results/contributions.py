@@ -89,7 +89,8 @@ class Contributions:
     def _by_term(self, name: str, nodes: tuple[Node, ...], columns: Ints) -> Iterator[Part]:
         assert self.schema.coding is not None
         if levels := self.schema.coding.levels.get(name):
-            adds = np.append(np.zeros(len(levels) - len(columns)), self.coef[columns])
+            coded = self.schema.coding.contrasts(nodes[0]) if len(columns) < len(levels) else None
+            adds = (coded[1] if coded else np.eye(len(levels))[:, -len(columns) :]) @ self.coef[columns]
             is_wrapped = nodes[0][0] == "call" and nodes[0][1] in ("factor", "as.factor", "C", "relevel")
             shown = title(nodes[0][2][0]) if is_wrapped and nodes[0][2] else name
             yield self._marked([Ruler(shown, [label(level) for level in levels], adds, listed=True)], columns)

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from pyaft.data.formula.adapter import Context
 from pyaft.data.formula.encoding import Coding
 from pyaft.data.formula.evaluate import Memory
 from pyaft.data.genetics.variants import Origins
@@ -32,6 +33,7 @@ saved("Factor")(Factor)
 saved("Outcome")(Outcome)
 saved("Schema")(Schema)
 saved("Origins")(Origins)
+saved("PythonContext")(Context)
 saved("Coding")(Coding)
 saved("Memory")(Memory)
 saved("KaplanMeier")(KaplanMeier)

@@ -15,7 +15,8 @@ from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import each_warning_once, plural, warn
 from pyaft._utils.seeds import generator
 from pyaft.data import subsets
-from pyaft.data.formula.syntax import names_in, parse_formula, sides
+from pyaft.data.formula.adapter import as_formula
+from pyaft.data.formula.syntax import names_in, parse_formula, with_right
 from pyaft.data.formula.terms import expand
 from pyaft.data.response.surv import Surv
 from pyaft.data.study import Study
@@ -131,7 +132,7 @@ def _outcomes(source: Source, models: dict[str, Fitter]) -> Study:
     side = expand(right, source.data.columns.tolist(), set(names_in(response)))
     if side.strata or side.clusters:
         return source.study()
-    study = replace(source, x=f"{sides(source.x)[0]}~{sides(formulas[0])[1]}").study()
+    study = replace(source, x=with_right(source.x, as_formula(formulas[0], source.data))).study()
     return replace(study, outcome=replace(study.outcome, surv=study.outcome.surv.replace(strata=None)))
 
 

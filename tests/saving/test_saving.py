@@ -20,7 +20,7 @@ from pyaft.penalties.base import KINDS
 from pyaft.reports.fields import Fields
 from pyaft.reports.tables import captioned
 from pyaft.saving import state
-from tests.saved import kinds
+from tests.saved import estimates, kinds
 from tests.support import every_model, random_study
 
 FOLDER = Path(__file__).parents[1] / "saved"
@@ -98,6 +98,14 @@ def test_a_newer_format_is_refused(model, monkeypatch):
 
 def reloaded(value):
     return pickle.loads(pickle.dumps(value))
+
+
+@pytest.mark.parametrize("version", range(2, state.VERSION + 1))
+def test_every_estimate_of_every_format_opens_and_saves_again(version):
+    saved = pickle.loads(lzma.decompress((FOLDER / f"version-{version}-estimates.pickle.xz").read_bytes()))
+    assert len(saved) == 10
+    for name, (data, want) in saved.items():
+        assert_allclose(estimates.behaviour(name, reloaded(pickle.loads(data))), want, rtol=1e-8, err_msg=name)
 
 
 def saved_kinds(version):

@@ -1,6 +1,7 @@
 """R's `scale`, `poly`, `bs` and `ns`. Each learns from the training column once, and keeps that in `state`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from pyaft._utils.arrays import Floats, count, flag, number
 from pyaft._utils.resources import require_memory
+from pyaft.data.formula.adapter import spline
 from pyaft.data.formula.limits import MOST_DEGREE, MOST_PIECES, check_size
 from pyaft.data.formula.values import State, Value, column, constants, is_null, numbers
 
@@ -144,3 +146,4 @@ def _check_memory(x: Floats, columns: int) -> None:
 
 
 BASES: dict[str, Callable[..., Floats]] = {"scale": scale, "center": center, "poly": poly, "bs": bs, "ns": ns}
+BASES |= {name: partial(spline, name) for name in ("cr", "cc")}

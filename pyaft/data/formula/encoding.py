@@ -14,6 +14,7 @@ import pandas as pd
 from pyaft._utils.arrays import Floats, Ints, Mask, as_floats
 from pyaft._utils.messages import listing, warn
 from pyaft._utils.resources import require_memory
+from pyaft.data.formula.adapter import contrast_coding
 from pyaft.data.formula.evaluate import Memory, Scope
 from pyaft.data.formula.limits import MOST_COLUMNS, check_size
 from pyaft.data.formula.syntax import Node, names_in, title, written
@@ -39,6 +40,11 @@ class Coding:
     offsets: list[Node] = field(default_factory=list)
     levels: dict[str, list[Level]] = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
+
+    def contrasts(self, node: Node) -> tuple[list[str], Floats] | None:
+        """For a factor that has other than treatment contrasts: its columns' endings, and each level's values."""
+        name, levels = self.memory.states.get(written(node), {}).get("contrasts"), self.levels[title(node)]
+        return contrast_coding(name, [label(level) for level in levels]) if name and len(levels) > 1 else None
 
     @classmethod
     def plan(cls, terms: Sequence[Term], frame: pd.DataFrame, beside: Sequence[str] = (), **parts: Any) -> "Coding":
@@ -192,7 +198,13 @@ class Variables:
         if not isinstance(value, Factor):
             if value.ndim == 1:
                 return [_Column(name, value)]
+            if node[0] == "python":
+                return list(map(_Column, self.coding.memory.states[name]["columns"], value.T))
             return [_Column(f"{name}[{k + 1}]", column) for k, column in enumerate(value.T)]
+        if contrasts and (coded := self.coding.contrasts(node)):
+            return [
+                _Column(name + end, np.append(each, np.nan)[value.codes]) for end, each in zip(coded[0], coded[1].T)
+            ]
         if contrasts and _is_logical(value.levels):
             return [_Column(name, value.codes, 1)]
         # A factor of one level keeps its constant column, which gets a zero coefficient like any other.
@@ -252,5 +264,6 @@ def blame(missing: Mask, nodes: list[Node], scope: Scope) -> dict[str, Mask]:
             found[name] = gaps
             unexplained &= ~gaps
     if unexplained.any():
-        found[" + ".join(map(title, nodes))] = unexplained
+        expression = " + ".join(map(title, nodes))
+        found[expression] = unexplained | found.get(expression, False)
     return found

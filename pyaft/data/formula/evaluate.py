@@ -10,6 +10,7 @@ import pandas as pd
 from pyaft._utils.arrays import Floats
 from pyaft._utils.messages import users_frame
 from pyaft._utils.resources import TooLargeError
+from pyaft.data.formula.adapter import CONTRASTS, Evaluator
 from pyaft.data.formula.advice import no_such_function
 from pyaft.data.formula.arguments import signature_of
 from pyaft.data.formula.bases import BASES, on_finite_rows
@@ -28,6 +29,7 @@ from pyaft.data.tables.frames import positions
 CALLABLE: dict[str, Callable[..., Value]] = FUNCTIONS | FACTORS | STATISTICS | BASES
 R_CONSTANTS = {"pi": np.pi, "T": True, "F": False, "NULL": [], "None": []}
 R_CONSTANTS |= dict.fromkeys(["NaN", "NA_real_", "NA_integer_"], np.nan)
+R_CONSTANTS |= {name: name for name in (*CONTRASTS, "contr.treatment")}
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Scope:
 
     def __init__(self, frame: pd.DataFrame, memory: Memory, training: bool) -> None:
         self.frame, self.memory, self.training = frame, memory, training
-        self._words = Words()
+        self._words, self._python = Words(), Evaluator(frame, training)
 
     def column(self, name: str) -> pd.Series:
         if name not in self.frame.columns:
@@ -81,6 +83,10 @@ class Scope:
                 return plain(self._named(name))
             case ("value", constant):
                 return constant
+            case ("python", _, names, *_):
+                positions(self.frame, names, "The data" if self.training else "The new data")
+                with _naming(node):
+                    return self._python.value(node, self._state(node))
             case ("unary", "(" | "+", inner):
                 return self.value(inner)
             case ("unary", symbol, inner):

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pyaft._utils.arrays import Floats, Ints, count, flag
+from pyaft._utils.arrays import Floats, Ints, choice, count, flag
 from pyaft._utils.messages import listing, suggestion
+from pyaft.data.formula.adapter import CONTRASTS
 from pyaft.data.formula.limits import MOST_PIECES, check_size
 from pyaft.data.formula.values import (
     Constant,
@@ -72,13 +73,21 @@ def _labelled(codes: Ints, names: Sequence[Constant], size: int, ordered: bool) 
     return categorical(places[codes], list(position), ordered)
 
 
-def as_a_factor(state: State, words: Words, x: Value, levels: Value = None, labels: Value = None) -> pd.Series:
-    """`as.factor`, which keeps unused levels, and Python formulas' `C`."""
+def as_a_factor(
+    state: State, words: Words, x: Value, levels: Value = None, labels: Value = None, contr: Value = None
+) -> pd.Series:
+    """`as.factor`, which keeps unused levels, and `C`, whose second argument may also name its contrasts."""
+    if isinstance(levels, str) and contr is None:
+        levels, contr = None, levels
+    if contr is not None and choice(contr, "The contrasts", [*CONTRASTS, "contr.treatment"]) in CONTRASTS:
+        state["contrasts"] = contr
     if levels is None and labels is None:
         found = as_factor(column(x))
         return categorical(found.codes, found.levels, is_ordered(x))
     if levels is not None and not isinstance(levels, list):
-        raise ValueError("contrasts are always treatment contrasts. To choose the reference, use relevel()")
+        raise ValueError(
+            "the contrasts may be contr.sum, contr.poly or contr.helmert. To choose the reference, use relevel()"
+        )
     return factor(state, words, x, levels, labels)
 
 

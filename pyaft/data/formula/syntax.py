@@ -2,7 +2,8 @@
 
 A node is ("name", text), ("value", constant), ("call", function, arguments, keywords), ("unary", operator, a),
 ("binary", operator, a, b), ("sum", ((sign, a), ...)) or ("chain", ((operator, a), ...)). Sums and chains such as
-a | b | c are flat, so 25,000 operands need no recursion. The first operator in them means nothing.
+a | b | c are flat, so 25,000 operands need no recursion. The first operator in them means nothing. `adapter` has one
+more kind of node.
 """
 
 import re
@@ -28,8 +29,31 @@ BINDING = {"|": 1, "&": 2, "+": SUM, "-": SUM, "*": 6, "/": 6, "%in%": 7, "%%": 
 BINDING |= dict.fromkeys(["==", "!=", "<", ">", "<=", ">="], COMPARISON)
 
 
+class Parsed(str):
+    """A formula that came as an object. Its text only shows it; its sides are nodes already."""
+
+    response: Node | None
+    right: Node
+
+    def __new__(cls, text: str, response: Node | None = None, right: Node = ()) -> "Parsed":
+        formula = super().__new__(cls, text)
+        formula.response, formula.right = response, right
+        return formula
+
+
+def with_right(formula: str, other: str) -> str:
+    """The response of one formula, with the right side of the `other`."""
+    text = f"{sides(formula)[0]}~{sides(other)[1]}"
+    if not isinstance(formula, Parsed) and not isinstance(other, Parsed):
+        return text
+    right = other.right if isinstance(other, Parsed) else parse_formula(f"y ~{sides(other)[1]}")[1]
+    return Parsed(text, parse_formula(formula)[0], right)
+
+
 def parse_formula(text: str) -> tuple[Node, Node]:
     """The two sides of `response ~ terms`."""
+    if isinstance(text, Parsed) and text.response is not None:
+        return text.response, text.right
     parser = _Parser(text)
     if parser.peek() == "~" or ("mark", "~") not in parser.tokens:
         raise ValueError(f'A formula looks like "Surv(time, status) ~ age + sex"; got {text[:80]!r}.')
@@ -163,6 +187,8 @@ def children(node: Node) -> tuple[Node, ...]:
             return tuple(part for _, part in node[1])
         case "unary" | "binary":
             return node[2:]
+        case "python":
+            return tuple(("name", name) for name in node[2])
     return ()
 
 
@@ -178,6 +204,8 @@ def written(node: Node) -> str:
     match node:
         case ("name", name):
             return name if re.fullmatch(NAME, name) else f"`{name}`"
+        case ("python", text, *_):
+            return text
         case ("value", None):
             return "NA"
         case ("value", value):

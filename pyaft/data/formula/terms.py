@@ -77,7 +77,7 @@ class _Algebra:
             case ("name", "."):
                 self._count(len(self.dot))
                 return [self._single(variable) for variable in self.dot]
-            case ("name" | "call", *_):
+            case ("name" | "call" | "python", *_):
                 return [self._single(node)]
             case ("unary", "(", inner):
                 return self.sum(inner, self.removed_in_brackets)
