@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf
 from typing import NamedTuple
 
 from pyaft._utils.arrays import Ints
@@ -33,12 +32,6 @@ class Stops:
     def expected(self) -> bool:
         """Whether a rule is on that often ends a path. Saturation alone is rare."""
         return any((self.dfmax is not None, self.pmax is not None, self.most_explained, self.least_gain))
-
-    @property
-    def harmless_df(self) -> float:
-        """A model of up to so many variables sets off no rule by its own size."""
-        nearly = None if self.saturated_df is None else NEARLY_SATURATED * self.saturated_df - 1
-        return min((limit for limit in (self.dfmax, self.pmax, nearly) if limit is not None), default=inf)
 
     def may_count(self, columns: int) -> bool:
         """Whether a model with so many variables could set off a rule by its size."""

@@ -1,7 +1,7 @@
 """A run down a grid: solve a batch of λ values on a working set, then check them against every column."""
 
 from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import ClassVar
@@ -157,10 +157,15 @@ class Walk:
         """Up to the first solution that would end the path."""
         batch: list[Attempt] = []
         tallies, check_at = self.tallies, self.history.spent().work + self._worth_checking()
-        for attempt in self._attempts(lambdas.tolist(), targets.tolist(), batch, check_at):
-            batch.append(attempt)
-            for point in attempt.points:
-                self.iterations += point.iterations
+        last, tol = self.last, self.task.settings.tol
+        for lam, target in zip(lambdas.tolist(), targets.tolist()):
+            self.workspace.poll()
+            limit = int(max(1, min(self.limit, self.budget - self.iterations)))
+            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, limit)
+            points, breakdown = self._attempt(goal, last, batch)
+            batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
+            self.iterations += sum(point.iterations for point in points)
+            last = points[-1]
             if attempt.breakdown or not attempt.finished or attempt.spent.work > check_at:
                 break
             if attempt.wanted:
@@ -168,20 +173,6 @@ class Walk:
                 if any(_reasons(tallies)):
                     break
         return batch
-
-    def _attempts(
-        self, lambdas: list[float], targets: list[float], earlier: list[Attempt], check_at: float
-    ) -> Iterator[Attempt]:
-        """For the values that follow the `earlier` attempts, to which the caller adds each new one."""
-        for lam, target in zip(lambdas[len(earlier) :], targets[len(earlier) :]):
-            self.workspace.poll()
-            goal = self._goal(lam, target).within(self.budget - self.iterations)
-            points, breakdown = self._attempt(goal, earlier[-1].points[-1] if earlier else self.last, earlier)
-            yield Attempt(points, target, self.history.spent(), breakdown)
-
-    def _goal(self, lam: float, target: float) -> Goal:
-        tol = self.task.settings.tol
-        return Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self.limit)
 
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -63,10 +63,6 @@ class Goal:
     def violation(self) -> float:
         """The KKT violation to aim for. Near ridge, λ dwarfs every gradient, and tol × λ would ask for nothing."""
         return MARGIN * self.tol * min(self.scale, self.units.steepest)
-
-    def within(self, budget: float) -> "Goal":
-        """With no more iterations than the `budget` has left, but at least one."""
-        return self if self.limit <= budget else replace(self, limit=int(max(1, budget)))
 
 
 @dataclass(eq=False, slots=True)

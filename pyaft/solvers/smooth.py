@@ -12,7 +12,6 @@ from pyaft.kernels.losses.smooth import QuadraticLoss
 from pyaft.kernels.smooth.live_hessian import LiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
-from pyaft.kernels.smooth.series import solve_series
 from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
@@ -26,7 +25,6 @@ ROUNDED_ROWS = 8000  # up to here, Newton's steps may use a float32 copy of the 
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
-SERIES_ENTRIES = 100_000  # of row gradients from one call of the kernel: more would need fresh pages each time
 STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
@@ -96,25 +94,6 @@ class SmoothSolver(Solver):
         if isinstance(kernel, Newton):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
-
-    def solve_several(
-        self, goals: Sequence[Goal], budget: float, most_work: float, most_nonzeros: float
-    ) -> list[tuple[Point, float, float]]:
-        """At least the first, and up to where `solve_series` ends. With each come the columns' work and its age."""
-        kernel = self.prepared_kernel()
-        if not isinstance(kernel, LiveHessian):
-            return [(self.solve(goals[0].within(budget)), self.columns.work, 0.0)]
-        goals = goals[: 1 + SERIES_ENTRIES // self.columns.rows]
-        lambdas, targets = np.array([[goal.lam for goal in goals], [goal.violation for goal in goals]])
-        series = solve_series(
-            kernel, lambdas, targets, goals[0].limit, budget, most_work, min(most_nonzeros, self.most)
-        )
-        found = [
-            (Point(goal.lam, slots, values, penalty, loss, violation / goal.scale, steps, rows), work, age)
-            for goal, (slots, values, penalty, loss, violation, steps, rows, work, age) in zip(goals, series)
-        ]
-        self.last = found[-1][0]
-        return found
 
     def _gram(self, slots: Ints) -> Floats | None:
         if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):

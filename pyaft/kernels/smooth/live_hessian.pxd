@@ -12,7 +12,6 @@ cdef class LiveHessian(LiveSet):
     cdef bint evaluated
     cdef Py_ssize_t size_when_shed
 
-    cdef Py_ssize_t solve_one(self, double lam, double target, Py_ssize_t limit) except -1 nogil
     cdef void evaluate(self) noexcept nogil
     cdef double violation(self, double lam) noexcept nogil
     cdef void begin(self, double lam) noexcept nogil

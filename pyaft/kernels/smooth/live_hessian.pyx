@@ -73,23 +73,19 @@ cdef class LiveHessian(LiveSet):
 
     def solve(self, double lam, double target, Py_ssize_t limit):
         """Step until the KKT violation, left in `optimality`, is at most `target`. Returns the steps taken."""
-        cdef Py_ssize_t steps
-        with nogil:
-            steps = self.solve_one(lam, target, limit)
-        return steps
-
-    cdef Py_ssize_t solve_one(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
         cdef Py_ssize_t steps = 0
-        if self.live.size < self.offered.size:
-            self.evaluate()
-        self.admit(lam - LOOKAHEAD * min(max(self.last_lam - lam, 0.0), LONGEST_FALL * lam))
-        self.begin(lam)
-        while True:
-            steps += self.descend(lam, target, limit - steps)
+        with nogil:
             if self.live.size < self.offered.size:
                 self.evaluate()
-            if not self.admit(lam):
-                return steps
+            self.admit(lam - LOOKAHEAD * min(max(self.last_lam - lam, 0.0), LONGEST_FALL * lam))
+            self.begin(lam)
+            while True:
+                steps += self.descend(lam, target, limit - steps)
+                if self.live.size < self.offered.size:
+                    self.evaluate()
+                if not self.admit(lam):
+                    break
+        return steps
 
     cdef void evaluate(self) noexcept nogil:
         if not self.evaluated:
