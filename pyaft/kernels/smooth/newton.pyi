@@ -12,5 +12,4 @@ class Newton(LiveHessian):
         columns: Columns,
         poll: Callable[[], None],
         twin: SmoothLoss | None = None,
-        may_round: bool = False,
     ) -> None: ...

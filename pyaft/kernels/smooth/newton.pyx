@@ -4,8 +4,7 @@ from libc.math cimport INFINITY, fabs
 
 from pyaft.kernels.linalg.columns cimport Columns
 from pyaft.kernels.smooth.live_hessian cimport LiveHessian
-from pyaft.kernels.losses.penalty cimport Blocks, clip
-from pyaft.kernels.linalg.rough_columns cimport RoughColumns, rough_copy
+from pyaft.kernels.losses.penalty cimport Blocks
 from pyaft.kernels.losses.smooth cimport SmoothLoss
 from pyaft.kernels.smooth.subspace cimport Subspace
 from pyaft.kernels.linalg.vectors cimport copy, dot, fill
@@ -34,18 +33,11 @@ cdef double COLUMNS_A_STEP = 16  # a new Hessian costs a step for each so many c
 cdef double INNER_SHARE = 0.3  # a step's quadratic is solved to this share of the target,
 cdef double FORCING = 0.003  # or to this share of the present violation, if that is more,
 cdef double STALE_FORCING = 0.2  # or to this one, where the step is to be corrected anyway
-cdef double ROUGH_SHARE = 0.97  # of the target, so that a float32 violation still passes in float64
-cdef double TOO_ROUGH = 2  # times the target: a violation in float64 that ends the use of float32
-cdef double SCREEN_FALL = 0.3  # of λ, and then of the violation: where the waiting columns are scored on the way,
-cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one live
 cdef enum:
     FEW_STEPS = 4
     CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
-    HARD_STEPS = 5  # at the last λ, from which the next begins by going on in a straight line
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
     ROUNDS = 300  # for one step's quadratic
-    SCREENED_SIZE = 300  # live columns, from which a late entry costs more than scoring on the way
-    ROUGH_SIZE = 300000, ROUGH_STEPS = 4  # live entries, and steps at the last λ, from which steps are in float32
     ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
 
 
@@ -57,19 +49,14 @@ cdef class Newton(LiveHessian):
 
     cdef public double least_loss
     cdef Subspace subspace
-    cdef RoughColumns rough
-    cdef double[::1] trial_row_gradient, drift, earlier, change, plain_trial, plain_eta
-    cdef double last_ratio, recalled_lam, wasted_steps, trial_loss, last_length
-    cdef bint fresh, may_round, roughly
-    cdef Py_ssize_t steps, last_steps, copied, rough_capacity
+    cdef double[::1] trial_row_gradient, drift, plain_trial, plain_eta
+    cdef double last_ratio, wasted_steps, trial_loss, last_length
+    cdef bint fresh
 
-    def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None, bint may_round=False):
-        """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer.
-
-        If it `may_round`, long runs of steps use a dense float32 copy of the live columns.
-        """
+    def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None):
+        """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer."""
         LiveHessian.__init__(self, loss, columns, poll)
-        self.least_loss, self.may_round, self.last_length = -INFINITY, may_round, 1
+        self.least_loss, self.last_length = -INFINITY, 1
         self.trial_row_gradient, self.plain_eta = np.zeros((2, self.rows))
         self.drift, self.subspace = np.zeros(0), None if twin is None else Subspace(twin, columns)
 
@@ -77,7 +64,7 @@ cdef class Newton(LiveHessian):
         LiveHessian.offer(self, offered)
         if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
-            self.earlier, self.change, self.plain_trial = np.zeros((3, self.capacity))
+            self.plain_trial = np.zeros(self.capacity)
             if self.subspace is not None:
                 self.subspace.reserve(self.capacity)
 
@@ -90,35 +77,9 @@ cdef class Newton(LiveHessian):
         if not (NEAR < ratio < 1 and fabs(ratio - self.last_ratio) < EVEN * (1 - ratio)):
             fill(&self.drift[0], self.capacity, 0)
         self.last_lam, self.last_ratio = lam, ratio
-        self.last_steps, self.steps = self.steps, 0
 
     cdef Py_ssize_t descend(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        """Only a point that has been evaluated afresh in float64 can end it."""
-        cdef Py_ssize_t steps = 0
-        if self.may_round and self.last_steps >= ROUGH_STEPS and self.rows * self.live.size >= ROUGH_SIZE:
-            self.roughly = True
-            self.copy_roughly()
-            steps = self.take_steps(lam, ROUGH_SHARE * target, limit)
-            self.roughly = False
-            self.evaluate()
-            self.may_round = self.violation(lam) <= TOO_ROUGH * target
-        steps += self.take_steps(lam, target, limit - steps)
-        self.steps += steps
-        return steps
-
-    cdef int copy_roughly(self) except -1 nogil:
-        cdef Py_ssize_t k
-        if self.rough_capacity < self.capacity:
-            with gil:
-                self.rough, self.rough_capacity = self.rough or rough_copy(self.columns, False), self.capacity
-                self.rough.reserve(self.capacity)
-        for k in range(self.copied, self.live.size):
-            self.rough.take(self.live.index[k])
-        self.copied = self.live.size
-        return 0
-
-    cdef Py_ssize_t take_steps(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        cdef double previous = INFINITY, best = INFINITY, screen_below = SCREEN_FALL * lam, before, forcing
+        cdef double previous = INFINITY, best = INFINITY, before, forcing
         cdef Py_ssize_t steps = 0, stalls = 0
         cdef bint slow, paid_for
         while self.violation(lam) > target and steps < limit and stalls < STALLS and self.loss_value > self.least_loss:
@@ -134,17 +95,10 @@ cdef class Newton(LiveHessian):
             previous, best = self.optimality, min(best, self.optimality)
             before = self.objective(lam)
             forcing = STALE_FORCING if self.corrects() and not self.fresh else FORCING
-            if not (self.corrects() and self.follow_path(lam)):
-                self.step(lam, max(INNER_SHARE * target, forcing * self.optimality), steps == 0)
+            self.step(lam, max(INNER_SHARE * target, forcing * self.optimality), steps == 0)
             if self.objective(lam) < before - NOTABLE_FALL * fabs(before):
                 stalls = 0
             steps += 1
-            if self.live.size > SCREENED_SIZE and target < self.violation(lam) < screen_below:
-                screen_below = SCREEN_FALL * self.optimality
-                if self.admit(SCREEN_ADMIT * lam):
-                    best = previous = INFINITY
-                if self.roughly:
-                    self.copy_roughly()
         return steps
 
     cdef bint corrects(self) noexcept nogil:
@@ -157,16 +111,6 @@ cdef class Newton(LiveHessian):
         self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
         return self.trial_loss + lam * self.live.value(&self.trial[0])
 
-    cdef void predict_trial(self) noexcept nogil:
-        cdef Py_ssize_t k
-        if not self.roughly:
-            self.predict(&self.trial[0], &self.trial_eta[0])
-            return
-        for k in range(self.live.size):
-            self.change[k] = self.trial[k] - self.beta[k]
-        copy(&self.eta[0], self.rows, &self.trial_eta[0])
-        self.rough.add_combination(&self.live.index[0], self.live.size, &self.change[0], &self.trial_eta[0])
-
     cdef int step(self, double lam, double target, bint first) except -1 nogil:
         """Minimize the model, then backtrack until the objective falls."""
         cdef Py_ssize_t k, _, size = self.live.size
@@ -177,9 +121,8 @@ cdef class Newton(LiveHessian):
         for k in range(size):
             self.trial[k] = self.beta[k]
             self.model_gradient[k] = self.gradient[k] + (self.drift[k] if drifting else 0.0)
-        if self.fresh or not self.model.pivot_unchecked(lam, &self.trial[0], &self.model_gradient[0]):
-            self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
-        self.predict_trial()
+        self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
+        self.predict(&self.trial[0], &self.trial_eta[0])
         if corrected and self.correct(lam):
             return 0
         promised = lam * self.live.value(&self.trial[0]) - penalty
@@ -218,28 +161,6 @@ cdef class Newton(LiveHessian):
             largest = max(largest, fabs(self.eta[i]))
         return ETA_ROUNDING * largest
 
-    cdef bint follow_path(self, double lam) noexcept nogil:
-        """Once for each λ, offer the last λ's change as a direction. Tells whether it was also repeated, as a step."""
-        cdef Py_ssize_t k
-        if self.recalled_lam == lam:
-            return False
-        for k in range(self.live.size):
-            self.trial[k] = self.earlier[self.live.index[k]]
-            self.earlier[self.live.index[k]] = self.beta[k]
-        self.predict_trial()
-        self.subspace.remember(&self.trial[0], &self.beta[0], self.live.size, &self.trial_eta[0], &self.eta[0], False)
-        self.recalled_lam = lam
-        if self.last_steps < HARD_STEPS:
-            return False
-        for k in range(self.live.size):
-            self.trial[k] = clip(2 * self.beta[k] - self.trial[k], self.live.lower[k], self.live.upper[k])
-            self.trial[k] *= self.trial[k] * self.beta[k] > 0
-        self.predict_trial()
-        if not self.trial_objective(lam) < self.objective(lam):
-            return False
-        self.move(False)
-        return True
-
     cdef void remember_step(self, bint revised) noexcept nogil:
         self.subspace.remember(&self.beta[0], &self.trial[0], self.live.size, &self.eta[0], &self.trial_eta[0], revised)
 
@@ -251,7 +172,7 @@ cdef class Newton(LiveHessian):
         self.remember_step(False)
         self.subspace.improve(self.live, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
         # Afresh, as mixing the steps' images would multiply their rounding errors from one step to the next.
-        self.predict_trial()
+        self.predict(&self.trial[0], &self.trial_eta[0])
         self.poller.spend(self.rows * (3.0 * self.live.size + ROW_WORK))
         if self.trial_objective(lam) < bar:
             self.remember_step(self.subspace.count > 0)
@@ -266,21 +187,15 @@ cdef class Newton(LiveHessian):
         copy(&self.trial[0], self.live.size, &self.beta[0])
         self.eta, self.trial_eta = self.trial_eta, self.eta
         self.row_gradient, self.trial_row_gradient = self.trial_row_gradient, self.row_gradient
-        if self.roughly:
-            for k in range(self.rows):
-                self.trial_eta[k] = self.row_gradient[k] - self.trial_row_gradient[k]
-            self.rough.add_correlations(&self.live.index[0], self.live.size, &self.trial_eta[0], &self.gradient[0])
-        else:
-            self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
+        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
         for k in range(self.live.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
         self.last_length = 1
-        self.loss_value, self.scored, self.fresh, self.evaluated = self.trial_loss, False, False, not self.roughly
+        self.loss_value, self.scored, self.fresh = self.trial_loss, False, False
 
     cdef void rebuild(self, double lam) noexcept nogil:
         if self.model.size:
             self.retire(lam * RETIRE)
-            self.copied = self.live.size if self.roughly else 0
         self.model.clear()
         self.loss.freeze(&self.eta[0])
         fill(&self.drift[0], self.capacity, 0)
