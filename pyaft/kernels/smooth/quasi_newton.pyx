@@ -31,10 +31,8 @@ cdef double ROUGH_SHARE = 0.97  # of the target, so that a float32 violation sti
 cdef double ROUGH_FALL = 1e-4  # and the most that it may fall before float64 clears its errors
 cdef double LOOKAHEAD = 0.8  # of the fall in λ: how far below λ an entry score makes a column live,
 cdef double LONGEST_FALL = 0.2  # where the fall counts as at most this share of λ
-cdef double RETIRE = 0.7  # of λ: the entry score below which a zero column waits again
 cdef double NEAR = 0.65  # the least ratio of two values of λ to extrapolate across
 cdef double LONGEST_REACH = 2  # times the last fall in log λ, beyond which a line is no guide
-cdef double EVEN = 0.01  # falls in log λ that differ by less than this share allow a parabola
 cdef enum:
     PROXIMAL_EVERY = 20
     QUICK_STEPS = 20, QUICK_EXACT_STEPS = 4  # for each λ. Those beyond count towards an exact start, or a new one,
@@ -44,7 +42,7 @@ cdef enum:
 
 
 cdef class QuasiNewton(LiveSet):
-    """`earlier` has the last two solutions before the present one, by slot, and `lambdas` the values of all three.
+    """`earlier` has the solution before the present one, in live order. Their values of λ are `earlier_lam` and `lam`.
 
     `woodbury` makes the n × n matrix of an exact start, if the columns are dense.
     """
@@ -54,10 +52,8 @@ cdef class QuasiNewton(LiveSet):
     cdef InverseHessian inverse
     cdef object woodbury
     cdef bint has_woodbury, exact
-    cdef double[::1] eta, trial_eta, trial_row_gradient, image, trial, slope, direction, step, change
-    cdef double[:, ::1] earlier
-    cdef double lambdas[3]
-    cdef double lam, trial_loss, slow_steps, polled_work
+    cdef double[::1] eta, trial_eta, trial_row_gradient, image, trial, slope, direction, step, change, earlier
+    cdef double lam, earlier_lam, trial_loss, slow_steps, polled_work
     cdef Py_ssize_t copied
 
     def __init__(self, SmoothLoss loss, Columns columns, poll, woodbury, bint sparse):
@@ -65,7 +61,7 @@ cdef class QuasiNewton(LiveSet):
         self.loss, self.rough = loss, rough_copy(columns, sparse)
         self.woodbury, self.has_woodbury = woodbury, woodbury is not None
         self.eta, self.trial_eta, self.trial_row_gradient, self.image = np.zeros((4, self.rows))
-        self.earlier = np.zeros((2, 0))
+        self.earlier = np.zeros(0)
 
     def offer(self, Blocks offered):
         cdef Py_ssize_t before = self.capacity
@@ -73,28 +69,22 @@ cdef class QuasiNewton(LiveSet):
         if self.capacity > before:
             self.rough.reserve(self.capacity)
             self.trial, self.slope, self.direction, self.step, self.change = np.zeros((5, self.capacity))
-            self.earlier = np.array([lengthened(each, self.capacity) for each in np.asarray(self.earlier)])
+            self.earlier = lengthened(self.earlier, self.capacity)
             self.inverse = InverseHessian(self.rough, self.live, self.capacity)
             self.forget()
 
     def place(self, slots, values):
         LiveSet.place(self, slots, values)
-        self.lambdas[:], self.exact = [0, 0, 0], False
+        self.lam, self.exact = 0, False
 
     def solve(self, double lam, double target, Py_ssize_t limit):
         """Step until the KKT violation, left in `optimality`, is at most `target`. Returns the steps taken."""
         cdef Py_ssize_t steps = 0, taken
         with nogil:
-            self.lam = lam
             self.evaluate()
+            self.admit(lam - LOOKAHEAD * min(max(self.lam - lam, 0.0), LONGEST_FALL * lam))
             self.match_columns()
-            if not self.inverse.exact and lam > self.lambdas[0] * NEAR and self.many_idle():
-                self.retire(RETIRE * lam)
-                self.copied = self.live.size
-                self.forget()
-            self.admit(lam - LOOKAHEAD * min(max(self.lambdas[0] - lam, 0.0), LONGEST_FALL * lam))
-            self.match_columns()
-            self.extrapolate()
+            self.extrapolate(lam)
             while True:
                 taken = self.descend(max(ROUGH_SHARE * target, ROUGH_FALL * self.violation()), steps, limit)
                 steps += taken
@@ -107,12 +97,6 @@ cdef class QuasiNewton(LiveSet):
                         break
                     self.match_columns()
         return steps
-
-    cdef bint many_idle(self) noexcept nogil:
-        cdef Py_ssize_t k, zeros = 0
-        for k in range(self.live.size):
-            zeros += self.beta[k] == 0
-        return 2 * zeros > self.live.size
 
     cdef void forget(self) noexcept nogil:
         """Start the estimate of the Hessian afresh."""
@@ -128,7 +112,6 @@ cdef class QuasiNewton(LiveSet):
             slot = self.live.index[k]
             self.rough.take(slot)
             self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[slot] ** 2)
-            self.earlier[0, slot] = self.earlier[1, slot] = 0
         self.copied = self.live.size
         return 0
 
@@ -144,31 +127,19 @@ cdef class QuasiNewton(LiveSet):
         self.optimality = self.live.slope(&self.beta[0], &self.gradient[0], self.lam, &self.slope[0])
         return self.optimality
 
-    cdef int extrapolate(self) except -1 nogil:
-        """In log λ: by a parabola where λ falls evenly and the coefficient has not just entered, or else by a line."""
-        if not 0 < self.lam < self.lambdas[0]:
-            if self.lam != self.lambdas[0]:
-                self.lambdas[0], self.lambdas[1] = self.lam, 0
+    cdef int extrapolate(self, double lam) except -1 nogil:
+        """Move on to λ, and start from the line in log λ through the last two solutions if that is better."""
+        if not 0 < lam < self.lam:
+            self.lam, self.earlier_lam = lam, self.earlier_lam if lam == self.lam else 0.0
             return 0
-        cdef double fall = log(self.lambdas[0] / self.lam), last, before, older
-        cdef bint near = self.lambdas[1] > 0 and self.lam > NEAR * self.lambdas[0]
-        last = log(self.lambdas[1] / self.lambdas[0]) if near else 1.0
-        cdef bint even = near and self.lambdas[2] > 0 and fabs(fall / last - 1) < EVEN
-        even = even and fabs(log(self.lambdas[2] / self.lambdas[1]) / last - 1) < EVEN
-        cdef Py_ssize_t k, slot
+        cdef bint near = self.earlier_lam > 0 and lam > NEAR * self.lam
+        cdef double reach = log(self.lam / lam) / log(self.earlier_lam / self.lam) if near else 0.0
+        cdef Py_ssize_t k
         for k in range(self.live.size):
-            even &= (self.beta[k] != 0) == (self.earlier[1, self.live.index[k]] != 0)
-        for k in range(self.live.size):
-            slot = self.live.index[k]
-            before, older = self.earlier[0, slot], self.earlier[1, slot]
-            if even:
-                self.trial[k] = 3 * (self.beta[k] - before) + older
-            else:
-                self.trial[k] = self.beta[k] + (self.beta[k] - before) * fall / last
-            self.trial[k] *= self.beta[k] != 0
-            self.earlier[0, slot], self.earlier[1, slot], self.slope[k] = self.beta[k], before, 0
-        self.lambdas[0], self.lambdas[1], self.lambdas[2] = self.lam, self.lambdas[0], self.lambdas[1]
-        if near and fall < LONGEST_REACH * last:
+            self.trial[k] = self.beta[k] + reach * (self.beta[k] - self.earlier[k]) if self.beta[k] != 0 else 0.0
+            self.earlier[k], self.slope[k] = self.beta[k], 0
+        self.lam, self.earlier_lam = lam, self.lam
+        if near and reach < LONGEST_REACH:
             confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
             if self.try_point(0) < 0:
                 self.move()
