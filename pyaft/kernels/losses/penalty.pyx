@@ -1,11 +1,7 @@
 """The general penalty (5) of docs/methods.md, of which every other is a case."""
 
 cimport cython
-from libc.math cimport INFINITY, copysign, fabs, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
-
-from pyaft.kernels.linalg.vectors cimport vectorized
+from libc.math cimport INFINITY, fabs, sqrt
 
 import numpy as np
 
@@ -91,11 +87,8 @@ cdef class Blocks:
         with nogil:
             for k in range(self.size):
                 gradient[k] = by_column[self.index[k]]
-            if self.count == self.size > 0:
-                single_entries(self, &gradient[0], &out[0])
-            else:
-                for k in range(self.count):
-                    out[k] = self.entry(k, &gradient[0])
+            for k in range(self.count):
+                out[k] = self.entry(k, &gradient[0])
         return out.base
 
     def entries_at(self, const double[:, ::1] gradients):
@@ -214,9 +207,6 @@ cdef class Blocks:
         """Write the objective's subgradient of least norm, and return its largest block norm: equation (A3)."""
         cdef Py_ssize_t block, k
         cdef double worst = 0, size = 0, smooth = 0, inward, length, kept
-        if self.count == self.size:
-            single_slopes(self, beta, gradient, lam, out, &worst)
-            return worst
         for block in range(self.count):
             if self.weight[block] > 0:
                 size = self.norm(block, beta)
@@ -241,15 +231,6 @@ cdef class Blocks:
 
     cdef void prox(self, double* point, const double* steps, double lam) noexcept nogil:
         cdef Py_ssize_t k
-        cdef bint even
-        if self.count == self.size:
-            single_proxes(self, point, steps, lam)
-            return
-        find_if_even(self, steps, &even)
-        if even:
-            single_proxes(self, point, steps, lam)
-            shrink_groups(self, point, steps, lam)
-            return
         for k in range(self.count):
             self.prox_block(k, point, steps, lam)
 
@@ -297,6 +278,3 @@ cdef class Blocks:
             step = size + (sqrt(square) - 1) * square / rate
             size = step if low < step < high else (low + high) / 2
         return size
-
-
-include "plain_penalty.pxi"
