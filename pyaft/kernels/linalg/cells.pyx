@@ -125,17 +125,9 @@ cdef inline void convert(const number* first, const Request* request) noexcept n
     if request.picks:
         for i in range(request.count):
             out[i] = (<double>(<const number*>(start + stride * request.picks[i]))[0] - center) * factor
-    elif stride == sizeof(number):
-        convert_adjacent(first, request.count, out)
     else:
         for i in range(request.count):
             out[i] = (<const number*>(start + stride * i))[0]
-
-
-cdef vectorized convert_adjacent(const number* values, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        out[i] = values[i]
 
 
 cdef vectorized convert_halves(const Request* request) noexcept nogil:

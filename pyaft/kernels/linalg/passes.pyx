@@ -22,15 +22,12 @@ cdef enum:
     BAND = 16  # tiles down, over which the vectors' rows stay in the cache
     PARALLEL_SWEEP = 1000000  # entries: a smaller pass is over before another thread would help
     PARALLEL_GATHER = 250000  # the same for picking entries, each of which costs more
-    WARM_ROWS = 4096  # a shorter column is cached after its first few picks
-    WARM_GAP = 4  # reading ahead pays if at least one row in this many is picked
-    CACHE_LINE = 64  # bytes
 
 cdef struct Layout:
     # Row i is the stored row `kept[i]`, if there is such a list. Strides are in bytes.
     const char* values
     Format format
-    Py_ssize_t rows, columns, stored_rows, row_stride, column_stride
+    Py_ssize_t rows, columns, row_stride, column_stride
     bint by_column
     const Py_ssize_t* kept
     const char* mask
@@ -79,9 +76,9 @@ cdef class Source:
         cdef Layout* x = &self.layout
         self.values, self.mask = values, mask
         x.values, x.format = address_of(values), format_of(values)
-        x.stored_rows, x.columns = values.shape
+        x.rows, x.columns = values.shape
         x.row_stride, x.column_stride = values.strides
-        x.rows, x.by_column = x.stored_rows, abs(x.row_stride) <= abs(x.column_stride)
+        x.by_column = abs(x.row_stride) <= abs(x.column_stride)
         if mask is not None:
             x.mask = address_of(mask)
             x.mask_row_stride, x.mask_column_stride = mask.strides
@@ -133,10 +130,7 @@ cdef void gather_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
     cdef const Layout* x = job.x
     cdef Py_ssize_t first = part * job.share, _
     cdef Py_ssize_t top = first // job.column_count * job.height, k = first % job.column_count
-    cdef bint read_ahead = x.by_column and job.row_count > WARM_ROWS and WARM_GAP * job.row_count > x.stored_rows
     for _ in range(min(job.share, job.runs - first)):
-        if read_ahead:
-            warm(x.values + job.columns[k] * x.column_stride, x.stored_rows * x.row_stride)
         pick(
             x, job.rows + top, min(job.height, job.row_count - top), job.columns[k], job.center[k], job.factor[k],
             job.out + job.slots[k] * job.out_stride + top,
@@ -144,14 +138,6 @@ cdef void gather_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
         k += 1
         if k == job.column_count:
             top, k = top + job.height, 0
-
-
-cdef inline void warm(const volatile char* source, Py_ssize_t size) noexcept nogil:
-    """Read a column in order, which the processor can prefetch, before its rows are picked out of order."""
-    cdef Py_ssize_t i
-    cdef char _
-    for i in range(size // CACHE_LINE):
-        _ = source[CACHE_LINE * i]
 
 
 cdef inline void pick(

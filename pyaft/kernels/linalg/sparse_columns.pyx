@@ -5,12 +5,9 @@ from libc.stdint cimport int64_t
 
 from pyaft.kernels.linalg.cells cimport Format, address_of, format_of, read_run
 from pyaft.kernels.linalg.columns cimport Columns
-from pyaft.kernels.linalg.vectors cimport fill, prefetch
+from pyaft.kernels.linalg.vectors cimport fill
 
 import numpy as np
-
-cdef enum:
-    FETCHED = 512  # entries at the top of the next column that are asked for early. This sets the speed only
 
 
 @cython.final
@@ -65,7 +62,6 @@ cdef class SparseColumns(Columns):
         for k in range(count):
             first = self.starts[self.column_of[slots[k]]]
             size = self.starts[self.column_of[slots[k]] + 1] - first
-            self.fetch_early(slots[min(k + 1, count - 1)])
             if size and coef[k] != 0:
                 self.work += size
                 weight = coef[k] * self.factors[slots[k]]
@@ -83,17 +79,9 @@ cdef class SparseColumns(Columns):
             size = self.starts[self.column_of[slots[k]] + 1] - first
             self.work += size
             out[k] = 0
-            self.fetch_early(slots[min(k + 1, count - 1)])
             if size:
                 out[k] = gathered_dot(self.values_at(first, size), self.rows_at(first, size), size, &self.unordered[0])
                 out[k] *= self.factors[slots[k]]
-
-    cdef inline void fetch_early(self, int slot) noexcept nogil:
-        """A column is too short for the processor to see it coming."""
-        cdef Py_ssize_t first = self.starts[self.column_of[slot]], width = 8 if self.wide_rows else 4
-        cdef Py_ssize_t size = min(self.starts[self.column_of[slot] + 1] - first, <Py_ssize_t>FETCHED)
-        prefetch(self.first_value + first * self.format.size, size * self.format.size)
-        prefetch(self.first_row + first * width, size * width)
 
     cdef inline const double* values_at(self, Py_ssize_t first, Py_ssize_t size) noexcept nogil:
         if self.format.plain:
