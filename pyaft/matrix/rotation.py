@@ -7,13 +7,11 @@ from its optimum. So can that of a column in very small units.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from pyaft._utils.arrays import Floats
 from pyaft._utils.resources import require_memory
 
 WEAK = 0.01  # the variance of a mix of standardized columns, of unit length, below which they are rotated
-CLEAR = 1e-6  # the same variance, above which rounding is far off, and a Cholesky factor is quicker than an SVD
 UNEVEN = 10  # the factor by which a column's spread may differ from the wanted one before it is rescaled
 NOISE = 100 * np.finfo(float).eps  # of a column's size: a direction that varies less is exact collinearity
 MOST_COLUMNS = 2000  # beyond this, the decomposition would cost far more than the fit
@@ -46,15 +44,10 @@ def find_rotation(values: Floats, weights: Floats, spread: float, sizes: Floats)
     weighted = centred * np.sqrt(shares)
     spreads = np.linalg.norm(weighted, axis=1)
     weighted /= spreads[:, None]
-    correlations = weighted @ weighted.T
-    weakest = np.linalg.eigvalsh(correlations)[0]
-    if weakest >= WEAK:
+    if np.linalg.eigvalsh(weighted @ weighted.T)[0] >= WEAK:
         if np.all((spreads < UNEVEN * spread) & (spread < UNEVEN * spreads)):
             return None
         return Rotation(centred * (spread / spreads[:, None]), np.diag(spread / spreads), 1.0)
-    if weakest >= CLEAR and sizes.max() <= 1 / CLEAR:
-        back = solve_triangular(np.linalg.cholesky(correlations), np.diag(spread / spreads), lower=True).T
-        return Rotation(back.T @ centred, back, float(np.sqrt(weakest)))
     _, singular, directions = np.linalg.svd(np.linalg.qr(weighted.T, mode="r"), full_matrices=False)
     kept = singular > NOISE * singular[0] * (np.abs(directions) @ (1 + sizes))
     back = directions[kept].T * (spread / singular[kept]) / spreads[:, None]

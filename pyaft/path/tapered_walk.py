@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from pyaft.path.forecast import Forecast, LevelForecast
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import solve_rounds
@@ -38,7 +36,7 @@ class TaperedWalk(Walk):
         self.in_cycles, self.jumps = isinstance(self.solver, SmoothSolver), 0
 
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
-        counts_jumps = self.in_cycles and self._worth_checking() < np.inf
+        counts_jumps = self.in_cycles and not (self.working.held.all() or self.covariance)
         if not earlier:
             self.jumps = 0
 

@@ -5,14 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
 from pyaft.kernels.losses.smooth import QuadraticLoss
 from pyaft.kernels.smooth.live_hessian import LiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
-from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.woodbury import middle_matrix
@@ -24,7 +23,6 @@ SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many 
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
-STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 
@@ -110,17 +108,9 @@ class SmoothSolver(Solver):
         return out
 
 
-def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
-    """Each point's Xβ, in one matrix product where the columns are dense."""
+def linear_predictors(columns: Columns, points: Sequence[Point]) -> Floats:
+    """Each point's Xβ, in a row."""
     out = np.empty((len(points), columns.rows))
-    if not isinstance(columns, DenseColumns) or len(points) < 3:
-        for row, point in zip(out, points):
-            row[:] = columns.predict(point.slots, point.values)
-        return out
-    used = distinct(np.concatenate([point.slots for point in points]))
-    coef = np.zeros((len(points), len(used)))
-    for row, point in zip(coef, points):
-        row[np.searchsorted(used, point.slots)] = point.values
-    for rows in spans(columns.rows, STRIP):
-        np.matmul(coef, columns.values[used, rows], out=out[:, rows])
+    for row, point in zip(out, points):
+        row[:] = columns.predict(point.slots, point.values)
     return out
