@@ -5,7 +5,6 @@ PYAFT_BUILD chooses the build: "release" (the default), "checked" (bounds checks
 
 import gc
 import os
-import re
 from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
@@ -36,26 +35,8 @@ DIRECTIVES = {
 
 # For GCC and Clang. Sums vectorize only if the compiler may reorder them. NaN and infinity keep their meaning.
 REORDER = ["-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
-FLAGS = ["-fno-math-errno", "-fvisibility=hidden", "-include", str(KERNELS / "glue.h"), *REORDER]
+FLAGS = ["-fno-math-errno", "-fvisibility=hidden", *REORDER]
 DEBUG = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if BUILD == "asan" else ["-g0"]
-
-# Patterns in Cython's output.
-FUNCTION = re.compile(r"^static (?P<head>[^=;{]*\([^=;{]*)\{\n.*?^\}", re.MULTILINE | re.DOTALL)
-FROM_A_KERNEL = re.compile(r"__pyx_p?f_\d")
-HOLDS_THE_GIL = re.compile(r'__Pyx_RefNannySetupContext\(".*", 0\)')
-NUMERIC_LOOP = re.compile(r"\bfor \(__pyx_t|\bwhile \(1\)")
-
-
-def is_glue(head: str, text: str) -> bool:
-    """Whether a C function only handles Python objects. Optimizing those would take most of the build's time."""
-    if FROM_A_KERNEL.search(head):
-        return bool(HOLDS_THE_GIL.search(text)) and not NUMERIC_LOOP.search(text)
-    # Cython's own functions. The kernels' loops use only those that are inline and take no object.
-    return "CYTHON_INLINE" not in head or "PyObject" in head
-
-
-def with_glue_marked(code: str) -> str:
-    return FUNCTION.sub(lambda found: f"PYAFT_GLUE {found[0]}" if is_glue(found["head"], found[0]) else found[0], code)
 
 
 def job_count() -> int:
@@ -97,11 +78,6 @@ class BuildKernels(build_ext):
         level = "-O1" if extension.name == RUNTIME else "-O3"
         extension.extra_compile_args += [level, *FLAGS, *DEBUG]
         extension.extra_link_args += DEBUG
-        if extension.name != RUNTIME:  # which checks every array that enters a kernel, and so stays optimized
-            source = Path(extension.sources[0])
-            code = source.read_text(encoding="utf-8")
-            if "PYAFT_GLUE" not in code:
-                source.write_text(with_glue_marked(code), encoding="utf-8")
 
 
 def extensions() -> list[Extension]:
