@@ -1,7 +1,7 @@
 """A run down a grid: solve a batch of λ values on a working set, then check them against every column."""
 
 from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import ClassVar
@@ -27,9 +27,6 @@ NEARLY_THERE = 0.9  # unless that would stop within this factor of a wanted valu
 LOWEST_BRIDGE = 1e-3  # or below this share of the first λ
 FEW_BLOCKS = 8  # so few penalized blocks need no bridges
 GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
-# A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
-BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
-CHEAP_BATCH = 2e8  # and more multiply-adds than this
 
 
 @dataclass(eq=False, slots=True)
@@ -156,12 +153,16 @@ class Walk:
     def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
         """Up to the first solution that would end the path."""
         batch: list[Attempt] = []
-        tallies, check_at = self.tallies, self.history.spent().work + self._worth_checking()
-        for attempt in self._attempts(lambdas.tolist(), targets.tolist(), batch, check_at):
-            batch.append(attempt)
-            for point in attempt.points:
-                self.iterations += point.iterations
-            if attempt.breakdown or not attempt.finished or attempt.spent.work > check_at:
+        tallies, last, tol = self.tallies, self.last, self.task.settings.tol
+        for lam, target in zip(lambdas.tolist(), targets.tolist()):
+            self.workspace.poll()
+            limit = int(max(1, min(self.limit, self.budget - self.iterations)))
+            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, limit)
+            points, breakdown = self._attempt(goal, last, batch)
+            batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
+            self.iterations += sum(point.iterations for point in points)
+            last = points[-1]
+            if attempt.breakdown or not attempt.finished:
                 break
             if attempt.wanted:
                 attempt.tallies = tallies = self._judged(attempt, tallies)
@@ -169,29 +170,9 @@ class Walk:
                     break
         return batch
 
-    def _attempts(
-        self, lambdas: list[float], targets: list[float], earlier: list[Attempt], check_at: float
-    ) -> Iterator[Attempt]:
-        """For the values that follow the `earlier` attempts, to which the caller adds each new one."""
-        for lam, target in zip(lambdas[len(earlier) :], targets[len(earlier) :]):
-            self.workspace.poll()
-            goal = self._goal(lam, target).within(self.budget - self.iterations)
-            points, breakdown = self._attempt(goal, earlier[-1].points[-1] if earlier else self.last, earlier)
-            yield Attempt(points, target, self.history.spent(), breakdown)
-
-    def _goal(self, lam: float, target: float) -> Goal:
-        tol = self.task.settings.tol
-        return Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, self.limit)
-
     def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""
         return solve_rounds(self.task, self.workspace, goal, last, _never), None
-
-    def _worth_checking(self) -> float:
-        if self.working.held.all() or self.covariance:
-            return np.inf
-        passes = SPARSE_BATCH_PASSES if self.working.is_sparse else BATCH_PASSES
-        return max(passes * self.task.design.matrix.entries, CHEAP_BATCH)
 
     def _judged(self, attempt: Attempt, before: list[Tally]) -> list[Tally]:
         """There is a tally for each of a λ's solves."""

@@ -5,15 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats, Ints, distinct
+from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
-from pyaft.kernels.losses.smooth import QuadraticLoss
 from pyaft.kernels.smooth.live_hessian import LiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
-from pyaft.kernels.smooth.series import solve_series
-from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
 from pyaft.solvers.woodbury import middle_matrix
@@ -22,12 +19,9 @@ from pyaft.solvers.woodbury import middle_matrix
 HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
 SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
 SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many columns as rows, only a Hessian will do
-ROUNDED_ROWS = 8000  # up to here, Newton's steps may use a float32 copy of the live columns
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
-SERIES_ENTRIES = 100_000  # of row gradients from one call of the kernel: more would need fresh pages each time
-STRIP = 512  # rows of a product that stay in the cache
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 
@@ -41,7 +35,7 @@ class SmoothSolver(Solver):
         self.kernel: LiveHessian | QuasiNewton = (
             LiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
-            else Newton(self.loss, columns, poll, model.loss(), may_round=self.dense and columns.rows <= ROUNDED_ROWS)
+            else Newton(self.loss, columns, poll, model.loss())
         )
         self.last: Point | None = None
 
@@ -80,7 +74,7 @@ class SmoothSolver(Solver):
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
         if tall and self.loss.quadratic and self.dense and isinstance(kernel, LiveHessian):
-            kernel.admit_all(self._gram)
+            kernel.admit_all()
         return kernel
 
     def take_point(self, goal: Goal, steps: int) -> Point:
@@ -97,30 +91,6 @@ class SmoothSolver(Solver):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
 
-    def solve_several(
-        self, goals: Sequence[Goal], budget: float, most_work: float, most_nonzeros: float
-    ) -> list[tuple[Point, float, float]]:
-        """At least the first, and up to where `solve_series` ends. With each come the columns' work and its age."""
-        kernel = self.prepared_kernel()
-        if not isinstance(kernel, LiveHessian):
-            return [(self.solve(goals[0].within(budget)), self.columns.work, 0.0)]
-        goals = goals[: 1 + SERIES_ENTRIES // self.columns.rows]
-        lambdas, targets = np.array([[goal.lam for goal in goals], [goal.violation for goal in goals]])
-        series = solve_series(
-            kernel, lambdas, targets, goals[0].limit, budget, most_work, min(most_nonzeros, self.most)
-        )
-        found = [
-            (Point(goal.lam, slots, values, penalty, loss, violation / goal.scale, steps, rows), work, age)
-            for goal, (slots, values, penalty, loss, violation, steps, rows, work, age) in zip(goals, series)
-        ]
-        self.last = found[-1][0]
-        return found
-
-    def _gram(self, slots: Ints) -> Floats | None:
-        if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):
-            return self.loss.gram(self.columns.padded, slots, self.poll)
-        return None
-
     def live_slots(self) -> Ints:
         return self.kernel.live_slots
 
@@ -132,17 +102,9 @@ class SmoothSolver(Solver):
         return out
 
 
-def linear_predictors(columns: Columns, points: Sequence[Point]) -> np.ndarray:
-    """Each point's Xβ, in one matrix product where the columns are dense."""
+def linear_predictors(columns: Columns, points: Sequence[Point]) -> Floats:
+    """Each point's Xβ, in a row."""
     out = np.empty((len(points), columns.rows))
-    if not isinstance(columns, DenseColumns) or len(points) < 3:
-        for row, point in zip(out, points):
-            row[:] = columns.predict(point.slots, point.values)
-        return out
-    used = distinct(np.concatenate([point.slots for point in points]))
-    coef = np.zeros((len(points), len(used)))
-    for row, point in zip(coef, points):
-        row[np.searchsorted(used, point.slots)] = point.values
-    for rows in spans(columns.rows, STRIP):
-        np.matmul(coef, columns.values[used, rows], out=out[:, rows])
+    for row, point in zip(out, points):
+        row[:] = columns.predict(point.slots, point.values)
     return out
