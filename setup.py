@@ -16,7 +16,7 @@ if BUILD not in BUILDS:
     raise SystemExit(f"PYAFT_BUILD is {BUILD!r}; it must be one of {BUILDS}")
 
 KERNELS = Path("pyaft/kernels")
-TRANSLATED = Path(f"build/{BUILD}/cython")
+TRANSLATED = Path(f"build/{BUILD}/c")
 RUNTIME = "pyaft.kernels._runtime"  # Cython's own support code, compiled once for all the kernels
 MOST_JOBS = 16  # each takes up to 300 MB, and more would mostly wait for the largest kernel
 

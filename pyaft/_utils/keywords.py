@@ -24,10 +24,24 @@ class RefusedArgument(TypeError, ValueError):
     """An argument that does not exist, or that would have no effect."""
 
 
-def keywords(refused: Mapping[str, str] = {}, aliases: Mapping[str, str] = {}) -> Callable[[Function], Function]:
-    """Check a function's keywords, and translate their `aliases`."""
+def keywords(
+    refused: Mapping[str, str] = {},
+    aliases: Mapping[str, str] = {},
+    gathered: type | None = None,
+    defaults: Mapping[str, object] = {},
+) -> Callable[[Function], Function]:
+    """Check a function's keywords, and translate their `aliases`.
+
+    If its last parameter has `gathered` the keys of a TypedDict, the signature shows them, as None or their `defaults`.
+    """
 
     def decorate(function: Function) -> Function:
+        if gathered is not None:
+            signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+            shown = list(signature.parameters.values())[:-1]
+            for name, hint in gathered.__annotations__.items():
+                shown.append(inspect.Parameter(name, kind, default=defaults.get(name), annotation=hint.__forward_arg__))
+            vars(function)["__signature__"] = signature.replace(parameters=shown)
         known = [*parameters(function), *aliases]
 
         @functools.wraps(function)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from pyaft._utils.messages import plural
 from pyaft.additive.estimate import LinYing, from_marginal_sums, sandwich_root, solve_scaled
 from pyaft.data.tables.keys import per_column
 from pyaft.models import ModelSpec
-from pyaft.plots import LABEL_ALIASES
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.inference import Report, report
 from pyaft.results.base import NEW_ROWS
 from pyaft.results.cumulative_hazard import CumulativeHazard
@@ -24,9 +24,6 @@ from pyaft.results.estimate import NO_LAMBDA, Estimate
 from pyaft.results.fitted_model import OF_THE_MODEL, warn_of_unused
 from pyaft.results.prediction_types import NumericType
 from pyaft.saving.state import Parts, Saved, migration, saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 SINGULAR = 1e-12  # of B's largest eigenvalue: a direction that the Wald test does not count
 
@@ -175,12 +172,12 @@ class AhazFit(Estimate, Saved):
             fitted = replace(own, coef=column, eta=eta)
         return fitted.predict(newx, type, times, newoffset, newstrata)
 
-    @keywords(aliases=LABEL_ALIASES)
+    @drawing()
     def plot(  # type: ignore[override]
-        self, ax: Axes | None = None, *, title: str | None = None, xlab: str | None = None, ylab: str | None = None
+        self, ax: Axes | None = None, **labels: Unpack[Labels]
     ) -> Axes:
         """Draw the cumulative baseline hazard, as R does. `plot_coefficients` draws the effects."""
-        return self.predict(type="cumhaz").plot(ax, title=title, xlab=xlab, ylab=ylab)
+        return self.predict(type="cumhaz").plot(ax, **labels)
 
 
 @migration(2, "AhazFit")

@@ -49,16 +49,8 @@ def penalizing(
     else:
         named, alpha = described.recipe, described.alpha
         groups, group_weights = described.groups, described.group_weights
-    return Penalizing(
-        penalty=named,
-        alpha=ALPHA if alpha is None else alpha,
-        factors=penalty_wgt,
-        groups=groups,
-        group_weights=group_weights,
-        unpenalized=unpenalized,
-        concavity=concavity,
-        names=("penalty_wgt", "group_weights"),
-    )
+    alpha, names = ALPHA if alpha is None else alpha, ("penalty_wgt", "group_weights")
+    return Penalizing(named, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity, names)
 
 
 def tuning(method: TuneControl, early_stop: bool = False) -> Tuning:

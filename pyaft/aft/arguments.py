@@ -53,16 +53,8 @@ def penalizing(
     if not isinstance(weight_set, Mapping):
         raise TypeError('weight_set must be a dict, as in {"w": ..., "v": ...}.')
     check_keys(weight_set, ("w", "v"), "weight_set")
-    return Penalizing(
-        penalty=penalty,
-        alpha=alpha,
-        factors=weight_set.get("w"),
-        groups=groups,
-        group_weights=weight_set.get("v"),
-        unpenalized=unpenalized,
-        concavity=concavity,
-        names=('weight_set["w"]', 'weight_set["v"]'),
-    )
+    names = ('weight_set["w"]', 'weight_set["v"]')
+    return Penalizing(penalty, alpha, weight_set.get("w"), groups, weight_set.get("v"), unpenalized, concavity, names)
 
 
 def grid(lambda_: Numbers | None, nlambda: int, lambda_ratio_min: float | None) -> Grid:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 from pyaft._utils.aliases import (
     Coefficients,
@@ -14,11 +14,8 @@ from pyaft._utils.aliases import (
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, warn
 from pyaft.aft.fits import AFTFit, AFTTuned
-from pyaft.plots import LABEL_ALIASES, GroupNames
+from pyaft.plots import Axes, GroupNames, Labels, drawing
 from pyaft.results.chosen import Chosen
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ROUNDING = 1e-4  # of the way between two values of the grid: a λ that was copied from print
 
@@ -84,15 +81,8 @@ def penAFT_predict(
     return chosen.shaped(link, index, "link")
 
 
-@keywords(aliases=LABEL_ALIASES)
-def penAFT_plot(
-    fit: AFTFit | AFTTuned,
-    ax: Axes | None = None,
-    *,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
-) -> Axes:
+@drawing()
+def penAFT_plot(fit: AFTFit | AFTTuned, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
     """Draw both cross-validation criteria, on one axis. For a path without them, draw its coefficients.
 
     Parameters
@@ -100,18 +90,12 @@ def penAFT_plot(
     others
         As in `penAFT_coef`.
     """
-    return _aft(fit).plot(ax, title=title, xlab=xlab, ylab=ylab)
+    return _aft(fit).plot(ax, **labels)
 
 
-@keywords(aliases={"group_names": "groupNames", **LABEL_ALIASES})
+@drawing({"group_names": "groupNames"})
 def penAFT_trace(
-    fit: AFTFit | AFTTuned,
-    groupNames: GroupNames | None = None,
-    ax: Axes | None = None,
-    *,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
+    fit: AFTFit | AFTTuned, groupNames: GroupNames | None = None, ax: Axes | None = None, **labels: Unpack[Labels]
 ) -> Axes:
     """Draw the paths of `beta`, which is standardized, or with a group penalty those of the groups' norms.
 
@@ -125,4 +109,4 @@ def penAFT_trace(
     fit = _aft(fit)
     path, draw = (fit.fit, fit.plot_path) if isinstance(fit, AFTTuned) else (fit, fit.plot)
     grouped = path.group_labels is not None
-    return draw(ax, by_group=groupNames, norms=grouped, standardized=True, title=title, xlab=xlab, ylab=ylab)
+    return draw(ax, by_group=groupNames, norms=grouped, standardized=True, **labels)

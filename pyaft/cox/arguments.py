@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pyaft._utils.aliases import ColumnValues, GroupLabels, Numbers, Selection
+from pyaft._utils.aliases import ColumnValues, Numbers, Selection
 from pyaft._utils.arrays import Floats, choice, count, flag, number
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.messages import refuse_rows
@@ -20,7 +20,7 @@ from pyaft.fitting.solving import Solving, read_grid, size_limit
 from pyaft.models import ModelSpec
 from pyaft.path.problem import Grid, Problem, Relax
 from pyaft.path.stopping import Stops
-from pyaft.penalties.recipe import Recipe, Request
+from pyaft.penalties.recipe import Request
 from pyaft.solvers.registry import PUBLISHED, refuse_unsupported
 from pyaft.tuning.cross_validation import CrossValidation
 from pyaft.tuning.learner import Learner
@@ -74,27 +74,6 @@ def model(family: str, ties: str) -> ModelSpec:
 
 def grid(lambda_: Numbers | None, nlambda: int, lambda_min_ratio: float | None) -> Grid:
     return read_grid(lambda_, nlambda, lambda_min_ratio, "lambda_min_ratio", RATIOS)
-
-
-def penalizing(
-    penalty: str | Recipe,
-    alpha: Numbers,
-    penalty_factor: ColumnValues | None,
-    groups: GroupLabels | None,
-    group_weights: ColumnValues | None,
-    unpenalized: Selection | None,
-    concavity: Numbers | None,
-) -> Penalizing:
-    return Penalizing(
-        penalty=penalty,
-        alpha=alpha,
-        factors=penalty_factor,
-        groups=groups,
-        group_weights=group_weights,
-        unpenalized=unpenalized,
-        concavity=concavity,
-        names=("penalty_factor", "group_weights"),
-    )
 
 
 def relaxation(relax: bool, maxp: int | None) -> Relax | None:

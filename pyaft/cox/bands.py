@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from pyaft import plots
 from pyaft._utils.aliases import Numbers, Predictions
 from pyaft._utils.arrays import Floats, as_times, flag
-from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import plural
 from pyaft.cox.hazard_error import HazardError
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.inference import normal_quantile
 from pyaft.results.curves import SurvivalCurves
 from pyaft.saving.state import saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_BANDS = 4  # more would hide each other, so they are drawn only on request
 BAND_OPACITY = 0.15
@@ -69,16 +65,9 @@ class BandedCurves(SurvivalCurves):
         powers = 1 - reach * self.errors[stratum].at(self.whitened[rows], times)
         return self.baselines[stratum].survival(self.eta[rows], times) ** powers.clip(0)
 
-    @keywords(aliases=plots.LABEL_ALIASES | {"conf_int": "bands"})
+    @drawing({"conf_int": "bands"})
     def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        bands: bool | None = None,
-        level: float = 0.95,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        self, ax: Axes | None = None, *, bands: bool | None = None, level: float = 0.95, **labels: Unpack[Labels]
     ) -> Axes:
         """Draw the curves.
 
@@ -88,7 +77,7 @@ class BandedCurves(SurvivalCurves):
             Draw the limits: by default, for up to 4 curves.
         """
         bands, reach = len(self) <= MOST_BANDS if bands is None else flag(bands, "bands"), normal_quantile(level)
-        ax = super().plot(ax, title=title, xlab=xlab, ylab=ylab)
+        ax = super().plot(ax, **labels)
         rows = [row for _, members in self._by_stratum() for row in members]
         for row, line in zip(rows if bands else [], ax.lines[len(ax.lines) - len(rows) :]):
             times = np.asarray(line.get_xdata(), float)

@@ -27,7 +27,7 @@ from pyaft.cox.arguments import THRESH
 from pyaft.cox.fits import CoxFit
 from pyaft.data.reading import Rows, read_study
 from pyaft.fitting.job import Job, entry_point
-from pyaft.fitting.penalizing import ALPHA, PenaltyName
+from pyaft.fitting.penalizing import ALPHA, Penalizing, PenaltyName
 from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
 from pyaft.penalties import Recipe
@@ -181,7 +181,7 @@ def glmnet(
     learner = arguments.learner(
         model,
         study,
-        penalizing=arguments.penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized, concavity),
+        penalizing=Penalizing(penalty, alpha, penalty_factor, groups, group_weights, unpenalized, concavity),
         constraints=arguments.Constraints(exclude=exclude, lower=lower_limits, upper=upper_limits),
         grid=arguments.grid(lambda_, nlambda, lambda_min_ratio),
         solving=solving,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,11 @@ from scipy import special
 
 from pyaft import plots
 from pyaft._utils.arrays import Floats, count, flag
-from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, suggestion
 from pyaft.cox.proportionality import Trend, smooth
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.inference import Report, normal_quantile, p_value
 from pyaft.reports.tables import table_record
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 GRID_POINTS = 100
 TICKS = 6
@@ -55,7 +52,7 @@ class ZphTable(Report):
     def y(self) -> pd.DataFrame:
         return pd.DataFrame(self._trend.y, pd.Index(self.time, name="time"), self._names)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot(
         self,
         var: str | int | None = None,
@@ -64,9 +61,7 @@ class ZphTable(Report):
         resid: bool = True,
         se: bool = True,
         df: int = 4,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes | np.ndarray:
         """Draw the scaled Schoenfeld residuals against time, with a spline that estimates β(t) and its 95% band.
 
@@ -89,13 +84,13 @@ class ZphTable(Report):
         columns = list(range(len(self._names))) if var is None else [self._position(var)]
         resid, se, df = flag(resid, "resid"), flag(se, "se"), count(df, "df", 2)
         if len(columns) == 1:
-            return self._panel(columns[0], ax, resid, se, df, plots.Labels(title, xlab, ylab))
+            return self._panel(columns[0], ax, resid, se, df, labels)
         if ax is not None or len(columns) > MOST_PANELS:
             raise ValueError(f"There are {len(columns)} terms to draw. Choose one with var=: {listing(self._names)}.")
         panels = _panels(len(columns))
         for column, panel in zip(columns, panels):
-            self._panel(column, panel, resid, se, df, plots.Labels(None, xlab, ylab))
-        if title is not None:
+            self._panel(column, panel, resid, se, df, labels | {"title": None})
+        if (title := labels.get("title")) is not None:
             plots.as_typed(panels[0].figure.suptitle(title))
         return panels
 
@@ -107,11 +102,11 @@ class ZphTable(Report):
         hint = suggestion(var, self._names)
         raise ValueError(f"var is {var!r}, which is no name or position among the terms {listing(self._names)}.{hint}")
 
-    def _panel(self, column: int, ax: Axes | None, resid: bool, se: bool, df: int, labels: plots.Labels) -> Axes:
+    def _panel(self, column: int, ax: Axes | None, resid: bool, se: bool, df: int, labels: Labels) -> Axes:
         trend, name = self._trend, self._names[column]
         meaning = "Multiple of the term's effect" if trend.level[column] == 1 else "Log hazard ratio"
-        ax = plots.axes(ax, "Time", meaning, labels=labels)
-        if labels.title is None:
+        ax = plots.axes(ax, "Time", meaning, labels)
+        if labels.get("title") is None:
             plots.as_typed(ax.set_title(f"{name} (p = {p_value(self._p[column])})", fontsize="medium"))
         own = trend.x[~np.isnan(trend.y[:, column])]
         grid = np.linspace(own.min(), own.max(), GRID_POINTS)

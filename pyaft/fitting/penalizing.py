@@ -35,7 +35,7 @@ def alphas(alpha: Numbers, several: bool) -> list[float]:
     return [number(value, "alpha", 0, 1) for value in values]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Penalizing:
     """A call's arguments for the penalty. `names` has what that call calls `factors` and `group_weights`."""
 
@@ -45,8 +45,8 @@ class Penalizing:
     groups: GroupLabels | None
     group_weights: ColumnValues | None
     unpenalized: Selection | None
-    names: tuple[str, str]
-    concavity: Numbers | None = None
+    concavity: Numbers | None
+    names: tuple[str, str] = ("penalty_factor", "group_weights")
 
     @property
     def recipe(self) -> Recipe:

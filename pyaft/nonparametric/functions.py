@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypedDict, cast, get_args
+from typing import TypedDict, Unpack, cast, get_args
 
-from pyaft import plots
 from pyaft._utils.aliases import Formula, NaAction, Numbers, Response, RowValues, Table, Vector
 from pyaft._utils.arrays import as_floats, choice, number
 from pyaft._utils.keywords import RefusedArgument, keywords
 from pyaft.data.response.surv import as_surv
 from pyaft.data.tables.labels import align
 from pyaft.models.product_limit import Confidence, ConfType
-from pyaft.nonparametric.group_curves import PLOT_ALIASES, GroupCurves
+from pyaft.nonparametric.group_curves import GroupCurves
 from pyaft.nonparametric.group_incidence import group_curves
 from pyaft.nonparametric.rank_test import RankTest
 from pyaft.nonparametric.risk_groups import RiskGroups
 from pyaft.nonparametric.samples import Roles, read_samples
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pyaft.plots import Axes, CurveLook, drawing
 
 LEAST_RHO = -10  # below this, the curve's powers may overflow
 SHARED_REFUSALS = {
@@ -115,7 +112,7 @@ def survdiff(
     return RankTest._of(read_samples(formula, groups, data, roles, na_action, strata_as="strata"), rho)
 
 
-@keywords(aliases=PLOT_ALIASES)
+@drawing(shared=CurveLook)
 def plot_risk_groups(
     risk: Vector,
     y: Response,
@@ -123,14 +120,7 @@ def plot_risk_groups(
     *,
     groups: int | None = None,
     cutoffs: Numbers | None = None,
-    conf_int: bool | None = None,
-    censor: bool = True,
-    risk_table: bool | None = None,
-    pvalue: bool | None = None,
-    times: Numbers | None = None,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
+    **look: Unpack[CurveLook],
 ) -> Axes:
     """Draw Kaplan–Meier curves for groups of any risk score, in which higher fails earlier.
 
@@ -153,4 +143,4 @@ def plot_risk_groups(
         raise TypeError("risk must be a vector. For a fitted model, call its method: fit.plot_risk_groups(newx).")
     risk, surv = align({"risk": risk, "y": as_surv(y)}).values()
     divided = RiskGroups.of(as_floats(risk, "risk"), surv, groups, cutoffs)
-    return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)
+    return divided.plot(ax, look)

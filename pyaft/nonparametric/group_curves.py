@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,13 +16,10 @@ from pyaft._utils.messages import listing, plural, refuse_rows, warn
 from pyaft.models.product_limit import Confidence, ConfType, CurveEstimate, product_limit
 from pyaft.nonparametric.rank_test import four_digits, p_value_note
 from pyaft.nonparametric.samples import Samples
+from pyaft.plots import Axes, CurveLook, drawing
 from pyaft.reports.tables import Printed, Summary, captioned
 from pyaft.saving.state import saved
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-PLOT_ALIASES = {"pval": "pvalue", "mark_time": "censor", **plots.LABEL_ALIASES}  # survminer's name, and survival's
 MOST_BANDS = 4  # more of them hide each other
 MOST_ROWS = 24  # of the numbers at risk, unless they are asked for
 
@@ -225,21 +222,8 @@ class GroupCurves(Printed):
         """
         return self.table["median"]
 
-    @keywords(aliases=PLOT_ALIASES)
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        conf_int: bool | None = None,
-        censor: bool = True,
-        risk_table: bool | None = None,
-        pvalue: bool | None = None,
-        times: Numbers | None = None,
-        names: plots.GroupNames | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing(shared=CurveLook)
+    def plot(self, ax: Axes | None = None, *, names: plots.GroupNames | None = None, **look: Unpack[CurveLook]) -> Axes:
         """Draw the curves, with censoring marks, bands, the numbers at risk and the log-rank p-value.
 
         Parameters
@@ -258,13 +242,11 @@ class GroupCurves(Printed):
             The groups' names: in their order, or by label, as in ``{"arm=B": "Drug"}`` or ``{"B": "Drug"}``.
         """
         shown = self.groups if names is None else plots.renamed(self.groups, names)
-        display = self._display(conf_int, censor, risk_table, times, pvalue)
-        return plots.estimates(self.curves, shown, shown, display, ax, plots.Labels(title, xlab, ylab))
+        return plots.estimates(self.curves, shown, shown, self._display(look), ax, look)
 
-    def _display(
-        self, conf_int: bool | None, censor: bool, risk_table: bool | None, times: Numbers | None, pvalue: bool | None
-    ) -> plots.Display:
+    def _display(self, look: CurveLook) -> plots.Display:
         """The plot's switches, checked and with their defaults."""
+        conf_int, risk_table, times = look.get("conf_int"), look.get("risk_table"), look.get("times")
         size, has_limits = len(self.groups), self.conf_type != "none"
         bands = has_limits and size <= MOST_BANDS if conf_int is None else flag(conf_int, "conf_int")
         if bands and not has_limits:
@@ -273,8 +255,8 @@ class GroupCurves(Printed):
         ticks = None if times is None else np.unique(as_times(times))
         if ticks is not None and not (len(ticks) and 0 < ticks[-1] < np.inf):
             raise ValueError("times must be finite, and at least one of them above 0.")
-        marks, note = flag(censor, "censor"), p_value_note(self.samples, pvalue, self.most_tested)
-        return plots.Display(self.quantity, bands, marks, table, ticks, note)
+        note = p_value_note(self.samples, look.get("pvalue"), self.most_tested)
+        return plots.Display(self.quantity, bands, flag(look.get("censor", True), "censor"), table, ticks, note)
 
     def _heading(self) -> str:
         limits = f"{100 * self.conf_int:g}% limits ({self.conf_type})" if self.conf_type != "none" else "no limits"

@@ -1,7 +1,7 @@
 """Kaplan–Meier curves for groups of predicted risk."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,7 @@ from pyaft.models.product_limit import Confidence
 from pyaft.nonparametric.group_curves import GroupCurves
 from pyaft.nonparametric.group_incidence import group_curves
 from pyaft.nonparametric.samples import Samples
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pyaft.plots import Axes, CurveLook
 
 NAMES = {1: ["All"], 2: ["Low risk", "High risk"], 3: ["Low risk", "Medium risk", "High risk"]}
 ROUNDING = 1e-9  # of the largest training risk: a fit's stored predictors and new predictions differ by less
@@ -72,22 +70,12 @@ class RiskGroups:
         samples = replace(self.curves.samples, weights=weights, subjects=subjects)
         return replace(self, curves=group_curves(samples, Confidence(0.95, "log"), robust=None), seen=seen)
 
-    def plot(
-        self,
-        ax: "Axes | None",
-        labels: plots.Labels,
-        conf_int: bool | None,
-        censor: bool,
-        risk_table: bool | None,
-        pvalue: bool | None,
-        times: Numbers | None,
-    ) -> "Axes":
-        fit = self.curves
-        display = fit._display(conf_int, censor, risk_table, times, pvalue)
+    def plot(self, ax: Axes | None, look: CurveLook) -> Axes:
+        fit, display = self.curves, self.curves._display(look)
         if display.note and self.seen:
             display = display._replace(note=f"{display.note}\n({self.seen}: optimistic)")
         counted = [f"{name} ({_size(fit.samples, rows)})" for name, rows in zip(fit.groups, fit.samples.members())]
-        return plots.estimates(fit.curves, counted, fit.groups, display, ax, labels)
+        return plots.estimates(fit.curves, counted, fit.groups, display, ax, look)
 
 
 def _size(samples: Samples, rows: Ints) -> str:

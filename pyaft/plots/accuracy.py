@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pyaft._utils.arrays import Floats
-from pyaft.plots.canvas import DARK_GREY, GREY, VERMILION, Labels, Line, axes, styles
+from pyaft.plots.canvas import DARK_GREY, GREY, VERMILION, Line, axes, styles
 from pyaft.plots.lines import ceiling
+from pyaft.plots.options import Axes, Labels
 from pyaft.plots.placing import earlier_entries, legend, legend_below, numbering
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 SQUARE = 5.2  # inches
 BINS, BAR_HEIGHT = 50, 0.07  # of the predictions' histogram, whose height is a share of the axes'
@@ -23,7 +23,7 @@ TREATED = 0.05  # the share of the rows that still reach a decision curve's last
 PAST_ALL = 10  # thresholds, that are shown beyond where treating all stops paying
 
 
-def _reference(ax: "Axes", name: str, x: Any, y: Any, **look: Any) -> dict[str, "Artist"]:
+def _reference(ax: Axes, name: str, x: Any, y: Any, **look: Any) -> dict[str, "Artist"]:
     """A line that models are judged against, and its entry; or nothing, if an earlier model has drawn the same.
 
     One that differs from the earlier, as for another cohort, takes the colour of its own model, the last drawn.
@@ -38,13 +38,13 @@ def _reference(ax: "Axes", name: str, x: Any, y: Any, **look: Any) -> dict[str, 
     return {name: ax.plot(x, y, gid=name, **look)[0]}
 
 
-def _diagonal(ax: "Axes", top: float = 1) -> dict[str, "Artist"]:
+def _diagonal(ax: Axes, top: float = 1) -> dict[str, "Artist"]:
     ax.set(xlim=(-0.01 * top, 1.01 * top), ylim=(-0.01 * top, 1.01 * top))
     ax.set_box_aspect(1)
     return _reference(ax, "Ideal", [0, 1], [0, 1], color=DARK_GREY, linewidth=0.8, linestyle="--", zorder=1)
 
 
-def _at_time(ax: "Axes | None", words: str, time: float, name: str) -> str:
+def _at_time(ax: Axes | None, words: str, time: float, name: str) -> str:
     """An axis label. If an earlier curve of this `name` was for another time, it gives both."""
     label = f"{words} {time:.4g}"
     before = getattr(ax, "get_xlabel", str)()  # what is no Axes is refused later
@@ -58,13 +58,13 @@ def calibration(
     curve: pd.DataFrame | None,
     predicted: Floats,
     time: float,
-    ax: "Axes | None",
+    ax: Axes | None,
     labels: Labels,
     quantity: str,
-) -> "Axes":
+) -> Axes:
     name = "Groups, with 95% limits"
     xlabel = _at_time(ax, f"Predicted {quantity} at time", time, name)
-    ax = axes(ax, xlabel, f"Observed {quantity}", SQUARE, labels, SQUARE)
+    ax = axes(ax, xlabel, f"Observed {quantity}", labels, SQUARE, SQUARE)
     heights = [np.quantile(predicted, [1 - BEYOND]), groups.to_numpy(), *([] if curve is None else [curve.to_numpy()])]
     top = min(ceiling(heights), 1) if quantity == "incidence" else 1  # the incidences of a rare cause are all small
     shared, colour = bool(numbering(ax, [name])), styles(ax, 1)[0][0]
@@ -84,8 +84,8 @@ def calibration(
     return ax
 
 
-def roc(lines: Sequence[Line], ax: "Axes | None", labels: Labels) -> "Axes":
-    ax = axes(ax, "1 − specificity", "Sensitivity", SQUARE, labels, SQUARE)
+def roc(lines: Sequence[Line], ax: Axes | None, labels: Labels) -> Axes:
+    ax = axes(ax, "1 − specificity", "Sensitivity", labels, SQUARE, SQUARE)
     _diagonal(ax)
     handles = [
         ax.plot(line.x, line.y, color=colour, linestyle=dashes, linewidth=1.4)[0]
@@ -98,12 +98,12 @@ def roc(lines: Sequence[Line], ax: "Axes | None", labels: Labels) -> "Axes":
 def against_time(
     table: pd.DataFrame,
     name: str,
-    ax: "Axes | None",
+    ax: Axes | None,
     labels: Labels,
     bottom: float | None = None,
     top: float | None = None,
-) -> "Axes":
-    ax, few = axes(ax, "Time", name, labels=labels), len(table) <= FEW_TIMES
+) -> Axes:
+    ax, few = axes(ax, "Time", name, labels), len(table) <= FEW_TIMES
     colour = styles(ax, 1)[0][0]
     if earlier_entries(ax):
         ax.autoscale(axis="y")  # the earlier model fixed the limits
@@ -125,9 +125,9 @@ def thresholds_in_view(table: pd.DataFrame, predicted: Floats) -> int:
     return max(reached, int(np.sum(table["all"] > 0)) + PAST_ALL)
 
 
-def decision(table: pd.DataFrame, time: float, ax: "Axes | None", labels: Labels) -> "Axes":
+def decision(table: pd.DataFrame, time: float, ax: Axes | None, labels: Labels) -> Axes:
     name = "Treat by the model"
-    ax = axes(ax, _at_time(ax, "Threshold: chance of failing by time", time, name), "Net benefit", labels=labels)
+    ax = axes(ax, _at_time(ax, "Threshold: chance of failing by time", time, name), "Net benefit", labels)
     earlier = ax.get_ylim() if numbering(ax, [name]) else (0, 0)
     look: dict[str, Any] = {"marker": "o" if len(table) <= FEW_TIMES else "", "ms": 4}
     (model,) = ax.plot(table.index, table["model"], color=styles(ax, 1)[0][0], lw=1.6, **look)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pyaft._utils.arrays import Floats
+from pyaft.plots.options import Axes, Labels
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.text import Text
 
@@ -19,7 +19,6 @@ SAFE_COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 COLOURS = [*SAFE_COLOURS, "#882255", "#999933", "#332288", "#8C510A", "#9B4DE0"]
 GREY, DARK_GREY = "#B4B4B4", "#444444"
 MOST_NAMES = len(COLOURS)
-LABEL_ALIASES = {"main": "title", "xlabel": "xlab", "ylabel": "ylab"}  # R's name, and Matplotlib's
 
 
 class Line(NamedTuple):
@@ -29,34 +28,22 @@ class Line(NamedTuple):
     error: Floats | None = None
 
 
-class Labels(NamedTuple):
-    """The user's own words for a figure. None keeps ours, and "" leaves a blank."""
-
-    title: str | None = None
-    xlab: str | None = None
-    ylab: str | None = None
-
-
-def axes(
-    ax: "Axes | None", xlabel: str, ylabel: str, height: float = 4.4, labels: Labels | None = None, width: float = 7
-) -> "Axes":
+def axes(ax: Axes | None, xlabel: str, ylabel: str, labels: Labels, height: float = 4.4, width: float = 7) -> Axes:
     """The user's axes or new ones, labelled."""
-    from matplotlib.axes import Axes
+    import matplotlib.axes
 
-    labels = labels or Labels()
-    for name, text in labels._asdict().items():
-        if not isinstance(text, str | None):
+    given = {name: text for name in Labels.__annotations__ if (text := labels.get(name)) is not None}
+    for name, text in given.items():
+        if not isinstance(text, str):
             raise TypeError(f"{name} must be text; got {text!r}.")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
-    elif not isinstance(ax, Axes):
+    elif not isinstance(ax, matplotlib.axes.Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
-    as_typed(ax.set_xlabel(xlabel if labels.xlab is None else labels.xlab))
-    as_typed(ax.set_ylabel(ylabel if labels.ylab is None else labels.ylab))
-    if labels.title is not None:
-        as_typed(ax.set_title(labels.title))
+    for name, text in ({"xlab": xlabel, "ylab": ylabel} | given).items():
+        as_typed({"title": ax.set_title, "xlab": ax.set_xlabel, "ylab": ax.set_ylabel}[name](str(text)))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -79,7 +66,7 @@ def name_ticks(axis: "Axis", places: np.ndarray, names: Iterable[object], **styl
         axis.set_major_formatter(LiteralTicks(words))
 
 
-def styles(ax: "Axes", size: int) -> list[tuple[str, str]]:
+def styles(ax: Axes, size: int) -> list[tuple[str, str]]:
     """For each of `size` lines, a colour that the axes do not have yet, with dashes where that would not be enough."""
     from matplotlib import colormaps, colors
 
@@ -91,5 +78,5 @@ def styles(ax: "Axes", size: int) -> list[tuple[str, str]]:
     return list(zip(sorted(shades, key=used.__contains__)[:size], cycle(["-", "--", ":"])))
 
 
-def say_empty(ax: "Axes") -> None:
+def say_empty(ax: Axes) -> None:
     ax.text(0.5, 0.5, "No variables selected", ha="center", transform=ax.transAxes, backgroundcolor="white")

@@ -1,16 +1,12 @@
-"""The forest plot: one row for each effect, with its interval."""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+"""The forest plot: one row for each effect, with its confidence interval if it has one."""
 
 import numpy as np
+import pandas as pd
 
-from pyaft import plots
-from pyaft._utils.arrays import Floats
-from pyaft.plots.canvas import DARK_GREY
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pyaft._utils.arrays import Floats, Mask
+from pyaft.plots.canvas import BLUE, DARK_GREY, VERMILION, axes, name_ticks, say_empty
+from pyaft.plots.options import Axes, Labels
+from pyaft.plots.placing import make_room
 
 FRAME_HEIGHT, ROW_HEIGHT, LEAST_HEIGHT = 1.1, 0.27, 2.0  # inches
 MARGIN = 0.06  # of the axis, beyond the outermost limits
@@ -21,56 +17,59 @@ NARROW = 3  # over a smaller range of ratios, evenly spaced round numbers make t
 LADDERS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))  # of ticks within a decade, from the finest
 
 
-class Effect(NamedTuple):
-    name: str
-    value: float
-    lower: float
-    upper: float
-    infinite: bool = False
+def draw(table: pd.DataFrame, infinite: Mask, ratios: bool, xlabel: str, labels: Labels, ax: Axes | None) -> Axes:
+    """The `table` has the effects, from the top down, and then perhaps their limits. Ratios get a log scale.
 
-
-def draw(effects: Sequence[Effect], ratios: bool, xlabel: str, labels: plots.Labels, ax: "Axes | None") -> "Axes":
-    """The first effect is at the top. Ratios get a log scale. The numbers stand in the right margin."""
-    ax = plots.axes(ax, xlabel, "", max(LEAST_HEIGHT, FRAME_HEIGHT + ROW_HEIGHT * len(effects)), labels)
-    places = np.arange(len(effects))[::-1]
-    drawn = np.array([_can_draw(effect, ratios) for effect in effects])
-    value, lower, upper = np.array([effect[1:4] for effect in effects], float)[drawn].T
+    An effect with limits has its numbers in the right margin. One without them has a stem from no effect.
+    """
+    size, neutral, has_limits = len(table), float(ratios), table.shape[1] > 1
+    height = max(LEAST_HEIGHT, FRAME_HEIGHT + ROW_HEIGHT * size)
+    ax = axes(ax, xlabel, "" if has_limits else "Variable", labels, height)
+    places, effects, names = np.arange(size)[::-1], table.to_numpy(float), list(map(str, table.index))
+    if has_limits:
+        for place, effect, is_infinite in zip(places, effects, infinite):
+            figures = _in_figures(effect, is_infinite)
+            ax.text(1.03, place, figures, transform=ax.get_yaxis_transform(), va="center", fontsize="small")
+    else:
+        effects = np.hstack([effects, np.minimum(effects, neutral), np.maximum(effects, neutral)])
+        names = [name + " (no finite estimate)" * bool(each) for name, each in zip(names, infinite)]
+    representable = (effects[:, 0] > 1 / REPRESENTABLE) & (effects[:, 0] < REPRESENTABLE)
+    drawn = ~np.isnan(effects[:, 1]) & (representable | (not ratios))
+    value, lower, upper = effects[drawn].T
     left, right = _ratio_axis(ax, value, lower, upper) if ratios else _difference_axis(ax, lower, upper)
-    ax.axvline(float(ratios), color=DARK_GREY, linewidth=0.8, linestyle="--")
-    ax.hlines(places[drawn], np.maximum(lower, left), np.minimum(upper, right), color=plots.BLUE, linewidth=1.4)
-    ax.scatter(value, places[drawn], color=plots.BLUE, marker="s", s=24, zorder=3)
+    colours = [VERMILION if each > neutral and not has_limits else BLUE for each in value]
+    ax.axvline(neutral, color=DARK_GREY, linewidth=0.8, linestyle="--")
+    ax.hlines(places[drawn], np.maximum(lower, left), np.minimum(upper, right), colors=colours, linewidth=1.4)
+    ax.scatter(value, places[drawn], c=colours, marker="s", s=24, zorder=3)
     for cut, end, arrow in ((lower < left, left, "<"), (upper > right, right, ">")):
         if cut.any():
-            ax.scatter(np.full(cut.sum(), end), places[drawn][cut], color=plots.BLUE, marker=arrow, s=24, clip_on=False)
-    plots.name_ticks(ax.yaxis, places, [effect.name for effect in effects], fontsize="small")
-    ax.set(xlim=(left, right), ylim=(-0.7, len(effects) - 0.3))
+            ax.scatter(np.full(cut.sum(), end), places[drawn][cut], color=BLUE, marker=arrow, s=24, clip_on=False)
+    name_ticks(ax.yaxis, places, names, fontsize="small")
+    ax.set(xlim=(left, right), ylim=(-0.7, size - 0.3))
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    for place, effect in zip(places, effects):
-        ax.text(1.03, place, _in_figures(effect), transform=ax.get_yaxis_transform(), va="center", fontsize="small")
+    if not size:
+        say_empty(ax)
+    make_room(ax)
     return ax
 
 
-def _can_draw(effect: Effect, ratios: bool) -> bool:
-    return not np.isnan(effect.lower) and (not ratios or 1 / REPRESENTABLE < effect.value < REPRESENTABLE)
-
-
-def _in_figures(effect: Effect) -> str:
-    if np.isnan(effect.lower):
-        return "no finite estimate" if effect.infinite else "not estimated"
+def _in_figures(effect: Floats, infinite: bool) -> str:
+    if np.isnan(effect[1]):
+        return "no finite estimate" if infinite else "not estimated"
     digits = 3
-    while digits < np.finfo(float).precision and f"{effect.lower:.{digits}g}" == f"{effect.upper:.{digits}g}":
+    while digits < np.finfo(float).precision and f"{effect[1]:.{digits}g}" == f"{effect[2]:.{digits}g}":
         digits += 1
-    value, lower, upper = (f"{number:#.{digits}g}".rstrip(".") for number in effect[1:4])
+    value, lower, upper = (f"{number:#.{digits}g}".rstrip(".") for number in effect)
     return f"{value} ({lower} to {upper})"
 
 
-def _difference_axis(ax: "Axes", lower: Floats, upper: Floats) -> tuple[float, float]:
+def _difference_axis(ax: Axes, lower: Floats, upper: Floats) -> tuple[float, float]:
     ax.locator_params(axis="x", nbins=MOST_TICKS - 2)  # differences have long labels
     return _widened(lower.min(initial=0), upper.max(initial=0))
 
 
-def _ratio_axis(ax: "Axes", value: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
+def _ratio_axis(ax: Axes, value: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
     low = min(value.min(initial=1), max(lower.min(initial=1), 1 / FARTHEST_RATIO))
     high = max(value.max(initial=1), min(upper.max(initial=1), FARTHEST_RATIO))
     left, right = np.exp(_widened(np.log(low), np.log(high)))

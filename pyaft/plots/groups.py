@@ -7,12 +7,12 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats
 from pyaft.models.product_limit import CurveEstimate
-from pyaft.plots.canvas import Labels, axes, styles
+from pyaft.plots.canvas import axes, styles
 from pyaft.plots.lines import ceiling
+from pyaft.plots.options import Axes, Labels
 from pyaft.plots.placing import earlier_entries, free_corner, legend, make_room, note, numbering
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
 MOST_STEPS = 4000  # of a band's, or of the marks, beyond which the eye sees no more
@@ -36,14 +36,14 @@ def estimates(
     legend_names: Sequence[str],
     row_names: Sequence[str],
     display: Display,
-    ax: "Axes | None",
+    ax: Axes | None,
     labels: Labels,
-) -> "Axes":
+) -> Axes:
     from pyaft.plots.risk_table import RiskTable, table_depth
 
     depth = table_depth(row_names) / 72 if display.risk_table else 0
     width = 7 if len(curves) <= MOST_IN_LEGEND / 2 else 11  # for a legend of several columns
-    ax = axes(ax, "Time", display.quantity, 4.2 + depth, labels, width)
+    ax = axes(ax, "Time", display.quantity, labels, 4.2 + depth, width)
     handles, drawn_before = [], ax.dataLim.y1
     for curve, (colour, dashes) in zip(curves, styles(ax, len(curves))):
         handles.append(_steps(ax, curve, colour, dashes, display.bands))
@@ -74,7 +74,7 @@ def estimates(
     return ax
 
 
-def _p_values(ax: "Axes", words: str, earlier: int, added: int) -> str | None:
+def _p_values(ax: Axes, words: str, earlier: int, added: int) -> str | None:
     """The heading of a shared legend. Each p-value says which curves it compares, lest it pass for a test of all."""
     before = "" if (drawn := ax.get_legend()) is None else drawn.get_title().get_text()
     for text in [text for text in ax.texts if text.get_gid() == P_VALUE]:
@@ -85,13 +85,13 @@ def _p_values(ax: "Axes", words: str, earlier: int, added: int) -> str | None:
     return "\n".join(filter(None, [before, words and f"Curves {earlier + 1} to {earlier + added}: {words}"])) or None
 
 
-def _in_view(curves: Sequence[CurveEstimate], display: Display, ax: "Axes") -> Iterator[Floats]:
+def _in_view(curves: Sequence[CurveEstimate], display: Display, ax: Axes) -> Iterator[Floats]:
     for curve in curves:
         shown = curve.counts.time <= ax.get_xlim()[1]
         yield (np.fmax(curve.upper, curve.value) if display.bands else curve.value)[shown]
 
 
-def _noted(ax: "Axes", words: str, place: str) -> bool:
+def _noted(ax: Axes, words: str, place: str) -> bool:
     """Write the words where journals have the p-value, if no curve is there."""
     trial = note(ax, words, place)
     box = trial.get_window_extent()
@@ -106,7 +106,7 @@ def _origin(curve: CurveEstimate) -> float:
     return float(curve.counts.entries[0]) if len(curve.counts.entries) else 0.0
 
 
-def _steps(ax: "Axes", curve: CurveEstimate, colour: str, dashes: str, band: bool) -> "Line2D":
+def _steps(ax: Axes, curve: CurveEstimate, colour: str, dashes: str, band: bool) -> "Line2D":
     counts = curve.counts
     times = np.concatenate([[_origin(curve)], counts.time[counts.n_event > 0], counts.time[-1:]])
     heights = np.append(curve.first, curve.at(times[1:])["value"])
@@ -120,7 +120,7 @@ def _steps(ax: "Axes", curve: CurveEstimate, colour: str, dashes: str, band: boo
     return line
 
 
-def _time_axis(ax: "Axes", origin: float, ticks: Floats | None) -> None:
+def _time_axis(ax: Axes, origin: float, ticks: Floats | None) -> None:
     """With a margin on the left too, so that the first numbers at risk stay clear of the names."""
     if ticks is None:
         first, last = min(origin, ax.dataLim.x0), ax.dataLim.x1

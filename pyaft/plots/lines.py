@@ -1,29 +1,26 @@
 """Curves against time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyaft._utils.arrays import Floats
-from pyaft.plots.canvas import MOST_NAMES, Labels, Line, axes, styles
+from pyaft.plots.canvas import MOST_NAMES, Line, axes, styles
+from pyaft.plots.options import Axes, Labels
 from pyaft.plots.placing import earlier_entries, legend
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 HEADROOM = 1.2  # of the highest curve
 
 
-def survival(lines: Sequence[Line], stepped: bool, ax: "Axes | None", labels: Labels | None = None) -> "Axes":
-    ax = axes(ax, "Time", "Survival probability", labels=labels)
+def survival(lines: Sequence[Line], stepped: bool, ax: Axes | None, labels: Labels) -> Axes:
+    ax = axes(ax, "Time", "Survival probability", labels)
     last = max([np.max(line.x) for line in lines] + [ax.dataLim.x1, 0])  # the axes may hold longer curves already
     ax.set(ylim=(0, 1.02), xlim=(0, 1.02 * last or 1))
     return curves(ax, lines, stepped)
 
 
-def incidence(lines: Sequence[Line], ax: "Axes | None", labels: Labels) -> "Axes":
-    ax = axes(ax, "Time", "Cumulative incidence", labels=labels)
+def incidence(lines: Sequence[Line], ax: Axes | None, labels: Labels) -> Axes:
+    ax = axes(ax, "Time", "Cumulative incidence", labels)
     last = max([np.max(line.x) for line in lines] + [ax.dataLim.x1, 0])
     ax.set(ylim=(0, ceiling([ax.dataLim.y1, *(line.y for line in lines)])), xlim=(0, 1.02 * last or 1))
     return curves(ax, lines, stepped=True)
@@ -35,7 +32,7 @@ def ceiling(heights: Sequence[Floats | float]) -> float:
     return float(min(HEADROOM * highest, 1.02)) or 1.02
 
 
-def curves(ax: "Axes", lines: Sequence[Line], stepped: bool = False) -> "Axes":
+def curves(ax: Axes, lines: Sequence[Line], stepped: bool = False) -> Axes:
     """A few lines are told apart and named. Many are drawn faintly, in one colour.
 
     Set the axes' scales and limits first, as the legend goes where the lines leave room.

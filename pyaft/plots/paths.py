@@ -7,10 +7,10 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.plots.canvas import COLOURS, DARK_GREY, GREY, MOST_NAMES, Line, say_empty, styles
+from pyaft.plots.options import Axes
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 FLAT = 0.01  # of the axis: a line that stays within this of zero cannot be told from it
 WEAK = 0.25  # of the strongest variable's strength
@@ -32,12 +32,12 @@ def log_lambda(lambdas: Floats) -> Floats:
     return np.log(np.maximum(lambdas, positive.min(initial=positive.max(initial=0) or 1) / np.e))
 
 
-def largest_first(ax: "Axes", x: Floats) -> None:
+def largest_first(ax: Axes, x: Floats) -> None:
     """Put the grid's start on the left, so that models grow to the right."""
     ax.xaxis.set_inverted(bool(x[0] > x[-1]))
 
 
-def model_sizes(ax: "Axes", x: Floats, sizes: Ints) -> None:
+def model_sizes(ax: Axes, x: Floats, sizes: Ints) -> None:
     """The number of variables, along the top."""
     spots, gap = np.linspace(x.min(), x.max(), 7, retstep=True)
     picks: list[int] = []
@@ -49,7 +49,7 @@ def model_sizes(ax: "Axes", x: Floats, sizes: Ints) -> None:
     top.set_xlabel("Number of variables")
 
 
-def mark(ax: "Axes", marks: Sequence[Mark]) -> dict[str, "Artist"]:
+def mark(ax: Axes, marks: Sequence[Mark]) -> dict[str, "Artist"]:
     """Upright lines at the chosen models. Like `scores`, it returns the legend's entries."""
     entries: dict[str, Artist] = {}
     for (name, x, y), dashes in zip(marks, ("--", ":")):
@@ -59,7 +59,7 @@ def mark(ax: "Axes", marks: Sequence[Mark]) -> dict[str, "Artist"]:
     return entries
 
 
-def trace(ax: "Axes", x: Floats, paths: Floats, owners: Sequence[str], named: bool, strength: Floats) -> None:
+def trace(ax: Axes, x: Floats, paths: Floats, owners: Sequence[str], named: bool, strength: Floats) -> None:
     """One line for each row of `paths`, coloured by owner. The strongest are named, and the rest are grey."""
     from matplotlib.collections import LineCollection
 
@@ -90,7 +90,7 @@ def _anchor(paths: Floats) -> tuple[int, float]:
     return column, float(paths[sizes[:, column].argmax(), column])
 
 
-def _name_lines(ax: "Axes", x: Floats, lines: dict[str, Floats], colours: dict[str, str]) -> None:
+def _name_lines(ax: Axes, x: Floats, lines: dict[str, Floats], colours: dict[str, str]) -> None:
     """Names in the right margin, pushed apart, each tied to its line."""
     low, high = ax.get_ylim()
     anchors = {name: _anchor(paths) for name, paths in lines.items()}
@@ -118,7 +118,7 @@ def _name_lines(ax: "Axes", x: Floats, lines: dict[str, Floats], colours: dict[s
         )
 
 
-def scores(ax: "Axes", lines: Sequence[Line], losses: bool) -> dict[str, "Artist"]:
+def scores(ax: Axes, lines: Sequence[Line], losses: bool) -> dict[str, "Artist"]:
     """Tuning curves, with error bars for a single one and bands for several. Only `losses` can explode."""
     entries: dict[str, Artist] = {}
     looks = styles(ax, len(lines))

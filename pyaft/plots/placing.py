@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from pyaft.plots.options import Axes
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
@@ -33,7 +34,7 @@ class Entry(NamedTuple):
     parse_math: bool = False
 
 
-def earlier_entries(ax: "Axes") -> list[Entry]:
+def earlier_entries(ax: Axes) -> list[Entry]:
     """Those of the axes' legend or, if they have none yet, their labelled lines."""
     if (drawn := ax.get_legend()) is None:
         return [Entry(*pair, True) for pair in zip(*ax.get_legend_handles_labels())]
@@ -41,19 +42,19 @@ def earlier_entries(ax: "Axes") -> list[Entry]:
     return [Entry(handle, text.get_text(), text.get_parse_math()) for handle, text in pairs if handle is not None]
 
 
-def numbering(ax: "Axes", names: Sequence[str]) -> str:
+def numbering(ax: Axes, names: Sequence[str]) -> str:
     """What must follow these names to tell them from the earlier ones: nothing, or " (2)" and so on."""
     taken = {"".join(entry.name.split()) for entry in earlier_entries(ax)}  # they may have been wrapped
     endings = (f" ({k})" if k > 1 else "" for k in count(1))
     return next(end for end in endings if taken.isdisjoint("".join((name + end).split()) for name in names))
 
 
-def _entries(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str]) -> list[Entry]:
+def _entries(ax: Axes, handles: Sequence["Artist"], names: Sequence[str]) -> list[Entry]:
     ending = numbering(ax, names)
     return [*earlier_entries(ax), *(Entry(handle, name + ending) for handle, name in zip(handles, names))]
 
 
-def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any) -> None:
+def legend(ax: Axes, handles: Sequence["Artist"], names: Sequence[str], below: bool = False, **options: Any) -> None:
     """Add to the legend, and put it in a corner that no line enters, or else beside or `below` the axes."""
     entries = _entries(ax, handles, names)
     drawn = _legend(ax, entries, loc="upper right", **options)
@@ -69,12 +70,12 @@ def legend(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], below:
         make_room(ax)
 
 
-def legend_below(ax: "Axes", handles: Sequence["Artist"], names: Sequence[str], most: int = MOST_COLUMNS) -> None:
+def legend_below(ax: Axes, handles: Sequence["Artist"], names: Sequence[str], most: int = MOST_COLUMNS) -> None:
     """Add to the legend, and put it under the axis label, in as many columns as fit."""
     _below(ax, _entries(ax, handles, names), most)
 
 
-def _below(ax: "Axes", entries: Sequence[Entry], most: int) -> None:
+def _below(ax: Axes, entries: Sequence[Entry], most: int) -> None:
     from matplotlib.transforms import offset_copy
 
     under = offset_copy(ax.transAxes, _page(ax), y=-depth_of_axis(ax), units="points")
@@ -85,7 +86,7 @@ def _below(ax: "Axes", entries: Sequence[Entry], most: int) -> None:
     make_room(ax)
 
 
-def _legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> "Legend":
+def _legend(ax: Axes, entries: Sequence[Entry], **options: Any) -> "Legend":
     """Names are set afterwards, as Matplotlib hides a label that starts with an underscore."""
     handles = [entry.handle for entry in entries]
     drawn = ax.legend(handles, ["."] * len(entries), frameon=False, fontsize="small", title_fontsize="small", **options)
@@ -94,7 +95,7 @@ def _legend(ax: "Axes", entries: Sequence[Entry], **options: Any) -> "Legend":
     return drawn
 
 
-def note(ax: "Axes", words: str, corner: str) -> "Text":
+def note(ax: Axes, words: str, corner: str) -> "Text":
     """A few words in one of the `CORNERS`."""
     right, top = CORNERS[corner]
     return ax.annotate(
@@ -110,7 +111,7 @@ def note(ax: "Axes", words: str, corner: str) -> "Text":
     )
 
 
-def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str]) -> str | None:
+def free_corner(ax: Axes, box: "Bbox", corners: Sequence[str]) -> str | None:
     """The first of the `corners` where a `box` of this size would touch no line, no text and, if it can, no band."""
     from matplotlib.transforms import Bbox
 
@@ -134,19 +135,19 @@ def free_corner(ax: "Axes", box: "Bbox", corners: Sequence[str]) -> str | None:
     return next(iter(clear + free), None)
 
 
-def _bands(ax: "Axes") -> list["PolyCollection"]:
+def _bands(ax: Axes) -> list["PolyCollection"]:
     from matplotlib.collections import PolyCollection
 
     return [each for each in ax.collections if isinstance(each, PolyCollection)]
 
 
-def depth_of_axis(ax: "Axes") -> float:
+def depth_of_axis(ax: Axes) -> float:
     """How far the ticks and the label reach below the axes, in points."""
     box = ax.xaxis.get_tightbbox()
     return 0 if box is None else max(ax.bbox.y0 - box.y0, 0) * 72 / ax.figure.dpi
 
 
-def make_room(ax: "Axes") -> None:
+def make_room(ax: Axes) -> None:
     """Where no layout engine will, shrink the axes until what was put around them stays off the edge and neighbours."""
     from matplotlib.transforms import Bbox
 
@@ -170,6 +171,6 @@ def make_room(ax: "Axes") -> None:
     ax.set_in_layout(True)  # set_position opts out of a later tight_layout()
 
 
-def _page(ax: "Axes") -> "Figure":
+def _page(ax: Axes) -> "Figure":
     """The whole figure, even from within a subfigure."""
     return cast("Figure", ax.figure.figure)

@@ -1,18 +1,14 @@
 """Candidates in order of their evidence, against the line that they must pass."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from pyaft.plots.canvas import BLUE, DARK_GREY, GREY, name_ticks
+from pyaft.plots.options import Axes
 from pyaft.plots.placing import legend_below
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def ranking(ax: "Axes", values: pd.Series, passing: int, threshold: float, threshold_name: str) -> "Axes":
+def ranking(ax: Axes, values: pd.Series, passing: int, threshold: float, threshold_name: str) -> Axes:
     """The first so many of the `values` are `passing`."""
     places, entries = np.arange(len(values))[::-1], {}
     for name, part, colour, face in (

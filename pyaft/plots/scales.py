@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from pyaft._utils.arrays import Floats
-from pyaft.plots.canvas import BLUE, DARK_GREY, GREY, Labels, axes, name_ticks
+from pyaft.plots.canvas import BLUE, DARK_GREY, GREY, axes, name_ticks
+from pyaft.plots.options import Axes, Labels
 from pyaft.plots.placing import make_room
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 ROW_HEIGHT, FRAME_HEIGHT, WIDTH = 0.42, 0.7, 8  # inches
@@ -49,11 +49,11 @@ def round_values(low: float, high: float, steps: int, covering: bool = False) ->
     return ticks if covering else ticks[(low - slack <= ticks) & (ticks <= high + slack)]
 
 
-def draw_scales(blocks: Sequence[Sequence[Scale]], ax: "Axes | None", labels: Labels) -> "Axes":
+def draw_scales(blocks: Sequence[Sequence[Scale]], ax: Axes | None, labels: Labels) -> Axes:
     """The first scale of each block is the one that its others are read against."""
     scales, is_new = [scale for block in blocks for scale in block], ax is None
     leads = np.array([place == 0 for block in blocks for place in range(len(block))])
-    ax = axes(ax, "", "", FRAME_HEIGHT + ROW_HEIGHT * len(scales), labels, WIDTH)
+    ax = axes(ax, "", "", labels, FRAME_HEIGHT + ROW_HEIGHT * len(scales), WIDTH)
     names, page = [scale.name for scale in scales], cast("Figure", ax.figure.figure)
     name_ticks(ax.yaxis, -np.arange(len(scales)), names, fontsize="small")
     ax.set(xlim=(-7, 107), xticks=[])
@@ -94,7 +94,7 @@ def _words(scale: Scale) -> Iterator[tuple[float, str]]:
         yield from ((place, word) for word in (own if scale.listed or len(own) == 1 else [f"{own[0]} to {own[-1]}"]))
 
 
-def _tags(ax: "Axes", scale: Scale) -> Iterator[Tag]:
+def _tags(ax: Axes, scale: Scale) -> Iterator[Tag]:
     """Each label takes the nearest line that has room. A number that finds none beside the ruler is left out."""
     taken: dict[int, list[tuple[float, float]]] = {}
     trial, margin = ax.text(0, 0, "", ha="center", fontsize="x-small", parse_math=False), CLEAR * ax.figure.dpi / 72
@@ -111,7 +111,7 @@ def _tags(ax: "Axes", scale: Scale) -> Iterator[Tag]:
     trial.remove()
 
 
-def _ruler(ax: "Axes", scale: Scale, tags: Sequence[Tag], height: float, colour: str) -> None:
+def _ruler(ax: Axes, scale: Scale, tags: Sequence[Tag], height: float, colour: str) -> None:
     ax.plot(scale.ends, [height] * 2, color=colour, linewidth=1.1, solid_capstyle="projecting")
     for place, word, tier, inward in tags:
         rise, marker = TICK + LINE * (abs(tier) - 1), 2 if tier > 0 else 3

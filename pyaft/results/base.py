@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pyaft import plots
 from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictors, Response, RowValues
 from pyaft._utils.arrays import Ints
-from pyaft._utils.keywords import keywords
 from pyaft.data.reading import read_new_response
 from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import Schema
 from pyaft.data.subjects import remembered_groups
 from pyaft.data.tables.annotated import frame_for, is_table
 from pyaft.models.base import Model
-from pyaft.nonparametric.group_curves import PLOT_ALIASES
 from pyaft.nonparametric.risk_groups import RiskGroups, Scored
+from pyaft.plots import Axes, CurveLook, drawing
 from pyaft.reports.tables import Printed
 from pyaft.results.fitted_model import FittedModel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 NEW_ROWS = {"newX": "newx", "Xnew": "newx", "newdata": "newx"}
 ALIASES = NEW_ROWS | {"lambda_": "s", "X": "x"}
@@ -75,7 +70,7 @@ class Fit(Printed, ABC):
     def nvars(self) -> int:
         return len(self.schema.names)
 
-    @keywords(aliases=ALIASES | PLOT_ALIASES)
+    @drawing(ALIASES, CurveLook)
     def plot_risk_groups(
         self,
         newx: Predictors,
@@ -87,14 +82,7 @@ class Fit(Printed, ABC):
         cutoffs: Numbers | Literal["training"] | None = None,
         newoffset: RowValues | None = None,
         gamma: Gamma | None = None,
-        conf_int: bool | None = None,
-        censor: bool = True,
-        risk_table: bool | None = None,
-        pvalue: bool | None = None,
-        times: Numbers | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **look: Unpack[CurveLook],
     ) -> Axes:
         """Draw Kaplan–Meier curves for groups of predicted risk.
 
@@ -122,7 +110,7 @@ class Fit(Printed, ABC):
         used = self.outcome.weights > 0
         training = Scored(fitted.model.risk_sign * fitted.training_link()[used], self.outcome.response()[used])
         divided = RiskGroups.of(risk, surv, groups, cutoffs, training, together.get("id"))
-        return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)
+        return divided.plot(ax, look)
 
 
 def effects(model: type[Model], coef: pd.Series, limits: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -3,29 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 
 from pyaft import plots
 from pyaft._utils.arrays import choice
-from pyaft._utils.keywords import keywords
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.results.fit import PathFit
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-@keywords(aliases=plots.LABEL_ALIASES)
+@drawing()
 def plot_convergence(
     fits: Iterable[PathFit] | Mapping[str, PathFit],
     x: Literal["inner_products", "seconds"] = "inner_products",
     ax: Axes | None = None,
     optimum: float | None = None,
-    *,
-    title: str | None = None,
-    xlab: str | None = None,
-    ylab: str | None = None,
+    **labels: Unpack[Labels],
 ) -> Axes:
     """Draw each fit's distance to the optimum, at its last λ, as Achab et al. do.
 
@@ -52,6 +46,6 @@ def plot_convergence(
     lines = [
         plots.Line(name, run[x].to_numpy(), np.maximum(run["objective"].to_numpy() - best, floor)) for name, run in runs
     ]
-    ax = plots.axes(ax, effort, "Objective − optimum", labels=plots.Labels(title, xlab, ylab))
+    ax = plots.axes(ax, effort, "Objective − optimum", labels)
     ax.set(xscale="log", yscale="log")
     return plots.curves(ax, lines)

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from pyaft import plots
 from pyaft._utils.arrays import Floats, Ints
-from pyaft._utils.keywords import keywords
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @saved("CumulativeHazard")
@@ -53,20 +50,13 @@ class CumulativeHazard(Printed):
     def __repr__(self) -> str:
         return f"Cumulative baseline hazard\n{self.to_frame()!r}"
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot(self, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
         """Draw it, one line for each stratum. It jumps at failures, and drifts in a straight line between them."""
         table = self.to_frame().assign(before=self.cumhaz - (0 if self.jump is None else self.jump))
         lines = []
         for name, part in [("", table)] if self.stratum is None else table.groupby("stratum", sort=False):
             times, heights = np.repeat(part["time"].to_numpy(), 2), part[["before", "cumhaz"]].to_numpy().ravel()
             lines.append(plots.Line(str(name), np.append(0, times), np.append(0, heights)))
-        ax = plots.axes(ax, "Time", "Cumulative baseline hazard", labels=plots.Labels(title, xlab, ylab))
+        ax = plots.axes(ax, "Time", "Cumulative baseline hazard", labels)
         return plots.curves(ax, lines)

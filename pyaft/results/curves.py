@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,12 @@ import pandas as pd
 from pyaft import plots
 from pyaft._utils.aliases import Numbers, Predictions
 from pyaft._utils.arrays import Floats, Ints, as_times
-from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import plural
 from pyaft.data.response.crisk import NO_SURVIVAL
 from pyaft.models.base import Baseline
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import Saved, saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_DRAWN = 500  # of a curve's steps, beyond which the eye sees no more
 
@@ -102,15 +99,8 @@ class SurvivalCurves(Printed, Saved):
             out[rows] = baseline.median(self.eta[rows])
         return out if self.index is None else pd.Series(out, self.index, name="median")
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot(self, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
         """Draw the curves over the training follow-up."""
         lines, stepped = [], True
         for baseline, rows in self._by_stratum():
@@ -122,7 +112,7 @@ class SurvivalCurves(Printed, Saved):
                 name = row if self.index is None else self.index[row]
                 name = name if isinstance(name, str) else f"{getattr(self.index, 'name', None) or 'row'} {name}"
                 lines.append(plots.Line(name, times, self._shown(baseline.survival(self.eta[[row]], times)[0])))
-        return self._drawn(lines, stepped, ax, plots.Labels(title, xlab, ylab))
+        return self._drawn(lines, stepped, ax, labels)
 
     def _visible_knots(self, baseline: Baseline, row: int) -> Floats:
         """Of very many, those on either side of each fall past a multiple of 1 / `MOST_DRAWN`."""
@@ -137,7 +127,7 @@ class SurvivalCurves(Printed, Saved):
     def _shown(self, survival: Floats) -> Floats:
         return survival
 
-    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: plots.Labels) -> Axes:
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: Labels) -> Axes:
         return plots.survival(lines, stepped, ax, labels)
 
 
@@ -165,7 +155,7 @@ class IncidenceCurves(SurvivalCurves):
     def _shown(self, survival: Floats) -> Floats:
         return 1 - survival
 
-    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: plots.Labels) -> Axes:
+    def _drawn(self, lines: list[plots.Line], stepped: bool, ax: Axes | None, labels: Labels) -> Axes:
         return plots.incidence(lines, ax, labels)
 
 

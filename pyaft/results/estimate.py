@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from pyaft import plots
 from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictions, Predictors, RowValues
 from pyaft._utils.arrays import Floats, Ints, count
 from pyaft._utils.keywords import RefusedArgument, keywords
@@ -22,7 +21,7 @@ from pyaft.matrix.base import Matrix
 from pyaft.models import ModelSpec
 from pyaft.models.clusters import quadratic_form
 from pyaft.models.estimation import Solution
-from pyaft.plots import forest
+from pyaft.plots import Axes, Labels, drawing, forest
 from pyaft.reports.inference import LEADERS, Report, benjamini_hochberg, chi_square_line, normal_quantile, report
 from pyaft.results.base import NEW_ROWS, Fit, effects
 from pyaft.results.curves import SurvivalCurves
@@ -30,9 +29,6 @@ from pyaft.results.fitted_model import FittedModel
 from pyaft.results.nomogram import Nomogram
 from pyaft.results.prediction_types import NumericType
 from pyaft.saving.state import saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 NO_LAMBDA = dict.fromkeys(["s", "lambda_"], "the fit has no penalty")
 TEST_NAMES = {"likelihood_ratio": "Likelihood ratio test", "wald": "Wald test", "score": "Score (log-rank) test"}
@@ -353,16 +349,9 @@ class Estimate(Fit):
         fitted = self.choose()
         return fitted.curves(fitted.read_or_typical(newx, newoffset, newstrata))[0]
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot_coefficients(
-        self,
-        ax: Axes | None = None,
-        *,
-        level: float = 0.95,
-        top: int = 30,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        self, ax: Axes | None = None, *, level: float = 0.95, top: int = 30, **labels: Unpack[Labels]
     ) -> Axes:
         """Draw a forest plot of the effects and their confidence intervals.
 
@@ -375,25 +364,15 @@ class Estimate(Fit):
         label = f"{self.effect.capitalize()} per unit, with {100 * level:g}% interval"
         if len(table) > top:
             label += f" (smallest {top} p-values of {len(table)})"
-        shown, infinite = _strongest_first(table)[:top], set(self.infinite)
+        shown = _strongest_first(table)[:top]
         rows = table.iloc[shown if self.univariate else np.sort(shown), 4:7]
-        lines = [
-            forest.Effect(str(name), value, low, high, name in infinite) for name, value, low, high in rows.itertuples()
-        ]
-        return forest.draw(lines, self.model.type.exponentiate, label, plots.Labels(title, xlab, ylab), ax)
+        return forest.draw(rows, rows.index.isin(self.infinite), self.model.type.exponentiate, label, labels, ax)
 
     plot = plot_coefficients
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot_nomogram(
-        self,
-        times: Numbers,
-        ax: Axes | None = None,
-        *,
-        data: Predictors | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        self, times: Numbers, ax: Axes | None = None, *, data: Predictors | None = None, **labels: Unpack[Labels]
     ) -> Axes:
         """Draw a nomogram: each variable gives points, and their total gives the survival at the `times`.
 
@@ -402,7 +381,7 @@ class Estimate(Fit):
         times, data
             As in `Predictor.plot_nomogram`.
         """
-        return Nomogram.of(self.choose(), data).plot(times, ax, plots.Labels(title, xlab, ylab))
+        return Nomogram.of(self.choose(), data).plot(times, ax, labels)
 
 
 def _strongest_first(table: pd.DataFrame) -> np.ndarray:

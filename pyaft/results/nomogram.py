@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from pyaft import plots
 from pyaft._utils.aliases import Numbers, Predictors
 from pyaft._utils.arrays import Floats, as_times
 from pyaft._utils.messages import listing
@@ -15,13 +14,10 @@ from pyaft.data.formula.encoded import evaluated_names
 from pyaft.data.tables.annotated import frame_for, is_table
 from pyaft.data.tables.factors import label
 from pyaft.data.tables.frames import is_mapping
+from pyaft.plots import Axes, Labels
 from pyaft.plots.scales import Scale, draw_scales, round_values
 from pyaft.results.contributions import Contributions, Part, Ruler, ruler_of
 from pyaft.results.fitted_model import FittedModel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 POINTS = 100  # of the variable that has the widest effect
 MOST_SCALES = 45
@@ -96,7 +92,7 @@ class Nomogram:
                 places = _across(totals[np.searchsorted(-curve, -chances).clip(max=TOTALS - 1)], totals)
                 yield _numbered(name, 1 - chances if competing else chances, places)
 
-    def plot(self, times: Numbers, ax: "Axes | None", labels: plots.Labels) -> "Axes":
+    def plot(self, times: Numbers, ax: Axes | None, labels: Labels) -> Axes:
         times, last = np.unique(as_times(times)), self.model.outcome.response().time.max()
         if not len(times) or times[-1] > last:
             raise ValueError(f"times must be within the follow-up, which ends at {last:g}; got {listing(times)}.")

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias, TypedDict
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from pyaft._utils.aliases import Gamma
 from pyaft._utils.arrays import Floats, Ints, distinct
-from pyaft.plots import GroupNames, renamed
+from pyaft.plots import GroupNames, Labels, renamed
 from pyaft.results.chosen import Chosen
 from pyaft.results.selected_groups import GroupParts
 
@@ -17,7 +17,7 @@ SHOWN, DWARFED = 4, 10  # times a model's largest coefficient: where a zoomed pa
 PathAxis: TypeAlias = Literal["lambda", "norm", "dev"]
 
 
-class PathPlotOptions(TypedDict, total=False):
+class PathPlotOptions(Labels, total=False):
     """The arguments of a path's `plot`, for the methods that pass them on."""
 
     xvar: PathAxis
@@ -29,9 +29,6 @@ class PathPlotOptions(TypedDict, total=False):
     standardized: bool
     s: float | None
     zoom: bool
-    title: str | None
-    xlab: str | None
-    ylab: str | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from pyaft import plots
 from pyaft._utils.aliases import Gamma
 from pyaft._utils.arrays import Floats, choice, flag
-from pyaft._utils.keywords import keywords
 from pyaft.path.solutions import Path
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.results.path_plot import PathAxis, column_lines, group_lines, group_names
 from pyaft.results.predictor import Predictor
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class PlottedPath(Predictor):
@@ -30,7 +27,7 @@ class PlottedPath(Predictor):
         """The share of the deviance explained, for a model that has one."""
         return None
 
-    @keywords(aliases={"labels": "label", **plots.LABEL_ALIASES})
+    @drawing({"labels": "label"})
     def plot(
         self,
         ax: Axes | None = None,
@@ -44,9 +41,7 @@ class PlottedPath(Predictor):
         standardized: bool = False,
         s: float | None = None,
         zoom: bool = False,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw the coefficient paths.
 
@@ -87,7 +82,7 @@ class PlottedPath(Predictor):
         shown = slice(lines.in_view(int(np.sum(self.path.lambdas > s))) if zoom and s is not None else None)
         y_name = f"{'Pathway' if self.sets else 'Group'} norm" if norms else "Coefficient"
         y_name += ", standardized" if standardized and self.standardize else ""
-        ax = plots.axes(ax, x_name, y_name, labels=plots.Labels(title, xlab, ylab))
+        ax = plots.axes(ax, x_name, y_name, labels)
         plots.trace(ax, x[shown], lines.values[:, shown], lines.names, flag(label, "label"), lines.strength)
         if flag(df, "df"):
             plots.model_sizes(ax, x[shown], np.diff(self.path.beta.indptr)[shown])

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, overload
+from typing import Any, Literal, Unpack, cast, overload
 
 import numpy as np
 import pandas as pd
 
-from pyaft import plots
 from pyaft._utils.aliases import (
     Coefficients,
     Gamma,
@@ -28,6 +27,7 @@ from pyaft._utils.arrays import Ints, count
 from pyaft._utils.keywords import RefusedArgument, keywords
 from pyaft._utils.messages import listing, plural
 from pyaft.matrix.storage import dimensions
+from pyaft.plots import Axes, Labels, drawing, forest
 from pyaft.reports.tables import Summary, captioned
 from pyaft.results.base import ALIASES, Fit, effects
 from pyaft.results.chosen import Chosen
@@ -44,9 +44,6 @@ from pyaft.results.prediction_types import (
 )
 from pyaft.results.selected_groups import GroupParts
 from pyaft.results.training_data import GivenAgain, for_exact
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Predictor(Fit):
@@ -303,7 +300,7 @@ class Predictor(Fit):
         """
         return self._group_parts(self.choose(s, gamma).only("selected_groups()")).selected()
 
-    @keywords(aliases=ALIASES | plots.LABEL_ALIASES)
+    @drawing(ALIASES)
     def plot_coefficients(
         self,
         s: Lambda | None = None,
@@ -311,9 +308,7 @@ class Predictor(Fit):
         *,
         top: int = 30,
         gamma: Gamma | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw the strongest effects of one model.
 
@@ -325,16 +320,12 @@ class Predictor(Fit):
             As in `Fit.plot_risk_groups`.
         """
         table, chosen = self.summary(s, gamma), self.choose(s, gamma)
-        model, infinite = chosen.model, chosen.infinite
-        shown = table.iloc[: count(top, "top")]
-        label = f"{model.effect.capitalize()} per unit"
+        shown, label = table.iloc[: count(top, "top"), [1]], f"{chosen.model.effect.capitalize()} per unit"
         if len(table) > top:
             label += f" (strongest {top} of {len(table)})"
-        names = [f"{name} (no finite estimate)" if name in infinite else str(name) for name in shown.index]
-        values = shown.iloc[:, 1].to_numpy()
-        return plots.coefficients(names, values, label, model.exponentiate, ax, plots.Labels(title, xlab, ylab))
+        return forest.draw(shown, shown.index.isin(chosen.infinite), chosen.model.exponentiate, label, labels, ax)
 
-    @keywords(aliases={"lambda_": "s"} | plots.LABEL_ALIASES)
+    @drawing({"lambda_": "s"})
     def plot_nomogram(
         self,
         times: Numbers,
@@ -343,9 +334,7 @@ class Predictor(Fit):
         *,
         data: Predictors | None = None,
         gamma: Gamma | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw a nomogram: each selected variable gives points, and their total gives the survival at the `times`.
 
@@ -360,4 +349,4 @@ class Predictor(Fit):
             As in `Fit.plot_risk_groups`.
         """
         fitted = self.choose(s, gamma).only("plot_nomogram()")
-        return Nomogram.of(fitted, data).plot(times, ax, plots.Labels(title, xlab, ylab))
+        return Nomogram.of(fitted, data).plot(times, ax, labels)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, Unpack
+from typing import Any, ClassVar, Literal, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ import pandas as pd
 from pyaft import plots
 from pyaft._utils.aliases import Gamma, Lambda, Rule, ShortRule
 from pyaft._utils.arrays import Floats, Ints, Mask, choice, flag
-from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import plural, warn
 from pyaft._utils.other_names import missing_attribute
 from pyaft.penalties.concave import Concave
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.tables import captioned, preformatted
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
@@ -25,9 +25,6 @@ from pyaft.saving.state import Saved, saved
 from pyaft.tuning.curve import Curve, winner
 from pyaft.tuning.folds import fold_numbers
 from pyaft.tuning.tuned import Candidate, Tuned
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 RULES = ("lambda.min", "lambda.1se")
 FROM_FIT = {"schema", "outcome", "dropped_rows", "matrix", "lambda_", "df", "beta", "infinite", "stop_reason"}
@@ -195,7 +192,7 @@ class TunedFit(Predictor, Saved):
         """A chosen model, in a legend."""
         return f"lambda_{rule}: {plural(int(self.fit.df[self._places()[rule][1]]), 'variable')}"
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot(
         self,
         ax: Axes | None = None,
@@ -203,9 +200,7 @@ class TunedFit(Predictor, Saved):
         sign_lambda: Literal[1, -1] | None = None,
         df: bool = True,
         se_bands: bool = True,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw the tuning score against log λ, with its error bars, the model sizes and the chosen models.
 
@@ -228,8 +223,7 @@ class TunedFit(Predictor, Saved):
             plots.Mark(self._describe_choice(rule), x[column], self._marked_score(rule))
             for rule, (_, column) in self._shown_places().items()
         ]
-        labels = plots.Labels(title, xlab, ylab)
-        ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self._score_label, 4.8, labels)
+        ax = plots.axes(ax, "−log λ" if sign_lambda == -1 else "log λ", self._score_label, labels, 4.8)
         entries = plots.scores(ax, lines, losses=self.curve.sign == 1) | plots.mark(ax, marks)
         if sign_lambda is None:
             plots.largest_first(ax, x)

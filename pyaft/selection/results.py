@@ -6,7 +6,7 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,11 @@ from pyaft import plots
 from pyaft._utils.arrays import count, number
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, plural
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.plots.ranking import ranking
 from pyaft.reports.inference import Report, report
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import saved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ROUNDING = 1e-9  # of a frequency that is exactly the cutoff
 SHOWN = 10  # rows of a summary, at least
@@ -127,16 +125,8 @@ class StabilitySelection(Resampled):
         )
         return report(table, caption, footer)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        top: int = 20,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot(self, ax: Axes | None = None, *, top: int = 20, **labels: Unpack[Labels]) -> Axes:
         """Draw the highest selection frequencies, with the cutoff.
 
         Parameters
@@ -144,12 +134,12 @@ class StabilitySelection(Resampled):
         top : int
             The most candidates to draw.
         """
-        shown, labels = self._ranked.iloc[: count(top, "top")], plots.Labels(title, xlab, ylab)
+        shown = self._ranked.iloc[: count(top, "top")]
         line = f"Cutoff {self.cutoff:.3g}, for a PFER of at most {self.PFER:.2g}"
         xlabel = "Selection frequency"
         if top < len(self.frequency):
             xlabel += f" (highest {top} of {len(self.frequency)})"
-        ax = plots.axes(ax, xlabel, self._noun.capitalize(), _height(len(shown)), labels)
+        ax = plots.axes(ax, xlabel, self._noun.capitalize(), labels, _height(len(shown)))
         ax.set_xlim(0, 1.02)
         return ranking(ax, shown, len(self.selected), self.cutoff, line)
 
@@ -219,17 +209,8 @@ class MultiSplit(Resampled):
         )
         return report(table, caption, footer)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        alpha: float = 0.05,
-        top: int = 20,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, top: int = 20, **labels: Unpack[Labels]) -> Axes:
         """Draw the smallest p-values, with the level `alpha`.
 
         Parameters
@@ -241,7 +222,7 @@ class MultiSplit(Resampled):
         xlabel = "−log₁₀ adjusted p"
         if top < len(self.table):
             xlabel += f" (smallest {top} p-values of {len(self.table)})"
-        ax = plots.axes(ax, xlabel, self._noun.capitalize(), _height(len(shown)), plots.Labels(title, xlab, ylab))
+        ax = plots.axes(ax, xlabel, self._noun.capitalize(), labels, _height(len(shown)))
         heights, level = -np.log10(shown.clip(lower=SMALLEST_P)), -np.log10(alpha)
         ax.set_xlim(0, 1.1 * max(heights.max(), level))
         return ranking(ax, heights, int(np.sum(shown <= alpha)), level, f"Family-wise error of {alpha:g}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, ClassVar, Literal
+from typing import ClassVar, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,9 @@ from pyaft import plots
 from pyaft._utils.arrays import Floats, choice
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, plural
+from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.inference import normal_quantile
 from pyaft.reports.tables import Summary, captioned, table_record
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Comparison(Summary):
@@ -103,15 +101,12 @@ class Comparison(Summary):
     def _repr_html_(self) -> str:
         return super()._repr_html_() + (self.differences()._repr_html_() if self._has_differences() else "")
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot(  # type: ignore[override]
         self,
         ax: Axes | None = None,
         metric: Literal["concordance", "integrated_auc", "brier_score", "size", "seconds"] = "concordance",
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw one score. Grey lines join the same split, and bars mark the means.
 
@@ -122,7 +117,7 @@ class Comparison(Summary):
         """
         label = self.LABELS[choice(metric, "metric", self.LABELS)]
         scores = self.by_split.pivot(index="split", columns="model", values=metric)[self.index].to_numpy()
-        ax = plots.axes(ax, "Model", label, labels=plots.Labels(title, xlab, ylab))
+        ax = plots.axes(ax, "Model", label, labels)
         places = np.arange(len(self))
         ax.plot(places, scores.T, color=plots.GREY, linewidth=0.6, zorder=1)
         for place, column, colour in zip(places, scores.T, cycle(plots.COLOURS)):

@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 import numpy as np
 
 from pyaft import plots
 from pyaft._utils.aliases import Numbers
 from pyaft._utils.arrays import Floats, flag
-from pyaft._utils.keywords import keywords
-from pyaft.nonparametric.group_curves import PLOT_ALIASES
 from pyaft.nonparametric.risk_groups import RiskGroups
-from pyaft.plots import accuracy
+from pyaft.plots import Axes, CurveLook, Labels, accuracy, drawing
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import saved
 from pyaft.validation.tables import ValidationTables
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 DRAWN_TIMES = 50
 
@@ -39,7 +34,7 @@ class Validation(ValidationTables, Printed):
         checked = self._checked(times, purpose)
         return np.unique(np.linspace(checked[0], checked[-1], DRAWN_TIMES)) if times is None else checked
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot_calibration(
         self,
         time: float | None = None,
@@ -47,9 +42,7 @@ class Validation(ValidationTables, Printed):
         ax: Axes | None = None,
         *,
         smooth: bool = True,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw observed against predicted survival, by group and with 95% limits.
 
@@ -62,19 +55,10 @@ class Validation(ValidationTables, Printed):
         curve = self.calibration_curve(time) if flag(smooth, "smooth") else None
         predicted = self._as_shown(self._pooled.incidence(np.array([time]))[:, 0])
         quantity = "incidence" if self.follow_up.is_competing else "survival"
-        labels = plots.Labels(title, xlab, ylab)
         return accuracy.calibration(self.calibration(time, groups), curve, predicted, time, ax, labels, quantity)
 
-    @keywords(aliases={"time": "times", **plots.LABEL_ALIASES})
-    def plot_roc(
-        self,
-        times: Numbers | None = None,
-        ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing({"time": "times"})
+    def plot_roc(self, times: Numbers | None = None, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
         """Draw the ROC curve at one time or several, each with its AUC and 95% limits.
 
         Parameters
@@ -88,69 +72,37 @@ class Validation(ValidationTables, Printed):
         ).itertuples():
             name = f"Time {time:.4g}: AUC {area:.2f} ({lower:.2f} to {upper:.2f})"
             lines.append(plots.Line(name, *self.roc(time).to_numpy().T))
-        return accuracy.roc(lines, ax, plots.Labels(title, xlab, ylab))
+        return accuracy.roc(lines, ax, labels)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot_auc(
-        self,
-        times: Numbers | None = None,
-        ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot_auc(self, times: Numbers | None = None, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
         """Draw the AUC against time, with pointwise 95% limits, beside the Kaplan–Meier curve's ½."""
         table = self.auc(self._drawn(times, "AUC")).assign(**{self._plain_name: 0.5})
-        return accuracy.against_time(table, "Time-dependent AUC", ax, plots.Labels(title, xlab, ylab), top=1.0)
+        return accuracy.against_time(table, "Time-dependent AUC", ax, labels, top=1.0)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
-    def plot_brier(
-        self,
-        times: Numbers | None = None,
-        ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing()
+    def plot_brier(self, times: Numbers | None = None, ax: Axes | None = None, **labels: Unpack[Labels]) -> Axes:
         """Draw the Brier score against time, with pointwise 95% limits, beside the Kaplan–Meier curve's."""
         table = self.brier(self._drawn(times, "Brier score"))
-        return accuracy.against_time(table, "Brier score", ax, plots.Labels(title, xlab, ylab), bottom=0.0)
+        return accuracy.against_time(table, "Brier score", ax, labels, bottom=0.0)
 
-    @keywords(aliases=plots.LABEL_ALIASES)
+    @drawing()
     def plot_decision(
         self,
         time: float | None = None,
         thresholds: Numbers | None = None,
         ax: Axes | None = None,
-        *,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
+        **labels: Unpack[Labels],
     ) -> Axes:
         """Draw the decision curve. By default it ends at the threshold that only 5% of the rows reach."""
         time = self._middle(time, "net benefit")
         table = self.net_benefit(time, thresholds).sort_index()
         if thresholds is None:
             table = table.iloc[: accuracy.thresholds_in_view(table, self._pooled.incidence(np.array([time]))[:, 0])]
-        return accuracy.decision(table, time, ax, plots.Labels(title, xlab, ylab))
+        return accuracy.decision(table, time, ax, labels)
 
-    @keywords(aliases=PLOT_ALIASES)
-    def plot_risk_groups(
-        self,
-        groups: int = 3,
-        ax: Axes | None = None,
-        *,
-        conf_int: bool | None = None,
-        censor: bool = True,
-        risk_table: bool | None = None,
-        pvalue: bool | None = None,
-        times: Numbers | None = None,
-        title: str | None = None,
-        xlab: str | None = None,
-        ylab: str | None = None,
-    ) -> Axes:
+    @drawing(shared=CurveLook)
+    def plot_risk_groups(self, groups: int = 3, ax: Axes | None = None, **look: Unpack[CurveLook]) -> Axes:
         """Draw Kaplan–Meier curves for groups of held-out risk, which are formed within each fold and stratum.
 
         Of several repeats, the first is drawn.
@@ -169,5 +121,4 @@ class Validation(ValidationTables, Printed):
         rows = pooled.follow_up.take(first)
         divided = RiskGroups.of(pooled.percentiles()[first], rows.surv, groups, None)
         divided = divided.of_rows(rows.weights, rows.subjects, "cross-validated groups" if self.nested else None)
-        pvalue = False if self.nested and pvalue is None else pvalue
-        return divided.plot(ax, plots.Labels(title, xlab, ylab), conf_int, censor, risk_table, pvalue, times)
+        return divided.plot(ax, look | {"pvalue": False} if self.nested and look.get("pvalue") is None else look)
