@@ -7,7 +7,7 @@ import numpy as np
 
 from pyaft.kernels.losses.penalty import Blocks
 from pyaft.path.task import Task
-from pyaft.path.unpenalized import solve_rotated, with_true_floor
+from pyaft.path.unpenalized import solve_as_unpenalized, solve_rotated, with_true_floor
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point, Solver, in_member_order
 from pyaft.solvers.smooth import SmoothSolver
@@ -29,6 +29,8 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, paus
     if goal.lam == 0 and (point := solve_rotated(task, workspace, own.members, goal, type(solver))):
         return [point]
     if 0 < goal.lam < BELOW_THE_FLOOR * goal.units.least_lam:
+        if not (task.model.smooth or penalty.adaptive) and (point := solve_as_unpenalized(task, workspace, goal)):
+            return [point]
         goal = with_true_floor(task, workspace, goal)
     if not penalty.adaptive or (penalty.taper and goal.lam == 0):
         return [solver.solve(goal)]

@@ -11,7 +11,7 @@ from pyaft.matrix.rotation import Rotation, can_rotate, find_rotation
 from pyaft.path.null_fit import LEAST_SHARE
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
-from pyaft.solvers.base import NARROWEST, Goal, Point, Solver, Units
+from pyaft.solvers.base import NARROWEST, Goal, Point, Solver, Units, in_member_order
 
 
 def rotation_of(task: Task, workspace: Workspace, slots: Ints) -> Rotation | None:
@@ -75,6 +75,20 @@ def solve_rotated(
     beta = np.append(rotation.back @ found[:rank], found[rank:] / spreads[alone])
     working.columns.work += columns.work
     return replace(point, slots=np.append(mixed, alone)[beta != 0].astype(np.intc), values=beta[beta != 0], trace=())
+
+
+def solve_as_unpenalized(task: Task, workspace: Workspace, goal: Goal) -> Point | None:
+    """The fit at λ = 0, if its duality gap also passes at this λ. No optimum is below the unpenalized one.
+
+    Among nearly collinear columns, no method reaches so small a λ without the rotation, which a penalty forbids.
+    """
+    blocks = workspace.offered
+    point = solve_rotated(task, workspace, blocks.members, replace(goal, lam=0.0), type(workspace.solver))
+    if point is None or not point.loss > 0:
+        return None
+    penalty = blocks(in_member_order(blocks, point))
+    gap = point.optimality + goal.lam * penalty / point.loss
+    return replace(point, lam=goal.lam, penalty=penalty, optimality=gap) if gap <= goal.tol else None
 
 
 def with_true_floor(task: Task, workspace: Workspace, goal: Goal) -> Goal:

@@ -12,7 +12,7 @@ import pyaft
 from pyaft import Surv
 from pyaft.cox.model import Cox
 from tests import definitions
-from tests.support import ADDITIVE, COX, GEHAN, every_model, random_study, short_grid
+from tests.support import ADDITIVE, COX, GEHAN, every_model, hazard_models, random_study, short_grid
 
 RNG = np.random.default_rng(0)
 X, YEAR = RNG.standard_normal((200, 4)), RNG.integers(1995, 2016, 200).astype(float)
@@ -66,12 +66,18 @@ def test_powers_of_the_year_beside_a_limit():
     assert_same_model(got, RAW, COX.fit(CENTRED, Y, **options), CENTRED, 0)
 
 
-@every_model
-@pytest.mark.filterwarnings("ignore::pyaft.ConvergenceWarning")
-def test_a_vanishing_lambda_is_right_or_flagged(model):
-    got, want = model.fit(RAW, Y, lambda_=1e-13), model.fit(CENTRED, Y, lambda_=0)
-    error = (got.predict(RAW, 1e-13) - want.predict(CENTRED, 0)).std() / want.predict(CENTRED, 0).std()
-    assert error < 0.02 or not got.converged[0]
+@pytest.mark.parametrize("lambdas", [1e-13, [0.1, 1e-13, 1e-14]])
+def test_gehan_at_a_vanishing_lambda_is_the_unpenalized_fit(lambdas):
+    got, want = GEHAN.fit(RAW, Y, lambda_=lambdas), GEHAN.fit(CENTRED, Y, lambda_=[1e-13], unpenalized=range(7))
+    assert_same_model(got, RAW, want, CENTRED, 1e-13)
+
+
+@hazard_models
+def test_a_smooth_loss_at_a_vanishing_lambda_is_right_though_rounding_forbids_its_certificate(model):
+    with pytest.warns(pyaft.ConvergenceWarning, match="1 of 1 λ values did not converge"):
+        got = model.fit(RAW, Y, lambda_=1e-13)
+    want = model.fit(CENTRED, Y, lambda_=0).predict(CENTRED, 0)
+    assert (got.predict(RAW, 1e-13) - want).std() < 0.02 * want.std()
 
 
 def test_relaxed_fits_of_nearly_collinear_columns():
@@ -161,7 +167,7 @@ def test_relaxed_fits_without_an_optimum_are_flagged():
         fit = pyaft.glmnet(x, Y[:40], relax=True, nlambda=12, lambda_min_ratio=0.05)
     flagged = ~fit.relaxed.converged
     assert len(caught) == 1
-    assert flagged.any()
+    assert 0 < flagged.sum() < len(flagged) - 1
     assert fit.converged.all()
     assert (np.abs(fit.relaxed.coef().to_numpy()).max(axis=0)[~flagged] < 20).all()
     assert "No finite estimate" in fit.summary(fit.lambda_[flagged][0], gamma=0.5).caption
@@ -176,6 +182,7 @@ def test_a_relaxed_fit_is_given_up_only_once_it_orders_every_event(monkeypatch):
     with pytest.warns(pyaft.ConvergenceWarning, match="no finite optimum"):
         patient = pyaft.glmnet(x, y, relax=True, nlambda=15).relaxed
     assert list(quick.converged) == list(patient.converged)
+    assert not quick.converged.all()
     assert quick.npasses < 0.75 * patient.npasses
     for eta in (x @ quick.coef().to_numpy()[:, ~quick.converged]).T:
         assert all(eta[i] == eta[y.time >= y.time[i]].max() for i in np.flatnonzero(y.status))
