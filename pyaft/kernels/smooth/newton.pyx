@@ -121,7 +121,8 @@ cdef class Newton(LiveHessian):
         for k in range(size):
             self.trial[k] = self.beta[k]
             self.model_gradient[k] = self.gradient[k] + (self.drift[k] if drifting else 0.0)
-        self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
+        if self.fresh or not self.model.pivot_unchecked(lam, &self.trial[0], &self.model_gradient[0]):
+            self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
         self.predict(&self.trial[0], &self.trial_eta[0])
         if corrected and self.correct(lam):
             return 0

@@ -8,4 +8,5 @@ cdef class PivotedQuadratic(Quadratic):
 
     cdef void keep(self, const unsigned char* kept) noexcept nogil
     cdef bint suits_pivots(self) noexcept nogil
+    cdef bint pivot_unchecked(self, double lam, double* beta, double* gradient) except -1 nogil
     cdef Py_ssize_t pivot_rounds(self, double target, Py_ssize_t limit) except -1 nogil

@@ -53,6 +53,14 @@ cdef class PivotedQuadratic(Quadratic):
             cornered += self.penalty.l1[k] > 0
         return not ridged and 2 * cornered > self.size
 
+    cdef bint pivot_unchecked(self, double lam, double* beta, double* gradient) except -1 nogil:
+        """As `minimize`, for a caller that can tell a poor answer. Does nothing if pivots do not suit, and says so."""
+        if not self.suits_pivots():
+            return False
+        self.homotopy.take(self.hessian, &self.floors[0], self.size, self.threads)
+        self.homotopy.minimize(self.penalty, lam, beta, gradient)
+        return True
+
     cdef Py_ssize_t pivot_rounds(self, double target, Py_ssize_t limit) except -1 nogil:
         """One is enough but for rounding. If that has worn the tableau out, it is made afresh, a few times."""
         cdef double violation, previous = INFINITY
@@ -68,8 +76,7 @@ cdef class PivotedQuadratic(Quadratic):
                 return rounds
             copy(self.beta, self.size, &self.trial[0])
             copy(self.gradient, self.size, &self.pull[0])
-            self.homotopy.take(self.hessian, &self.floors[0], self.size, self.threads)
-            self.homotopy.minimize(self.penalty, self.lam, &self.trial[0], &self.pull[0])
+            self.pivot_unchecked(self.lam, &self.trial[0], &self.pull[0])
             self.accept_walk()
             previous = violation
         return limit
