@@ -64,9 +64,8 @@ from pyaft.cox.assess import Cindex, assess_glmnet, coxnet_deviance
 from pyaft.cox.bands import BandedCurves
 from pyaft.cox.coxph import cox_zph, coxph
 from pyaft.cox.coxph_fit import CoxphFit, UnivariateCoxFit
-from pyaft.cox.cv_glmnet import cv_glmnet
 from pyaft.cox.fits import CoxFit, CoxTuned
-from pyaft.cox.glmnet import glmnet
+from pyaft.cox.glmnet import cv_glmnet, glmnet
 from pyaft.cox.zph import ZphTable
 from pyaft.data.binding import cbind
 from pyaft.data.genetics.gene_sets import read_gmt

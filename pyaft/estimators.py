@@ -35,8 +35,7 @@ from pyaft._utils.seeds import generator
 from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
 from pyaft.additive.controls import PenaltyChoice, PenaltyControl, as_control
 from pyaft.aft.penaft import penAFT, penAFT_cv
-from pyaft.cox.cv_glmnet import cv_glmnet
-from pyaft.cox.glmnet import glmnet
+from pyaft.cox.glmnet import cv_glmnet, glmnet
 from pyaft.data.response.crisk import NO_SURVIVAL
 from pyaft.data.response.surv import Surv, as_surv, coded_like, like_training
 from pyaft.data.tables.annotated import is_wide, widened

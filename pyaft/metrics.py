@@ -89,10 +89,10 @@ def uno_concordance(risk: Vector, y: Response, train: Response | None = None, ta
     counted = (y.time < limits[0]) & (y.time <= y.time[y.status == 1].max(initial=0))
     weights = _inverse_censoring(y, train, counted, "Set tau to a time within the follow-up.")
     risk, plain = _vector(risk, y, "risk"), Surv.unchecked(y.time, y.status, strata=y.strata)
-    counts = np.array(pairs(risk, plain, np.ones(len(y)), weights**2))
+    counts = pairs(risk, plain, np.ones(len(y)), weights**2)
     if y.competing is not None:  # such a row is also compared with the events after it, and has its own weight there
         other = y.competing == 1
-        later = plain.replace(start=np.where(other, y.time, -np.inf), time=np.where(other, np.inf, y.time))
+        later = plain.replace(start=np.where(other, y.time, -1), time=np.where(other, 2 * y.time.max() + 1, y.time))
         counts += pairs(risk, later, weights * other, weights)
     return share_concordant(*counts)
 

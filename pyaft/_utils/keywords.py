@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
 from pyaft._utils.other_names import argument_hint
 
@@ -38,10 +38,12 @@ def keywords(
     def decorate(function: Function) -> Function:
         if gathered is not None:
             signature, kind = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
-            shown = list(signature.parameters.values())[:-1]
+            *shown, last = signature.parameters.values()
             for name, hint in gathered.__annotations__.items():
                 shown.append(inspect.Parameter(name, kind, default=defaults.get(name), annotation=hint.__forward_arg__))
             vars(function)["__signature__"] = signature.replace(parameters=shown)
+            del function.__annotations__[last.name]
+            function.__annotations__ |= get_type_hints(gathered)
         known = [*parameters(function), *aliases]
 
         @functools.wraps(function)

@@ -1,16 +1,17 @@
-"""A cached property without a lock.
-
-In Python 3.11, the standard one has a lock for each class. Folds queue for it, and a forked child may inherit it held.
-"""
+"""Two kinds of property."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """Two threads may both compute the value, so doing that must be harmless."""
+    """A cached property without a lock. Two threads may both compute the value, so doing that must be harmless.
+
+    In Python 3.11, the standard one has a lock for each class. Folds queue for it, and a forked child may inherit it.
+    """
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__
@@ -20,3 +21,14 @@ class lazy(Generic[Value]):
             return self  # type: ignore[return-value]  # as `property` does, for `help`
         value = vars(owner)[self.compute.__name__] = self.compute(owner)
         return value
+
+
+class alias(property, Generic[Value]):
+    """A read-only name for a dotted `path` of attributes, such as R's name for a field."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(attrgetter(path))
+        self.__doc__ = None
+
+    def __get__(self, owner: Any, kind: type | None = None, /) -> Value:  # type: ignore[override]
+        return super().__get__(owner, kind)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -12,11 +11,11 @@ import pandas as pd
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Selection, Table
 from pyaft._utils.arrays import choice
 from pyaft._utils.keywords import keywords
+from pyaft.additive import arguments
 from pyaft.additive import estimate as lin_ying
 from pyaft.additive import sums as additive_sums
 from pyaft.additive.ahaz_fit import AhazFit
-from pyaft.additive.model import Additive
-from pyaft.data.reading import Rows, read_study
+from pyaft.data.reading import Rows
 from pyaft.data.study import Study
 from pyaft.data.subjects import is_robust
 from pyaft.fitting.job import Job, entry_point
@@ -71,10 +70,8 @@ def ahaz(
     >>> print(f"{17 * pyaft.ahaz(y, [1, 1, 0, 1, 1, 0]).coef()[0]:.6f}")
     4.000000
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, id=id, cluster=cluster, na_action=na_action)
-    rows = replace(rows, takes_clusters=True, model=Additive.title)
-    read = partial(read_study, second=X, rows=rows, matrix_name="X", response_first=True)
-    study, screened = read_screen(surv, read, univariate)
+    rows = Rows(data, weights, offset, strata, id=id, cluster=cluster, takes_clusters=True, na_action=na_action)
+    study, screened = read_screen(surv, partial(arguments.read, X=X, rows=rows), univariate)
     learner = Unpenalized(ModelSpec("additive"), is_robust(study, robust), None, screened, lin_ying.univariate)
     return Job(AhazFit, study, learner, RunOptions(1))
 
@@ -105,8 +102,7 @@ def ahaz_partial(
     dict
         The entries `D`, `d` and `B` for the columns `idx`, and `nobs` and `nvars`. They are also attributes.
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
-    study = read_study(surv, X, rows, "X", response_first=True)
+    study = arguments.read(surv, X, Rows(data, weights, offset, strata, na_action=na_action))
     chosen = _chosen(study, idx)
     D, d, B = additive_sums.partial_sums(*additive_sums.prepared(study), chosen)
     return Fields(idx=chosen, nobs=len(study.outcome), nvars=D.shape[1], D=D, d=d, B=B)
@@ -142,8 +138,7 @@ def ahaz_adjust(
         `adj` is a Series with a value for each column, and `idx` has the positions of the columns that were adjusted
         for. They are also attributes.
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
-    study = read_study(surv, X, rows, "X", response_first=True)
+    study = arguments.read(surv, X, Rows(data, weights, offset, strata, na_action=na_action))
     chosen = _chosen(study, idx)
     choice(method, "method", ("coef", "z", "crit"))
     values = additive_sums.adjusted(*additive_sums.prepared(study), chosen)[method]

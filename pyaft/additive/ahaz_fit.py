@@ -12,6 +12,7 @@ from scipy import sparse
 from pyaft._utils.aliases import ColumnValues, Numbers, Predictions, Predictors, RowValues
 from pyaft._utils.arrays import Floats
 from pyaft._utils.keywords import keywords
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import plural
 from pyaft.additive.estimate import LinYing, from_marginal_sums, sandwich_root, solve_scaled
 from pyaft.data.tables.keys import per_column
@@ -49,17 +50,9 @@ class AhazFit(Estimate, Saved):
 
     solution: LinYing
 
-    @property
-    def D(self) -> Floats:
-        return self.solution.D
-
-    @property
-    def d(self) -> Floats:
-        return self.solution.d
-
-    @property
-    def B(self) -> Floats:
-        return self.solution.B
+    D = alias[Floats]("solution.D")
+    d = alias[Floats]("solution.d")
+    B = alias[Floats]("solution.B")
 
     @property
     def _has_only_sums(self) -> bool:

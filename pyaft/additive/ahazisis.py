@@ -11,10 +11,9 @@ from pyaft._utils.messages import warn
 from pyaft._utils.seeds import generator
 from pyaft.additive import arguments
 from pyaft.additive.controls import PenaltyChoice, TuneChoice, merged_tune
-from pyaft.additive.model import Additive
 from pyaft.additive.screening import Rank, Screen
 from pyaft.additive.screening_fit import Screening
-from pyaft.data.reading import Rows, read_study
+from pyaft.data.reading import Rows
 from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
 
@@ -76,17 +75,7 @@ def ahazisis(
     method, rng = merged_tune(tune, None, foldid), generator(random_state)
     do_isis, maxloop = flag(do_isis, "do_isis"), count(maxloop, "maxloop")
     choice(rank, "rank", ("FAST", "coef", "z", "crit"))
-    rows = Rows(
-        data=data,
-        weights=weights,
-        offset=offset,
-        strata=strata,
-        foldid=method.foldid,
-        id=id,
-        na_action=na_action,
-        model=Additive.title,
-    )
-    study = read_study(surv, X, rows, "X", response_first=True)
+    study = arguments.read(surv, X, Rows(data, weights, offset, strata, method.foldid, id, na_action=na_action))
     screen, rounds = Screen(study, rank, None if nsis is None else count(nsis, "nsis")), []
     changed = {
         "standardize": not standardize,
@@ -99,14 +88,8 @@ def ahazisis(
     if not do_isis and (unused := [name for name in changed if changed[name]]):
         warn(f"With do_isis=False there is no penalized fit, so {' and '.join(unused)} had no effect.")
     if do_isis:
-        learner = arguments.learner(
-            study,
-            penalizing=arguments.penalizing(penalty),
-            grid=arguments.grid(),
-            solving=Solving(tol=None, solver="auto", control=None),
-            standardize=standardize,
-            tuning=arguments.tuning(method),
-        )
+        penalizing, solving, tuning = arguments.penalizing(penalty), Solving(), arguments.tuning(method)
+        learner = arguments.learner(study, penalizing, arguments.grid(), solving, standardize, tuning=tuning)
         rounds = list(islice(screen.rounds(learner, RunOptions.of(n_jobs, progress, method.trace), rng), maxloop))
     return Screening(
         names=study.schema.names,

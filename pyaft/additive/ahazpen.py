@@ -21,8 +21,7 @@ from pyaft._utils.aliases import (
 from pyaft.additive import arguments
 from pyaft.additive.controls import PenaltyChoice, TuneChoice, merged_tune
 from pyaft.additive.fits import AdditiveFit, AdditiveTuned
-from pyaft.additive.model import Additive
-from pyaft.data.reading import Rows, read_study
+from pyaft.data.reading import Rows
 from pyaft.fitting.job import Job, entry_point
 from pyaft.fitting.solving import Solving
 from pyaft.path.runs import RunOptions
@@ -112,18 +111,10 @@ def ahazpen(
     >>> fit.stop_reason
     'dfmax: the model has more than 10 variables'
     """
-    rows = Rows(data=data, weights=weights, offset=offset, strata=strata, na_action=na_action, model=Additive.title)
-    study = read_study(surv, X, rows, "X", response_first=True)
-    learner = arguments.learner(
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
-        keep=keep,
-        grid=arguments.grid(lambda_, nlambda, lambda_minf),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        dfmax=dfmax,
-        pmax=pmax,
-        standardize=standardize,
-    )
+    study = arguments.read(surv, X, Rows(data, weights, offset, strata, na_action=na_action))
+    penalizing = arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_minf), Solving(tol, solver, control)
+    learner = arguments.learner(study, penalizing, grid, solving, standardize, keep, dfmax, pmax)
     return Job(AdditiveFit, study, learner, RunOptions.of(n_jobs, progress))
 
 
@@ -194,26 +185,9 @@ def tune_ahazpen(
     'karno'
     """
     method = merged_tune(tune, nfolds, foldid)
-    rows = Rows(
-        data=data,
-        weights=weights,
-        offset=offset,
-        strata=strata,
-        foldid=method.foldid,
-        id=id,
-        na_action=na_action,
-        model=Additive.title,
-    )
-    study = read_study(surv, X, rows, "X", response_first=True)
-    learner = arguments.learner(
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity),
-        keep=keep,
-        grid=arguments.grid(lambda_, nlambda, lambda_minf),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        dfmax=dfmax,
-        pmax=pmax,
-        standardize=standardize,
-        tuning=arguments.tuning(method, early_stop),
-    )
+    study = arguments.read(surv, X, Rows(data, weights, offset, strata, method.foldid, id, na_action=na_action))
+    penalizing = arguments.penalizing(penalty, alpha, penalty_wgt, groups, group_weights, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_minf), Solving(tol, solver, control)
+    tuning = arguments.tuning(method, early_stop)
+    learner = arguments.learner(study, penalizing, grid, solving, standardize, keep, dfmax, pmax, tuning)
     return Job(AdditiveTuned, study, learner, RunOptions.of(n_jobs, progress, method.trace), random_state)

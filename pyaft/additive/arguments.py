@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyaft._utils.aliases import ColumnValues, GroupLabels, Numbers, Selection
+from pyaft._utils.aliases import ColumnValues, Formula, GroupLabels, Numbers, Predictors, Response, Selection
 from pyaft._utils.arrays import Ints, flag, number
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.messages import warn
 from pyaft.additive.controls import NFOLDS, PenaltyChoice, PenaltyControl, TuneControl, as_control
 from pyaft.additive.criteria import AdditiveScorer, Bic
+from pyaft.additive.model import Additive
+from pyaft.data.reading import Rows, read_study
 from pyaft.data.study import Study
 from pyaft.fitting.penalizing import ALPHA, Penalizing
 from pyaft.fitting.solving import Solving, read_grid, size_limit
@@ -25,6 +27,11 @@ ADDITIVE = ModelSpec("additive")
 THRESH, MAXIT, NLAMBDA, RATIOS = 1e-5, 100_000, 100, (0.05, 1e-4)  # R's defaults
 LEAST_ALPHA = 1e-3  # what ridge's α counts as, for λmax
 WIDEST_SPAN = 1e12  # of the times, beyond which D has few digits left
+
+
+def read(surv: Formula | Response, X: Predictors | None, rows: Rows) -> Study:
+    """As in R, the response comes first."""
+    return read_study(surv, X, replace(rows, model=Additive.title), "X", response_first=True)
 
 
 def grid(lambda_: Numbers | None = None, nlambda: int = NLAMBDA, lambda_minf: float | None = None) -> Grid:
@@ -66,7 +73,6 @@ def tuning(method: TuneControl, early_stop: bool = False) -> Tuning:
 
 def learner(
     study: Study,
-    *,
     penalizing: Penalizing,
     grid: Grid,
     solving: Solving,

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing, plural
 from pyaft.aft.estimate import LEAST_EVENTS, GehanSolution
 from pyaft.results.estimate import Estimate
@@ -33,21 +34,10 @@ class AftsrrFit(Estimate):
     constant_within = "within the strata"
     why_infinite = "lengthening some censored times for ever costs nothing, as for a level without events"
 
-    @property
-    def loss(self) -> float:
-        return self.solution.loss
-
-    @property
-    def optimality(self) -> float:
-        return self.solution.optimality
-
-    @property
-    def thin(self) -> list[Hashable]:
-        return self.dominated
-
-    @property
-    def tied(self) -> bool:
-        return self.solution.jumps
+    loss = alias[float]("solution.loss")
+    optimality = alias[float]("solution.optimality")
+    thin = alias[list[Hashable]]("dominated")
+    tied = alias[bool]("solution.jumps")
 
     def _doubts(self) -> list[str]:
         doubts, columns = [], self.nvars - len(self.left_out)

@@ -31,7 +31,7 @@ class WeightSet(TypedDict, total=False):
     v: ColumnValues | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class AdmmArguments:
     """The settings of R's own solver."""
 
@@ -76,7 +76,6 @@ def cross_validation(study: Study, nfolds: int, cv_index: FoldPositions | None, 
 def learner(
     model: ModelSpec,
     study: Study,
-    *,
     penalizing: Penalizing,
     grid: Grid,
     solving: Solving,

@@ -12,9 +12,9 @@ from pyaft.data.study import Study
 from pyaft.kernels.linalg.columns import DenseColumns
 from pyaft.models.clusters import Clusters
 from pyaft.models.estimation import CentredColumns, Estimation, Solution, estimator
-from pyaft.path.infinite import INVOLVED
 from pyaft.path.monitor import Monitor
 from pyaft.path.null_fit import LEAST_SHARE
+from pyaft.path.separation import INVOLVED
 from pyaft.path.unpenalized import limits_only
 from pyaft.saving.state import saved
 from pyaft.solvers.base import Goal, Point, Settings, Units

@@ -11,6 +11,7 @@ from scipy import sparse
 from pyaft import plots
 from pyaft._utils.aliases import Gamma, Lambda, ShortRule
 from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.lazy import alias
 from pyaft.aft.accelerated import log_times
 from pyaft.aft.scoring import losses_within_folds
 from pyaft.results.chosen import Chosen
@@ -27,17 +28,9 @@ from pyaft.tuning.tuned import Tuned
 class AFTFit(PathFit):
     """A Gehan or weighted least squares path. As in R, `beta` is on the standardized scale, by `X_mean` and `X_sd`."""
 
-    @property
-    def beta(self) -> sparse.csc_matrix:
-        return self.path.beta
-
-    @property
-    def X_mean(self) -> Floats:
-        return self.path.center
-
-    @property
-    def X_sd(self) -> Floats:
-        return self.path.scale
+    beta = alias[sparse.csc_matrix]("path.beta")
+    X_mean = alias[Floats]("path.center")
+    X_sd = alias[Floats]("path.scale")
 
 
 @saved("AFTTuned")
@@ -67,6 +60,8 @@ class AFTTuned(TunedFit):
 
     path_type = AFTFit
 
+    full_fit = alias[AFTFit]("fit")
+
     @classmethod
     def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         best, (folds,) = tuned.best, tuned.repetitions
@@ -86,10 +81,6 @@ class AFTTuned(TunedFit):
         if self.held_out is None:  # saved before these were kept
             return chosen
         return replace(chosen, held_out=self.held_out @ self.fit.path.interpolation(chosen.lambdas))
-
-    @property
-    def full_fit(self) -> AFTFit:
-        return self.fit
 
     @property
     def cv_err_linPred(self) -> Floats:

@@ -151,15 +151,10 @@ def penAFT(
     """
     rows = Rows(data=data, weights=weights, strata=strata, offset=offset, na_action=na_action)
     study = read_log_times(X, logY, delta, rows)
-    learner = arguments.learner(
-        GEHAN,
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
-        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
-        standardize=standardize,
-    )
+    penalizing = arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_ratio_min), Solving(tol, solver, control)
+    admm = arguments.AdmmArguments(tol_abs, tol_rel, gamma, admm_max_iter)
+    learner = arguments.learner(GEHAN, study, penalizing, grid, solving, admm, standardize)
     return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
 
 
@@ -243,14 +238,9 @@ def penAFT_cv(
     """
     rows = Rows(data=data, weights=weights, strata=strata, offset=offset, foldid=foldid, id=id, na_action=na_action)
     study = read_log_times(X, logY, delta, rows)
-    learner = arguments.learner(
-        GEHAN,
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
-        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
-        standardize=standardize,
-        tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
-    )
+    penalizing = arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_ratio_min), Solving(tol, solver, control)
+    admm = arguments.AdmmArguments(tol_abs, tol_rel, gamma, admm_max_iter)
+    tuning = arguments.cross_validation(study, nfolds, cv_index, early_stop)
+    learner = arguments.learner(GEHAN, study, penalizing, grid, solving, admm, standardize, tuning)
     return Job(AFTTuned, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")), random_state)

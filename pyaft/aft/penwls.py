@@ -106,15 +106,10 @@ def penWLS(
         take the λ as `s`, and `plot` draws the path.
     """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, na_action=na_action))
-    learner = arguments.learner(
-        LEAST_SQUARES,
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
-        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
-        standardize=standardize,
-    )
+    penalizing = arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_ratio_min), Solving(tol, solver, control)
+    admm = arguments.AdmmArguments(tol_abs, tol_rel, gamma, admm_max_iter)
+    learner = arguments.learner(LEAST_SQUARES, study, penalizing, grid, solving, admm, standardize)
     return Job(AFTFit, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")))
 
 
@@ -171,14 +166,9 @@ def penWLS_cv(
         `plot` draws the scores.
     """
     study = _read(X, logY, delta, Rows(data=data, offset=offset, foldid=foldid, id=id, na_action=na_action))
-    learner = arguments.learner(
-        LEAST_SQUARES,
-        study,
-        penalizing=arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity),
-        grid=arguments.grid(lambda_, nlambda, lambda_ratio_min),
-        solving=Solving(tol=tol, solver=solver, control=control),
-        admm=arguments.AdmmArguments(tol_abs=tol_abs, tol_rel=tol_rel, gamma=gamma, max_iter=admm_max_iter),
-        standardize=standardize,
-        tuning=arguments.cross_validation(study, nfolds, cv_index, early_stop),
-    )
+    penalizing = arguments.penalizing(penalty, alpha, weight_set, groups, unpenalized, concavity)
+    grid, solving = arguments.grid(lambda_, nlambda, lambda_ratio_min), Solving(tol, solver, control)
+    admm = arguments.AdmmArguments(tol_abs, tol_rel, gamma, admm_max_iter)
+    tuning = arguments.cross_validation(study, nfolds, cv_index, early_stop)
+    learner = arguments.learner(LEAST_SQUARES, study, penalizing, grid, solving, admm, standardize, tuning)
     return Job(AFTTuned, study, learner, RunOptions.of(n_jobs, progress, not flag(quiet, "quiet")), random_state)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyaft._utils.arrays import Floats
+from pyaft._utils.lazy import alias
 from pyaft.competing.estimate import FineGraySolution
 from pyaft.results.estimate import Estimate
 from pyaft.saving.state import saved
@@ -30,6 +31,8 @@ class CrrFit(Estimate):
     always_sandwich = True
     why_infinite = "the likelihood rises for ever, as for a level without events of this cause"
 
+    iter = alias[int]("solution.steps")
+
     @property
     def loglik(self) -> Floats:
         return np.array(self.solution.loglik)
@@ -37,10 +40,6 @@ class CrrFit(Estimate):
     @property
     def ncompeting(self) -> int:
         return int(np.count_nonzero(self.outcome.surv.any_event * self.outcome.weights)) - self.nevent
-
-    @property
-    def iter(self) -> int:
-        return self.solution.steps
 
     def _footnotes(self) -> list[str]:
         cause = self.outcome.surv.failcode

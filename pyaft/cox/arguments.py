@@ -25,6 +25,8 @@ from pyaft.solvers.registry import PUBLISHED, refuse_unsupported
 from pyaft.tuning.cross_validation import CrossValidation
 from pyaft.tuning.learner import Learner
 
+Exclude = Selection | Callable[..., Selection] | None
+
 # R's defaults.
 THRESH, MAXIT, NFOLDS, RATIOS = 1e-7, 100_000, 10, (0.01, 1e-4)
 GAMMAS = (0, 0.25, 0.5, 0.75, 1)
@@ -36,7 +38,7 @@ PUBLISHED["cox"] |= {"svrg-mb": MiniBatch, "2svrg": DoublyStochastic, "hsvrg": H
 LEAST_ALPHA = 1e-3  # what α counts as at least, for λmax
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Controls:
     """The arguments that glmnet 5 moved into `control`. Either place will do."""
 
@@ -57,13 +59,6 @@ class Controls:
 
 MOVED = [field.name for field in fields(Controls)]
 GENERAL = [*MOVED, "fdev", "devmax", "mnlam"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Constraints:
-    exclude: Selection | Callable[..., Selection] | None
-    lower: ColumnValues
-    upper: ColumnValues
 
 
 def model(family: str, ties: str) -> ModelSpec:
@@ -93,9 +88,7 @@ def gammas(gamma: Numbers | None, relax: bool) -> tuple[float, ...]:
 def learner(
     model: ModelSpec,
     study: Study,
-    *,
-    penalizing: Penalizing,
-    constraints: Constraints,
+    requests: list[Request],
     grid: Grid,
     solving: Solving,
     controls: Controls,
@@ -119,7 +112,6 @@ def learner(
         budget=controls.maxit,
         default_budget=MAXIT if solving.solver == "auto" else None,
     )
-    requests = _requests(study.schema, penalizing, constraints, several=tuning is not None)
     features = {
         "a group penalty": requests[0].weighting.grouping is not None,
         "Efron ties": model.options["ties"] == "efron",
@@ -154,23 +146,24 @@ def _stops(controls: Controls, control: dict[str, Any], automatic: bool) -> Stop
     )
 
 
-def _requests(schema: Schema, penalizing: Penalizing, constraints: Constraints, several: bool) -> list[Request]:
-    factors, exclude = penalizing.column_factors(schema), constraints.exclude
+def requests(
+    schema: Schema, penalizing: Penalizing, exclude: Exclude, lower: ColumnValues, upper: ColumnValues, several: bool
+) -> list[Request]:
+    factors = penalizing.column_factors(schema)
     if not callable(exclude):
         factors[schema.select(exclude, "exclude")] = np.inf
     weightings = penalizing.weightings(schema, factors, several)
     if np.isinf(factors[weightings[0].unpenalized]).any():
         raise ValueError("A column cannot be both unpenalized and excluded.")
-    lower = _limits(constraints.lower, schema, "lower_limits", sign=-1)
-    upper = _limits(constraints.upper, schema, "upper_limits", sign=1)
+    lowest, highest = _limits(lower, schema, "lower_limits", sign=-1), _limits(upper, schema, "upper_limits", sign=1)
     return [
         Request(
             recipe=penalizing.recipe,
             weighting=weighting,
             exclude=exclude if callable(exclude) else None,
             rescaled=True,
-            lower=lower,
-            upper=upper,
+            lower=lowest,
+            upper=highest,
             least_l1=LEAST_ALPHA if weighting.alpha < LEAST_ALPHA and weighting.grouping is None else 0.0,
         )
         for weighting in weightings

@@ -13,6 +13,7 @@ from scipy import sparse, special
 from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictions, Predictors, RowValues
 from pyaft._utils.arrays import Floats, Ints, choice, flag
 from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing
 from pyaft.cox.bands import BandedCurves
 from pyaft.cox.estimate import CoxSolution
@@ -111,6 +112,8 @@ class CoxphFit(CoxEstimate):
 
     solution: CoxSolution
 
+    iter = alias[int]("solution.steps")
+
     def choose(self, s: Lambda | None = None, gamma: Gamma | None = None) -> FittedModel:
         return replace(super().choose(s, gamma), reference=self.solution.reference)
 
@@ -120,10 +123,6 @@ class CoxphFit(CoxEstimate):
     @property
     def naive_var(self) -> pd.DataFrame:
         return self._covariance(self.solution.naive_root, self.left_out)
-
-    @property
-    def iter(self) -> int:
-        return self.solution.steps
 
     @property
     def loglik(self) -> Floats:

@@ -12,6 +12,7 @@ import pandas as pd
 from pyaft import plots
 from pyaft._utils.aliases import Gamma, Predictions, Predictors, RowValues, Rule, ShortRule
 from pyaft._utils.arrays import Floats, Ints, choice
+from pyaft._utils.lazy import alias
 from pyaft.cox.model import Cox
 from pyaft.cox.scoring import CoxScorer
 from pyaft.path.solutions import Path
@@ -113,6 +114,9 @@ class CoxTuned(TunedFit):
     default_rule: ClassVar[Rule] = "lambda.1se"
     path_type = CoxFit
 
+    glmnet_fit = alias[CoxFit]("fit")
+    nzero = alias[Ints]("fit.df")
+
     @classmethod
     def _own_fields(cls, tuned: Tuned) -> dict[str, Any]:
         scorer, best = tuned.scorer, tuned.best
@@ -122,10 +126,6 @@ class CoxTuned(TunedFit):
             links = stacked(best.scores)[:, np.argsort(np.concatenate(tuned.repetitions[0]))]
             preval = links[0] if best.fitted.path.relaxed is None else dict(zip(scorer.gammas, links))
         return {"gammas": list(scorer.offered), "fit_preval": preval}
-
-    @property
-    def glmnet_fit(self) -> CoxFit:
-        return self.fit
 
     @property
     def cvm(self) -> Floats:
@@ -142,10 +142,6 @@ class CoxTuned(TunedFit):
     @property
     def cvlo(self) -> Floats:
         return self.cvm - self.cvsd
-
-    @property
-    def nzero(self) -> Ints:
-        return self.fit.df
 
     @property
     def index(self) -> dict[ShortRule, int]:

@@ -58,9 +58,12 @@ class Cox(Model):
     def risk_sets(self) -> RiskSets:
         return self.timeline.sets
 
-    def loss(self) -> CoxLoss:
+    def kernel_arguments(self) -> tuple[Any, ...]:
         terms = self.term_bin, self.term_weight, self.term_fraction, self.tied_rows
-        return CoxLoss(self.risk_sets(), self.weights, self.outcome.surv.status, self.outcome.offset, *terms)
+        return self.risk_sets(), self.weights, self.outcome.surv.status, self.outcome.offset, *terms
+
+    def loss(self) -> CoxLoss:
+        return CoxLoss(*self.kernel_arguments())
 
     @property
     def least_loss(self) -> float:

@@ -8,7 +8,7 @@ from pyaft._utils.arrays import Floats, Ints
 from pyaft.cox.basis import Basis
 from pyaft.cox.model import COLLAPSED
 from pyaft.cox.partial_likelihood import PartialLikelihood
-from pyaft.path.infinite import INVOLVED
+from pyaft.path.separation import INVOLVED
 
 LAST_GAIN = 1e-9  # twice the log-likelihood that a step promises, for rows of average weight. That step is still taken
 FLAT = 1e-14  # of a unit column's information: any less is rounding, and counts as this much

@@ -1,7 +1,5 @@
 """The Cox partial likelihood with its score and information: equation (1) of docs/inference.md."""
 
-from typing import Any
-
 import numpy as np
 
 from pyaft._utils.arrays import Floats
@@ -12,11 +10,6 @@ from pyaft.matrix.base import spans
 BLOCK_ROWS = 8192  # of a weighted copy: few enough to stay cached, and enough for a product to be worth its call
 
 
-def kernel_arguments(model: Cox) -> tuple[Any, ...]:
-    terms = model.term_bin, model.term_weight, model.term_fraction, model.tied_rows
-    return model.risk_sets(), model.weights, model.outcome.surv.status, model.outcome.offset, *terms
-
-
 class PartialLikelihood:
     """The model at one η, at first 0. As in `Cox`, the weights sum to 1 and the rows are in the model's order.
 
@@ -24,7 +17,7 @@ class PartialLikelihood:
     """
 
     def __init__(self, model: Cox) -> None:
-        self.model, self.kernel = model, CoxMoments(*kernel_arguments(model))
+        self.model, self.kernel = model, CoxMoments(*model.kernel_arguments())
         self.move(np.zeros(len(model.order)))
 
     def move(self, eta: Floats) -> None:

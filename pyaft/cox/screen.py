@@ -6,7 +6,6 @@ import numpy as np
 
 from pyaft._utils.arrays import Ints
 from pyaft.cox.estimate import MOST_STEPS, cox_model, solve
-from pyaft.cox.partial_likelihood import kernel_arguments
 from pyaft.data import subsets
 from pyaft.data.study import Study
 from pyaft.kernels.statistics.cox_sweep import ColumnFitter, Ending, fit_columns
@@ -32,7 +31,7 @@ def sweep(study: Study, estimation: Estimation, asked: Ints) -> Sweep:
     design = scaled_design(study, model, estimation.threads)
     clusters = None if estimation.clusters is None else estimation.clusters_of(model)
     size = len(design.center)
-    fitters = tuple(ColumnFitter(*kernel_arguments(model)) for _ in range(min(estimation.threads, size)))
+    fitters = tuple(ColumnFitter(*model.kernel_arguments()) for _ in range(min(estimation.threads, size)))
     for fitter in fitters:
         fitter.prepare(None if clusters is None else clusters.codes, estimation.most_steps or MOST_STEPS)
     found, dominated = np.empty((size, 3)), np.zeros(size, bool)

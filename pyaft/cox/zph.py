@@ -10,6 +10,7 @@ from scipy import special
 
 from pyaft import plots
 from pyaft._utils.arrays import Floats, count, flag
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing, suggestion
 from pyaft.cox.proportionality import Trend, smooth
 from pyaft.plots import Axes, Labels, drawing
@@ -40,13 +41,8 @@ class ZphTable(Report):
     _names: list[Any]
     _p: Floats
 
-    @property
-    def time(self) -> Floats:
-        return self._trend.time
-
-    @property
-    def x(self) -> Floats:
-        return self._trend.x
+    time = alias[Floats]("_trend.time")
+    x = alias[Floats]("_trend.x")
 
     @property
     def y(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """An entry point's data arguments, in either form, as a `Study`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from pyaft.data.leaks import check_logged
 from pyaft.data.response.events import read_events
 from pyaft.data.response.outcome import Outcome
 from pyaft.data.response.surv import Surv, as_surv, coded_like, like_training, refuse_competing, with_ties
-from pyaft.data.study import Study, from_formula, from_matrix
+from pyaft.data.study import Study, from_formula, from_matrix, incomplete
 from pyaft.data.tables.annotated import is_table, is_wide
 from pyaft.data.tables.frames import is_mapping
 from pyaft.data.tables.labels import align, shared_labels
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Rows:
     """What a call says of its rows, beside X and the response. Each role is a vector, a column's name or None.
 
@@ -34,6 +34,7 @@ class Rows:
     strata: RowValues | None = None
     foldid: RowValues | None = None
     id: RowValues | None = None
+    _: KW_ONLY
     cluster: RowValues | None = None
     takes_clusters: bool = False
     takes_competing: bool = False
@@ -122,8 +123,7 @@ def read_new_response(y: object, newx: object, trained: Outcome) -> Surv:
 def complete_response(y: Response | None, name: str = "y") -> Surv:
     """`y` as a Surv without gaps, and with its ties restored."""
     y = as_surv(y, name)
-    gaps = np.isnan(y.time + y.status + (0 if y.start is None else y.start)) | (y.stratum_codes < 0)
-    refuse_rows(gaps, f"{name} is missing (NaN)", "Drop those rows first.")
+    refuse_rows(incomplete(y) | (y.stratum_codes < 0), f"{name} is missing (NaN)", "Drop those rows first.")
     return with_ties(y)
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from pyaft._utils.arrays import Floats, Ints
+from pyaft._utils.arrays import Ints
 from pyaft._utils.messages import plural, warn
 from pyaft.data.formula.bases import BASES
 from pyaft.data.formula.encoding import Coding, Variables
@@ -17,7 +17,8 @@ from pyaft.data.formula.syntax import Node, children, names_in, title, written
 from pyaft.data.formula.values import is_logical
 from pyaft.data.study import Study
 from pyaft.data.tables.factors import as_factor
-from pyaft.matrix.base import SERIAL, DenseMatrix, Execution, Matrix
+from pyaft.matrix.base import DenseMatrix, Matrix
+from pyaft.matrix.joined import Joined
 
 LEARNERS = {*BASES, *STATISTICS, "cut"}
 
@@ -83,7 +84,9 @@ class Relearner:
         complete = train[~np.isnan(values[train]).any(axis=1)]
         if len(complete) < len(train):
             warn(f"Dropped {plural(len(train) - len(complete), 'row')} from a training set, for a missing value.")
-        return Patched(whole, self.columns, DenseMatrix(values)), complete
+        source = np.arange(whole.shape[1])
+        source[self.columns] = whole.shape[1] + np.arange(len(self.columns))
+        return Joined([whole, DenseMatrix(values)], source), complete
 
 
 def _learning_parts(node: Node) -> Iterator[Node]:
@@ -91,35 +94,3 @@ def _learning_parts(node: Node) -> Iterator[Node]:
         yield node
         for child in children(node):
             yield from _learning_parts(child)
-
-
-class Patched(Matrix):
-    """`base`, with the `patch` in place of its `columns`, which are sorted."""
-
-    def __init__(self, base: Matrix, columns: Ints, patch: Matrix) -> None:
-        self.base, self.columns, self.patch, self.shape = base, columns, patch, base.shape
-        self.imputes = base.imputes
-
-    def trained(self, weights: Floats) -> "Patched":
-        return Patched(self.base.trained(weights), self.columns, self.patch)
-
-    def imputed(self, means: Floats) -> "Patched":
-        return Patched(self.base.imputed(means), self.columns, self.patch)
-
-    def sums(self, weights: Floats, execution: Execution) -> tuple[Floats, Floats]:
-        means, squares = self.base.sums(weights, execution)
-        means[self.columns], squares[self.columns] = self.patch.sums(weights, execution)
-        return means, squares
-
-    def cross(self, vectors: Floats, execution: Execution) -> Floats:
-        products = self.base.cross(vectors, execution)
-        products[:, self.columns] = self.patch.cross(vectors, execution)
-        return products
-
-    def read(self, rows: Ints, columns: Ints, execution: Execution = SERIAL) -> Floats:
-        values, patched = self.base.read(rows, columns, execution), np.isin(columns, self.columns)
-        values[patched] = self.patch.read(rows, np.searchsorted(self.columns, columns[patched]), execution)
-        return values
-
-    def take_rows(self, rows: Ints) -> "Patched":
-        return Patched(self.base.take_rows(rows), self.columns, self.patch.take_rows(rows))

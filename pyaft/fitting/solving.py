@@ -11,8 +11,7 @@ from pyaft._utils.arrays import choice, count, number
 from pyaft._utils.keywords import check_keys
 from pyaft._utils.seeds import generator
 from pyaft.models import ModelSpec
-from pyaft.path.lambdas import as_lambdas
-from pyaft.path.problem import Grid
+from pyaft.path.problem import Grid, as_lambdas
 from pyaft.solvers.base import Settings
 from pyaft.solvers.registry import PUBLISHED
 
@@ -32,13 +31,13 @@ def size_limit(limit: int | None, name: str) -> int | None:
     return None if limit is None else count(limit, name, 0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Solving:
     """A call's arguments for the solver."""
 
-    tol: float | None
-    solver: str
-    control: Control | None
+    tol: float | None = None
+    solver: str = "auto"
+    control: Control | None = None
     random_state: Seed | None = None
 
     def checked_control(self, model: ModelSpec, general: Sequence[str] = ()) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pyaft._utils.arrays import Floats, Ints
 from pyaft._utils.lazy import lazy
 from pyaft._utils.messages import listing, refuse_rows
 from pyaft.matrix.base import SERIAL, Execution, Matrix, SparseMatrix, spans
-from pyaft.matrix.copies import WithCopies
+from pyaft.matrix.joined import Joined, sources
 from pyaft.matrix.rotation import Rotation, can_rotate, find_rotation
 from pyaft.matrix.shadow import Shadow
 
@@ -56,7 +56,7 @@ class Design:
     ) -> None:
         """`first` is the row gradient that `first_gradient` will be asked for, which may then need no pass."""
         self.matrix, self.rows, self.execution, self.started = matrix, rows, execution, perf_counter()
-        self.weights, self.unweighted = weights, bool((weights == 1).all())
+        self.weights = weights
         self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
         padded = self._on_all_rows([weights, weights if first is None else first])
         self.center, squares, products = matrix.trained(padded[0]).sums_and_cross(padded, execution)
@@ -82,8 +82,8 @@ class Design:
 
     def add_copies(self, copies: Ints) -> None:
         """Give these columns again, after the last."""
-        self.matrix = WithCopies(self.stored, copies)
-        self.source = source = self.matrix.source
+        self.source = source = sources(self.stored.shape[1], copies)
+        self.matrix = Joined([self.stored], source)
         self.center, self.deviation = self.center[source], self.deviation[source]
         self._set_scales(self.scale[source], self.spread[source])
 

@@ -1,4 +1,4 @@
-"""Matrices side by side, and some columns of one, without a copy."""
+"""Matrices side by side, and some columns of one, or the same ones again, without a copy."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -65,7 +65,8 @@ class Joined(Gathering):
         used = distinct(coef.indices)
         for part, places, own in self.shares(used):
             placing = sparse.csr_matrix((np.ones(len(own)), (own, used[places])), (part.shape[1], self.shape[1]))
-            out += part.times((placing @ by_column).tocsc(), rows, None if center is None else placing @ center)
+            means = None if center is None else placing @ center / np.bincount(own, None, part.shape[1]).clip(1)
+            out += part.times((placing @ by_column).tocsc(), rows, means)
         return out
 
     def rows_with_gaps(self) -> Mask:
@@ -94,3 +95,8 @@ def some_columns(matrix: Matrix, columns: Ints) -> Matrix:
     if not matrix.imputes and matrix.shape[0] * len(columns) <= COPIED_ENTRIES and 2 * len(columns) <= matrix.shape[1]:
         return DenseMatrix(matrix.read(np.arange(matrix.shape[0]), columns).T)
     return Joined([matrix], columns)
+
+
+def sources(size: int, copies: Ints | None) -> Ints:
+    """For each of `size` columns and then each of their `copies`, the column of X that it stands for."""
+    return np.arange(size) if copies is None else np.append(np.arange(size), copies)

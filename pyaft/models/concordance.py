@@ -4,7 +4,8 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.data.response.surv import Surv
-from pyaft.kernels.statistics.concordance import count_pairs
+from pyaft.kernels.statistics.row_pairs import pairs_by_row
+from pyaft.models.timeline import Timeline
 
 ROUNDING = 1e-13  # of a risk, or of the median risk's size if that is more
 
@@ -25,23 +26,20 @@ def as_compared(y: Surv) -> Surv:
     )
 
 
-def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> tuple[float, float]:
+def partners(rank: Ints, y: Surv, weights: Floats, both: bool) -> Floats:
+    """2 × rows: the weight of each row's partners in its stratum, in concordant pairs and in comparable ones.
+
+    A pair counts at `both` its rows, or else at its event alone.
+    """
+    y, found = as_compared(y), np.zeros((2, len(y)))
+    if len(order := np.lexsort((y.time, y.stratum_codes))):
+        found[:, order] = pairs_by_row(Timeline(y[order]).sets, y.status[order], rank[order], weights[order], both)
+    return found
+
+
+def pairs(risk: Floats, y: Surv, weights: Floats, event_weights: Floats | None = None) -> Floats:
     """The weight of the concordant pairs within strata, and of the comparable ones."""
-    y = as_compared(y)
-    order, total = np.lexsort((y.status, -y.time, y.stratum_codes)), np.zeros(2)
-    event_weights = weights if event_weights is None else event_weights
-    for rows in np.split(order, np.flatnonzero(np.diff(y.stratum_codes[order])) + 1):
-        start = np.zeros(0) if y.start is None else y.start[rows]
-        total += count_pairs(
-            y.time[rows],
-            y.status[rows],
-            dense_ranks(risk[rows]),
-            weights[rows],
-            event_weights[rows],
-            start,
-            np.argsort(-start),
-        )
-    return float(total[0]), float(total[1])
+    return partners(dense_ranks(risk), y, weights, both=False) @ (weights if event_weights is None else event_weights)
 
 
 def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
@@ -53,7 +51,7 @@ def concordance_or_nan(risk: Floats, y: Surv, weights: Floats) -> float:
 def share_concordant(concordant: float, comparable: float) -> float:
     if not comparable > 0:
         raise ValueError("There are no comparable pairs: no event happens while another row is still at risk.")
-    return concordant / comparable
+    return float(concordant / comparable)
 
 
 def pooled_concordance(risk: Floats, y: Surv, weights: Floats) -> float:

@@ -12,6 +12,7 @@ from pyaft import plots
 from pyaft._utils.aliases import Numbers
 from pyaft._utils.arrays import Floats, Ints, as_floats, as_times, flag
 from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing, plural, refuse_rows, warn
 from pyaft.models.product_limit import Confidence, ConfType, CurveEstimate, product_limit
 from pyaft.nonparametric.rank_test import four_digits, p_value_note
@@ -58,6 +59,9 @@ class GroupCurves(Printed):
     quantity: ClassVar[str] = "Survival probability"
     most_tested: ClassVar[int] = 200  # groups, unless the p-value is asked for: its cost grows with their square
 
+    groups = alias[list[str]]("samples.groups.levels")
+    dropped_rows = alias[Ints]("samples.dropped")
+
     def __post_init__(self) -> None:
         self.curves = [self._estimate(rows) for rows in self.samples.members()]
 
@@ -86,20 +90,12 @@ class GroupCurves(Printed):
         return fit
 
     @property
-    def groups(self) -> list[str]:
-        return self.samples.groups.levels
-
-    @property
     def strata(self) -> dict[str, int]:
         return {name: len(curve.value) for name, curve in zip(self.groups, self.curves)}
 
     @property
     def n(self) -> Ints:
         return np.bincount(self.samples.groups.codes)
-
-    @property
-    def dropped_rows(self) -> Ints:
-        return self.samples.dropped
 
     @property
     def time(self) -> Floats:

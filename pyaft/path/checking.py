@@ -13,7 +13,13 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints, Mask
 from pyaft.kernels.linalg.checking import compress, gradient_range
 from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.losses.smooth import SmoothLoss
+from pyaft.matrix.base import spans
 from pyaft.matrix.design import Design
+from pyaft.models.base import Model
+from pyaft.path.working_set import WorkingSet
+from pyaft.solvers.base import Point
+from pyaft.solvers.smooth import TALL
 
 TINY = 1e-100  # keeps a λ or a spread of zero from dividing
 
@@ -21,6 +27,8 @@ TINY = 1e-100  # keeps a λ or a spread of zero from dividing
 SLACK = 0.2  # of λ: how much the remainders may add to a gradient
 MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
 FEW_COLUMNS = 4  # that are always read again instead
+VECTOR_ENTRIES = 6_000_000
+LEAST_ROWS = 5000
 
 
 class Check:
@@ -86,3 +94,33 @@ class Check:
         if len(columns) > MOST_REREAD * len(self.design.scale) + FEW_COLUMNS:
             return np.take(self.design.gradients(row_gradients), columns, axis=1)
         return self.design.gradients_in(columns, row_gradients)
+
+
+class CovarianceRows:
+    """A quadratic loss's gradients, from the Hessian's rows for the columns that have entered.
+
+    With many more rows than columns, this spares the O(n) work of each λ's row gradient.
+    """
+
+    def __init__(self, loss: SmoothLoss, working: WorkingSet, gradient_at_zero: Floats) -> None:
+        self.loss, self.working, self.gradient_at_zero = loss, working, gradient_at_zero
+        self.rows: dict[int, Floats] = {}
+
+    @classmethod
+    def if_tall(cls, model: Model, working: WorkingSet, gradient_at_zero: Floats) -> "CovarianceRows | None":
+        if working.is_sparse or working.columns.rows < max(TALL * len(gradient_at_zero), LEAST_ROWS):
+            return None
+        loss = model.loss()
+        return cls(loss, working, gradient_at_zero) if loss.quadratic else None
+
+    def gradients(self, points: Sequence[Point]) -> Floats:
+        working, zero = self.working, np.zeros(self.loss.rows)
+        beta = working.coefficients(points)
+        used = np.unique(beta.indices).tolist()
+        new = [column for column in used if column not in self.rows]
+        for part in spans(len(new), VECTOR_ENTRIES // len(zero)):
+            values = (working.columns.predict(working.slot_of[[column]], np.ones(1)) for column in new[part])
+            curved = [self.loss.hessian_times(zero, column[None])[0] for column in values]
+            self.rows.update(zip(new[part], working.design.gradients(curved)))
+        rows = np.array([self.rows[column] for column in used]).reshape(len(used), len(self.gradient_at_zero))
+        return self.gradient_at_zero + beta[used].T @ rows

@@ -11,7 +11,6 @@ from pyaft.data.study import Study
 from pyaft.matrix.base import Execution
 from pyaft.matrix.shadow import Shadow
 from pyaft.path.grid import largest_lambda
-from pyaft.path.infinite import infinite_columns
 from pyaft.path.monitor import Monitor, Silent
 from pyaft.path.null_fit import fit_null
 from pyaft.path.packing import keep_predictors, packed
@@ -19,11 +18,12 @@ from pyaft.path.pilot import Pilot
 from pyaft.path.problem import LOWEST, Problem
 from pyaft.path.relaxing import Relaxer
 from pyaft.path.ridge import RotatedRidge, rotation_pays
+from pyaft.path.separation import infinite_columns
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
+from pyaft.path.tapered_walk import new_walk
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
-from pyaft.path.walks import new_walk
 from pyaft.path.working_set import WorkingSet
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Point

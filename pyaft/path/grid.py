@@ -6,8 +6,8 @@ import numpy as np
 
 from pyaft.models.base import PathStart
 from pyaft.path.null_fit import NullFit
+from pyaft.path.tapered_walk import new_walk
 from pyaft.path.task import Task
-from pyaft.path.walks import new_walk
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Settings
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyaft._utils.arrays import Floats
+from pyaft._utils.aliases import Numbers
+from pyaft._utils.arrays import Floats, as_floats
+from pyaft._utils.messages import refuse_rows
 from pyaft.data.study import Study
 from pyaft.models import ModelSpec
 from pyaft.path.stopping import Stops
@@ -71,3 +73,11 @@ class Problem:
         if not self.stops.saturates or rows > columns:
             return self.stops
         return replace(self.stops, saturated_df=int(np.count_nonzero(study.outcome.weights)) - 1)
+
+
+def as_lambdas(values: Numbers, name: str) -> Floats:
+    lambdas = as_floats([values] if np.ndim(values) == 0 else values, name)
+    if not len(lambdas):
+        raise ValueError(f"{name} is empty.")
+    refuse_rows(~(lambdas >= 0) | np.isinf(lambdas), f"{name} is negative or not finite", unit="position")
+    return lambdas

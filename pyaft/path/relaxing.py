@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyaft._utils.arrays import Ints, distinct
-from pyaft.path.infinite import infinite_columns
 from pyaft.path.null_fit import NullFit
+from pyaft.path.separation import infinite_columns
 from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_rotated, without_penalty
 from pyaft.path.workspace import Workspace

@@ -7,7 +7,7 @@ from pyaft.path.forecast import Forecast, LevelForecast
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import solve_rounds
 from pyaft.path.separation import Separation
-from pyaft.path.stopping import Stops
+from pyaft.path.stopping import NO_STOPS, Stops
 from pyaft.path.task import Task
 from pyaft.path.walk import Attempt, Walk
 from pyaft.path.workspace import Workspace
@@ -68,3 +68,14 @@ class TaperedWalk(Walk):
 
     def _has_advanced(self, passed: int, usable: int) -> bool:
         return passed > 0 or (self.in_cycles and usable > 0)
+
+
+def new_walk(
+    task: Task,
+    null: NullFit,
+    workspace: Workspace,
+    stops: Stops = NO_STOPS,
+    progress: Callable[[int], None] = lambda steps: None,
+) -> Walk:
+    """The kind that suits the task's penalty."""
+    return (TaperedWalk if task.penalty.taper else Walk)(task, null, workspace, stops, progress)

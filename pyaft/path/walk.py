@@ -9,8 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyaft._utils.arrays import Floats, Mask, distinct
-from pyaft.path.checking import Check
-from pyaft.path.covariance import CovarianceRows
+from pyaft.path.checking import Check, CovarianceRows
 from pyaft.path.forecast import Forecast
 from pyaft.path.history import History, Spent
 from pyaft.path.null_fit import NullFit

@@ -14,8 +14,8 @@ from pyaft.data.callbacks import call_back
 from pyaft.data.groups import Grouping
 from pyaft.data.study import Study
 from pyaft.data.tables.keys import per_column
-from pyaft.matrix.copies import sources
 from pyaft.matrix.design import Design
+from pyaft.matrix.joined import sources
 from pyaft.models.base import Model
 from pyaft.penalties.base import Penalty
 

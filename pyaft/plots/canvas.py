@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import cycle
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, labels: Labels, height: floa
     """The user's axes or new ones, labelled."""
     import matplotlib.axes
 
-    given = {name: text for name in Labels.__annotations__ if (text := labels.get(name)) is not None}
+    given: dict[str, Any] = {name: text for name in Labels.__annotations__ if (text := labels.get(name)) is not None}
     for name, text in given.items():
         if not isinstance(text, str):
             raise TypeError(f"{name} must be text; got {text!r}.")
@@ -42,8 +42,10 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, labels: Labels, height: floa
         ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
     elif not isinstance(ax, matplotlib.axes.Axes):
         raise TypeError(f"ax must be one Matplotlib Axes; got {type(ax).__name__}.")
-    for name, text in ({"xlab": xlabel, "ylab": ylabel} | given).items():
-        as_typed({"title": ax.set_title, "xlab": ax.set_xlabel, "ylab": ax.set_ylabel}[name](str(text)))
+    as_typed(ax.set_xlabel(given.get("xlab", xlabel)))
+    as_typed(ax.set_ylabel(given.get("ylab", ylabel)))
+    if "title" in given:
+        as_typed(ax.set_title(given["title"]))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -32,8 +32,8 @@ def plot_convergence(
     optimum : float, optional
         The optimal objective: by default, the lowest that any of the fits reached.
     """
-    labels = {"inner_products": "Inner products", "seconds": "Seconds"}
-    effort = labels[choice(x, "x", labels)]
+    efforts = {"inner_products": "Inner products", "seconds": "Seconds"}
+    effort = efforts[choice(x, "x", efforts)]
     if isinstance(fits, Mapping):
         named = list(fits.items())
     else:

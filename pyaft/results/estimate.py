@@ -13,6 +13,7 @@ from scipy import sparse, special
 from pyaft._utils.aliases import Gamma, Lambda, Numbers, Predictions, Predictors, RowValues
 from pyaft._utils.arrays import Floats, Ints, count
 from pyaft._utils.keywords import RefusedArgument, keywords
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import ConvergenceWarning, DataWarning, listing, plural, warn
 from pyaft.data.response.outcome import Outcome
 from pyaft.data.schema import Schema
@@ -87,6 +88,10 @@ class Estimate(Fit):
     constant_within: ClassVar[str] = "in every risk set"  # where a column must vary to have an estimate
     why_infinite: ClassVar[str] = "the likelihood rises for ever, as for a level without events"
 
+    title = alias[str]("model.type.title")
+    effect = alias[str]("model.type.effect")
+    converged = alias[bool]("solution.converged")
+
     @classmethod
     def of(cls, found: Estimated) -> Self:
         """Wrap what a `Job` has found. It is meant for extensions of the package.
@@ -134,24 +139,12 @@ class Estimate(Fit):
         return self._solved()
 
     @property
-    def title(self) -> str:
-        return self.model.type.title
-
-    @property
-    def effect(self) -> str:
-        return self.model.type.effect
-
-    @property
     def univariate(self) -> bool:
         return self.solution.root.ndim == 1
 
     @property
     def robust(self) -> bool:
         return self.clusters is not None
-
-    @property
-    def converged(self) -> bool:
-        return self.solution.converged
 
     @property
     def left_out(self) -> list[Hashable]:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from pyaft._utils.aliases import Gamma, Lambda
 from pyaft._utils.arrays import Floats, Ints, Mask, distinct, number
+from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing, plural, warn
 from pyaft.data.response.outcome import Outcome
 from pyaft.data.response.surv import Surv
@@ -20,8 +21,7 @@ from pyaft.data.study import Study
 from pyaft.matrix.base import Matrix
 from pyaft.models import ModelSpec
 from pyaft.path import runs
-from pyaft.path.lambdas import as_lambdas
-from pyaft.path.problem import Grid, Problem, Relax
+from pyaft.path.problem import Grid, Problem, Relax, as_lambdas
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.concave import Concave
@@ -78,6 +78,14 @@ class PathFit(PlottedPath, Saved):
 
     unsaved: ClassVar[tuple[str, ...]] = ("matrix", "labels")
 
+    lambda_ = alias[Floats]("path.lambdas")
+    beta = alias[sparse.csc_matrix]("path.coef")
+    dim = alias[tuple[int, int]]("path.beta.shape")
+    optimality = alias[Floats]("path.optimality")
+    converged = alias[Mask]("path.converged")
+    iterations = alias[Ints]("path.iterations")
+    stop_reason = alias[str]("path.stop_reason")
+
     @classmethod
     def of(cls, fitted: runs.Fitted) -> Self:
         """Wrap what a `Job` has found. It is meant for extensions of the package.
@@ -112,20 +120,8 @@ class PathFit(PlottedPath, Saved):
         )
 
     @property
-    def lambda_(self) -> Floats:
-        return self.path.lambdas
-
-    @property
-    def beta(self) -> sparse.csc_matrix:
-        return self.path.coef
-
-    @property
     def df(self) -> Ints:
         return np.diff(self.path.beta.indptr)
-
-    @property
-    def dim(self) -> tuple[int, int]:
-        return self.path.beta.shape
 
     @property
     def surv(self) -> Surv:
@@ -138,24 +134,8 @@ class PathFit(PlottedPath, Saved):
         return self.schema.has_offset or bool(self.schema.coding and self.schema.coding.offsets)
 
     @property
-    def optimality(self) -> Floats:
-        return self.path.optimality
-
-    @property
-    def converged(self) -> Mask:
-        return self.path.converged
-
-    @property
-    def iterations(self) -> Ints:
-        return self.path.iterations
-
-    @property
     def npasses(self) -> int:
         return int(self.path.iterations.sum())
-
-    @property
-    def stop_reason(self) -> str:
-        return self.path.stop_reason
 
     @property
     def infinite(self) -> list[Hashable]:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pyaft._utils.arrays import Floats, Ints, distinct
 from pyaft._utils.messages import listing, plural
-from pyaft.matrix.copies import sources
+from pyaft.matrix.joined import sources
 from pyaft.penalties.base import Penalty
 from pyaft.results.chosen import Chosen
 

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from pyaft._utils.arrays import Ints
 from pyaft.data.study import Study
-from pyaft.matrix.copies import sources
 from pyaft.matrix.design import Design
+from pyaft.matrix.joined import sources
 from pyaft.path.problem import Problem
 from pyaft.path.solutions import Path
 from pyaft.penalties.recipe import Request

@@ -12,11 +12,9 @@ from pyaft._utils.arrays import Floats, Ints, Mask, pair_keys
 from pyaft.data.response.outcome import Outcome
 from pyaft.data.response.surv import Surv
 from pyaft.data.tables.factors import Factor
-from pyaft.kernels.statistics.row_pairs import pairs_by_row
-from pyaft.models.concordance import as_compared
+from pyaft.models.concordance import partners
 from pyaft.models.kaplan_meier import KaplanMeier
 from pyaft.models.product_limit import Confidence, product_limit
-from pyaft.models.timeline import Timeline, by_stratum_and_time
 from pyaft.nonparametric.aalen_johansen import aalen_johansen, incidence_at
 from pyaft.saving.state import saved
 
@@ -144,15 +142,9 @@ class FollowUp:
         surv = self.surv.replace(strata=Factor(codes, found.tolist()) if len(found) > 1 else None)
         return Outcome(surv, self.weights, np.zeros(len(self)))
 
-    def pairs(self, rank: Ints, parts: Ints) -> tuple[Floats, Floats]:
+    def pairs(self, rank: Ints, parts: Ints) -> Floats:
         """For each row, the weight of its concordant and of its comparable pairs, within its part and stratum."""
-        outcome = self.within(parts)
-        outcome = replace(outcome, surv=as_compared(outcome.surv))
-        order = by_stratum_and_time(outcome)
-        surv, weights, found = outcome.surv[order], self.weights[order], np.zeros((2, len(self)))
-        if len(order):
-            found[:, order] = weights * np.array(pairs_by_row(Timeline(surv).sets, surv.status, rank[order], weights))
-        return found[0], found[1]
+        return self.weights * partners(rank, self.within(parts).surv, self.weights, both=True)
 
 
 def _censoring(surv: Surv, weights: Floats) -> KaplanMeier:

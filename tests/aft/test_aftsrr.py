@@ -169,7 +169,6 @@ def test_doubts_are_warned_of_and_printed():
         ((ALL, cohort(30).assign(time=1)), {}, "all the times"),
         (("Surv(time, status) ~ one", cohort(30).assign(one=1)), {}, "constant"),
         ((ALL, cohort(30)), {"id": [1] * 30}, "one cluster"),
-        ((ALL, cohort(30)), {"id": range(30), "cluster": range(30)}, "Give one"),
         ((ALL, cohort(30)), {"se": "ISCF"}, "always the sandwich"),
         (("Surv(time / 2, time, status) ~ x0", cohort(30)), {}, "right-censored"),
         ((np.eye(3), [1.0, 2, 3]), {}, "delta="),
@@ -192,3 +191,10 @@ def test_it_predicts_as_the_path_does_and_saves():
     assert fit.predict(VETERAN[:2], "survival", times=[30, 90]).shape == (2, 2)
     assert str(opened) == str(fit)
     assert "Time ratio" in fit.plot_coefficients().get_xlabel()
+
+
+def test_a_cluster_takes_the_place_of_an_id_as_in_coxph():
+    frame, pairs = cohort(80), np.arange(80) // 2
+    with pytest.warns(pyaft.DataWarning, match="not used with a cluster"):
+        both = pyaft.aftsrr(ALL, frame, id=range(80), cluster=pairs)
+    assert_allclose(both.vcov(), pyaft.aftsrr(ALL, frame, cluster=pairs).vcov())

@@ -162,7 +162,7 @@ def test_names_have_their_own_colours_and_point_at_their_lines():
 def test_legends_cover_no_line(overfitted):
     x = random_study(1, 80, 150)[0]
     zigzag = plots.Line("everywhere", np.arange(200.0), np.arange(200.0) % 2)
-    crowded = plots.curves(plots.axes(None, "x", "y"), [zigzag])
+    crowded = plots.curves(plots.axes(None, "x", "y", {}), [zigzag])
     for ax in (overfitted.plot(), overfitted.plot_path(), overfitted.survfit(x[:12], "lambda.min").plot(), crowded):
         assert not covered_lines(ax, ax.get_legend())
 

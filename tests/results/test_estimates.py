@@ -8,7 +8,7 @@ from scipy import stats
 
 import pyaft
 from pyaft.plots import Labels
-from pyaft.plots.forest import Effect, draw, ratio_ticks
+from pyaft.plots.forest import draw, ratio_ticks
 from pyaft.reports.inference import report
 from pyaft.results.estimate import benjamini_hochberg
 
@@ -79,6 +79,16 @@ def test_the_forest_plot_draws_the_table(name):
     assert_allclose(points.get_offsets()[:, 0], table[EFFECTS[name][0]])
 
 
+@pytest.mark.parametrize(("name", "neutral", "scale"), [("glmnet", 1, "log"), ("ahazpen", 0, "linear")])
+def test_an_effect_without_an_interval_has_a_stem_from_no_effect(name, neutral, scale):
+    fit = fitted(name)
+    effects, ax = fit.summary(fit.lambda_[20]).iloc[:, 1], fit.plot_coefficients(fit.lambda_[20])
+    stems, points = ax.collections
+    assert_allclose([segment[:, 0] for segment in stems.get_segments()], [sorted([e, neutral]) for e in effects])
+    assert_allclose(points.get_offsets()[:, 0], effects)
+    assert ax.get_xscale() == scale
+
+
 @pytest.mark.parametrize(
     ("left", "right", "want"),
     [
@@ -94,8 +104,8 @@ def test_ticks_are_round_ratios(left, right, want):
 
 
 def test_rows_without_an_interval_are_explained_and_a_vast_one_is_cut():
-    effects = [Effect("a", 2, 1e-30, np.inf), Effect("b", *[np.nan] * 3), Effect("c", 1e9, np.nan, np.nan, True)]
-    ax = draw(effects, True, "", Labels(), None)
+    effects = pd.DataFrame([[2, 1e-30, np.inf], [np.nan] * 3, [1e9, np.nan, np.nan]], list("abc"))
+    ax = draw(effects, effects.index == "c", True, "", Labels(), None)
     ax.figure.canvas.draw()
     assert [text.get_text() for text in ax.texts][1:] == ["not estimated", "no finite estimate"]
     assert 1e-4 < ax.get_xlim()[0] < 1 < ax.get_xlim()[1] < 1e4

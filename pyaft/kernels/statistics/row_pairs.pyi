@@ -2,4 +2,6 @@ from numpy import ndarray
 
 from pyaft.kernels.losses.risk_sets import RiskSets
 
-def pairs_by_row(sets: RiskSets, status: ndarray, rank: ndarray, weights: ndarray) -> tuple[ndarray, ndarray]: ...
+def pairs_by_row(
+    sets: RiskSets, status: ndarray, rank: ndarray, weights: ndarray, both: bool = True
+) -> tuple[ndarray, ndarray]: ...

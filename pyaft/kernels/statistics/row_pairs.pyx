@@ -62,8 +62,12 @@ cdef inline double below(const Tally* tally, Py_ssize_t rank) noexcept nogil:
     return total
 
 
-def pairs_by_row(RiskSets sets, const double[::1] status, const Py_ssize_t[::1] rank, const double[::1] weights):
+def pairs_by_row(
+    RiskSets sets, const double[::1] status, const Py_ssize_t[::1] rank, const double[::1] weights, bint both=True
+):
     """For each row, the weight of its partners in concordant pairs (ties count half), and in comparable ones.
+
+    A pair counts at `both` its rows, or else at its event alone.
 
     Time runs backwards. An event meets the rows at risk. A row meets the events that come while it is at risk,
     which are the tally of events when it goes less that when it came.
@@ -97,7 +101,7 @@ def pairs_by_row(RiskSets sets, const double[::1] status, const Py_ssize_t[::1] 
             for k in range(first, last):
                 i = by_leave[k]
                 if status[i]:
-                    add(&events, rank[i], weights[i])
+                    add(&events, rank[i], both * weights[i])
                     concordant[i] += below(&at_risk, rank[i])
                     comparable[i] += at_risk.total
             for k in range(first, last):  # only now, as two events at one time are not compared
