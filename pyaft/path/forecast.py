@@ -5,6 +5,7 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints, Mask
 from pyaft.kernels.linalg.checking import forecast_entries
 from pyaft.matrix.shadow import MOST_ENTRIES
+from pyaft.path.checking import Check
 
 # These set the speed only.
 CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
@@ -56,13 +57,10 @@ class Forecast:
         self.suspects[:] = False
         self.caution = max(CALMER * self.caution, self.least_caution)
 
-    def suspect(self, entering: Ints, scores: Floats) -> None:
-        """The blocks that made a check fail, and the scores at the first solution that failed it."""
+    def suspect(self, entering: Ints, check: Check, failed: int) -> None:
+        """The blocks that made a check fail, first at the solution numbered `failed`."""
         self.caution = min(WARIER * self.caution, MOST_CAUTION)
-        self.suspects[entering[np.argsort(-scores[entering])[: int(self.room) + 1]]] = True
-
-    def foresee(self, scores: Floats) -> None:
-        """The scores at the last solution of a batch that failed."""
+        self.suspects[entering[np.argsort(-check.scores(failed)[entering])[: int(self.room) + 1]]] = True
 
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
@@ -87,11 +85,8 @@ class LevelForecast(Forecast):
         super().observe(scores, lam)
         self.fall = 0.0
 
-    def suspect(self, entering: Ints, scores: Floats) -> None:
+    def suspect(self, entering: Ints, check: Check, failed: int) -> None:
         """All of them, as the walk goes on from the solution that failed."""
-        super().suspect(entering, scores)
-        self.scores, self.suspects[entering] = scores, True
+        self.caution = min(WARIER * self.caution, MOST_CAUTION)
+        self.scores, self.suspects[entering] = np.maximum(check.scores(failed), check.scores(-1)), True
         self.room = min(self.room * ROOMIER, max(self.room, MOST_WANDERING * len(scores)))
-
-    def foresee(self, scores: Floats) -> None:
-        self.scores = np.maximum(self.scores, scores)

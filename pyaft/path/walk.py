@@ -205,8 +205,7 @@ class Walk:
         if passed:
             forecast.observe(check.scores(passed - 1), points[passed - 1].lam)
         if passed < len(points):
-            forecast.suspect(entering, check.scores(passed))
-            forecast.foresee(check.scores(len(points) - 1))
+            forecast.suspect(entering, check, passed)
         return passed
 
     def _accept(self, attempt: Attempt) -> None:

@@ -85,10 +85,14 @@ cdef class Blocks:
         cdef double[::1] gradient = np.empty(self.size + 1), out = np.empty(self.count)
         cdef Py_ssize_t k
         with nogil:
-            for k in range(self.size):
-                gradient[k] = by_column[self.index[k]]
-            for k in range(self.count):
-                out[k] = self.entry(k, &gradient[0])
+            if self.count == self.size:
+                for k in range(self.size):
+                    out[k] = single_entry(self, k, by_column[self.index[k]])
+            else:
+                for k in range(self.size):
+                    gradient[k] = by_column[self.index[k]]
+                for k in range(self.count):
+                    out[k] = self.entry(k, &gradient[0])
         return out.base
 
     def entries_at(self, const double[:, ::1] gradients):
@@ -154,6 +158,8 @@ cdef class Blocks:
 
     cdef double pull(self, Py_ssize_t k, double gradient) noexcept nogil:
         """How hard the gradient pulls a zero coefficient in a direction that its limits allow."""
+        if self.lower[k] < 0 < self.upper[k]:
+            return fabs(gradient)
         return max(gradient if self.lower[k] < 0 else 0.0, -gradient if self.upper[k] > 0 else 0.0)
 
     cdef double norm(self, Py_ssize_t block, const double* beta) noexcept nogil:
