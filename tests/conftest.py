@@ -22,5 +22,5 @@ def close_figures():
 
 @pytest.fixture
 def small_working_sets(monkeypatch):
-    """A small X would be held whole, and then no forecast could miss and no check could fail."""
-    monkeypatch.setattr("pyaft.path.forecast.BATCH_ENTRIES", 0)
+    """A small X would be held whole, and then the screening rule could not miss, and no check could fail."""
+    monkeypatch.setattr("pyaft.path.screening.BATCH_ENTRIES", 0)

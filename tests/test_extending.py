@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import pyaft
 from pyaft import models, penalties
 from pyaft.fitting.job import plan
+from pyaft.penalties.base import KINDS, Slope
+from pyaft.penalties.concave import Concave, ConcaveRecipe
 from tests import definitions
 from tests.support import assert_same_path, every_model, random_study, short_grid
 
@@ -33,6 +35,15 @@ def fit_with_slopes(model, lam, slopes):
         return model.fit(X, Y, lambda_=lam * slopes.mean(), penalty_factor=slopes, tol=1e-8).coef().iloc[:, 0]
     factors = {"weight_set": {"w": slopes}} if model.name == "gehan" else {"penalty_wgt": slopes}
     return model.fit(X, Y, lambda_=lam, tol=1e-8, **factors).coef().iloc[:, 0]
+
+
+@every_model
+@pytest.mark.parametrize("name", ["concave_slope", "taper"])
+def test_a_concave_penalty_gives_its_slope_under_either_name(model, name):
+    own = type("Own", (Concave,), {name: property(lambda self: Slope(0, 3.0, self.curvature))})
+    fit = model.fit(X, Y, penalty=type("OwnRecipe", (ConcaveRecipe,), {"kind": own})(), **model.short(6, 0.5))
+    del KINDS[own.saved_name]
+    assert_same_path(fit, model.fit(X, Y, penalty="MCP", **model.short(6, 0.5)), 0)
 
 
 @every_model

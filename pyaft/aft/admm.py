@@ -12,7 +12,7 @@ from pyaft.aft.gehan import Gehan
 from pyaft.aft.solver import certify
 from pyaft.kernels.linalg.columns import Columns
 from pyaft.kernels.losses.penalty import Blocks
-from pyaft.kernels.published.admm import Admm, pair_count
+from pyaft.kernels.published.admm import AdmmKernel, pair_count
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, nonzeros
 from pyaft.solvers.published import Published
@@ -45,7 +45,7 @@ class AdmmSolver(Published):
         super().__init__(model, columns, settings, poll)
         self.has_own_stop = not self.control["certify"]
         self.loss = model.exact_loss()
-        self.kernel = Admm(model.y, model.events, columns, self.control.get("rho", RHO), poll)
+        self.kernel = AdmmKernel(model.y, model.events, columns, self.control.get("rho", RHO), poll)
         self.started = False
         self.direction = np.random.default_rng(0).standard_normal(len(model.y))
 

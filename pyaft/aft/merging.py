@@ -26,7 +26,7 @@ class MergingSolver(Solver):
     A merged row's subgradient is shared among its members by weight.
     """
 
-    null_share, bridge_tol = GehanSolver.null_share, GehanSolver.bridge_tol
+    null_share, continuation_tol = GehanSolver.null_share, GehanSolver.continuation_tol
     model: Gehan
 
     def __init__(self, model: Gehan, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
@@ -91,8 +91,8 @@ class MergingSolver(Solver):
             point = replace(point, row_gradient=np.bincount(self.merged_row, point.row_gradient).astype(float))
         self.inner.resume(point)
 
-    def live_slots(self) -> Ints:
-        return self.inner.live_slots()
+    def active_slots(self) -> Ints:
+        return self.inner.active_slots()
 
     def solve(self, goal: Goal) -> Point:
         point = self.inner.solve(goal)

@@ -27,7 +27,7 @@ NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
 NEWTON_ROWS = 50  # for each nonzero coefficient, below which the binned Hessian is too poor
 NEWTON_COLUMNS = 1000  # nonzeros, beyond which the Hessian is too large to pay
 ROUGHNESS = 10  # tied pairs' worth of gradient, for each √column, that the tolerance must exceed
-STEADY_ROWS = 5000  # with fewer, the subgradient jumps about, and the forecast needs more caution
+STEADY_ROWS = 5000  # with fewer, the subgradient jumps about, and the screening rule needs more caution
 CAUTION, STEADY_CAUTION = 1.0, 0.4
 # The pivots for one λ are about rows² × (LEAST_PIVOTS + MORE_PIVOTS × the share of the null loss that is left).
 LEAST_PIVOTS, MORE_PIVOTS = 3e-4, 0.02
@@ -42,7 +42,7 @@ INVERSE_BYTES = 24.0  # for each entry of the projection's inverse, while it is 
 
 class GehanSolver(Solver):
     null_share = 1e-2
-    bridge_tol = 2e-3
+    continuation_tol = 2e-3
     model: Gehan
 
     def __init__(self, model: Gehan, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
@@ -79,8 +79,8 @@ class GehanSolver(Solver):
     def resume(self, point: Point) -> None:
         self.last, self.at_last = point, None
 
-    def live_slots(self) -> Ints:
-        return np.concatenate([np.zeros(0, np.intc), *(kernel.live_slots for kernel in self._kernels())])
+    def active_slots(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.intc), *(kernel.active_slots for kernel in self._kernels())])
 
     def solve(self, goal: Goal) -> Point:
         if self.all_tied:  # β = 0 has no loss, and there is no objective to measure a gap against

@@ -20,7 +20,7 @@ PAIRS = 10  # SciPy's own default for L-BFGS-B
 class Descent(Published):
     """`step` is the first step size, which backtracking may shrink. By default it suits uncorrelated columns."""
 
-    kernel: ClassVar[type[descent.Descent]]
+    kernel: ClassVar[type[descent.DescentKernel]]
     options: ClassVar[dict[str, Callable[[Any, str], Any]]] = {"step": partial(number, low=0, ends="(]")}
     model: Cox
     step = 0.0
@@ -39,16 +39,16 @@ class Descent(Published):
 
 
 class ProximalGradient(Descent):
-    kernel = descent.ProximalGradient
+    kernel = descent.ProximalGradientKernel
     default_limit = 1_000_000
 
 
 class Fista(Descent):
-    kernel = descent.Fista
+    kernel = descent.FistaKernel
 
 
 class CoordinateDescent(Descent):
-    kernel = descent.CoordinateDescent
+    kernel = descent.CoordinateDescentKernel
     options: ClassVar[dict[str, Callable[[Any, str], Any]]] = {}
     lacks = ("a group penalty",)
 

@@ -160,10 +160,10 @@ class DenseMatrix(Gathering):
         view.shape = (len(view.kept), self.shape[1])
         return view
 
-    def _source(self, rows: slice = slice(None), columns: slice = slice(None)) -> passes.Source:
+    def _source(self, rows: slice = slice(None), columns: slice = slice(None)) -> passes.StridedArray:
         stored = (rows if self.kept is None else slice(None), columns)
         mask = None if self.mask is None else self.mask[stored]
-        return passes.Source(self.values[stored], mask, None if self.kept is None else self.kept[rows])
+        return passes.StridedArray(self.values[stored], mask, None if self.kept is None else self.kept[rows])
 
     def blocks(self, execution: Execution) -> Iterator[tuple[slice, slice]]:
         """Rows and columns of blocks that are contiguous in memory."""

@@ -12,8 +12,8 @@ from pyaft._utils.lazy import lazy
 from pyaft._utils.messages import listing, refuse_rows
 from pyaft.matrix.base import SERIAL, Execution, Matrix, SparseMatrix, spans
 from pyaft.matrix.copies import WithCopies
+from pyaft.matrix.quantized import QuantizedCopy
 from pyaft.matrix.rotation import Rotation, can_rotate, find_rotation
-from pyaft.matrix.shadow import Shadow
 
 READ_ENTRIES = 1_000_000  # at a time, which stay in the cache. This sets the speed only
 
@@ -56,7 +56,7 @@ class Design:
     ) -> None:
         """`first` is the row gradient that `first_gradient` will be asked for, which may then need no pass."""
         self.matrix, self.rows, self.execution, self.started = matrix, rows, execution, perf_counter()
-        self.weights, self.unweighted = weights, bool((weights == 1).all())
+        self.weights = weights
         self.passes, self._padded = 0, np.zeros((0, matrix.shape[0]))
         padded = self._on_all_rows([weights, weights if first is None else first])
         self.center, squares, products = matrix.trained(padded[0]).sums_and_cross(padded, execution)
@@ -73,7 +73,7 @@ class Design:
         self.replaced: Ints = np.zeros(0, np.intp)
         self.rotated: Ints = self.replaced
         self.stored = matrix
-        self.shadow: Shadow | None = None
+        self.quantized: QuantizedCopy | None = None
         self.source: Ints = np.arange(len(squares))
 
     def _set_scales(self, scale: Floats, spread: Floats) -> None:
@@ -113,10 +113,10 @@ class Design:
             self._set_scales(self.scale, self.spread)
 
     @lazy
-    def shadow_spread(self) -> Floats:
-        """The larger of `spread` and the same over all of X's rows, which the shadow's errors go by."""
-        assert self.shadow is not None
-        return np.maximum(self.spread, self.shadow.spreads[self.source] * self.factor)
+    def quantized_spread(self) -> Floats:
+        """The larger of `spread` and the same over all of X's rows, which the quantized copy's errors go by."""
+        assert self.quantized is not None
+        return np.maximum(self.spread, self.quantized.spreads[self.source] * self.factor)
 
     def sizes(self, columns: Ints) -> Floats:
         """Each column's |mean| over its deviation, which tells how many digits centring lost."""
@@ -143,15 +143,15 @@ class Design:
             padded[self.rows] = vector
         return self._padded[: len(vectors)]
 
-    def gradients(self, row_gradients: Sequence[Floats] | Floats, shadow: Shadow | None = None) -> Floats:
-        """One pass, over X or its `shadow`: each of `row_gradients` times every column.
+    def gradients(self, row_gradients: Sequence[Floats] | Floats, quantized: QuantizedCopy | None = None) -> Floats:
+        """One pass, over X or its `quantized` copy: each of `row_gradients` times every column.
 
         They sum to zero, so centring changes nothing.
         """
         self.passes += len(row_gradients)
         vectors = self._on_all_rows(row_gradients)
         return self._scaled(
-            self.matrix.cross(vectors, self.execution) if shadow is None else shadow.cross(vectors), row_gradients
+            self.matrix.cross(vectors, self.execution) if quantized is None else quantized.cross(vectors), row_gradients
         )
 
     def first_gradient(self, row_gradient: Floats) -> Floats:

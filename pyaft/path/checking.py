@@ -1,8 +1,8 @@
 """Checks a batch of solutions against every column outside the working set, in one narrow pass over X.
 
-Row gradients along a path are nearly collinear. So the pass takes only a few vectors, the anchors. Each row gradient
+Row gradients along a path are nearly collinear. So the pass takes only a few vectors, a basis. Each row gradient
 is a mix of those plus a remainder, whose product with a column Cauchy–Schwarz bounds. Only the columns that the bound
-cannot clear are read again, and so the verdict is exact. The same bound covers the rounding in X's shadow.
+cannot clear are read again, and so the verdict is exact. The same bound covers the rounding in X's quantized copy.
 """
 
 from collections.abc import Sequence
@@ -23,10 +23,10 @@ MOST_REREAD = 0.05  # of the columns, beyond which a full pass is cheaper
 FEW_COLUMNS = 4  # that are always read again instead
 
 
-class Check:
+class KktCheck:
     """The gradients at `lambdas` are `mixes @ gradients` to within `slack` times a column's `spread`.
 
-    `penalties` has the blocks at each λ. The row gradients are `mixes @ anchors + remainders`.
+    `penalties` has the blocks at each λ. The row gradients are `mixes @ basis + remainders`.
     """
 
     def __init__(self, design: Design, lambdas: Floats, penalties: Sequence[Blocks]) -> None:
@@ -34,29 +34,29 @@ class Check:
         self.spread = design.spread
         self.remainders: Floats | None = None
 
-    def by_row_gradients(self, row_gradients: Floats) -> "Check":
+    def by_row_gradients(self, row_gradients: Floats) -> "KktCheck":
         """They are overwritten."""
         design, length = self.design, np.sqrt(self.design.weights.sum())  # of a column of unit spread
         allowed = SLACK * self.penalties[-1].typical_weight / max(design.typical_spread, TINY) * self.lambdas
-        anchors, self.mixes, lengths = compress(row_gradients, design.weights, allowed / length)
-        self.slack, shadow = length * lengths, design.shadow
-        if shadow is not None:
-            rounding = shadow.error * (np.abs(self.mixes) @ np.linalg.norm(anchors, axis=1))
-            if np.all(rounding < allowed) and shadow.prepare():
-                self.slack, self.spread = self.slack + rounding, design.shadow_spread
+        basis, self.mixes, lengths = compress(row_gradients, design.weights, allowed / length)
+        self.slack, quantized = length * lengths, design.quantized
+        if quantized is not None:
+            rounding = quantized.error * (np.abs(self.mixes) @ np.linalg.norm(basis, axis=1))
+            if np.all(rounding < allowed) and quantized.prepare():
+                self.slack, self.spread = self.slack + rounding, design.quantized_spread
             else:
-                shadow = None
-        self.gradients = design.gradients(anchors, shadow)
-        if shadow is not None or len(anchors) < len(row_gradients):
-            self.anchors, self.remainders = anchors, row_gradients
+                quantized = None
+        self.gradients = design.gradients(basis, quantized)
+        if quantized is not None or len(basis) < len(row_gradients):
+            self.basis, self.remainders = basis, row_gradients
         return self
 
-    def by_gradients(self, gradients: Floats) -> "Check":
+    def by_gradients(self, gradients: Floats) -> "KktCheck":
         self.gradients, self.mixes, self.slack = gradients, np.eye(len(gradients)), np.zeros(len(gradients))
         return self
 
     def scores(self, k: int) -> Floats:
-        """Every block's entry score at the k-th solution, near enough for a forecast."""
+        """Every block's entry score at the k-th solution, near enough for the screening rule."""
         return self.penalties[k].entries(self.mixes[k] @ self.gradients)
 
     def verdict(self, held: Mask) -> tuple[int, Ints]:
@@ -82,7 +82,7 @@ class Check:
         if self.remainders is None:
             return self.mixes @ self.gradients[:, columns]
         row_gradients = self.remainders
-        row_gradients += self.mixes @ self.anchors
+        row_gradients += self.mixes @ self.basis
         if len(columns) > MOST_REREAD * len(self.design.scale) + FEW_COLUMNS:
             return np.take(self.design.gradients(row_gradients), columns, axis=1)
         return self.design.gradients_in(columns, row_gradients)

@@ -9,7 +9,7 @@ from pyaft._utils.arrays import Floats, Ints
 from pyaft._utils.resources import require_memory
 from pyaft.data.study import Study
 from pyaft.matrix.base import Execution
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
 from pyaft.path.grid import largest_lambda
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.monitor import Monitor, Silent
@@ -42,12 +42,12 @@ class Driver:
         rows: Ints | None,
         threads: int,
         monitor: Monitor,
-        shadow: Shadow | None = None,
+        quantized: QuantizedCopy | None = None,
     ) -> None:
         self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
         pilot = Pilot(problem, partial(_path_on_rows, study, threads, Silent(monitor)))
         self.task = Task.of(problem, study, rows, Execution(threads, monitor.poll), pilot)
-        self.task.design.shadow = shadow
+        self.task.design.quantized = quantized
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None

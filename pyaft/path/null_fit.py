@@ -63,7 +63,7 @@ def _units(task: Task, gradient: Floats, steepest: float, least_lam: float) -> U
 def _slight(task: Task) -> float:
     l1, _, group = task.blocks.weights
     weights = (l1[task.blocks.bounds[:-1]] + group)[~task.free]
-    return SLIGHT * float(np.median(weights)) if task.penalty.taper and len(weights) else 0.0
+    return SLIGHT * float(np.median(weights)) if task.penalty.concave_slope and len(weights) else 0.0
 
 
 def _lasso_lambda(task: Task, gradient: Floats, penalized: Ints, null_lam: float) -> float:

@@ -10,8 +10,8 @@ from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_as_unpenalized, solve_rotated, with_true_floor
 from pyaft.path.workspace import Workspace
 from pyaft.solvers.base import Goal, Point, Solver, in_member_order
+from pyaft.solvers.concave import settle
 from pyaft.solvers.smooth import SmoothSolver
-from pyaft.solvers.tapered import settle
 
 MOST_ROUNDS = 1000  # for a penalty that settles. A λ that needs more is flagged
 ROUND_SHARE = 0.1  # of tol, for each of its rounds, which leaves room for the change in the weights
@@ -32,17 +32,17 @@ def solve_rounds(task: Task, workspace: Workspace, goal: Goal, last: Point, paus
         if not (task.model.smooth or penalty.adaptive) and (point := solve_as_unpenalized(task, workspace, goal)):
             return [point]
         goal = with_true_floor(task, workspace, goal)
-    if not penalty.adaptive or (penalty.taper and goal.lam == 0):
+    if not penalty.adaptive or (penalty.concave_slope and goal.lam == 0):
         return [solver.solve(goal)]
-    if penalty.taper and isinstance(solver, SmoothSolver):
-        return settle(solver, own, penalty.taper, goal, pause)
+    if penalty.concave_slope and isinstance(solver, SmoothSolver):
+        return settle(solver, own, penalty.concave_slope, goal, pause)
     columns = workspace.working.column_of[own.members]
 
     def reweigh(point: Point, step: int) -> None:
         solver.offer(penalty.reweigh(own, columns, in_member_order(own, point), goal.lam, step))
 
     if penalty.settles:
-        rounds = _certified_rounds if penalty.taper and not task.model.smooth else _plain_rounds
+        rounds = _certified_rounds if penalty.concave_slope and not task.model.smooth else _plain_rounds
         return rounds(solver, reweigh, goal, last, pause)
     points: list[Point] = []
     for step in range(penalty.solves):

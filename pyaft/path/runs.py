@@ -11,7 +11,7 @@ from pyaft._utils.blas import serial_blas
 from pyaft._utils.messages import ConvergenceWarning, listing, plural, warn
 from pyaft._utils.resources import kernel_threads, worker_count
 from pyaft.data.study import Study
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
@@ -48,8 +48,8 @@ class Fitted:
 
 def fit(problem: Problem, study: Study, run_options: RunOptions) -> Fitted:
     with serial_blas(), Monitor(run_options.progress) as monitor:
-        shadow = Shadow.if_it_pays(study.matrix, problem.grid.count)
-        driver = Driver(problem, study, None, kernel_threads(worker_count(run_options.n_jobs)), monitor, shadow)
+        quantized = QuantizedCopy.if_it_pays(study.matrix, problem.grid.count)
+        driver = Driver(problem, study, None, kernel_threads(worker_count(run_options.n_jobs)), monitor, quantized)
         lambdas = driver.grid()
         monitor.expect(len(lambdas))
         driver.extend(lambdas)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyaft._utils.arrays import Ints, distinct
 from pyaft._utils.messages import listing
-from pyaft.kernels.smooth.taper import unpenalized_members
+from pyaft.kernels.smooth.concave import unpenalized_members
 from pyaft.path.infinite import infinite_columns
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace

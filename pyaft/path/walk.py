@@ -9,12 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from pyaft._utils.arrays import Floats, Mask, distinct
-from pyaft.path.checking import Check
+from pyaft.path.checking import KktCheck
 from pyaft.path.covariance import CovarianceRows
-from pyaft.path.forecast import Forecast
 from pyaft.path.history import History, Spent
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import outside_blocks, solve_rounds
+from pyaft.path.screening import ScreeningRule
 from pyaft.path.stopping import NO_STOPS, Stops, Tally
 from pyaft.path.task import Task
 from pyaft.path.workspace import Workspace
@@ -24,13 +24,13 @@ from pyaft.solvers.smooth import LARGEST_WHOLE
 # These set the speed only.
 LONGEST_STEP = 0.7  # λ falls by no more than this factor at a time,
 NEARLY_THERE = 0.9  # unless that would stop within this factor of a wanted value,
-LOWEST_BRIDGE = 1e-3  # or below this share of the first λ
-FEW_BLOCKS = 8  # so few penalized blocks need no bridges
+LOWEST_STEP = 1e-3  # or below this share of the first λ
+FEW_BLOCKS = 8  # so few penalized blocks need no steps in between
 GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
 
 
 @dataclass(eq=False, slots=True)
-class Attempt:
+class LambdaSolves:
     """The solves at one λ, not yet checked. `target` is the wanted λ that it leads to, or is.
 
     `breakdown` is a reason why the path cannot go on to it, whatever the stops. `tallies` are the stops' once it has
@@ -55,7 +55,7 @@ class Attempt:
 class Walk:
     """It starts from the null fit. `points` holds the solutions so far, and `stop_reason` the rule that ended it."""
 
-    forecast_kind: ClassVar[type[Forecast]] = Forecast
+    screening_rule: ClassVar[type[ScreeningRule]] = ScreeningRule
 
     def __init__(
         self,
@@ -75,14 +75,14 @@ class Walk:
         self.stops, self.may_stop = stops, stops != NO_STOPS
         self.tallies = [Tally()] * task.penalty.solves
         self.covariance = CovarianceRows.if_tall(task.model, self.working, null.zero_gradient)
-        self.forecast: Forecast | None = None
+        self.screening: ScreeningRule | None = None
         self.entered, self.counted = np.zeros(task.blocks.count, bool), 0  # the blocks in the first so many points
         self.last, self.on_track, self.advanced, self.iterations = null.point, False, False, 0
 
     def extend(self, wanted: Floats) -> list[Point]:
         """Go on to the wanted values, or as far as the stops allow. Returns their solutions."""
         first = len(self.points)
-        if self.forecast is None and not self.task.penalty.moves_zeros:
+        if self.screening is None and not self.task.penalty.moves_zeros:
             self._take_null(wanted[wanted >= self.null.lam])
         if len(self.points) - first < len(wanted) and not self.stop_reason:
             self._descend(wanted[len(self.points) - first :])
@@ -95,21 +95,23 @@ class Walk:
             optimality = point.optimality * max(1, units.steepest / max(lam, units.least_lam))
             if optimality > self.task.settings.tol or self.stop_reason:
                 break
-            self._accept(Attempt([replace(point, lam=lam, optimality=optimality, trace=())], lam, self.history.spent()))
+            self._accept(
+                LambdaSolves([replace(point, lam=lam, optimality=optimality, trace=())], lam, self.history.spent())
+            )
 
     def _descend(self, wanted: Floats) -> None:
         finite = self.null.scores[np.isfinite(self.null.scores) & ~self.task.free]
-        top = max(finite.max(initial=0), wanted[0]) if self.forecast is None else self.last.lam
-        forecast = self.forecast = self.forecast or self._new_forecast(top)
-        bridges = self.solver.screens and len(finite) > FEW_BLOCKS
-        lambdas, targets = _bridged(wanted, top) if bridges else (wanted, wanted)
+        top = max(finite.max(initial=0), wanted[0]) if self.screening is None else self.last.lam
+        screening = self.screening = self.screening or self._new_screening(top)
+        in_steps = self.solver.screens and len(finite) > FEW_BLOCKS
+        lambdas, targets = _with_continuation(wanted, top) if in_steps else (wanted, wanted)
         while len(lambdas) and not self.stop_reason:
-            wanted_blocks, size = self._plan(forecast, lambdas)
+            wanted_blocks, size = self._plan(screening, lambdas)
             self.workspace.hold(wanted_blocks)
             if not self.on_track:
                 self.solver.resume(self.last)
             batch = self._solve(lambdas[:size], targets[:size])
-            points, sound = [point for attempt in batch for point in attempt.points], self._check(batch, forecast)
+            points, sound = [point for attempt in batch for point in attempt.points], self._check(batch, screening)
             passed = bisect(list(accumulate(len(attempt.points) for attempt in batch if attempt.finished)), sound)
             for attempt in batch[:passed]:
                 self._accept(attempt)
@@ -118,7 +120,7 @@ class Walk:
             self.on_track, self.advanced = usable >= len(points), self._has_advanced(passed, usable)
             lambdas, targets = lambdas[passed:], targets[passed:]
 
-    def _usable(self, passed: list[Attempt], sound: int) -> int:
+    def _usable(self, passed: list[LambdaSolves], sound: int) -> int:
         """How many of a batch's points the walk can go on from, if the first so many are `sound`.
 
         The first that failed is still the best start for its λ, unless the weights would depend on its error.
@@ -128,16 +130,16 @@ class Walk:
     def _has_advanced(self, passed: int, usable: int) -> bool:
         return passed > 0
 
-    def _new_forecast(self, top: float) -> Forecast:
+    def _new_screening(self, top: float) -> ScreeningRule:
         blocks, matrix = self.task.blocks, self.task.design.matrix
         shape = (1 + matrix.entries // matrix.shape[1], blocks.size)
         block_size = max(blocks.size / max(blocks.count, 1), 1)
-        forecast = self.forecast_kind(self.null.scores, top, self.solver.caution, shape, block_size)
+        screening = self.screening_rule(self.null.scores, top, self.solver.caution, shape, block_size)
         if self.covariance:
-            forecast.expect_cheap_checks()
-        return forecast
+            screening.expect_cheap_checks()
+        return screening
 
-    def _plan(self, forecast: Forecast, lambdas: Floats) -> tuple[Mask, int]:
+    def _plan(self, screening: ScreeningRule, lambdas: Floats) -> tuple[Mask, int]:
         """The blocks to hold next, and the batch's length. Without progress the set only grows, lest it cycle."""
         task, working = self.task, self.working
         settled = task.free.copy() if self.advanced else task.free | working.held
@@ -145,21 +147,21 @@ class Walk:
         self.entered[working.blocks_in(np.concatenate([np.zeros(0, np.intc), *recent]))] = True
         self.counted = len(self.points)
         settled |= self.entered
-        settled[working.blocks_in(np.concatenate([self.last.slots, self.solver.live_slots()]))] = True
-        wanted, size = forecast.plan(lambdas, settled)
+        settled[working.blocks_in(np.concatenate([self.last.slots, self.solver.active_slots()]))] = True
+        wanted, size = screening.plan(lambdas, settled)
         rest_is_small = self.covariance and task.blocks.size <= min(LARGEST_WHOLE, GOOD_PART * int(wanted.sum()))
         return wanted | bool(rest_is_small or not self.solver.screens), size
 
-    def _solve(self, lambdas: Floats, targets: Floats) -> list[Attempt]:
+    def _solve(self, lambdas: Floats, targets: Floats) -> list[LambdaSolves]:
         """Up to the first solution that would end the path."""
-        batch: list[Attempt] = []
+        batch: list[LambdaSolves] = []
         tallies, last, tol = self.tallies, self.last, self.task.settings.tol
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
             limit = int(max(1, min(self.limit, self.budget - self.iterations)))
-            goal = Goal(lam, tol if lam == target else max(tol, self.solver.bridge_tol), self.null.units, limit)
+            goal = Goal(lam, tol if lam == target else max(tol, self.solver.continuation_tol), self.null.units, limit)
             points, breakdown = self._attempt(goal, last, batch)
-            batch.append(attempt := Attempt(points, target, self.history.spent(), breakdown))
+            batch.append(attempt := LambdaSolves(points, target, self.history.spent(), breakdown))
             self.iterations += sum(point.iterations for point in points)
             last = points[-1]
             if attempt.breakdown or not attempt.finished:
@@ -170,11 +172,11 @@ class Walk:
                     break
         return batch
 
-    def _attempt(self, goal: Goal, last: Point, earlier: list[Attempt]) -> tuple[list[Point], str | None]:
+    def _attempt(self, goal: Goal, last: Point, earlier: list[LambdaSolves]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""
         return solve_rounds(self.task, self.workspace, goal, last, _never), None
 
-    def _judged(self, attempt: Attempt, before: list[Tally]) -> list[Tally]:
+    def _judged(self, attempt: LambdaSolves, before: list[Tally]) -> list[Tally]:
         """There is a tally for each of a λ's solves."""
         if not self.may_stop:
             return before
@@ -188,7 +190,7 @@ class Walk:
             tallies.append(tally.after(self.stops, self.task.model.explained(point.loss, self.null.zero_loss), columns))
         return tallies
 
-    def _check(self, batch: list[Attempt], forecast: Forecast) -> int:
+    def _check(self, batch: list[LambdaSolves], screening: ScreeningRule) -> int:
         """How many of the attempts' points no outside column would change."""
         points = [point for attempt in batch for point in attempt.points]
         if self.working.held.all():
@@ -196,19 +198,19 @@ class Walk:
         outside = [self.task.blocks] * len(points)
         if self.task.penalty.moves_zeros:
             outside = [outside_blocks(self.task, p.lam, step) for each in batch for step, p in enumerate(each.points)]
-        check = Check(self.task.design, np.array([p.threshold or p.lam for p in points]), outside)
+        check = KktCheck(self.task.design, np.array([p.threshold or p.lam for p in points]), outside)
         if self.covariance:
             check.by_gradients(self.covariance.gradients(points))
         else:
             check.by_row_gradients(self.solver.row_gradients(points))
         passed, entering = check.verdict(self.working.held)
         if passed:
-            forecast.observe(check.scores(passed - 1), points[passed - 1].lam)
+            screening.observe(check.scores(passed - 1), points[passed - 1].lam)
         if passed < len(points):
-            forecast.suspect(entering, check, passed)
+            screening.suspect(entering, check, passed)
         return passed
 
-    def _accept(self, attempt: Attempt) -> None:
+    def _accept(self, attempt: LambdaSolves) -> None:
         point = attempt.points[-1]
         self.history.add(point, attempt.target, attempt.spent)
         if attempt.breakdown and (self.points or attempt.wanted):
@@ -244,11 +246,11 @@ def _never(point: Point) -> bool:
     return False
 
 
-def _bridged(wanted: Floats, top: float) -> tuple[Floats, Floats]:
-    """The wanted values with bridges between distant ones, and for each, the wanted value that it leads to."""
+def _with_continuation(wanted: Floats, top: float) -> tuple[Floats, Floats]:
+    """The wanted values with more between distant ones, and for each, the wanted value that it leads to."""
     lambdas, targets, current = [], [], top
     for lam in wanted.tolist():
-        while (current := current * LONGEST_STEP) > max(lam / NEARLY_THERE, LOWEST_BRIDGE * top):
+        while (current := current * LONGEST_STEP) > max(lam / NEARLY_THERE, LOWEST_STEP * top):
             lambdas.append(current)
             targets.append(lam)
         lambdas.append(current := lam)

@@ -1,6 +1,7 @@
 """The one form that every penalty takes: equation (5) of docs/methods.md."""
 
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -64,6 +65,9 @@ class Penalty:
         if (holder.__module__, holder.__name__) != (cls.__module__, cls.__name__):  # a notebook may define one again
             raise ValueError(f"The saved_name {cls.saved_name!r} belongs to {holder.__module__}.{holder.__name__}.")
         KINDS[cls.saved_name] = cls
+        for name, other in permutations(("concave_slope", "taper")):  # a subclass may define it under either name
+            if name in vars(cls) and other not in vars(cls):
+                setattr(cls, other, vars(cls)[name])
 
     @property
     def adaptive(self) -> bool:
@@ -71,14 +75,16 @@ class Penalty:
         return type(self).reweighted is not Penalty.reweighted
 
     @property
-    def taper(self) -> Slope | None:
+    def concave_slope(self) -> Slope | None:
         """If `reweighted` has this form, compiled code settles it, and separation and saturation end the path."""
         return None
+
+    taper = concave_slope  # its name in earlier releases
 
     @property
     def moves_zeros(self) -> bool:
         """Whether the weights of a coefficient at zero can change."""
-        return self.adaptive and self.taper is None
+        return self.adaptive and self.concave_slope is None
 
     @property
     def solves(self) -> int:

@@ -15,7 +15,7 @@ from pyaft.penalties.recipe import Recipe, Training, Weighting
 class Concave(Penalty):
     """`concavity` is γ, and `curvature` is ρ, which puts a scaled coefficient in the units of λ.
 
-    A subclass gives the `taper`.
+    A subclass gives the `concave_slope`.
     """
 
     settles = True
@@ -26,17 +26,17 @@ class Concave(Penalty):
     curvature: float = 1.0
 
     def reweighted(self, weights: Weights, beta: Floats, lam: float, step: int) -> Weights:
-        if lam == 0 or self.taper is None:
+        if lam == 0 or self.concave_slope is None:
             return weights
-        start, end, curvature = self.taper
+        start, end, curvature = self.concave_slope
 
-        def tapered(own: Floats, norms: Floats) -> Floats:
+        def slope_at(own: Floats, norms: Floats) -> Floats:
             return np.minimum(np.maximum((end * own - curvature / lam * norms) / (end - start), 0), own)
 
         group = weights.group
         if len(group) < len(beta):
-            group = tapered(group, np.sqrt(np.bincount(weights.block, beta * beta)))
-        return weights._replace(l1=tapered(weights.l1, np.abs(beta)), group=group)
+            group = slope_at(group, np.sqrt(np.bincount(weights.block, beta * beta)))
+        return weights._replace(l1=slope_at(weights.l1, np.abs(beta)), group=group)
 
 
 class ConcaveRecipe(Recipe):

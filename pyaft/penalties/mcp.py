@@ -14,7 +14,7 @@ class McpPenalty(Concave):
     concavity: float = 3.0
 
     @property
-    def taper(self) -> Slope:
+    def concave_slope(self) -> Slope:
         return Slope(0, self.concavity, self.curvature)
 
 

@@ -14,7 +14,7 @@ class ScadPenalty(Concave):
     concavity: float = 3.7
 
     @property
-    def taper(self) -> Slope:
+    def concave_slope(self) -> Slope:
         return Slope(1, self.concavity, self.curvature)
 
 

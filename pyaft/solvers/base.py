@@ -34,7 +34,7 @@ class Units:
     """What a gradient's size is judged by. `steepest` is the largest at β = 0, in a column of the given `spread`.
 
     In shares of λ, λ counts as at least `least_lam`. For a narrower column it counts as at least that much less, and
-    `narrowest` is the least such factor. A duality gap takes a weight that has tapered to below `slight` for none.
+    `narrowest` is the least such factor. A duality gap takes a weight that has fallen to below `slight` for none.
     """
 
     steepest: float
@@ -97,9 +97,9 @@ class Solver(ABC):
 
     screens: ClassVar[bool] = True
     default_limit: ClassVar[int] = 100_000
-    caution = 0.5  # how much faster than forecast a waiting column's gradient may grow
+    caution = 0.5  # how much faster than expected a waiting column's gradient may grow
     null_share: ClassVar[float] = 1e-4  # of tol, for the null fit, on which the whole grid depends
-    bridge_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
+    continuation_tol: ClassVar[float] = 0.02  # for values of λ that only lead to a wanted one
     has_own_stop = False  # if so, `Point.converged` is the solver's word alone
     blocks: Blocks
 
@@ -119,7 +119,7 @@ class Solver(ABC):
         """Solve, starting from the last solution."""
 
     @abstractmethod
-    def live_slots(self) -> Ints:
+    def active_slots(self) -> Ints:
         """The slots that must stay as they are."""
 
     def row_gradients(self, points: Sequence[Point]) -> Floats:

@@ -43,7 +43,7 @@ class Published(Solver):
     def resume(self, point: Point) -> None:
         self.last = point
 
-    def live_slots(self) -> Ints:
+    def active_slots(self) -> Ints:
         return self.last.slots
 
     def start(self) -> Floats:

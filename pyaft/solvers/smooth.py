@@ -8,7 +8,7 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
-from pyaft.kernels.smooth.live_hessian import LiveHessian
+from pyaft.kernels.smooth.active_hessian import ActiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
 from pyaft.models.base import Model
@@ -32,8 +32,8 @@ class SmoothSolver(Solver):
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
         self.loss, self.dense = model.loss(), isinstance(columns, DenseColumns)
-        self.kernel: LiveHessian | QuasiNewton = (
-            LiveHessian(self.loss, columns, poll)
+        self.kernel: ActiveHessian | QuasiNewton = (
+            ActiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
             else Newton(self.loss, columns, poll, model.loss())
         )
@@ -52,7 +52,7 @@ class SmoothSolver(Solver):
     def offer(self, blocks: Blocks) -> None:
         self.blocks, self.most = blocks, self._largest_hessian(blocks)
         never_zero = blocks.entries(np.zeros(len(self.columns.spread)))
-        if isinstance(self.kernel, LiveHessian) and np.count_nonzero(never_zero) > self.most:
+        if isinstance(self.kernel, ActiveHessian) and np.count_nonzero(never_zero) > self.most:
             self._leave_newton()
         self.kernel.offer(blocks)
 
@@ -68,12 +68,12 @@ class SmoothSolver(Solver):
         self.last = point
         self.kernel.place(point.slots, point.values)
 
-    def prepared_kernel(self) -> LiveHessian | QuasiNewton:
+    def prepared_kernel(self) -> ActiveHessian | QuasiNewton:
         """The one that suits the last solution."""
-        if isinstance(self.kernel, LiveHessian) and self.last and len(self.last.slots) > self.most:
+        if isinstance(self.kernel, ActiveHessian) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
-        if tall and self.loss.quadratic and self.dense and isinstance(kernel, LiveHessian):
+        if tall and self.loss.quadratic and self.dense and isinstance(kernel, ActiveHessian):
             kernel.admit_all()
         return kernel
 
@@ -91,8 +91,8 @@ class SmoothSolver(Solver):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
 
-    def live_slots(self) -> Ints:
-        return self.kernel.live_slots
+    def active_slots(self) -> Ints:
+        return self.kernel.active_slots
 
     def row_gradients(self, points: Sequence[Point]) -> Floats:
         if all(point.row_gradient is not None for point in points):

@@ -13,14 +13,14 @@ from pyaft._utils.blas import serial_blas
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.resources import available_memory, kernel_threads
 from pyaft.data.study import Study
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
 from pyaft.path.runs import Fitted, RunOptions, warn_if_infinite, warn_if_unconverged
 from pyaft.path.stopping import COMPLETE
 from pyaft.tuning.curve import Curve
-from pyaft.tuning.fold_run import FoldRun, Stretch
+from pyaft.tuning.fold_run import FoldRun, FoldSegment
 from pyaft.tuning.folds import Folds, from_positions, make_folds
 from pyaft.tuning.pool import WorkerPool
 from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
@@ -59,8 +59,8 @@ class CrossValidation(Tuning):
             Monitor(run_options.progress) as monitor,
             WorkerPool(run_options.n_jobs, entries, monitor) as pool,
         ):
-            shadow = Shadow.if_it_pays(study.matrix, problems[0].grid.count)
-            candidates = [self._candidate(problem, study, repetitions, pool, shadow) for problem in problems]
+            quantized = QuantizedCopy.if_it_pays(study.matrix, problems[0].grid.count)
+            candidates = [self._candidate(problem, study, repetitions, pool, quantized) for problem in problems]
         missed = sum(int(np.sum(~each.folds_converged)) for each in candidates if each.folds_converged is not None)
         warn_if_unconverged([candidate.fitted for candidate in candidates], missed)
         tuned = Tuned(candidates, self.scorer.name, repetitions, self.scorer)
@@ -85,16 +85,21 @@ class CrossValidation(Tuning):
         return repetitions
 
     def _candidate(
-        self, problem: Problem, study: Study, repetitions: list[Folds], pool: WorkerPool, shadow: Shadow | None
+        self,
+        problem: Problem,
+        study: Study,
+        repetitions: list[Folds],
+        pool: WorkerPool,
+        quantized: QuantizedCopy | None,
     ) -> Candidate:
-        whole = Driver(problem, study, None, kernel_threads(pool.workers), pool.monitor, shadow)
+        whole = Driver(problem, study, None, kernel_threads(pool.workers), pool.monitor, quantized)
         schedule = Schedule(problem.grid, whole.grid(), self.early_stop)
         runs = [
-            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, pool.monitor, shadow)
+            FoldRun(problem, study, held, self.scorer, schedule, self.own_grids, pool.monitor, quantized)
             for folds in repetitions
             for held in folds
         ]
-        rounds: list[list[Stretch]] = []
+        rounds: list[list[FoldSegment]] = []
         combined: list[tuple[Floats, Floats]] = []
         scored, wanted = 0, schedule.first_end()
         while wanted > scored and not whole.stop_reason:
@@ -123,7 +128,7 @@ class CrossValidation(Tuning):
 
 def _run_round(
     whole: Driver, runs: list[FoldRun], schedule: Schedule, first: int, last: int, pool: WorkerPool
-) -> list[Stretch]:
+) -> list[FoldSegment]:
     """Take the full fit and every fold from the `first` value up to the `last`, or as far as the full fit goes."""
     lambdas, finished = schedule.lambdas[first:last], threading.Event()
     pool.monitor.expect((1 + len(runs)) * len(lambdas))
@@ -134,11 +139,11 @@ def _run_round(
         finally:
             finished.set()
 
-    def limit(station: int) -> int:
+    def limit(checkpoint: int) -> int:
         """A fold stays behind the full fit, lest it go on, at great cost, past the λ where that one stops."""
-        while whole.solved < station and not finished.wait(WAIT):
+        while whole.solved < checkpoint and not finished.wait(WAIT):
             pool.monitor.poll()
-        return min(station, whole.solved)
+        return min(checkpoint, whole.solved)
 
     if not pool.local:
         fit_whole()
@@ -146,8 +151,8 @@ def _run_round(
     else:
         whole.workspace.use_threads(1)  # the folds have the other cores
         room = 0.0 if last == len(schedule.lambdas) else _room(first) / len(runs)
-        follow = limit if whole.problem.stops.expected else lambda station: station
-        tasks: list[Callable[[], Stretch | None]] = [partial(run.run, first, last, follow, room) for run in runs]
+        follow = limit if whole.problem.stops.expected else lambda checkpoint: checkpoint
+        tasks: list[Callable[[], FoldSegment | None]] = [partial(run.run, first, last, follow, room) for run in runs]
         found = pool.run([fit_whole, *tasks])
     pool.monitor.advance(sum(last - first - (len(each.converged) if each else 0) for each in found[-len(runs) :]))
     return [each for each in found if each]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyaft._utils.arrays import Ints, Mask, distinct
 from pyaft.data.study import Study
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
 from pyaft.path.driver import Driver
 from pyaft.path.monitor import Monitor
 from pyaft.path.problem import Problem
@@ -16,7 +16,7 @@ from pyaft.tuning.scorers import FoldScore, Scorer
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class FoldSegment:
     """Some values of λ in one fold. `infinite` lists the columns without a finite estimate at any of them."""
 
     score: FoldScore
@@ -38,18 +38,18 @@ class FoldRun:
     schedule: Schedule
     own_grid: bool
     monitor: Monitor
-    shadow: Shadow | None
+    quantized: QuantizedCopy | None
     driver: Driver | None = None
     scale: float = 1.0
 
-    def run(self, first: int, last: int, limit: Callable[[int], int], room: float) -> Stretch | None:
-        """Score the values from `first` up to the station `last`, and keep the driver if it takes under `room` bytes.
+    def run(self, first: int, last: int, limit: Callable[[int], int], room: float) -> FoldSegment | None:
+        """Score the values from `first` up to the checkpoint `last`. Keep the driver if it takes under `room` bytes.
 
         `limit` tells how many of so many values the full fit has, as one of its stops may have ended it.
         """
         driver, self.driver = self.driver or self._start(first), None
-        for station in self.schedule.stations[self.schedule.stations <= last]:
-            if station > driver.solved and (end := limit(station)) > driver.solved:
+        for checkpoint in self.schedule.checkpoints[self.schedule.checkpoints <= last]:
+            if checkpoint > driver.solved and (end := limit(checkpoint)) > driver.solved:
                 driver.extend(self.schedule.lambdas[driver.solved : end] * self.scale)
         if driver.solved <= first:
             return None
@@ -57,12 +57,12 @@ class FoldRun:
         self.driver = driver if driver.bytes_held < room else None
         del driver
         infinite = np.zeros(0, np.intp) if path.infinite is None else distinct(path.infinite.indices)
-        return Stretch(self.scorer.score(self.study, self.held, path), path.all_converged, infinite)
+        return FoldSegment(self.scorer.score(self.study, self.held, path), path.all_converged, infinite)
 
     def _start(self, repeated: int) -> Driver:
         self.monitor.expect(repeated)
         training = np.delete(np.arange(len(self.study.outcome)), self.held)
-        driver = Driver(self.problem, self.study, training, 1, self.monitor, self.shadow)
+        driver = Driver(self.problem, self.study, training, 1, self.monitor, self.quantized)
         if self.own_grid:
             self.scale = driver.grid()[0] / self.schedule.lambdas[0]
         return driver

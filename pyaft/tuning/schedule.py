@@ -12,9 +12,9 @@ LAST_PART = 0.1  # of the grid: a best score within it continues the grid
 ROUNDING = 1e-9
 STOPPED_EARLY = "early_stop: lambda fell to half the best one's"
 
-# A fold is fitted from one station to the next, so its scores do not depend on how far it is asked to go.
+# A fold is fitted from one checkpoint to the next, so its scores do not depend on how far it is asked to go.
 # Their spacing sets the speed only.
-STATION_FALL, LEAST_STATION = 0.7, 3
+CHECKPOINT_FALL, LEAST_GAP = 0.7, 3
 
 # A fixed grid is too short if its last stretch, carried on in a straight line to λ = 0, would gain more than
 LAST_STRETCH = 1.25  # (the stretch spans at least this factor)
@@ -31,37 +31,37 @@ class Schedule:
             step = np.log(lambdas[-1] / lambdas[0]) / (self.size - 1)
             more = int(np.log(LOWEST * lambdas[0] / lambdas[-1]) / step + ROUNDING)
             self.lambdas = np.append(lambdas, lambdas[-1] * np.exp(step * np.arange(1, more + 1)))
-        self.stations = np.append(self._stations(0, self.size), self._stations(self.size, len(self.lambdas)))
+        self.checkpoints = np.append(self._checkpoints(0, self.size), self._checkpoints(self.size, len(self.lambdas)))
 
-    def _stations(self, first: int, last: int) -> Ints:
+    def _checkpoints(self, first: int, last: int) -> Ints:
         ends = [first]
         while ends[-1] < last:
-            fallen = int(np.sum(self.lambdas >= STATION_FALL * self.lambdas[ends[-1]]))
-            end = max(fallen, ends[-1] + LEAST_STATION)
-            ends.append(last if end + LEAST_STATION // 2 >= last else end)
+            fallen = int(np.sum(self.lambdas >= CHECKPOINT_FALL * self.lambdas[ends[-1]]))
+            end = max(fallen, ends[-1] + LEAST_GAP)
+            ends.append(last if end + LEAST_GAP // 2 >= last else end)
         return np.array(ends[1:], np.intp)
 
     def first_end(self) -> int:
         """How many values to fit before the scores are first looked at."""
-        return self._station_past(0, self.size) if self.early_stop else self.size
+        return self._checkpoint_past(0, self.size) if self.early_stop else self.size
 
     def review(self, curve: Curve) -> int:
-        """How many values there should be, given the scores so far. If that is more, it is a station."""
+        """How many values there should be, given the scores so far. If that is more, it is a checkpoint."""
         scored, bests = len(curve.lambdas), _running_best(curve)
         passed = self.lambdas[:scored] <= PAST_THE_BEST * self.lambdas[bests] * (1 + ROUNDING)
         if self.early_stop and passed[: self.size].any():
             return int(passed.argmax()) + 1
         if scored < self.size:
-            return self._station_past(bests[-1], self.size) if self.early_stop else self.size
+            return self._checkpoint_past(bests[-1], self.size) if self.early_stop else self.size
         if bests[self.size - 1] < self.size - np.ceil(LAST_PART * self.size):
             return self.size
         if passed[self.size - 1 :].any():
             return self.size + int(passed[self.size - 1 :].argmax())
-        return self._station_past(bests[-1], len(self.lambdas))
+        return self._checkpoint_past(bests[-1], len(self.lambdas))
 
-    def _station_past(self, best: int, most: int) -> int:
+    def _checkpoint_past(self, best: int, most: int) -> int:
         needed = 1 + int(np.sum(self.lambdas > PAST_THE_BEST * self.lambdas[best] * (1 + ROUNDING)))
-        return int(self.stations[np.searchsorted(self.stations, min(needed, most))])
+        return int(self.checkpoints[np.searchsorted(self.checkpoints, min(needed, most))])
 
 
 def _running_best(curve: Curve) -> Ints:

@@ -186,6 +186,7 @@ def test_curves_are_the_running_maximum_of_the_hazard(seed):
     grid = np.linspace(0, 1.2 * y.time.max(), 300)
     assert (np.diff(curves.at(grid)) <= 1e-12).all()
     assert_array_equal(curves.at(grid[[200, 40]]), curves.at(grid)[:, [200, 40]])
+    assert np.isfinite(curves.median()).any()
     for k, median in enumerate(curves.median()):
         before, at = curves.at([y.time.max()] * 2 if np.isnan(median) else [median * (1 - 1e-7), median])[k]
         assert before > 0.5

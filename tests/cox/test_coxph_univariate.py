@@ -59,6 +59,7 @@ def test_rare_variants_separate_exactly_when_their_events_lead_or_trail_every_ri
     lowest = np.all([x[i] == x[rows].min(axis=0) for i, rows in zip(events, at_risk)], axis=0)
     fit = coxph(x, y, univariate=True)
     assert fit.converged
+    assert 0 < np.sum(highest ^ lowest) < np.sum(~(highest & lowest))
     assert fit.left_out == list(np.flatnonzero(highest & lowest))
     assert fit.infinite == list(np.flatnonzero(highest ^ lowest))
     assert_array_equal(fit.coef()[fit.infinite], np.where(highest, np.inf, -np.inf)[fit.infinite])

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info
 
 import pyaft
 from pyaft import Surv
-from pyaft.path import forecast, monitor
+from pyaft.path import monitor, screening
 from tests.support import GEHAN, assert_same_path, every_model, hazard_models, random_study, short_grid
 
 X, Y = random_study(0)
@@ -67,12 +67,12 @@ def test_the_grid_starts_at_the_least_lambda_that_zeroes_the_penalized(model, ti
 
 
 @every_model
-def test_a_poor_forecast_changes_nothing(model, monkeypatch):
+def test_a_poor_screening_rule_changes_nothing(model, monkeypatch):
     x, y = random_study(2, 50, 400)
     options = {"tol": 1e-8, **model.short(20), **model.penalty(0.8)}
     want = model.fit(x, y, **options)
     monkeypatch.setattr(
-        forecast.Forecast, "plan", lambda self, lambdas, settled: (settled | self.suspects, len(lambdas))
+        screening.ScreeningRule, "plan", lambda self, lambdas, settled: (settled | self.suspects, len(lambdas))
     )
     assert_same_path(model.fit(x, y, **options), want, 1e-3)
 

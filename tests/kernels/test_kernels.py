@@ -99,7 +99,9 @@ def test_penalty_prox_and_entry(seed):
     beta = blocks.proximal(point, steps, 0.8)
     assert definitions.kkt_violation(beta, (beta - point) / steps, 0.8, 0.4, factors, groups, lower, upper) < 1e-10
     assert blocks(beta) == pytest.approx(definitions.penalty(beta, 0.4, factors, groups))
+    pulled = np.where(point > 0, upper, lower) != 0
     for group, entry in enumerate(blocks.entries(-point)):
+        assert (entry > 0) == pulled[groups == group].any()
         assert not blocks.proximal(point, ones, entry * (1 + 1e-9))[groups == group].any()
         assert entry == 0 or blocks.proximal(point, ones, entry * (1 - 1e-6))[groups == group].any()
 
@@ -285,9 +287,9 @@ def test_compressed_row_gradients_add_up_and_keep_their_bounds(allowed):
     vectors, weights = rng.standard_normal((9, 3)) @ rng.standard_normal((3, 30)), rng.uniform(0.1, 4, 30)
     vectors += 0.01 * rng.standard_normal(vectors.shape)
     remainders = vectors.copy()
-    anchors, mixes, lengths = compress(remainders, weights, np.full(9, float(allowed)))
-    assert len(anchors) == {0: 9, 0.5: 3, 1e9: 1}[allowed]
-    assert_allclose(mixes @ anchors + remainders, vectors, atol=1e-13)
+    basis, mixes, lengths = compress(remainders, weights, np.full(9, float(allowed)))
+    assert len(basis) == {0: 9, 0.5: 3, 1e9: 1}[allowed]
+    assert_allclose(mixes @ basis + remainders, vectors, atol=1e-13)
     assert_allclose(lengths, np.sqrt(remainders**2 @ (1 / weights)), atol=1e-12)
 
 

@@ -1,4 +1,4 @@
-"""Lassos with nearly as many variables as rows, which are solved by pivots, and X's 16-bit shadow."""
+"""Lassos with nearly as many variables as rows, which are solved by pivots, and X's quantized copy."""
 
 import pickle
 
@@ -15,9 +15,9 @@ from pyaft.kernels.linalg.columns import DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
 from pyaft.kernels.losses.risk_sets import RiskSets
 from pyaft.kernels.losses.smooth import QuadraticLoss
-from pyaft.kernels.smooth.live_hessian import LiveHessian
+from pyaft.kernels.smooth.active_hessian import ActiveHessian
 from pyaft.matrix.base import DenseMatrix
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
 from tests.cox.test_cox import worst_violation
 from tests.support import every_model, random_study
 
@@ -31,7 +31,7 @@ def least_squares(x, y, l1, lower=-np.inf, upper=np.inf):
     columns = DenseColumns(rows, 1)
     columns.reserve(size)
     columns.values[:], columns.spread = x.T, x.std(axis=0)
-    kernel, places = LiveHessian(loss, columns, lambda: None), np.arange(size + 1, dtype=np.intc)
+    kernel, places = ActiveHessian(loss, columns, lambda: None), np.arange(size + 1, dtype=np.intc)
     kernel.offer(Blocks(places[:-1], places, *(np.zeros(size) + each for each in (l1, 0, lower, upper, 0))))
 
     def coefficients():
@@ -89,39 +89,39 @@ def test_a_square_cox_path_meets_the_definition():
         assert np.where(beta == 0, np.abs(gradient) - lam, np.abs(gradient + lam * np.sign(beta))).max() < 1e-3 * lam
 
 
-def test_the_shadow_of_two_rows_is_exact_but_for_rounding():
-    shadow = Shadow(DenseMatrix(np.array([[1.0, 5, 7], [3, 5, -1]])))
-    assert shadow.prepare()
-    assert_allclose(shadow.cross(np.array([[1.0, -1]])), [[-2, 0, 8]], rtol=1e-4)
+def test_the_quantized_copy_of_two_rows_is_exact_but_for_rounding():
+    quantized = QuantizedCopy(DenseMatrix(np.array([[1.0, 5, 7], [3, 5, -1]])))
+    assert quantized.prepare()
+    assert_allclose(quantized.cross(np.array([[1.0, -1]])), [[-2, 0, 8]], rtol=1e-4)
 
 
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("rows", [3, 33, 1000])
-def test_the_shadow_keeps_its_bound(order, rows):
+def test_the_quantized_copy_keeps_its_bound(order, rows):
     rng = np.random.default_rng(rows)
     x = rng.standard_t(1, (rows, 41)) * 10.0 ** rng.integers(-20, 20, 41)
     x[:, 0], x[:, 1], x[:, 2] = 7, np.arange(rows) == 0, 1e6 + rng.normal(size=rows)
     vectors = np.vstack([x.T[1:6], rng.normal(size=(2, rows))])  # a column itself comes nearest to overflowing
     vectors -= vectors.mean(axis=1, keepdims=True)
-    shadow = pickle.loads(pickle.dumps(Shadow(DenseMatrix(np.asarray(x, order=order)))))
-    assert shadow.prepare()
-    errors = np.abs(shadow.cross(vectors) - vectors @ (x - x.mean(axis=0)))
-    assert np.all(errors <= shadow.error * np.outer(np.linalg.norm(vectors, axis=1), x.std(axis=0)))
+    quantized = pickle.loads(pickle.dumps(QuantizedCopy(DenseMatrix(np.asarray(x, order=order)))))
+    assert quantized.prepare()
+    errors = np.abs(quantized.cross(vectors) - vectors @ (x - x.mean(axis=0)))
+    assert np.all(errors <= quantized.error * np.outer(np.linalg.norm(vectors, axis=1), x.std(axis=0)))
 
 
-def test_columns_whose_squares_leave_the_range_of_floats_get_no_shadow():
-    assert not Shadow(DenseMatrix(np.array([[1e200, 0, 1], [0, 1, 0]]))).prepare()
+def test_columns_whose_squares_leave_the_range_of_floats_get_no_quantized_copy():
+    assert not QuantizedCopy(DenseMatrix(np.array([[1e200, 0, 1], [0, 1, 0]]))).prepare()
 
 
 @every_model
-def test_the_shadow_changes_no_fit(model, monkeypatch):
+def test_the_quantized_copy_changes_no_fit(model, monkeypatch):
     x, y = random_study(2, 60, 2000)
-    x[:, 9], x[0, 10:20] = 1, 1e4  # in a fold without row 0, these are far narrower than the shadow has them
+    x[:, 9], x[0, 10:20] = 1, 1e4  # in a fold without row 0, these are far narrower than the quantized copy has them
     options = {"weights": np.random.default_rng(0).integers(0, 4, 60), "unpenalized": [0, 1], **model.short(20, 0.3)}
-    passes, cross = [], Shadow.cross
-    monkeypatch.setattr(Shadow, "cross", lambda *given: passes.append(1) or cross(*given))
+    passes, cross = [], QuantizedCopy.cross
+    monkeypatch.setattr(QuantizedCopy, "cross", lambda *given: passes.append(1) or cross(*given))
     rough = model.cv(x, y, nfolds=3, random_state=0, **options)
-    monkeypatch.setattr("pyaft.matrix.shadow.MOST_ENTRIES", 0)
+    monkeypatch.setattr("pyaft.matrix.quantized.MOST_ENTRIES", 0)
     assert passes
     passes.clear()
     exact = model.cv(x, y, nfolds=3, random_state=0, **options)
@@ -130,7 +130,7 @@ def test_the_shadow_changes_no_fit(model, monkeypatch):
     assert_allclose(rough.predict(x), exact.predict(x), atol=1e-2)
 
 
-def test_a_path_that_was_checked_on_the_shadow_meets_the_definition():
+def test_a_path_that_was_checked_on_the_quantized_copy_meets_the_definition():
     x, y = random_study(4, 40, 3000)
     assert worst_violation(pyaft.glmnet(x, y, nlambda=20, lambda_min_ratio=0.05), x, y) < 1e-3
 

@@ -14,7 +14,8 @@ from tests import definitions
 
 pytestmark = pytest.mark.usefixtures("small_working_sets")
 
-SEEDS = range(int(os.environ.get("PYAFT_SEEDS", 60)))
+KNOWN_SEEDS = 60  # on which every fit must converge. Among many more, a few may give up and say so
+SEEDS = range(int(os.environ.get("PYAFT_SEEDS", KNOWN_SEEDS)))
 
 
 def odd_problem(seed, counting=True):
@@ -46,6 +47,7 @@ def odd_problem(seed, counting=True):
     y = pyaft.stratifySurv(y, rng.integers(3, size=n)) if counting and sometimes() else y
     groups = np.unique(rng.integers(1 + p // 3, size=p), return_inverse=True)[1] if sometimes() else None
     return SimpleNamespace(
+        seed=seed,
         x=x,
         given=sparse.csr_matrix(x) if sometimes(0.15) else x,
         y=y,
@@ -71,6 +73,7 @@ def attempt(case, function, *args, **options):
             return None
         fit = function(*args, nlambda=8, standardize=case.standardize, **options)
     assert len(caught) == (not fit.converged.all()) + bool(fit.infinite)
+    assert fit.converged.all() or case.seed >= KNOWN_SEEDS
     assert np.isfinite(fit.coef().to_numpy()).all()
     curves = fit.predict(case.x, s=fit.lambda_[-1], type="survival", times=np.sort(case.y.time), **stratum_of(case))
     curves = curves[case.weights > 0]
@@ -161,7 +164,7 @@ def fit_weighted_gehan(seed):
 
 @pytest.mark.parametrize("fit", [fit_cox, fit_additive, fit_gehan, fit_weighted_gehan])
 def test_nearly_every_path_converges(fit):
-    """The tests below can only check the fits that claim to have converged."""
+    """Beyond the known seeds, the tests below can only check the fits that claim to have converged."""
     paths = [path.converged.all() for _, path in map(fit, SEEDS) if path]
     assert len(paths) > len(SEEDS) / 2
     assert np.mean(paths) >= 0.95

@@ -11,7 +11,7 @@ from scipy import sparse
 import pyaft
 from pyaft import Surv
 from pyaft.estimators import AdditiveHazards, CoxPH, GehanAFT
-from pyaft.path import forecast
+from pyaft.path import screening
 from tests import definitions
 from tests.support import (
     ADDITIVE,
@@ -131,7 +131,7 @@ def test_wide_paths_are_stationary_whatever_the_working_set(model, monkeypatch):
     assert fit.df[-1] > 4
     assert violations(fit, smooth_loss(model, x, y, np.ones(70)), "MCP", np.ones(600)).max() <= 1e-7
     for name, value in {"LEAST_WAITING": 1, "MOST_WAITING": 1, "MOST_SHARE": 0, "MOST_WANDERING": 0}.items():
-        monkeypatch.setattr(forecast, name, value)
+        monkeypatch.setattr(screening, name, value)
     assert_same_path(model.fit(x, y, **options), fit)
 
 

@@ -12,7 +12,7 @@ cdef double LEAST_OBJECTIVE = 1e-7  # of the null loss's size, as a perfect fit 
 cdef double LEAST_UNPENALIZED_OBJECTIVE = 1e-4  # the same, where λ is below its floor
 
 
-cdef struct Tally:
+cdef struct DualSums:
     # The subgradient must shrink to λ / `needed` of itself, and at λ / `possible` no conjugate is left to pay.
     double needed, possible
     # Over the coefficients that are held where they are: β'gradient, their penalty, and their worst KKT violation.
@@ -26,37 +26,37 @@ cdef Bound dual_bound(
     """A lower bound on the optimum from a subgradient u, where `linear` is u'log y and `gradient` is −X'u.
 
     No shrinking of u makes an unpenalized column feasible, and rounding forbids it for one whose λ is below its floor.
-    For one whose weight has nearly tapered away, it would cost out of all proportion.
+    For one whose weight has fallen nearly to zero, it would cost out of all proportion.
     Such a coefficient is held where it is, and its KKT violation is reported as the `infeasibility`.
     """
-    cdef Tally tally = Tally(lam, lam, 0, 0, 0)
+    cdef DualSums sums = DualSums(lam, lam, 0, 0, 0)
     cdef Py_ssize_t block
     cdef double share = 1, conjugate = 0, value
     if lam < floor.lam or floor.slight:
         penalty.slope(beta, gradient, lam, scratch)
     for block in range(penalty.count):
         if lam < floor.lam and lam < floor_of(penalty, columns, block, floor):
-            hold(penalty, block, beta, gradient, &tally)
-            tally.infeasibility = max(
-                tally.infeasibility, penalty.norm(block, scratch) / floor_of(penalty, columns, block, floor)
+            hold(penalty, block, beta, gradient, &sums)
+            sums.infeasibility = max(
+                sums.infeasibility, penalty.norm(block, scratch) / floor_of(penalty, columns, block, floor)
             )
         elif floor.slight and is_slight(penalty, block, beta, floor):
-            hold(penalty, block, beta, gradient, &tally)
+            hold(penalty, block, beta, gradient, &sums)
             value = min(lam, TYPICAL_GRADIENT * columns.spread[penalty.index[penalty.starts[block]]])
-            tally.infeasibility = max(tally.infeasibility, penalty.norm(block, scratch) / value)
+            sums.infeasibility = max(sums.infeasibility, penalty.norm(block, scratch) / value)
         else:
-            constrain(penalty, columns, block, beta, gradient, lam, &tally)
-    linear += tally.linear
+            constrain(penalty, columns, block, beta, gradient, lam, &sums)
+    linear += sums.linear
     if lam == 0:
-        return Bound(linear, tally.infeasibility)
-    share = lam / tally.needed
+        return Bound(linear, sums.infeasibility)
+    share = lam / sums.needed
     for block in range(penalty.count):
         if floor.slight and is_slight(penalty, block, beta, floor):
             continue
         if lam >= floor.lam or lam >= floor_of(penalty, columns, block, floor):
             conjugate += ridge_conjugate(penalty, block, beta, gradient, share, lam)
-    value = max(linear * share - conjugate, linear * lam / tally.possible, 0.0)
-    return Bound(value + lam * tally.penalty, tally.infeasibility)
+    value = max(linear * share - conjugate, linear * lam / sums.possible, 0.0)
+    return Bound(value + lam * sums.penalty, sums.infeasibility)
 
 
 cdef inline double floor_of(Blocks penalty, Columns columns, Py_ssize_t block, Floor floor) noexcept nogil:
@@ -73,40 +73,40 @@ cdef inline bint is_slight(Blocks penalty, Py_ssize_t block, const double* beta,
 
 
 cdef inline void hold(
-    Blocks penalty, Py_ssize_t block, const double* beta, const double* gradient, Tally* tally
+    Blocks penalty, Py_ssize_t block, const double* beta, const double* gradient, DualSums* sums
 ) noexcept nogil:
     cdef Py_ssize_t k
-    tally.penalty += penalty.weight[block] * penalty.norm(block, beta)
+    sums.penalty += penalty.weight[block] * penalty.norm(block, beta)
     for k in range(penalty.starts[block], penalty.starts[block + 1]):
-        tally.linear += beta[k] * gradient[k]
-        tally.penalty += penalty.l1[k] * fabs(beta[k]) + penalty.l2[k] * beta[k] * beta[k] / 2
+        sums.linear += beta[k] * gradient[k]
+        sums.penalty += penalty.l1[k] * fabs(beta[k]) + penalty.l2[k] * beta[k] * beta[k] / 2
 
 
 cdef inline void constrain(
     Blocks penalty, Columns columns, Py_ssize_t block, const double* beta, const double* gradient, double lam,
-    Tally* tally,
+    DualSums* sums,
 ) noexcept nogil:
     """Note how far the subgradient must shrink for this block. A ridge accepts any, at a price."""
     cdef Py_ssize_t k
     cdef double entry, scale
     if penalty.weight[block] > 0:
-        if not penalty.enters(block, gradient, tally.needed):  # which spares most blocks the search for a root
+        if not penalty.enters(block, gradient, sums.needed):  # which spares most blocks the search for a root
             return
         entry = penalty.entry(block, gradient)
-        tally.possible = max(tally.possible, entry)
+        sums.possible = max(sums.possible, entry)
         if not is_ridged(penalty, block):
-            tally.needed = max(tally.needed, entry)
+            sums.needed = max(sums.needed, entry)
         return
     for k in range(penalty.starts[block], penalty.starts[block + 1]):
         if penalty.l1[k] > 0 or penalty.l2[k] > 0:
             entry = fabs(gradient[k]) / penalty.l1[k] if penalty.l1[k] > 0 else INFINITY
-            tally.possible = max(tally.possible, entry)
+            sums.possible = max(sums.possible, entry)
             if penalty.l2[k] == 0:
-                tally.needed = max(tally.needed, entry)
+                sums.needed = max(sums.needed, entry)
         else:
-            tally.linear += beta[k] * gradient[k]
+            sums.linear += beta[k] * gradient[k]
             scale = min(lam, TYPICAL_GRADIENT * columns.spread[penalty.index[k]])
-            tally.infeasibility = max(tally.infeasibility, fabs(gradient[k]) / scale)
+            sums.infeasibility = max(sums.infeasibility, fabs(gradient[k]) / scale)
 
 
 cdef inline bint is_ridged(Blocks penalty, Py_ssize_t block) noexcept nogil:

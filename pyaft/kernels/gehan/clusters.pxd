@@ -7,7 +7,7 @@ cdef struct Split:
     double gain, score
 
 
-cdef class Clusters:
+cdef class TiedResiduals:
     cdef Py_ssize_t rows, events, count
     cdef const double[::1] weights
     cdef Ranking failed, censored

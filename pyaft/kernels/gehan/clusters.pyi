@@ -1,4 +1,4 @@
 from numpy import ndarray
 
-class Clusters:
+class TiedResiduals:
     def __init__(self, residuals: ndarray, events: int, weights: ndarray, unit: ndarray, strata: ndarray) -> None: ...

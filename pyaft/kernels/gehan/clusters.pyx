@@ -5,7 +5,7 @@ import numpy as np
 cdef double TINY = 1e-100  # keeps a length of zero from dividing
 
 
-cdef class Clusters:
+cdef class TiedResiduals:
     """A cluster is known by its position in the basis. At first each row is alone, in the position of its own number.
 
     `home` has each row's cluster, and `order` lists the `count` clusters by stratum, then by rising level. By position,

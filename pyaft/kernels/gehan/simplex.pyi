@@ -4,9 +4,9 @@ from numpy import ndarray
 
 from pyaft.kernels.gehan.loss import GehanLoss
 from pyaft.kernels.linalg.columns import Columns
-from pyaft.kernels.smooth.live_set import LiveSet
+from pyaft.kernels.smooth.active_set import ActiveSet
 
-class Simplex(LiveSet):
+class Simplex(ActiveSet):
     def __init__(
         self, y: ndarray, y_size: float, new_loss: Callable[[], GehanLoss], columns: Columns, poll: Callable[[], None]
     ) -> None: ...

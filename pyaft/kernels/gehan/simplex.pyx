@@ -6,7 +6,7 @@ from pyaft.kernels.gehan.certificate cimport Bound, Floor, dual_bound, optimalit
 from pyaft.kernels.gehan.clusters cimport Split
 from pyaft.kernels.linalg.columns cimport Columns
 from pyaft.kernels.gehan.loss cimport GehanLoss
-from pyaft.kernels.smooth.live_set cimport LiveSet
+from pyaft.kernels.smooth.active_set cimport ActiveSet
 from pyaft.kernels.losses.penalty cimport Blocks
 from pyaft.kernels.linalg.vectors cimport copy, dot
 from pyaft.kernels.gehan.vertex cimport Vertex
@@ -16,11 +16,11 @@ import numpy as np
 cdef double ROUNDING = 1e-10  # of the subgradient's length: a smaller gain calls for no pivot
 
 # These set the speed only.
-cdef double ADMIT = 0.95  # of λ: the entry score that makes a column live
+cdef double ADMIT = 0.95  # of λ: the entry score that makes a column active
 cdef double RETIRE = 0.93
 
 
-cdef class Simplex(LiveSet):
+cdef class Simplex(ActiveSet):
     """The penalty must be a weighted lasso. Like any other solution, a vertex counts only by its duality gap.
 
     `position_of` has each slot's position in the vertex, or −1.
@@ -34,22 +34,22 @@ cdef class Simplex(LiveSet):
     cdef double[::1] column, projected
 
     def __init__(self, y, double y_size, new_loss, Columns columns, poll):
-        LiveSet.__init__(self, columns, poll)
+        ActiveSet.__init__(self, columns, poll)
         self.y, self.y_size, self.projector, self.judge = y, y_size, new_loss(), new_loss()
         self.column, self.projected = np.zeros((2, self.rows))
 
     def offer(self, Blocks offered):
-        LiveSet.offer(self, offered)
+        ActiveSet.offer(self, offered)
         self.position_of, self.candidates = np.empty((2, self.capacity), np.intc)
 
     def start(self, slots, values, row_gradient, double lam, weights, unit, strata):
         """Go from a solution at λ to a vertex that is no worse, with a pivot for each coefficient."""
         cdef Py_ssize_t k
-        LiveSet.place(self, slots, values)
+        ActiveSet.place(self, slots, values)
         self.lam, self.row_gradient.base[:] = lam, row_gradient
         self.vertex = Vertex(self.y - self.columns.predict(slots, values), self.judge.events, weights, unit, strata)
         with nogil:
-            for k in range(self.live.size):
+            for k in range(self.active.size):
                 if not self.enter(k, self.beta[k]):
                     break
             self.read_vertex()
@@ -72,29 +72,29 @@ cdef class Simplex(LiveSet):
 
     cdef void locate(self) noexcept nogil:
         cdef int k
-        for k in range(self.live.size):
-            self.position_of[self.live.index[k]] = -1
+        for k in range(self.active.size):
+            self.position_of[self.active.index[k]] = -1
         for k in range(self.vertex.positions):
             if self.vertex.slot[k] >= 0:
                 self.position_of[self.vertex.slot[k]] = k
 
     cdef double price(self, Py_ssize_t k) noexcept nogil:
-        return self.lam * self.live.l1[k] / self.columns.spread[self.live.index[k]]
+        return self.lam * self.active.l1[k] / self.columns.spread[self.active.index[k]]
 
     cdef void reprice(self) noexcept nogil:
         """For a new λ or new weights. Columns outside the vertex that are far from entering wait again."""
         cdef Py_ssize_t k
         self.locate()
-        for k in range(self.live.size):
-            if self.position_of[self.live.index[k]] >= 0:
-                self.vertex.price[self.position_of[self.live.index[k]]] = self.price(k)
+        for k in range(self.active.size):
+            if self.position_of[self.active.index[k]] >= 0:
+                self.vertex.price[self.position_of[self.active.index[k]]] = self.price(k)
                 self.gradient[k] = INFINITY  # so it stays, even at zero
         self.retire(RETIRE * self.lam)
         self.vertex.update_costs()
 
     cdef bint enter(self, Py_ssize_t k, double beta) except -1 nogil:
-        """Bring in live column k, whose coefficient is `beta`."""
-        cdef int slot = self.live.index[k]
+        """Bring in active column k, whose coefficient is `beta`."""
+        cdef int slot = self.active.index[k]
         cdef double spread = self.columns.spread[slot], price = self.price(k), pull
         cdef Py_ssize_t i
         self.columns.fetch(slot, &self.column[0])
@@ -116,9 +116,9 @@ cdef class Simplex(LiveSet):
         cdef double least = ROUNDING * sqrt(dot(subgradient, subgradient, self.rows)), best = least, length = 0, gain
         cdef Py_ssize_t k, count = 0, entering = -1
         self.locate()
-        for k in range(self.live.size):
-            self.waiting[count], self.candidates[count] = self.live.index[k], k
-            count += self.position_of[self.live.index[k]] < 0
+        for k in range(self.active.size):
+            self.waiting[count], self.candidates[count] = self.active.index[k], k
+            count += self.position_of[self.active.index[k]] < 0
         self.columns.correlate(&self.waiting[0], count, subgradient, &self.spare[0])
         for k in range(count):
             gain = fabs(self.spare[k]) / self.columns.spread[self.waiting[k]] - self.price(self.candidates[k])
@@ -137,8 +137,8 @@ cdef class Simplex(LiveSet):
         cdef Py_ssize_t k
         cdef int slot
         self.locate()
-        for k in range(self.live.size):
-            slot = self.live.index[k]
+        for k in range(self.active.size):
+            slot = self.active.index[k]
             self.beta[k] = self.vertex.value[self.position_of[slot]] if self.position_of[slot] >= 0 else 0.0
             self.beta[k] /= self.columns.spread[slot]
         copy(&self.vertex.subgradient[0], self.rows, &self.column[0])
@@ -158,10 +158,10 @@ cdef class Simplex(LiveSet):
         for i in range(self.rows):
             self.column[i] = self.y[i] - self.column[i]
         self.loss_value = self.judge.value(&self.column[0])
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
+        self.correlate(&self.row_gradient[0], &self.gradient[0])
         cdef Bound bound = dual_bound(
-            self.live, self.columns, &self.beta[0], &self.gradient[0],
+            self.active, self.columns, &self.beta[0], &self.gradient[0],
             -dot(&self.row_gradient[0], &self.y[0], self.rows), self.lam, floor, &self.spare[0],
         )
-        cdef double objective = self.loss_value + self.lam * self.live.value(&self.beta[0])
+        cdef double objective = self.loss_value + self.lam * self.active.value(&self.beta[0])
         self.optimality = optimality(objective, bound, self.y_size, self.lam, floor)

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, pow, sqrt
 from pyaft.kernels.gehan.certificate cimport Bound, Floor, dual_bound, optimality
 from pyaft.kernels.linalg.columns cimport Columns
 from pyaft.kernels.gehan.loss cimport GehanLoss
-from pyaft.kernels.smooth.live_set cimport LiveSet
+from pyaft.kernels.smooth.active_set cimport ActiveSet
 from pyaft.kernels.losses.penalty cimport Blocks, clip
 from pyaft.kernels.gehan.projection cimport Projection, new_projection, padded
 from pyaft.kernels.linalg.vectors cimport copy, dot, vectorized
@@ -16,7 +16,7 @@ from pyaft.kernels.linalg.vectors import aligned, lengthened
 
 # These set the speed only. The iteration count is flat around each of them.
 cdef double COLUMN_WEIGHT = 3.5  # a column's squared length, beside the 1 of each residual
-cdef double ADMIT = 0.96  # of λ: the entry score that makes a column live at the start of a solve
+cdef double ADMIT = 0.96  # of λ: the entry score that makes a column active at the start of a solve
 cdef double ADMIT_LATE = 0.98  # the same, once a violator has been found
 cdef double RETIRE = 0.95
 cdef double CARRY = 0.6  # of the last change along the path, added to the warm start
@@ -25,7 +25,7 @@ cdef double SOME = 0.8  # or is under this share and rising,
 cdef double LONG = 0.36  # or the run is this share of all the iterations
 cdef double NUDGE = 0.04  # the exponent by which the step follows the balance,
 cdef double BALANCE = 1.1  # which is the primal's movement over the dual's, times this,
-cdef double BALANCE_POWER = 0.85  # and times this power of the rows for each live column,
+cdef double BALANCE_POWER = 0.85  # and times this power of the rows for each active column,
 cdef double TALLEST = 25  # which count as at most so many: a tall problem is nearly smooth, and wants no longer step
 cdef double MOST_IMBALANCE = 100  # that one restart acts on
 cdef double FIRST_STEP = 1.6  # times the residuals' length over the subgradient's
@@ -44,7 +44,7 @@ cdef enum:
     ROW_WORK = 200  # the multiply-adds that the prox of one row is worth
 
 
-cdef class Splitting(LiveSet):
+cdef class Splitting(ActiveSet):
     """Minimizes loss(e) + λ g(β) subject to e + Xβ = y.
 
     A point is e, padded to `split`, then b = β / scale. `primal` satisfies the constraint and `dual`, which is
@@ -64,7 +64,7 @@ cdef class Splitting(LiveSet):
     cdef float[::1] difference, projected
 
     def __init__(self, y, double y_size, new_loss, Columns columns, poll):
-        LiveSet.__init__(self, columns, poll)
+        ActiveSet.__init__(self, columns, poll)
         self.y, self.loss, self.judge = y, new_loss(), new_loss()
         self.projection = new_projection(self.rows, 0)
         self.split = self.projection.stride
@@ -81,7 +81,7 @@ cdef class Splitting(LiveSet):
 
     def offer(self, Blocks offered):
         cdef Py_ssize_t before = self.capacity
-        LiveSet.offer(self, offered)
+        ActiveSet.offer(self, offered)
         if self.capacity > before:
             points = aligned(6, self.split + padded(self.capacity), np.float64)
             self.primal, self.dual, self.primal_anchor, self.dual_anchor, self.reflected, self.proximal = points
@@ -91,10 +91,10 @@ cdef class Splitting(LiveSet):
             self.earlier_beta = lengthened(self.earlier_beta, self.capacity)
 
     def place(self, slots, values, row_gradient):
-        LiveSet.place(self, slots, values)
+        ActiveSet.place(self, slots, values)
         self.row_gradient.base[:] = self.earlier_row_gradient.base[:] = row_gradient
         self.earlier_beta.base[slots] = values
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
+        self.correlate(&self.row_gradient[0], &self.gradient[0])
         self.lam = 0
 
     def solve(self, double lam, double least_lam, double floor_spread, double tol, Py_ssize_t limit, double slight=0):
@@ -112,26 +112,26 @@ cdef class Splitting(LiveSet):
         return iterations
 
     cdef int match_columns(self) except -1 nogil:
-        """Give the projection the columns that became live, centred and at a common length."""
+        """Give the projection the columns that became active, centred and at a common length."""
         cdef double* column = &self.reflected[0]
         cdef Py_ssize_t i, k
-        for k in range(self.projection.size, self.live.size):
+        for k in range(self.projection.size, self.active.size):
             self.primal[self.split + k] = 0
-        if not self.projection.suits(self.live.size):
+        if not self.projection.suits(self.active.size):
             with gil:
                 self.projection = None  # frees its memory first
-                self.projection = new_projection(self.rows, self.live.size)
-        if self.live.size > self.projection.capacity:
+                self.projection = new_projection(self.rows, self.active.size)
+        if self.active.size > self.projection.capacity:
             with gil:
-                self.projection.reserve(self.live.size)
-        for k in range(self.projection.size, self.live.size):
-            self.scale[k] = sqrt(COLUMN_WEIGHT / self.rows) / self.columns.spread[self.live.index[k]]
-            self.columns.fetch(self.live.index[k], column)
+                self.projection.reserve(self.active.size)
+        for k in range(self.projection.size, self.active.size):
+            self.scale[k] = sqrt(COLUMN_WEIGHT / self.rows) / self.columns.spread[self.active.index[k]]
+            self.columns.fetch(self.active.index[k], column)
             self.loss.stretch(column)
             self.loss.center(column)
             for i in range(self.rows):
                 self.projection.matrix[k, i] = <float>(column[i] * self.scale[k])
-        return self.projection.grow(self.live.size)
+        return self.projection.grow(self.active.size)
 
     cdef int drop_columns(self) except -1 nogil:
         cdef Py_ssize_t k, size = 0
@@ -144,8 +144,8 @@ cdef class Splitting(LiveSet):
         """Start from the last solution, plus `carry` times its change from the one before."""
         cdef Py_ssize_t k, slot
         cdef double guess
-        for k in range(self.live.size):
-            slot = self.live.index[k]
+        for k in range(self.active.size):
+            slot = self.active.index[k]
             guess = self.beta[k] + carry * (self.beta[k] - self.earlier_beta[slot])
             self.primal[self.split + k] = guess / self.scale[k] if guess * self.beta[k] > 0 else 0.0
             self.earlier_beta[slot] = self.beta[k]
@@ -164,7 +164,7 @@ cdef class Splitting(LiveSet):
     cdef void restore_feasibility(self) noexcept nogil:
         """Recompute e from b, and X'u from u, in float64."""
         cdef Py_ssize_t k
-        for k in range(self.live.size):
+        for k in range(self.active.size):
             self.trial[k] = self.primal[self.split + k] * self.scale[k]
         self.find_residuals(&self.trial[0], &self.primal[0])
         self.loss.stretch(&self.primal[0])
@@ -172,25 +172,25 @@ cdef class Splitting(LiveSet):
         self.loss.center(&self.dual[0])
         copy(&self.dual[0], self.rows, &self.reflected[0])
         self.loss.stretch(&self.reflected[0])
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.reflected[0], &self.dual[self.split])
-        for k in range(self.live.size):
+        self.correlate(&self.reflected[0], &self.dual[self.split])
+        for k in range(self.active.size):
             self.dual[self.split + k] *= self.scale[k]
 
     cdef void anchor(self) noexcept nogil:
         cdef Py_ssize_t k
-        copy(&self.primal[0], self.split + self.live.size, &self.primal_anchor[0])
-        copy(&self.dual[0], self.split + self.live.size, &self.dual_anchor[0])
-        for k in range(self.live.size):
+        copy(&self.primal[0], self.split + self.active.size, &self.primal_anchor[0])
+        copy(&self.dual[0], self.split + self.active.size, &self.dual_anchor[0])
+        for k in range(self.active.size):
             self.steps[k] = self.step * self.scale[k] * self.scale[k]
 
     cdef double take_proxes(self) noexcept nogil:
         """Fill `proximal`, `trial` (its β) and `difference`, and return the fixed-point distance."""
-        cdef Py_ssize_t size = self.live.size
+        cdef Py_ssize_t size = self.active.size
         cdef double square
         subtract(&self.primal[0], &self.dual[0], self.split + size, &self.reflected[0])
         self.loss.prox(&self.reflected[0], self.step, &self.proximal[0])
         multiply(&self.reflected[self.split], &self.scale[0], size, &self.trial[0])
-        self.live.prox(&self.trial[0], &self.steps[0], self.lam)
+        self.active.prox(&self.trial[0], &self.steps[0], self.lam)
         divide(&self.trial[0], &self.scale[0], size, &self.proximal[self.split])
         narrow(&self.proximal[0], &self.primal[0], self.split + size, &self.difference[0], &square)
         return sqrt(square)
@@ -199,27 +199,27 @@ cdef class Splitting(LiveSet):
         self.projection.apply(&self.difference[0], &self.projected[0])
         blend(
             &self.primal[0], &self.dual[0], &self.primal_anchor[0], &self.dual_anchor[0], &self.difference[0],
-            &self.projected[0], self.split + self.live.size, length, anchoring,
+            &self.projected[0], self.split + self.active.size, length, anchoring,
         )
 
     cdef void rebalance(self) noexcept nogil:
         """Nudge the step towards one that moves the primal and the dual about equally far in each dimension."""
         cdef double primal = 0, dual = 0, step
         cdef Py_ssize_t k
-        for k in range(self.split + self.live.size):
+        for k in range(self.split + self.active.size):
             primal += (self.primal[k] - self.primal_anchor[k]) ** 2
             dual += (self.dual[k] - self.dual_anchor[k]) ** 2
         if primal > 0 and dual > 0:
-            primal *= BALANCE * pow(clip(self.rows / (self.live.size + 1.0), 1, TALLEST), BALANCE_POWER)
+            primal *= BALANCE * pow(clip(self.rows / (self.active.size + 1.0), 1, TALLEST), BALANCE_POWER)
             step = self.step * pow(clip(primal / dual, 1 / MOST_IMBALANCE, MOST_IMBALANCE), NUDGE)
             step = clip(step, LEAST_STEP * self.first_step, MOST_STEP * self.first_step)
-            for k in range(self.split + self.live.size):
+            for k in range(self.split + self.active.size):
                 self.dual[k] *= step / self.step
             self.step = step
 
     cdef void certify(self) noexcept nogil:
         """Judge the latest proxes. The best β and the best subgradient so far are kept apart."""
-        cdef Py_ssize_t i, size = self.live.size
+        cdef Py_ssize_t i, size = self.active.size
         cdef double loss, objective, gap
         cdef Bound bound
         for i in range(self.rows):
@@ -227,13 +227,13 @@ cdef class Splitting(LiveSet):
         self.loss.stretch(&self.trial_row_gradient[0])
         self.find_residuals(&self.trial[0], &self.reflected[0])
         loss = self.judge.value(&self.reflected[0])
-        objective = loss + self.lam * self.live.value(&self.trial[0])
+        objective = loss + self.lam * self.active.value(&self.trial[0])
         if objective < self.best_objective:
             self.best_objective, self.loss_value = objective, loss
             copy(&self.trial[0], size, &self.beta[0])
-        self.columns.correlate(&self.live.index[0], size, &self.trial_row_gradient[0], &self.trial_gradient[0])
+        self.correlate(&self.trial_row_gradient[0], &self.trial_gradient[0])
         bound = dual_bound(
-            self.live, self.columns, &self.trial[0], &self.trial_gradient[0],
+            self.active, self.columns, &self.trial[0], &self.trial_gradient[0],
             -dot(&self.trial_row_gradient[0], &self.y[0], self.rows), self.lam, self.floor, &self.spare[0],
         )
         self.optimality = optimality(self.best_objective, self.best_bound, self.y_size, self.lam, self.floor)
@@ -263,8 +263,8 @@ cdef class Splitting(LiveSet):
                 self.anchor()
             distance = self.take_proxes()
             iterations += 1
-            self.poller.spend(self.rows * (3.0 * self.live.size + ROW_WORK))
-            self.columns.work += 2.0 * self.rows * self.live.size
+            self.poller.spend(self.rows * (3.0 * self.active.size + ROW_WORK))
+            self.columns.work += 2.0 * self.rows * self.active.size
             if run == 0:
                 at_anchor = previous = distance
             if restore:

@@ -1,10 +1,10 @@
 from pyaft.kernels.gehan.basis cimport BasisInverse
-from pyaft.kernels.gehan.clusters cimport Clusters, Split
+from pyaft.kernels.gehan.clusters cimport TiedResiduals, Split
 
 
 cdef class Vertex:
     cdef BasisInverse basis
-    cdef Clusters clusters
+    cdef TiedResiduals clusters
     cdef Py_ssize_t positions
     cdef int vacant
     cdef bint broken

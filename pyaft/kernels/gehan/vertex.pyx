@@ -19,7 +19,7 @@ cdef class Vertex:
 
     def __init__(self, residuals, Py_ssize_t events, weights, unit, strata):
         rows = len(residuals)
-        self.basis, self.clusters = BasisInverse(rows), Clusters(residuals, events, weights, unit, strata)
+        self.basis, self.clusters = BasisInverse(rows), TiedResiduals(residuals, events, weights, unit, strata)
         self.positions, self.vacant, self.slot = rows + 1, rows, np.full(rows + 1, -1, np.intc)
         self.value, self.subgradient = np.append(residuals, 0.0), np.zeros(rows)
         self.sign, self.price, self.rate, self.cost, self.new_cost, self.meetings = np.zeros((6, rows + 1))

@@ -1,4 +1,4 @@
-"""The loops of `path/checking.py` and `path/forecast.py`, which run over every column of X."""
+"""The loops of `path/checking.py` and `path/screening.py`, which run over every column of X."""
 
 from libc.math cimport INFINITY, sqrt
 
@@ -15,14 +15,14 @@ cdef enum:
 
 
 def compress(double[:, ::1] vectors, const double[::1] weights, const double[::1] allowed):
-    """Write `vectors` as `mixes @ anchors` plus remainders, which take their place, by pivoted Gram–Schmidt.
+    """Write `vectors` as `mixes @ basis` plus remainders, which take their place, by pivoted Gram–Schmidt.
 
-    Returns the anchors, the mixes, and the remainders' lengths √Σ r² / w, of which none exceeds what is `allowed`.
+    Returns the basis, the mixes, and the remainders' lengths √Σ r² / w, of which none exceeds what is `allowed`.
     """
     cdef Py_ssize_t size = vectors.shape[0], rows = vectors.shape[1], count = 0, pivot = size - 1, k
-    cdef double[:, ::1] anchors = np.empty((size + 1, rows)), mixes = np.zeros((size, size))
+    cdef double[:, ::1] basis = np.empty((size + 1, rows)), mixes = np.zeros((size, size))
     cdef double[::1] lengths = np.empty(size), errors = np.empty(size), inverse = np.reciprocal(weights)
-    cdef double* weighted = &anchors[size, 0]
+    cdef double* weighted = &basis[size, 0]
     cdef double share
     with nogil:
         for k in range(size):
@@ -30,17 +30,17 @@ def compress(double[:, ::1] vectors, const double[::1] weights, const double[::1
             errors[k] = ROUNDING * lengths[k]
         while count < size and (not count or lengths[pivot] > allowed[pivot]):
             for k in range(rows):
-                anchors[count, k], vectors[pivot, k] = vectors[pivot, k] / (lengths[pivot] or 1), 0
-                weighted[k] = anchors[count, k] * inverse[k]
+                basis[count, k], vectors[pivot, k] = vectors[pivot, k] / (lengths[pivot] or 1), 0
+                weighted[k] = basis[count, k] * inverse[k]
             mixes[pivot, count], lengths[pivot] = lengths[pivot], 0
             for k in range(size):
                 if lengths[k] > 0:
                     mixes[k, count] = share = dot(&vectors[k, 0], weighted, rows)
-                    subtract_multiple(&vectors[k, 0], &anchors[count, 0], share, &inverse[0], rows, &lengths[k])
+                    subtract_multiple(&vectors[k, 0], &basis[count, 0], share, &inverse[0], rows, &lengths[k])
             for k in range(size):
                 pivot = k if lengths[k] - allowed[k] > lengths[pivot] - allowed[pivot] else pivot
             count += 1
-    return anchors.base[:count], mixes.base[:, :count].copy(), lengths.base + errors.base
+    return basis.base[:count], mixes.base[:, :count].copy(), lengths.base + errors.base
 
 
 cdef vectorized subtract_multiple(
@@ -58,9 +58,9 @@ def gradient_range(
     const double[:, ::1] shares, const double[:, ::1] gradients, const double[::1] slack, const double[::1] spread
 ):
     """By column, the highest and the lowest, over k, of `shares[k] @ gradients` ± `slack[k]` × `spread`."""
-    cdef Py_ssize_t anchors = gradients.shape[0], columns = gradients.shape[1], first = 0, size, k
+    cdef Py_ssize_t rank = gradients.shape[0], columns = gradients.shape[1], first = 0, size, k
     cdef double[:, ::1] out = np.empty((2, columns))
-    cdef int[::1] every = np.arange(anchors, dtype=np.intc)
+    cdef int[::1] every = np.arange(rank, dtype=np.intc)
     cdef double mixed[STRIP]
     cdef double* strip
     with nogil:
@@ -70,7 +70,7 @@ def gradient_range(
             fill(&out[0, first], size, -INFINITY)
             fill(&out[1, first], size, INFINITY)
             for k in range(shares.shape[0]):
-                add_columns(strip, columns, size, &every[0], anchors, <double*>&shares[k, 0], mixed)
+                add_columns(strip, columns, size, &every[0], rank, <double*>&shares[k, 0], mixed)
                 widen(mixed, &spread[first], slack[k], size, &out[0, first], &out[1, first])
             first += size
     return out.base
@@ -87,7 +87,7 @@ cdef vectorized widen(
         mixed[i] = 0
 
 
-def forecast_entries(
+def screen_blocks(
     const double[::1] scores, const double[::1] earlier, double lam, double fall, double caution, double lowest,
     unsigned char[::1] wanted,
 ):

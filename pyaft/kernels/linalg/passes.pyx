@@ -66,7 +66,7 @@ cdef struct Gather:
     Py_ssize_t row_count, column_count, out_stride, height, runs, share
 
 
-cdef class Source:
+cdef class StridedArray:
     """The rows `kept` of `values`, or all of them, read in place. Where `mask` is true, an entry reads as NaN."""
 
     cdef Layout layout
@@ -87,14 +87,14 @@ cdef class Source:
             x.kept, x.rows = <const Py_ssize_t*>address_of(self.kept), len(kept)
 
 
-def add_sums(Source x, const double[:, :] vectors, const double[::1] origin, double[:, :] out, int threads):
+def add_sums(StridedArray x, const double[:, :] vectors, const double[::1] origin, double[:, :] out, int threads):
     """For the `vectors` w and v, add Σ w (x − origin), Σ w (x − origin)² and Σ v (x − origin) to `out`, by column."""
     cdef Py_ssize_t size = sizeof(double)
     cdef Job job = Job(&vectors[0, 0], &origin[0], &out[0, 0], 1, vectors.strides[0] // size, out.strides[0] // size)
     sweep(&x.layout, job, threads)
 
 
-def add_cross(Source x, const double[:, :] vectors, double[:, :] out, int threads):
+def add_cross(StridedArray x, const double[:, :] vectors, double[:, :] out, int threads):
     """out += vectors @ x. The rows of `vectors` and of `out` are contiguous."""
     cdef Py_ssize_t size = sizeof(double)
     cdef int vector_stride = max(vectors.strides[0] // size, vectors.shape[1])
@@ -103,7 +103,7 @@ def add_cross(Source x, const double[:, :] vectors, double[:, :] out, int thread
 
 
 def gather(
-    Source x, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, const double[::1] center,
+    StridedArray x, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns, const double[::1] center,
     const double[::1] factor, const Py_ssize_t[::1] slots, double[:, ::1] out, int threads,
 ):
     """out[slots[k]] = (x[rows, columns[k]] − center[k]) × factor[k]"""

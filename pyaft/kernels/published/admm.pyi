@@ -5,7 +5,7 @@ from numpy import ndarray
 from pyaft.kernels.linalg.columns import Columns
 from pyaft.kernels.losses.penalty import Blocks
 
-class Admm:
+class AdmmKernel:
     stopped: bool
     def __init__(self, y: ndarray, events: int, columns: Columns, rho: float, poll: Callable[[], None]) -> None: ...
     def start(self, eta: ndarray) -> None: ...

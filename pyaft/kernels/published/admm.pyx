@@ -20,7 +20,7 @@ cdef enum:
     DUAL_EVERY = 4  # iterations between tests of the dual residual, which costs two products
 
 
-cdef class Admm:
+cdef class AdmmKernel:
     """The pairs are (i, j) with i an event and j > i. As events come first, each i's pairs are a run of rows, and P
     needs no index arrays: (Pe)_ij = e_i − e_j.
 

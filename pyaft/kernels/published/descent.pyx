@@ -24,7 +24,7 @@ cdef enum:
     ROW_WORK = 20  # the multiply-adds that the loss of one row is worth
 
 
-cdef class Descent:
+cdef class DescentKernel:
     """The state at one λ. `advance` takes steps, and leaves `objective` and the KKT `violation` at `beta`."""
 
     cdef CoxLoss loss
@@ -95,20 +95,20 @@ cdef class Descent:
         return value
 
 
-cdef class ProximalGradient(Descent):
+cdef class ProximalGradientKernel(DescentKernel):
     cdef int take_step(self) except -1 nogil:
         self.move(self.backtrack(&self.beta[0], &self.gradient[0], self.loss_value))
         return 0
 
 
-cdef class Fista(Descent):
+cdef class FistaKernel(DescentKernel):
     """Beck and Teboulle's method with backtracking. `ahead` is the extrapolated point."""
 
     cdef double[::1] ahead, ahead_eta
     cdef double momentum, last_move
 
     def __init__(self, *arguments):
-        Descent.__init__(self, *arguments)
+        DescentKernel.__init__(self, *arguments)
         self.ahead, self.ahead_eta, self.momentum = np.array(self.beta), np.array(self.eta), 1
 
     cdef int take_step(self) except -1 nogil:
@@ -132,7 +132,7 @@ cdef class Fista(Descent):
         return self.last_move <= NEARLY_THERE * target
 
 
-cdef class CoordinateDescent(Descent):
+cdef class CoordinateDescentKernel(DescentKernel):
     """Simon et al.: weighted least squares with the Hessian's diagonal, by cycles over the active set.
 
     The step is halved if the objective rises, as the diagonal is no bound on the Hessian.
@@ -141,7 +141,7 @@ cdef class CoordinateDescent(Descent):
     cdef double[::1] weights, column, curvatures
 
     def __init__(self, *arguments):
-        Descent.__init__(self, *arguments)
+        DescentKernel.__init__(self, *arguments)
         self.weights, self.column = np.zeros((2, self.rows))
         self.curvatures = np.zeros(self.size)
 

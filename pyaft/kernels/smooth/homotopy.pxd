@@ -16,7 +16,7 @@ cdef class Homotopy:
 
     cdef int take(self, double[:, ::1] hessian, const double* floors, Py_ssize_t size, int threads) except -1 nogil
     cdef void keep(self, const unsigned char* kept) noexcept nogil
-    cdef int match_face(self, const double* beta) except -1 nogil
+    cdef int match_support(self, const double* beta) except -1 nogil
     cdef void fetch(self, Py_ssize_t k) noexcept nogil
     cdef void bound_coefficient(self, Py_ssize_t k, double side) noexcept nogil
     cdef void bound_gradient(self, Py_ssize_t k) noexcept nogil

@@ -24,9 +24,10 @@ cdef enum:
 
 @cython.final
 cdef class Homotopy:
-    """`value` is minus the coefficient on the face, and the gradient off it. It moves at `rate`, from `low` to `high`.
+    """`value` is minus the coefficient in the support, and the gradient outside it.
 
-    The gradient followed is the true one less a part of `shift`, which falls from all of it to none.
+    It moves at `rate`, from `low` to `high`. The gradient followed is the true one less a part of `shift`, which falls
+    from all of it to none.
     """
 
     def __init__(self, Poller poller):
@@ -71,7 +72,7 @@ cdef class Homotopy:
         if self.penalty is not penalty:
             with gil:
                 self.penalty = penalty
-        self.match_face(beta)
+        self.match_support(beta)
         self.start(gradient)
         fill(&self.turns[0], size, 0)
         while True:
@@ -97,14 +98,14 @@ cdef class Homotopy:
             gradient[k] += left * self.shift[k]
         return left == 0
 
-    cdef int match_face(self, const double* beta) except -1 nogil:
-        """Those that leave go first, so that the face stays independent if it can."""
+    cdef int match_support(self, const double* beta) except -1 nogil:
+        """Those that leave go first, so that the support stays independent if it can."""
         cdef Py_ssize_t k
-        cdef bint on_face, entering
+        cdef bint in_support, entering
         for entering in range(2):
             for k in range(self.tableau.size):
-                on_face = beta[k] != 0 and self.penalty.lower[k] < beta[k] < self.penalty.upper[k]
-                if on_face == entering and on_face != self.tableau.swept[k]:
+                in_support = beta[k] != 0 and self.penalty.lower[k] < beta[k] < self.penalty.upper[k]
+                if in_support == entering and in_support != self.tableau.swept[k]:
                     self.fetch(k)
                     self.tableau.pivot(k, &self.column[0])
                     self.poller.spend(<double>self.tableau.size * self.tableau.size)
@@ -119,20 +120,20 @@ cdef class Homotopy:
             self.column[k] = max(self.column[k], DAMPING * self.diagonal[k])
 
     cdef void bound_coefficient(self, Py_ssize_t k, double side) noexcept nogil:
-        """On the face, it keeps to its `side` of zero if the penalty has a corner there."""
+        """In the support, it keeps to its `side` of zero if the penalty has a corner there."""
         cdef bint corner = self.lam * self.penalty.l1[k] > 0
         self.value[k] = -self.beta[k]
         self.low[k] = 0.0 if corner and side < 0 else -self.penalty.upper[k]
         self.high[k] = 0.0 if corner and side > 0 else -self.penalty.lower[k]
 
     cdef void bound_gradient(self, Py_ssize_t k) noexcept nogil:
-        """Off the face: the gradients at which the coefficient stays where it is."""
+        """Outside the support: the gradients at which the coefficient stays where it is."""
         cdef double beta = self.beta[k], slope = self.lam * self.penalty.l1[k]
         self.low[k] = -INFINITY if beta >= self.penalty.upper[k] else slope if beta < 0 else -slope
         self.high[k] = INFINITY if beta <= self.penalty.lower[k] else -slope if beta > 0 else slope
 
     cdef void start(self, const double* gradient) noexcept nogil:
-        """Gradients off the face are drawn in by the worst violation. After a fall in λ, that is the lasso's path."""
+        """Gradients of zeros are drawn in by the worst violation. After a fall in λ, that is the lasso's path."""
         cdef Py_ssize_t k, size = self.tableau.size
         cdef double worst = 0
         for k in range(size):

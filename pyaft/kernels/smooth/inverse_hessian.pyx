@@ -21,11 +21,12 @@ cdef class InverseHessian:
     `covered` columns, by Woodbury's identity: Λ⁻¹ − Λ⁻¹X' middle XΛ⁻¹, with the `frozen` Λ.
     """
 
-    def __init__(self, RoughColumns rough, Blocks penalty, Py_ssize_t capacity):
-        self.rough, self.penalty, self.bend, self.frozen = rough, penalty, Bend(capacity), Bend(capacity)
+    def __init__(self, Float32Columns float32, Blocks penalty, Py_ssize_t capacity):
+        self.float32, self.penalty = float32, penalty
+        self.current, self.frozen = PenaltyHessian(capacity), PenaltyHessian(capacity)
         self.steps, self.changes, self.free_steps, self.free_changes = np.zeros((4, MEMORY, capacity))
         self.diagonal, self.free, self.covered, self.spare = np.zeros((4, capacity))
-        self.image, self.back = np.zeros((2, rough.rows))
+        self.image, self.back = np.zeros((2, float32.rows))
 
     cdef void clear(self) noexcept nogil:
         self.pairs, self.exact = 0, False
@@ -42,24 +43,24 @@ cdef class InverseHessian:
         copy(step, self.penalty.size, &self.steps[self.newest, 0])
         copy(change, self.penalty.size, &self.changes[self.newest, 0])
 
-    cdef Py_ssize_t count_bent(self, const double* beta, double lam) noexcept nogil:
+    cdef Py_ssize_t count_covered(self, const double* beta, double lam) noexcept nogil:
         """How many coefficients an exact start would cover."""
         cdef Py_ssize_t k, count = 0
-        self.bend.set(self.penalty, beta, lam, &self.diagonal[0])
+        self.current.set(self.penalty, beta, lam, &self.diagonal[0])
         for k in range(self.penalty.size):
-            count += beta[k] != 0 and self.bend.diagonal[k] > 0
+            count += beta[k] != 0 and self.current.diagonal[k] > 0
         return count
 
     cdef int renew(self, const double* beta, double lam, object middle_of) except -1:
         """Make the start exact at `beta`. `middle_of` takes the covered members and the parts of Λ⁻¹."""
         cdef Py_ssize_t k
-        self.count_bent(beta, lam)
+        self.count_covered(beta, lam)
         for k in range(self.penalty.size):
-            self.covered[k] = beta[k] != 0 and self.bend.diagonal[k] > 0
+            self.covered[k] = beta[k] != 0 and self.current.diagonal[k] > 0
             self.spare[k] = self.diagonal[k] * (1 if not self.covered[k] else 0 if self.penalty.l2[k] > 0 else FLAT)
         self.frozen.set(self.penalty, beta, lam, &self.spare[0])
         self.middle = middle_of(np.flatnonzero(self.covered[:self.penalty.size]), *self.frozen.inverse_parts())
-        self.pairs, self.exact, self.every_row = 0, True, np.arange(self.rough.rows, dtype=np.intc)
+        self.pairs, self.exact, self.every_row = 0, True, np.arange(self.float32.rows, dtype=np.intc)
         return 0
 
     cdef void times(self, const double* beta, double lam, const double* slope, double* out) noexcept nogil:
@@ -70,14 +71,14 @@ cdef class InverseHessian:
         cdef double* change
         cdef double factor
         cdef Py_ssize_t age, j, k, used = 0, size = self.penalty.size
-        self.bend.set(self.penalty, beta, lam, &self.diagonal[0])
+        self.current.set(self.penalty, beta, lam, &self.diagonal[0])
         for k in range(size):
             out[k], self.free[k] = slope[k], beta[k] != 0 or slope[k] != 0
         for age in range(self.pairs):
             j = (self.newest + MEMORY - age) % MEMORY
             step, change = &self.free_steps[used, 0], &self.free_changes[used, 0]
             copy(&self.changes[j, 0], size, change)
-            self.bend.add_times(&self.steps[j, 0], change)
+            self.current.add_times(&self.steps[j, 0], change)
             for k in range(size):
                 step[k], change[k] = self.steps[j, k] * self.free[k], change[k] * self.free[k]
             curvatures[used] = dot(step, change, size)
@@ -89,9 +90,9 @@ cdef class InverseHessian:
         if self.exact:
             self.start_exactly(out)
         else:
-            self.bend.solve(out, out)
+            self.current.solve(out, out)
             if used:
-                self.bend.solve(&self.free_changes[0, 0], &self.spare[0])
+                self.current.solve(&self.free_changes[0, 0], &self.spare[0])
                 factor = curvatures[0] / dot(&self.free_changes[0, 0], &self.spare[0], size)
         for k in range(size):
             out[k] *= factor * self.free[k]
@@ -100,16 +101,16 @@ cdef class InverseHessian:
             add_multiple(&self.free_steps[j, 0], factor, size, out)
 
     cdef void start_exactly(self, double* vector) noexcept nogil:
-        cdef Py_ssize_t k, size = self.penalty.size, rows = self.rough.rows
+        cdef Py_ssize_t k, size = self.penalty.size, rows = self.float32.rows
         self.frozen.solve(vector, vector)
         for k in range(size):
             self.spare[k] = vector[k] * self.covered[k]
         fill(&self.image[0], rows, 0)
         fill(&self.back[0], rows, 0)
-        self.rough.add_combination(&self.penalty.index[0], size, &self.spare[0], &self.image[0])
+        self.float32.add_combination(&self.penalty.index[0], size, &self.spare[0], &self.image[0])
         add_columns(&self.middle[0, 0], rows, rows, &self.every_row[0], rows, &self.image[0], &self.back[0])
         fill(&self.spare[0], size, 0)
-        self.rough.add_correlations(&self.penalty.index[0], size, &self.back[0], &self.spare[0])
+        self.float32.add_correlations(&self.penalty.index[0], size, &self.back[0], &self.spare[0])
         for k in range(size):
             self.spare[k] *= self.covered[k]
         self.frozen.solve(&self.spare[0], &self.spare[0])

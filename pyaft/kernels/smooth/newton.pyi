@@ -2,9 +2,9 @@ from collections.abc import Callable
 
 from pyaft.kernels.linalg.columns import Columns
 from pyaft.kernels.losses.smooth import SmoothLoss
-from pyaft.kernels.smooth.live_hessian import LiveHessian
+from pyaft.kernels.smooth.active_hessian import ActiveHessian
 
-class Newton(LiveHessian):
+class Newton(ActiveHessian):
     least_loss: float
     def __init__(
         self,

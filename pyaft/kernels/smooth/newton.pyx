@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, fabs
 
 from pyaft.kernels.linalg.columns cimport Columns
-from pyaft.kernels.smooth.live_hessian cimport LiveHessian
+from pyaft.kernels.smooth.active_hessian cimport ActiveHessian
 from pyaft.kernels.losses.penalty cimport Blocks
 from pyaft.kernels.losses.smooth cimport SmoothLoss
 from pyaft.kernels.smooth.subspace cimport Subspace
@@ -41,7 +41,7 @@ cdef enum:
     ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
 
 
-cdef class Newton(LiveHessian):
+cdef class Newton(ActiveHessian):
     """`drift` is the error that the quadratic model made over the last λ. The next λ expects the same again.
 
     The steps end early if the loss falls under `least_loss`.
@@ -55,13 +55,13 @@ cdef class Newton(LiveHessian):
 
     def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None):
         """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer."""
-        LiveHessian.__init__(self, loss, columns, poll)
+        ActiveHessian.__init__(self, loss, columns, poll)
         self.least_loss, self.last_length = -INFINITY, 1
         self.trial_row_gradient, self.plain_eta = np.zeros((2, self.rows))
         self.drift, self.subspace = np.zeros(0), None if twin is None else Subspace(twin, columns)
 
     def offer(self, Blocks offered):
-        LiveHessian.offer(self, offered)
+        ActiveHessian.offer(self, offered)
         if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
             self.plain_trial = np.zeros(self.capacity)
@@ -69,7 +69,7 @@ cdef class Newton(LiveHessian):
                 self.subspace.reserve(self.capacity)
 
     def place(self, slots, values):
-        LiveHessian.place(self, slots, values)
+        ActiveHessian.place(self, slots, values)
         self.drift[:], self.fresh = 0, False
 
     cdef void begin(self, double lam) noexcept nogil:
@@ -87,7 +87,7 @@ cdef class Newton(LiveHessian):
             self.wasted_steps += steps > 0
             slow = self.optimality > SLOW * previous and not self.corrects()
             slow |= self.last_length < SHORT or (steps > PATIENCE and self.optimality > best)
-            paid_for = steps and self.wasted_steps > FEW_STEPS + self.live.size / COLUMNS_A_STEP
+            paid_for = steps and self.wasted_steps > FEW_STEPS + self.active.size / COLUMNS_A_STEP
             if not self.model.size or (not self.fresh and (slow or paid_for)):
                 self.rebuild(lam)
             self.extend()
@@ -102,19 +102,19 @@ cdef class Newton(LiveHessian):
         return steps
 
     cdef bint corrects(self) noexcept nogil:
-        return self.subspace is not None and self.live.count == self.live.size > CORRECTED_SIZE
+        return self.subspace is not None and self.active.count == self.active.size > CORRECTED_SIZE
 
     cdef double objective(self, double lam) noexcept nogil:
-        return self.loss_value + lam * self.live.value(&self.beta[0])
+        return self.loss_value + lam * self.active.value(&self.beta[0])
 
     cdef double trial_objective(self, double lam) noexcept nogil:
         self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
-        return self.trial_loss + lam * self.live.value(&self.trial[0])
+        return self.trial_loss + lam * self.active.value(&self.trial[0])
 
     cdef int step(self, double lam, double target, bint first) except -1 nogil:
         """Minimize the model, then backtrack until the objective falls."""
-        cdef Py_ssize_t k, _, size = self.live.size
-        cdef double length = 1, penalty = lam * self.live.value(&self.beta[0]), promised, change
+        cdef Py_ssize_t k, _, size = self.active.size
+        cdef double length = 1, penalty = lam * self.active.value(&self.beta[0]), promised, change
         cdef double slack = ROUNDING * (fabs(self.loss_value) + penalty)
         cdef bint drifting = first and dot(&self.drift[0], &self.drift[0], size) > 0
         cdef bint corrected = self.corrects() and not drifting and (first or not self.fresh)
@@ -126,7 +126,7 @@ cdef class Newton(LiveHessian):
         self.predict(&self.trial[0], &self.trial_eta[0])
         if corrected and self.correct(lam):
             return 0
-        promised = lam * self.live.value(&self.trial[0]) - penalty
+        promised = lam * self.active.value(&self.trial[0]) - penalty
         for k in range(size):
             promised += self.gradient[k] * (self.trial[k] - self.beta[k])
         for _ in range(1 if drifting else HALVINGS):
@@ -163,33 +163,35 @@ cdef class Newton(LiveHessian):
         return ETA_ROUNDING * largest
 
     cdef void remember_step(self, bint revised) noexcept nogil:
-        self.subspace.remember(&self.beta[0], &self.trial[0], self.live.size, &self.eta[0], &self.trial_eta[0], revised)
+        self.subspace.remember(
+            &self.beta[0], &self.trial[0], self.active.size, &self.eta[0], &self.trial_eta[0], revised
+        )
 
     cdef bint correct(self, double lam) except -1 nogil:
         """Take the corrected step if it beats both the plain one and none. If not, `trial` stays as it was."""
         cdef double bar = min(self.objective(lam), self.trial_objective(lam))
-        copy(&self.trial[0], self.live.size, &self.plain_trial[0])
+        copy(&self.trial[0], self.active.size, &self.plain_trial[0])
         copy(&self.trial_eta[0], self.rows, &self.plain_eta[0])
         self.remember_step(False)
-        self.subspace.improve(self.live, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
+        self.subspace.improve(self.active, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
         # Afresh, as mixing the steps' images would multiply their rounding errors from one step to the next.
         self.predict(&self.trial[0], &self.trial_eta[0])
-        self.poller.spend(self.rows * (3.0 * self.live.size + ROW_WORK))
+        self.poller.spend(self.rows * (3.0 * self.active.size + ROW_WORK))
         if self.trial_objective(lam) < bar:
             self.remember_step(self.subspace.count > 0)
             self.move(False)
             return True
-        copy(&self.plain_trial[0], self.live.size, &self.trial[0])
+        copy(&self.plain_trial[0], self.active.size, &self.trial[0])
         copy(&self.plain_eta[0], self.rows, &self.trial_eta[0])
         return False
 
     cdef void move(self, bint whole_step) noexcept nogil:
         cdef Py_ssize_t k
-        copy(&self.trial[0], self.live.size, &self.beta[0])
+        copy(&self.trial[0], self.active.size, &self.beta[0])
         self.eta, self.trial_eta = self.trial_eta, self.eta
         self.row_gradient, self.trial_row_gradient = self.trial_row_gradient, self.row_gradient
-        self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
-        for k in range(self.live.size):
+        self.correlate(&self.row_gradient[0], &self.gradient[0])
+        for k in range(self.active.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
         self.last_length = 1
         self.loss_value, self.scored, self.fresh = self.trial_loss, False, False

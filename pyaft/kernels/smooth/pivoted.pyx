@@ -25,7 +25,7 @@ cdef class PivotedQuadratic(Quadratic):
     cdef void keep(self, const unsigned char* kept) noexcept nogil:
         """Drop the other columns, whose coefficients are zero."""
         cdef Py_ssize_t j, k, size = 0
-        self.clear_face()
+        self.clear_support()
         self.homotopy.keep(kept)
         for k in range(self.size):
             self.moved[size] = k

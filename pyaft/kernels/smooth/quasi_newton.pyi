@@ -4,9 +4,9 @@ from numpy import ndarray
 
 from pyaft.kernels.linalg.columns import Columns
 from pyaft.kernels.losses.smooth import SmoothLoss
-from pyaft.kernels.smooth.live_set import LiveSet
+from pyaft.kernels.smooth.active_set import ActiveSet
 
-class QuasiNewton(LiveSet):
+class QuasiNewton(ActiveSet):
     def __init__(
         self,
         loss: SmoothLoss,

@@ -1,4 +1,4 @@
-"""A matrix-free solver for live sets too large for a Hessian: L-BFGS, kept within the penalty's smooth pieces.
+"""A matrix-free solver for active sets too large for a Hessian: L-BFGS, kept within the penalty's smooth pieces.
 
 Its steps use float32 columns. Only a point that has been evaluated afresh in float64 can end a solve.
 """
@@ -9,9 +9,9 @@ from libc.math cimport fabs, log
 
 from pyaft.kernels.linalg.columns cimport Columns
 from pyaft.kernels.smooth.inverse_hessian cimport InverseHessian
-from pyaft.kernels.smooth.live_set cimport LiveSet
+from pyaft.kernels.smooth.active_set cimport ActiveSet
 from pyaft.kernels.losses.penalty cimport Blocks, clip
-from pyaft.kernels.linalg.rough_columns cimport RoughColumns, rough_copy
+from pyaft.kernels.linalg.float32_columns cimport Float32Columns, float32_copy
 from pyaft.kernels.losses.smooth cimport SmoothLoss
 from pyaft.kernels.linalg.vectors cimport copy, dot, fill
 
@@ -27,9 +27,9 @@ cdef enum:
     QUARTERINGS = 24, PROXIMAL_QUARTERINGS = 12  # of a step
 
 # These set the speed only.
-cdef double ROUGH_SHARE = 0.97  # of the target, so that a float32 violation still passes in float64,
-cdef double ROUGH_FALL = 1e-4  # and the most that it may fall before float64 clears its errors
-cdef double LOOKAHEAD = 0.8  # of the fall in λ: how far below λ an entry score makes a column live,
+cdef double FLOAT32_SHARE = 0.97  # of the target, so that a float32 violation still passes in float64,
+cdef double FLOAT32_FALL = 1e-4  # and the most that it may fall before float64 clears its errors
+cdef double LOOKAHEAD = 0.8  # of the fall in λ: how far below λ an entry score makes a column active,
 cdef double LONGEST_FALL = 0.2  # where the fall counts as at most this share of λ
 cdef double NEAR = 0.65  # the least ratio of two values of λ to extrapolate across
 cdef double LONGEST_REACH = 2  # times the last fall in log λ, beyond which a line is no guide
@@ -41,14 +41,14 @@ cdef enum:
     ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
 
 
-cdef class QuasiNewton(LiveSet):
-    """`earlier` has the solution before the present one, in live order. Their values of λ are `earlier_lam` and `lam`.
+cdef class QuasiNewton(ActiveSet):
+    """`earlier` has the solution at `earlier_lam`, before the present one at `lam`, in the order of `active`.
 
     `woodbury` makes the n × n matrix of an exact start, if the columns are dense.
     """
 
     cdef SmoothLoss loss
-    cdef RoughColumns rough
+    cdef Float32Columns float32
     cdef InverseHessian inverse
     cdef object woodbury
     cdef bint has_woodbury, exact
@@ -57,24 +57,24 @@ cdef class QuasiNewton(LiveSet):
     cdef Py_ssize_t copied
 
     def __init__(self, SmoothLoss loss, Columns columns, poll, woodbury, bint sparse):
-        LiveSet.__init__(self, columns, poll)
-        self.loss, self.rough = loss, rough_copy(columns, sparse)
+        ActiveSet.__init__(self, columns, poll)
+        self.loss, self.float32 = loss, float32_copy(columns, sparse)
         self.woodbury, self.has_woodbury = woodbury, woodbury is not None
         self.eta, self.trial_eta, self.trial_row_gradient, self.image = np.zeros((4, self.rows))
         self.earlier = np.zeros(0)
 
     def offer(self, Blocks offered):
         cdef Py_ssize_t before = self.capacity
-        LiveSet.offer(self, offered)
+        ActiveSet.offer(self, offered)
         if self.capacity > before:
-            self.rough.reserve(self.capacity)
+            self.float32.reserve(self.capacity)
             self.trial, self.slope, self.direction, self.step, self.change = np.zeros((5, self.capacity))
             self.earlier = lengthened(self.earlier, self.capacity)
-            self.inverse = InverseHessian(self.rough, self.live, self.capacity)
+            self.inverse = InverseHessian(self.float32, self.active, self.capacity)
             self.forget()
 
     def place(self, slots, values):
-        LiveSet.place(self, slots, values)
+        ActiveSet.place(self, slots, values)
         self.lam, self.exact = 0, False
 
     def solve(self, double lam, double target, Py_ssize_t limit):
@@ -86,7 +86,7 @@ cdef class QuasiNewton(LiveSet):
             self.match_columns()
             self.extrapolate(lam)
             while True:
-                taken = self.descend(max(ROUGH_SHARE * target, ROUGH_FALL * self.violation()), steps, limit)
+                taken = self.descend(max(FLOAT32_SHARE * target, FLOAT32_FALL * self.violation()), steps, limit)
                 steps += taken
                 if taken and steps < limit and self.admit(lam):  # which would waste an evaluation
                     self.match_columns()
@@ -103,16 +103,16 @@ cdef class QuasiNewton(LiveSet):
         cdef Py_ssize_t k
         self.inverse.clear()
         for k in range(self.copied):
-            self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[self.live.index[k]] ** 2)
+            self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[self.active.index[k]] ** 2)
 
     cdef int match_columns(self) except -1 nogil:
         cdef Py_ssize_t k
         cdef int slot
-        for k in range(self.copied, self.live.size):
-            slot = self.live.index[k]
-            self.rough.take(slot)
+        for k in range(self.copied, self.active.size):
+            slot = self.active.index[k]
+            self.float32.take(slot)
             self.inverse.admit(k, self.loss.typical_curvature * self.columns.spread[slot] ** 2)
-        self.copied = self.live.size
+        self.copied = self.active.size
         return 0
 
     cdef void evaluate(self) noexcept nogil:
@@ -120,11 +120,11 @@ cdef class QuasiNewton(LiveSet):
         if not self.exact:
             self.predict(&self.beta[0], &self.eta[0])
             self.loss_value = self.loss.evaluate(&self.eta[0], &self.row_gradient[0])
-            self.columns.correlate(&self.live.index[0], self.live.size, &self.row_gradient[0], &self.gradient[0])
+            self.correlate(&self.row_gradient[0], &self.gradient[0])
             self.exact, self.scored = True, False
 
     cdef double violation(self) noexcept nogil:
-        self.optimality = self.live.slope(&self.beta[0], &self.gradient[0], self.lam, &self.slope[0])
+        self.optimality = self.active.slope(&self.beta[0], &self.gradient[0], self.lam, &self.slope[0])
         return self.optimality
 
     cdef int extrapolate(self, double lam) except -1 nogil:
@@ -135,12 +135,12 @@ cdef class QuasiNewton(LiveSet):
         cdef bint near = self.earlier_lam > 0 and lam > NEAR * self.lam
         cdef double reach = log(self.lam / lam) / log(self.earlier_lam / self.lam) if near else 0.0
         cdef Py_ssize_t k
-        for k in range(self.live.size):
+        for k in range(self.active.size):
             self.trial[k] = self.beta[k] + reach * (self.beta[k] - self.earlier[k]) if self.beta[k] != 0 else 0.0
             self.earlier[k], self.slope[k] = self.beta[k], 0
         self.lam, self.earlier_lam = lam, self.lam
         if near and reach < LONGEST_REACH:
-            confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
+            confine(self.active, &self.trial[0], &self.beta[0], &self.slope[0])
             if self.try_point(0) < 0:
                 self.move()
         return 0
@@ -161,12 +161,12 @@ cdef class QuasiNewton(LiveSet):
 
     cdef int renew_if_it_pays(self) except -1 nogil:
         """An exact start takes n²k / 2 multiply-adds for XΛ⁻¹X' and about 2n³ for its inverse. A step takes 2nk."""
-        cdef double rows = self.rows, cost = rows * (0.25 + rows / self.live.size) / PRODUCT_SPEED
+        cdef double rows = self.rows, cost = rows * (0.25 + rows / self.active.size) / PRODUCT_SPEED
         if self.has_woodbury and self.rows <= MOST_ROWS and self.slow_steps > QUICK_STEPS + cost:
             self.slow_steps = 0
-            if 2 * self.inverse.count_bent(&self.beta[0], self.lam) >= self.rows:
+            if 2 * self.inverse.count_covered(&self.beta[0], self.lam) >= self.rows:
                 with gil:
-                    self.inverse.renew(&self.beta[0], self.lam, partial(self.woodbury, self.eta, self.live.members))
+                    self.inverse.renew(&self.beta[0], self.lam, partial(self.woodbury, self.eta, self.active.members))
         return 0
 
     cdef bint search(self) except -1 nogil:
@@ -174,9 +174,9 @@ cdef class QuasiNewton(LiveSet):
         cdef double length = 1, crossing = 1
         cdef Py_ssize_t attempt
         self.inverse.times(&self.beta[0], self.lam, &self.slope[0], &self.direction[0])
-        align_entering(self.live, &self.direction[0], &self.beta[0], &self.slope[0])
+        align_entering(self.active, &self.direction[0], &self.beta[0], &self.slope[0])
         fill(&self.image[0], self.rows, 0)
-        self.rough.add_combination(&self.live.index[0], self.live.size, &self.direction[0], &self.image[0])
+        self.float32.add_combination(&self.active.index[0], self.active.size, &self.direction[0], &self.image[0])
         for attempt in range(QUARTERINGS):
             if self.try_length(length):
                 return True
@@ -190,8 +190,8 @@ cdef class QuasiNewton(LiveSet):
     cdef double first_crossing(self) noexcept nogil:
         cdef Py_ssize_t block, first, size
         cdef double inward, least = 1
-        for block in range(self.live.count):
-            first, size = self.live.starts[block], self.live.starts[block + 1] - self.live.starts[block]
+        for block in range(self.active.count):
+            first, size = self.active.starts[block], self.active.starts[block + 1] - self.active.starts[block]
             inward = dot(&self.beta[first], &self.direction[first], size)
             if inward > 0:
                 least = min(least, dot(&self.beta[first], &self.beta[first], size) / inward)
@@ -200,10 +200,10 @@ cdef class QuasiNewton(LiveSet):
     cdef bint try_length(self, double length) except -1 nogil:
         cdef Py_ssize_t k
         cdef double promised = 0
-        for k in range(self.live.size):
+        for k in range(self.active.size):
             self.trial[k] = self.beta[k] - length * self.direction[k]
-        confine(self.live, &self.trial[0], &self.beta[0], &self.slope[0])
-        for k in range(self.live.size):
+        confine(self.active, &self.trial[0], &self.beta[0], &self.slope[0])
+        for k in range(self.active.size):
             promised += self.slope[k] * (self.trial[k] - self.beta[k])
         return promised < 0 and self.try_point(length) <= SUFFICIENT * promised + ROUNDING * fabs(self.loss_value)
 
@@ -212,10 +212,10 @@ cdef class QuasiNewton(LiveSet):
         cdef Py_ssize_t k, _
         cdef double length = 1
         for _ in range(PROXIMAL_QUARTERINGS):
-            for k in range(self.live.size):
+            for k in range(self.active.size):
                 self.direction[k] = length / self.inverse.diagonal[k]
                 self.trial[k] = self.beta[k] - self.direction[k] * self.gradient[k]
-            self.live.prox(&self.trial[0], &self.direction[0], self.lam)
+            self.active.prox(&self.trial[0], &self.direction[0], self.lam)
             if self.try_point(0) < 0:
                 return True
             length /= 4
@@ -227,17 +227,17 @@ cdef class QuasiNewton(LiveSet):
         `image` is X times `direction`. So only the columns where `trial` is not `length` down that line are read.
         """
         cdef Py_ssize_t k
-        for k in range(self.live.size):
+        for k in range(self.active.size):
             self.step[k] = self.trial[k] - self.beta[k]
             self.change[k] = self.trial[k] - (self.beta[k] - length * self.direction[k])
             self.change[k] *= fabs(self.change[k]) > ROUNDING * fabs(self.beta[k])
         for k in range(self.rows):
             self.trial_eta[k] = self.eta[k] - length * self.image[k]
-        self.rough.add_combination(&self.live.index[0], self.live.size, &self.change[0], &self.trial_eta[0])
+        self.float32.add_combination(&self.active.index[0], self.active.size, &self.change[0], &self.trial_eta[0])
         self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
         self.poller.spend(self.columns.work - self.polled_work + ROW_WORK * self.rows)
         self.polled_work = self.columns.work
-        cdef double penalty_change = self.live.value(&self.trial[0]) - self.live.value(&self.beta[0])
+        cdef double penalty_change = self.active.value(&self.trial[0]) - self.active.value(&self.beta[0])
         cdef double rise = self.trial_loss - self.loss_value
         rise -= self.loss.rounding_in(
             rise, &self.eta[0], &self.trial_eta[0], &self.row_gradient[0], &self.trial_row_gradient[0]
@@ -252,9 +252,9 @@ cdef class QuasiNewton(LiveSet):
         for k in range(self.rows):
             row_change[k] = self.trial_row_gradient[k] - self.row_gradient[k]
         copy(&self.trial_row_gradient[0], self.rows, &self.row_gradient[0])
-        fill(&self.change[0], self.live.size, 0)
-        self.rough.add_correlations(&self.live.index[0], self.live.size, row_change, &self.change[0])
-        for k in range(self.live.size):
+        fill(&self.change[0], self.active.size, 0)
+        self.float32.add_correlations(&self.active.index[0], self.active.size, row_change, &self.change[0])
+        for k in range(self.active.size):
             self.beta[k] = self.trial[k]
             self.gradient[k] += self.change[k]
         self.inverse.remember(&self.step[0], &self.change[0])

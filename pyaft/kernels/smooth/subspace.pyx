@@ -16,7 +16,7 @@ cdef enum:
 
 
 cdef class Subspace:
-    """`steps[j]` is in live order, and `etas[j]` is X times it. `loss` is an instance of its own."""
+    """`steps[j]` is in the active set's order, and `etas[j]` is X times it. `loss` is an instance of its own."""
 
     def __init__(self, SmoothLoss loss, Columns columns):
         self.loss, self.columns, self.system = loss, columns, Cholesky(MEMORY)
@@ -44,7 +44,7 @@ cdef class Subspace:
 
     cdef bint improve(self, Blocks penalty, double lam, const double* eta, const double* gradient, double* trial,
                       const double* trial_eta) noexcept nogil:
-        """Move `trial` to the minimum of the true quadratic at `eta`, on its own face. The penalty has no groups."""
+        """Move `trial` to the minimum of the true quadratic at `eta`, on its own support. The penalty has no groups."""
         cdef double mix[MEMORY]
         cdef double moved, entry
         cdef bint crossed

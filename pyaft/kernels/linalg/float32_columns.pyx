@@ -18,7 +18,7 @@ cdef enum:
     LINE = 16  # entries in a cache line
 
 
-cdef class RoughColumns:
+cdef class Float32Columns:
     """Each column is stored over its spread, which keeps it within float32's range."""
 
     def __init__(self, Columns exact):
@@ -61,8 +61,8 @@ cdef class RoughColumns:
         """by_column += X[:, slots].T @ by_row"""
 
 
-cdef RoughColumns rough_copy(Columns exact, bint sparse):
-    return RoughSparse(exact) if sparse else RoughDense(exact)
+cdef Float32Columns float32_copy(Columns exact, bint sparse):
+    return Float32Sparse(exact) if sparse else Float32Dense(exact)
 
 
 cdef struct Product:
@@ -73,19 +73,19 @@ cdef struct Product:
     float* by_column
 
 
-cdef class RoughDense(RoughColumns):
+cdef class Float32Dense(Float32Columns):
     cdef float[:, ::1] values
     cdef double[::1] column
 
     def __init__(self, Columns exact):
-        RoughColumns.__init__(self, exact)
+        Float32Columns.__init__(self, exact)
         self.values, self.column = aligned(0, self.by_row.shape[0]), np.empty(self.rows)
 
     cdef int reserve(self, Py_ssize_t slots) except -1:
         cdef float[:, ::1] values = aligned(slots, self.by_row.shape[0])
         values[:self.values.shape[0]] = self.values
         self.values = values
-        return RoughColumns.reserve(self, slots)
+        return Float32Columns.reserve(self, slots)
 
     cdef int take(self, int slot) except -1 nogil:
         cdef Py_ssize_t i
@@ -127,7 +127,7 @@ cdef void correlate_part(void* context, Py_ssize_t part, int _seat) noexcept nog
     dot_columns(job.values, job.stride, job.stride, job.slots + first, count, job.by_row, job.by_column + first)
 
 
-cdef class RoughSparse(RoughColumns):
+cdef class Float32Sparse(Float32Columns):
     """Slot k's nonzeros are the `sizes[k]` from `starts[k]` on, with their rows in the model's order."""
 
     cdef float[::1] values
@@ -136,13 +136,13 @@ cdef class RoughSparse(RoughColumns):
     cdef Py_ssize_t used
 
     def __init__(self, Columns exact):
-        RoughColumns.__init__(self, exact)
+        Float32Columns.__init__(self, exact)
         self.values, self.row_of = np.zeros(1, np.float32), np.zeros(1, np.intc)
         self.starts, self.sizes = np.zeros((2, 1), np.intp)
 
     cdef int reserve(self, Py_ssize_t slots) except -1:
         self.starts, self.sizes = lengthened(self.starts, slots), lengthened(self.sizes, slots)
-        return RoughColumns.reserve(self, slots)
+        return Float32Columns.reserve(self, slots)
 
     cdef int take(self, int slot) except -1 nogil:
         cdef Py_ssize_t needed = self.used + self.exact.count_nonzeros(slot) + 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 
-cdef class Bend:
+cdef class PenaltyHessian:
     """Λ is `diagonal`, less pull × uu' for each nonzero group: its norm is flat along its own direction u, in `along`.
 
     With some `extra` curvature on the diagonal, whose `inverse` is kept, Sherman and Morrison's formula gives

@@ -1,7 +1,7 @@
 from pyaft.kernels.linalg.columns cimport Columns
 
 
-cdef class RoughColumns:
+cdef class Float32Columns:
     cdef Columns exact
     cdef Py_ssize_t rows
     cdef float[::1] by_row, by_column
@@ -15,4 +15,4 @@ cdef class RoughColumns:
     cdef void correlate(self, const int* slots, Py_ssize_t count) noexcept nogil
 
 
-cdef RoughColumns rough_copy(Columns exact, bint sparse)
+cdef Float32Columns float32_copy(Columns exact, bint sparse)

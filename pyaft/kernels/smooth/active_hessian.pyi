@@ -4,9 +4,9 @@ from numpy import ndarray
 
 from pyaft.kernels.linalg.columns import Columns
 from pyaft.kernels.losses.smooth import SmoothLoss
-from pyaft.kernels.smooth.live_set import LiveSet
+from pyaft.kernels.smooth.active_set import ActiveSet
 
-class LiveHessian(LiveSet):
+class ActiveHessian(ActiveSet):
     def __init__(self, loss: SmoothLoss, columns: Columns, poll: Callable[[], None]) -> None: ...
     def place(self, slots: ndarray, values: ndarray) -> None: ...
     def admit_all(self) -> None: ...

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyaft._utils.arrays import Floats
-from pyaft.kernels.linalg.shadow import LENGTH, multiply, round_off
+from pyaft.kernels.linalg.quantized import LENGTH, multiply, round_off
 from pyaft.kernels.linalg.vectors import aligned
 from pyaft.matrix.base import DenseMatrix, Matrix, spans
 
@@ -17,7 +17,7 @@ LINE = 32  # entries in a cache line
 AT_A_TIME = 60_000  # entries, which stay in the cache between being gathered and rounded
 
 
-class Shadow:
+class QuantizedCopy:
     """It is made when first used, and must last for one call only, as the user may then change X.
 
     A column's product with a vector that sums to zero is off by at most `error` × its spread × the vector's length.
@@ -30,10 +30,10 @@ class Shadow:
         self.error = rounding * (2 + rounding) * np.sqrt(matrix.shape[0])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shadow, (self.matrix,)
+        return QuantizedCopy, (self.matrix,)
 
     @classmethod
-    def if_it_pays(cls, matrix: Matrix, lambdas: int) -> "Shadow | None":
+    def if_it_pays(cls, matrix: Matrix, lambdas: int) -> "QuantizedCopy | None":
         """For a grid of so many values."""
         if not (type(matrix) is DenseMatrix and matrix.values.dtype == float and matrix.shape[0] < matrix.shape[1]):
             return None

@@ -1,7 +1,7 @@
 from pyaft.kernels.losses.penalty cimport Blocks
 
 
-cdef class Bend:
+cdef class PenaltyHessian:
     cdef Py_ssize_t size, groups
     cdef int[::1] first, last
     cdef double[::1] diagonal, inverse, along, pull, freed

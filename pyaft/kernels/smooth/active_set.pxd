@@ -3,14 +3,14 @@ from pyaft.kernels.runtime.polling cimport Poller
 from pyaft.kernels.losses.penalty cimport Blocks
 
 
-cdef class LiveSet:
+cdef class ActiveSet:
     cdef Columns columns
-    cdef Blocks offered, live
+    cdef Blocks offered, active
     cdef Poller poller
     cdef Py_ssize_t rows, capacity
-    cdef bint scored, bent
+    cdef bint scored, curvature_changed
     cdef readonly double loss_value, optimality
-    cdef unsigned char[::1] is_live, kept
+    cdef unsigned char[::1] is_active, kept
     cdef int[::1] waiting
     cdef double[::1] beta, gradient, row_gradient, offered_gradient, scores, spare
 
@@ -21,3 +21,4 @@ cdef class LiveSet:
     cdef Py_ssize_t admit(self, double threshold) noexcept nogil
     cdef Py_ssize_t retire(self, double threshold) noexcept nogil
     cdef void predict(self, const double* beta, double* out) noexcept nogil
+    cdef void correlate(self, const double* vector, double* out) noexcept nogil

@@ -3,16 +3,16 @@
 import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints, Mask
-from pyaft.kernels.linalg.checking import forecast_entries
-from pyaft.matrix.shadow import MOST_ENTRIES
-from pyaft.path.checking import Check
+from pyaft.kernels.linalg.checking import screen_blocks
+from pyaft.matrix.quantized import MOST_ENTRIES
+from pyaft.path.checking import KktCheck
 
 # These set the speed only.
 CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
 VECTOR_BYTES = 24e6  # for a batch's row gradients
 SHORTEST_BATCH, LONGEST_BATCH = 4, 24
 # A waiting column costs a product at every λ, and a pass costs one for each column. This share of them balances that,
-BALANCED_SHARE, SHADOWED_SHARE = 1 / 20, 1 / 40  # or this, where X is small enough for a shadow,
+BALANCED_SHARE, QUANTIZED_SHARE = 1 / 20, 1 / 40  # or this, where X is small enough for a quantized copy,
 LEAST_BALANCED, BATCH_ENTRIES = 64, 60_000  # with at least so many columns, and entries for a batch's own cost,
 MOST_SHARE, MOST_WAITING = 1 / 25, 2000  # up to the larger of these
 LEAST_WAITING = 12
@@ -25,10 +25,10 @@ CHEAP_BATCH, CHEAP_CAUTION = 12, 0.1
 ROOMIER, MOST_WANDERING = 1.5, 0.15  # where scores wander, a miss adds to the room, up to this share of the blocks
 
 
-class Forecast:
+class ScreeningRule:
     """Follows each block's entry score (the λ at which it would leave zero) as a straight line in λ.
 
-    `caution` is how much steeper than observed a line is allowed to be, and rises after a miss. A wrong forecast costs
+    `caution` is how much steeper than observed a line is allowed to be, and rises after a miss. A wrong guess costs
     time only, as every solution is checked against every column.
     """
 
@@ -38,7 +38,7 @@ class Forecast:
         self.earlier, self.fall = scores, 0.0
         self.suspects = np.zeros(len(scores), bool)
         rows, columns = shape
-        share = BALANCED_SHARE if rows * columns > MOST_ENTRIES else SHADOWED_SHARE
+        share = BALANCED_SHARE if rows * columns > MOST_ENTRIES else QUANTIZED_SHARE
         balanced = max(LEAST_BALANCED, BATCH_ENTRIES / rows, share * columns)
         most = max(MOST_SHARE * columns, MOST_WAITING)
         in_proportion = caution / USUAL_CAUTION * balanced
@@ -57,7 +57,7 @@ class Forecast:
         self.suspects[:] = False
         self.caution = max(CALMER * self.caution, self.least_caution)
 
-    def suspect(self, entering: Ints, check: Check, failed: int) -> None:
+    def suspect(self, entering: Ints, check: KktCheck, failed: int) -> None:
         """The blocks that made a check fail, first at the solution numbered `failed`."""
         self.caution = min(WARIER * self.caution, MOST_CAUTION)
         self.suspects[entering[np.argsort(-check.scores(failed)[entering])[: int(self.room) + 1]]] = True
@@ -65,7 +65,7 @@ class Forecast:
     def plan(self, lambdas: Floats, settled: Mask) -> tuple[Mask, int]:
         """The blocks to hold, which include the `settled` ones, and how many of `lambdas` they should last for."""
         wanted, size = settled | self.suspects, min(len(lambdas), self.longest)
-        waiting, reach = forecast_entries(
+        waiting, reach = screen_blocks(
             self.scores, self.earlier, self.lam, self.fall, self.caution, lambdas[size - 1], wanted.view(np.uint8)
         )
         room = int(max(self.room, max(1, self.caution / USUAL_CAUTION) * np.count_nonzero(settled)))
@@ -78,15 +78,15 @@ class Forecast:
         return wanted, size
 
 
-class LevelForecast(Forecast):
+class ConcaveScreeningRule(ScreeningRule):
     """For a path that jumps, as under MCP: the scores wander without a trend, so the highest are held."""
 
     def observe(self, scores: Floats, lam: float) -> None:
         super().observe(scores, lam)
         self.fall = 0.0
 
-    def suspect(self, entering: Ints, check: Check, failed: int) -> None:
+    def suspect(self, entering: Ints, check: KktCheck, failed: int) -> None:
         """All of them, as the walk goes on from the solution that failed."""
         self.caution = min(WARIER * self.caution, MOST_CAUTION)
         self.scores, self.suspects[entering] = np.maximum(check.scores(failed), check.scores(-1)), True
-        self.room = min(self.room * ROOMIER, max(self.room, MOST_WANDERING * len(scores)))
+        self.room = min(self.room * ROOMIER, max(self.room, MOST_WANDERING * len(self.scores)))

@@ -1,9 +1,9 @@
-from pyaft.kernels.smooth.live_set cimport LiveSet
+from pyaft.kernels.smooth.active_set cimport ActiveSet
 from pyaft.kernels.smooth.pivoted cimport PivotedQuadratic
 from pyaft.kernels.losses.smooth cimport SmoothLoss
 
 
-cdef class LiveHessian(LiveSet):
+cdef class ActiveHessian(ActiveSet):
     cdef SmoothLoss loss
     cdef PivotedQuadratic model
     cdef double[::1] eta, trial_eta, trial, model_gradient
