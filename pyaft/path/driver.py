@@ -9,7 +9,8 @@ from pyaft._utils.arrays import Floats, Ints
 from pyaft._utils.resources import require_memory
 from pyaft.data.study import Study
 from pyaft.matrix.base import Execution
-from pyaft.matrix.shadow import Shadow
+from pyaft.matrix.quantized import QuantizedCopy
+from pyaft.path.concave_walk import new_walk
 from pyaft.path.grid import largest_lambda
 from pyaft.path.monitor import Monitor, Silent
 from pyaft.path.null_fit import fit_null
@@ -21,7 +22,6 @@ from pyaft.path.ridge import RotatedRidge, rotation_pays
 from pyaft.path.separation import infinite_columns
 from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
-from pyaft.path.tapered_walk import new_walk
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
 from pyaft.path.working_set import WorkingSet
@@ -42,12 +42,12 @@ class Driver:
         rows: Ints | None,
         threads: int,
         monitor: Monitor,
-        shadow: Shadow | None = None,
+        quantized: QuantizedCopy | None = None,
     ) -> None:
         self.problem, self.study, self.monitor, self.is_fold = problem, study, monitor, rows is not None
         pilot = Pilot(problem, partial(_path_on_rows, study, threads, Silent(monitor)))
         self.task = Task.of(problem, study, rows, Execution(threads, monitor.poll), pilot)
-        self.task.design.shadow = shadow
+        self.task.design.quantized = quantized
         self.workspace = Workspace(self.task, monitor.poll)
         self.null = fit_null(self.task, self.workspace)
         self.walk: Walk | None = None

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pyaft._utils.arrays import Ints, distinct
 from pyaft._utils.messages import listing
-from pyaft.kernels.smooth.taper import unpenalized_members
+from pyaft.kernels.smooth.concave import unpenalized_members
 from pyaft.matrix.rotation import can_rotate, find_rotation
 from pyaft.path.task import Task
 from pyaft.path.working_set import WorkingSet
