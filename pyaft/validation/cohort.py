@@ -17,6 +17,7 @@ from pyaft.data.study import Reader, Study, incomplete
 from pyaft.data.subjects import remembered_groups, with_subjects
 from pyaft.data.tables.annotated import frame_for, is_table, widened
 from pyaft.data.tables.factors import Factor
+from pyaft.matrix.base import DenseMatrix
 from pyaft.results.base import Fit
 from pyaft.results.curves import SurvivalCurves, some_curves
 from pyaft.validation.follow_up import FollowUp
@@ -93,7 +94,7 @@ def _scored_rows(
     roles: dict[str, RowValues | None],
     na_action: NaAction,
 ) -> Study:
-    """Those that have a response and a prediction, with their weights and subjects."""
+    """Those that have a response and a prediction, with their weights and subjects. X may lack unused columns."""
     scope = Scope(frame_for(data, "data"), Memory(), training=False) if is_table(data) else None
     vectors = aligned_rows(data, "data", None, {role: roles[role] for role in ("weights", "id")})[1]
     if roles["id"] is None and scope:
@@ -103,7 +104,7 @@ def _scored_rows(
         "a predictor": ~np.isfinite(curves.eta),
         "the stratum": surv.stratum_codes < 0,
     }
-    study = Reader(surv, vectors, scope, {}, gaps).keep(schema.read(data).matrix, na_action, "data")
+    study = Reader(surv, vectors, scope, {}, gaps).keep(DenseMatrix(curves.eta[:, None]), na_action, "data")
     if curves.index is not None:
         study = replace(study, index=curves.index[study.kept])
     return with_subjects(study, "They count as one in the intervals.")

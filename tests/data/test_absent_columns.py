@@ -93,3 +93,11 @@ def test_a_variant_in_an_unselected_term(tmp_path):
     fit = pyaft.glmnet("Surv(time, status) ~ rs0 + rs1 * age", table, lambda_=S, unpenalized=["rs0"])
     for new in (table[:, ["rs0"]], CALLS[["rs0"]]):
         assert_allclose(fit.predict(new, S), FILLED["rs0"] * fit.coef(S)["rs0"])
+
+
+@four_models
+def test_a_cohort_is_validated_without_most_of_many_genes(model):
+    frame = pyaft.datasets.load("nki70")
+    fit = model.path("Surv(time, status) ~ .", data=frame[:96], lambda_=S, unpenalized=["PRC1"])
+    some = frame[96:][["time", "status", "PRC1"]]
+    assert_allclose(*(pyaft.validate(fit, data=new, s=S).scores for new in (some, frame[96:])))
