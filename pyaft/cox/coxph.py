@@ -109,8 +109,6 @@ def coxph(
     read = partial(read_study, second=y, rows=replace(roles, model="coxph"), matrix_name="X")
     study, screened = read_screen(formula, read, univariate)
     robust = is_robust(study, robust, by_default=bool(np.any(study.outcome.weights % 1)))
-    if robust and not study.labels and study.outcome.surv.start is not None:
-        warn("The robust variance takes each start-stop row as a subject of its own. Pass id= to say whose it is.")
     learner = Unpenalized(model, robust, iter_max, screened, sweep)
     return Job(UnivariateCoxFit if univariate else CoxphFit, study, learner, RunOptions(n_jobs))
 

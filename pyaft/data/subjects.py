@@ -43,6 +43,8 @@ def is_robust(study: Study, asked: bool | None, by_default: bool = False) -> boo
         warn("id serves only the robust variance, so it is not used with robust=False.")
     if subjects is not None and clusters is not None:
         warn("id serves only the robust variance, so it is not used with a cluster.")
+    if asked and not study.labels and study.outcome.surv.start is not None:
+        warn("The robust variance takes each start-stop row as a subject of its own. Pass id= to say whose it is.")
     return bool(asked)
 
 
@@ -133,6 +135,8 @@ def labelled_patients(study: Study) -> Factor | None:
     codes, names = pd.factorize(labels)
     kind = pd.Index(names.tolist()).inferred_type
     if kind != "string" and (kind != "integer" or labels.name is None):
+        return None
+    if labels.name is None and "0" in names and all(map(str.isdecimal, names)):  # AnnData's row numbers
         return None
     surv = study.outcome.surv
     if len(codes) <= MOST_ROWS_A_LABEL * len(names) or (surv.start is not None and not overlapping(surv, codes).any()):

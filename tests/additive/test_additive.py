@@ -60,6 +60,7 @@ def test_helpers_are_ahazs():
         assert_allclose(pyaft.ahaz_partial(y, x, idx=[0, 2])[key], want, rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The robust variance takes each start-stop row")
 @pytest.mark.parametrize("robust", [False, True])
 def test_univariate_is_one_column_at_a_time(robust):
     rng = np.random.default_rng(0)

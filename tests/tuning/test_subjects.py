@@ -73,8 +73,10 @@ def test_an_index_of_patients_is_an_id(model, labels):
     assert_array_equal(got.foldid, model.tuned(ALL, data=twice(1), id=labels.to_numpy(), **QUICK).foldid)
 
 
-@pytest.mark.parametrize("labels", [["north", "south"] * 60, pd.date_range("2020", periods=60).repeat(2)])
-def test_centres_and_dates_are_no_patients(labels):
+@pytest.mark.parametrize(
+    "labels", [["north", "south"] * 60, pd.date_range("2020", periods=60).repeat(2), [*map(str, range(60))] * 2]
+)
+def test_centres_dates_and_stacked_anndata_are_no_patients(labels):
     got, want = (pyaft.cv_glmnet(ALL, data=each, **QUICK) for each in (twice(1).set_axis(labels), twice(1)))
     assert_array_equal(got.foldid, want.foldid)
 
@@ -129,3 +131,9 @@ def test_a_subject_at_risk_twice(function):
 def test_a_marginal_model_may_be_at_risk_once_in_each_stratum():
     heart = pyaft.datasets.load("heart").assign(start=0.0)
     assert pyaft.coxph(f"{SPLIT} + strata(transplant)", heart, id="id").nobs == 172
+
+
+@pytest.mark.parametrize("function", [pyaft.coxph, pyaft.ahaz])
+def test_a_robust_variance_of_split_follow_up_asks_for_an_id(function):
+    with pytest.warns(DataWarning, match="takes each start-stop row as a subject of its own"):
+        function(SPLIT, data=pyaft.datasets.load("heart"), robust=True)
