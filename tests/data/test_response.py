@@ -230,3 +230,14 @@ def test_logs_of_any_unit_raise_no_alarm():
     x, y = random_study(0)
     for unit in (1e-3, 1, 365, 86400e9):
         assert_allclose(pyaft.penAFT(x, np.log(y.time * unit), y.status, lambda_=S).coef(S), coef(GEHAN, y, x), 1e-6)
+
+
+def test_a_censoring_flag_in_a_structured_array():
+    frame = pyaft.datasets.load("veteran").assign(CNSR=lambda rows: 1 - rows["status"])
+    with pytest.warns(pyaft.DataWarning, match="1 in CNSR was read as an event"):
+        pyaft.coxph(frame[["age"]], frame[["time", "CNSR"]].to_records(index=False))
+
+
+def test_the_codes_of_causes_may_be_bytes():
+    y = pyaft.Crisk([5, 8, 9], [b"relapse", b"alive", b"died"], failcode=b"relapse", cencode=b"alive")
+    assert (y.failcode, np.asarray(y)[:, 1].tolist()) == ("relapse", [1, 0, 2])

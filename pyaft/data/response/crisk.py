@@ -11,6 +11,7 @@ import pandas as pd
 from pyaft._utils.aliases import Vector
 from pyaft._utils.arrays import Floats, as_series, check_length
 from pyaft._utils.messages import listing, suggestion, warn
+from pyaft._utils.text import decoded
 from pyaft.data.response.events import warn_of_censoring_flag
 from pyaft.data.response.surv import Surv
 from pyaft.data.tables.factors import Factor, as_factor, gap_words, label, warn_of_twins
@@ -86,7 +87,7 @@ class Crisk(Surv):
             warn_of_censoring_flag(getattr(status, "name", None))
         self.status = np.array([*(name == cause for name in names), np.nan])[codes.codes]
         self.competing = np.array([*(name not in (cause, censored) for name in names), np.nan])[codes.codes]
-        self.failcode = failcode.item() if isinstance(failcode, np.generic) else failcode
+        self.failcode = decoded(failcode.item() if isinstance(failcode, np.generic) else failcode)
         return codes
 
     def _columns(self) -> dict[str, Floats]:
@@ -119,7 +120,7 @@ def status_codes(status: Vector) -> Factor:
 
 
 def _name(code: object, role: str = "cencode") -> str:
-    code = code.item() if isinstance(code, np.generic) else code
+    code = decoded(code.item() if isinstance(code, np.generic) else code)
     if not isinstance(code, str | int | float):
         raise TypeError(
             f"{role} must be one code, a number or a word; got {code!r}. To merge codes, recode the status."

@@ -273,7 +273,7 @@ def as_surv(y: Any, name: str = "y") -> Surv:
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields and len(fields) == 2:
         event, time = fields[::-1] if y.dtype[1].kind == "b" or fields[0] == "time" else fields
-        return Surv(y[time], y[event])
+        return Surv(y[time], pd.Series(y[event], name=event)).replace(index=None)
     if is_frame(y):
         frame = without_index_columns(as_frame(y, name))
         for names in TABLES:
