@@ -70,7 +70,7 @@ class TrainingData:
         if self.index is None and self.outcome.labelled and given is None:
             warn(
                 "A saved fit holds no row labels, so these rows are labelled by their positions in the training table. "
-                "For its labels, pass the table again."
+                "Their labels are that table's .index[positions]."
             )
         return self.kept_rows if self.index is None else self.index
 
