@@ -112,7 +112,7 @@ def test_dates_compare_with_dates():
         ("scale(x, y)", "center must be a single number"),
         ("bs(x, 5, intercept = 2)", "intercept must be True or False"),
         ("ns(x, 3, Boundary.knots = 1)", "Boundary.knots must be two numbers"),
-        ("C(g, 'contr.sum')", "contrasts are always treatment contrasts"),
+        ("C(g, contr.poly, 1)", "the number of contrasts to keep, is not offered"),
         ("factor(m, exclude = NULL)", "a missing value cannot be a level"),
         ("cut(x, c(-9, 0, 9), c('a', 'b', 'c'))", "there are 3 labels for 2 levels"),
         ("I(x - mean(m, na.rm = FALSE))", "there are missing values, so na.rm must be TRUE"),

@@ -78,6 +78,8 @@ def as_a_factor(
 ) -> pd.Series:
     """`as.factor`, which keeps unused levels, and `C`, whose second argument may also name its contrasts."""
     if isinstance(levels, str) and contr is None:
+        if labels is not None and not isinstance(labels, list):
+            raise ValueError("R's third argument, the number of contrasts to keep, is not offered")
         levels, contr = None, levels
     if contr is not None and choice(contr, "The contrasts", [*CONTRASTS, "contr.treatment"]) in CONTRASTS:
         state["contrasts"] = contr
