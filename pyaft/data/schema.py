@@ -14,7 +14,7 @@ from pyaft._utils.arrays import Floats, Ints, as_floats, as_series, check_length
 from pyaft._utils.foreign import foreign_series
 from pyaft._utils.messages import listing, suggestion, warn
 from pyaft.data.absent import Supply, filled
-from pyaft.data.formula.adapter import is_formulaic, model_matrix_terms
+from pyaft.data.formula.adapter import is_formulaic, model_matrix_terms, warn_of_other_coding
 from pyaft.data.formula.encoded import evaluated_names, new_matrix
 from pyaft.data.formula.encoding import Coding
 from pyaft.data.formula.evaluate import Memory, Scope
@@ -73,7 +73,7 @@ class Schema:
         """For a fit on all of formulaic's ModelMatrix: with its names and terms, and its way to code a raw table."""
         nodes, states = model_matrix_terms(matrix)
         owners = {name: node[1] for node in nodes for name in states[node[1]]["columns"]}
-        if len(owners) != len(self.names):
+        if len(owners) != len(self.names) or (self.coding and list(owners) != self.names.tolist()):
             return self
         names, coding = pd.Index(owners, object), Coding([(node,) for node in nodes], memory=Memory(states))
         return replace(self, names=names, terms=pd.Index(owners.values(), object), coding=coding, precoded=True)
@@ -166,9 +166,11 @@ class Schema:
 
     def _read(self, newx: Any) -> NewData:
         if is_formulaic(newx, "ModelMatrix"):
-            names, newx = list(newx.model_spec.column_names), newx.__wrapped__
-            if self.precoded and not is_frame(newx) and names != self.names.tolist():
+            spec, newx = newx.model_spec, newx.__wrapped__
+            if self.precoded and not is_frame(newx) and list(spec.column_names) != self.names.tolist():
                 raise ValueError("newx has other columns than the model. Pass the raw table, which the fit can code.")
+            if self.precoded and self.coding:
+                warn_of_other_coding(spec, self.coding.memory.states)
         if isinstance(newx, WideTable):
             return self._read_wide(newx)
         if newx is None:

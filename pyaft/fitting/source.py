@@ -1,5 +1,6 @@
 """The data of a procedure that refits many times."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -132,10 +133,9 @@ class Source:
         coding = replace(coding, terms=[term for term in coding.terms if not isinstance(term, str)])
         used = {name for term in coding.terms for node in term for name in names_in(node)}
         scope = Scope(table[[name for name in used if name in table]].iloc[study.kept], coding.memory, training=False)
-        python = {name for term in coding.terms if term[0][0] == "python" for name in term[0][2]}
-        found += [
-            as_factor(scope.column(name)) for name in sorted(python) if scope.column(name).dtype.kind not in "fiu"
-        ]
+        for node in (term[0] for term in coding.terms if term[0][0] == "python"):
+            coded = [name for name in node[2] if re.search(rf"\bC\(`?{re.escape(name)}`?[,)]", node[1])]
+            found += [as_factor(x) for x in map(scope.column, node[2]) if x.dtype.kind not in "fiu" or x.name in coded]
         return found + [value for value in Variables(coding, scope).others.values() if isinstance(value, Factor)]
 
     def take(self, rows: Ints, study: Study) -> Self:

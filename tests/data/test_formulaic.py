@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import anndata
 import formulaic
 import numpy as np
 import pandas as pd
@@ -186,3 +187,86 @@ def test_a_string_runs_no_python():
 def test_a_bad_formula_is_refused_by_name(formula, complaint):
     with pytest.raises(ValueError, match=complaint):
         pyaft.coxph(Formula(formula), FRAME)
+
+
+def test_a_model_matrix_may_order_its_columns_otherwise_than_its_terms():
+    matrix = model_matrix("karno + age + celltype + karno:site", FRAME, cluster_by="numerical_factors")
+    got, want = (pyaft.glmnet(x, SURV, lambda_=0.01) for x in (matrix, pd.DataFrame(matrix)))
+    pd.testing.assert_series_equal(got.coef(0.01), want.coef(0.01))
+    assert_allclose(got.predict(FRAME), want.predict(pd.DataFrame(matrix)))
+
+
+def test_a_model_matrix_keeps_its_transforms_whatever_the_names():
+    matrix, scale = model_matrix("scale(`months ill`) + {(age - karno).abs()}", FRAME), halved
+    fit = reloaded(pyaft.glmnet(matrix, SURV, lambda_=0.001))
+    assert scale(2) == 1  # the caller's function is not the one that made the matrix
+    assert_allclose(fit.predict(FRAME[:4]), fit.predict(matrix)[:4])
+
+
+@pytest.mark.parametrize("output", ["pandas", "sparse"])
+@pytest.mark.parametrize("term", ["scale(age)", "bs(age, df=4)", "C(site, contr.poly)"])
+def test_new_rows_that_were_coded_by_themselves(term, output):
+    matrix, new = model_matrix(term, FRAME, output=output), FRAME[:30]
+    fit = reloaded(pyaft.glmnet(matrix, SURV, lambda_=0.001))
+    assert_allclose(fit.predict(matrix.model_spec.get_model_matrix(new)), fit.predict(new))
+    with pytest.warns(DataWarning, match="coded by what its own rows taught"):
+        fit.predict(model_matrix(term, new.replace({"site": {"C": "c"}}), output=output))
+
+
+@pytest.mark.parametrize("term", ["{age - age.mean()}", "I(age > age.median())", "age.rank()", "{age / age.max()}"])
+def test_a_term_that_depends_on_the_other_rows(term):
+    fit = reloaded(pyaft.coxph(Formula(Y + term), FRAME))
+    with pytest.warns(DataWarning, match="depends on the other rows"):
+        fit.predict(FRAME[:1])
+
+
+@pytest.mark.parametrize(
+    "formula", ["Surv(time, prior == 0) ~ age", Y + "I(prior > 0)", Y + "age + strata(prior.isin([0]))"]
+)
+def test_a_comparison_that_hides_a_gap(formula):
+    frame = FRAME.assign(prior=FRAME["prior"].mask(np.arange(len(FRAME)) < 3))
+    with pytest.warns(DataWarning, match="has a value in 3 rows with a gap in 'prior'"):
+        assert pyaft.coxph(Formula(formula), frame).nobs == len(FRAME)
+    assert pyaft.coxph(Formula(Y + "I(prior.fillna(0) > 0)"), frame).nobs == len(FRAME)
+
+
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+def test_nullable_columns_with_gaps_under_any_index(backend):
+    frame = FRAME.assign(site=[None, *FRAME["site"][1:]]).set_index("trt", append=True)
+    with pytest.warns(DataWarning, match="Dropped 1 row"):
+        fit = pyaft.coxph(Formula(Y + "scale(age) + site"), frame.convert_dtypes(dtype_backend=backend))
+    assert_allclose(fit.loglik, pyaft.coxph(Y + "age + site", FRAME[1:]).loglik)
+
+
+def test_a_term_may_use_the_callers_own_table():
+    frame = FRAME.reset_index(drop=True).sort_values("time")
+    got, want = pyaft.coxph(Formula(Y + "I(age * frame.karno)"), frame), pyaft.coxph(Y + "I(age * karno)", frame)
+    assert_allclose(got.coef(), want.coef())
+
+
+def test_plain_columns_of_a_wide_table_beside_python():
+    genes = ["karno", "age", "diagtime"]
+    wide = anndata.AnnData(FRAME[genes].to_numpy(float), FRAME.drop(columns=genes), pd.DataFrame(index=genes))
+    formula = Formula(Y + "karno + scale(diagtime) + age * site")
+    assert_allclose(*(pyaft.coxph(formula, data).predict(data) for data in (wide, FRAME)))
+
+
+def test_a_model_spec_keeps_its_options():
+    spec = formulaic.ModelSpec.from_spec(Formula(Y + "site"), ensure_full_rank=False)
+    assert pyaft.glmnet(spec, FRAME, lambda_=0.1).coef(0.1).index.tolist() == ["site[C]", "site[a]", "site[b]"]
+
+
+def test_narrow_integers_do_not_overflow():
+    frame = FRAME.astype({"age": "int8", "karno": "int8"})
+    got, want = pyaft.coxph(Formula(Y + "age * karno + {age ** 2}"), frame), Y + "age * karno + I(age^2)"
+    assert_allclose(got.predict(frame), pyaft.coxph(want, FRAME).predict(FRAME))
+
+
+@pytest.mark.filterwarnings("ignore::pyaft.DataWarning")
+def test_a_numeric_level_that_a_fold_lacks_gets_no_prediction():
+    frame = FRAME.assign(trt=[9, *FRAME["trt"][1:]])
+    got, want = (
+        pyaft.validate(kind(Y + "age + C(trt)"), frame, pyaft.coxph, 3, random_state=0) for kind in (Formula, str)
+    )
+    assert got.predictions.isna().sum() == 1
+    assert_allclose(got.predictions, want.predictions)
