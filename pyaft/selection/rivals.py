@@ -23,6 +23,9 @@ def beside_rivals(kind: str, study: Study, columns: Ints, found: Refit, asked: I
     """
     pvalues = np.zeros(len(asked))
     for k, rival in _strongest(testing_family(kind)(study.outcome), study, columns, found, asked, eligible):
+        if rival is None:
+            pvalues[k] = 1
+            continue
         both = subsets.on_columns(study, np.append(rival, columns))  # of two that are collinear, the later is left out
         again, place = refit(kind, both, needed_clusters(both)), asked[k] + 1
         pvalues[k] = again.p_value(np.array([place])) if again.coef[place] * found.coef[asked[k]] > 0 else 1
@@ -31,8 +34,8 @@ def beside_rivals(kind: str, study: Study, columns: Ints, found: Refit, asked: I
 
 def _strongest(
     model: Model, study: Study, columns: Ints, found: Refit, asked: Ints, eligible: Mask
-) -> Iterator[tuple[int, int]]:
-    """Positions in `asked`, each with the rival that would lower its z most.
+) -> Iterator[tuple[int, int | None]]:
+    """Positions in `asked`, each with the rival that would lower its z most, or None if its rivals together explain it.
 
     With ρ their correlation beside the other columns, and u the rival's score statistic beside all of them, z would
     become about √(1 − ρ²) z − ρ u.
@@ -61,7 +64,7 @@ def _strongest(
         u = terms.sum(axis=0) / np.maximum(np.linalg.norm(terms, axis=0), np.finfo(float).tiny)
         z = found.coef[place] / np.sqrt(found.covariance[place, place])
         adjusted = np.sign(z) * (np.sqrt(np.maximum(1 - rho**2, 0)) * z - rho * u)
-        yield k, int(rivals[adjusted.argmin()])
+        yield k, int(rivals[adjusted.argmin()]) if _beside(own, theirs).any() else None
 
 
 def _beside(values: Floats, others: Floats) -> Floats:
