@@ -55,9 +55,8 @@ from pyaft.additive.screening_fit import Screening
 from pyaft.aft.aftsrr import aftsrr
 from pyaft.aft.aftsrr_fit import AftsrrFit
 from pyaft.aft.fits import AFTFit, AFTTuned
-from pyaft.aft.penaft import penAFT, penAFT_cv
+from pyaft.aft.penaft import penAFT, penAFT_cv, penWLS, penWLS_cv
 from pyaft.aft.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
-from pyaft.aft.penwls import penWLS, penWLS_cv
 from pyaft.competing.crr_fit import CrrFit
 from pyaft.competing.functions import crr, incidence
 from pyaft.cox.assess import Cindex, assess_glmnet, coxnet_deviance

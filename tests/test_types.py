@@ -16,7 +16,7 @@ from pyaft.nonparametric import functions as curves
 from pyaft.reports.tables import Printed, Summary
 from pyaft.results import prediction_types
 from pyaft.results.fit import PathFit
-from pyaft.results.path_plot import PathPlotOptions
+from pyaft.results.plotted_path import PathPlotOptions
 from pyaft.results.predictor import Predictor
 from pyaft.validation.comparison import Comparison
 from pyaft.validation.tables import ValidationTables

@@ -24,10 +24,10 @@ class lazy(Generic[Value]):
 
 
 class alias(property, Generic[Value]):
-    """A read-only name for a dotted `path` of attributes, such as R's name for a field."""
+    """A read-only name for a dotted `path` of attributes, or for what a function reads: R's name for a field."""
 
-    def __init__(self, path: str) -> None:
-        super().__init__(attrgetter(path))
+    def __init__(self, path: str | Callable[[Any], Value]) -> None:
+        super().__init__(attrgetter(path) if isinstance(path, str) else path)
         self.__doc__ = None
 
     def __get__(self, owner: Any, kind: type | None = None, /) -> Value:  # type: ignore[override]

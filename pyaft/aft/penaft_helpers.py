@@ -4,13 +4,7 @@ from __future__ import annotations
 
 from typing import Unpack
 
-from pyaft._utils.aliases import (
-    Coefficients,
-    Lambda,
-    Predictions,
-    Predictors,
-    RowValues,
-)
+from pyaft._utils.aliases import Coefficients, Lambda, Predictions, Predictors, RowValues
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, warn
 from pyaft.aft.fits import AFTFit, AFTTuned

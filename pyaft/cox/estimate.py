@@ -17,9 +17,6 @@ from pyaft.models.concordance import dense_ranks, share_with_influence
 from pyaft.models.estimation import CentredColumns, Estimation, Solution, estimator
 from pyaft.saving.state import saved
 
-PROBED_ROWS = 64  # rule out nearly every column that is not an indicator
-
-
 ADVICE = "Use cv_glmnet, or univariate=True for one column at a time."
 MOST_STEPS = 100
 
@@ -125,15 +122,7 @@ def _middle(at: PartialLikelihood, basis: Basis, clusters: Clusters) -> Floats:
 
 
 def _reference(model: Cox, columns: Floats, center: Floats) -> Floats:
-    """R's `means`, which ignore the weights for start-stop data."""
+    """R's `means`, which ignore the weights for start-stop data, and are 0 for a column of only −1, 0 and 1."""
     means = center if model.outcome.surv.start is None else center + columns.mean(axis=1)
-    return np.where(_indicators(columns, center), 0, means)
-
-
-def _indicators(columns: Floats, center: Floats) -> list[bool]:
-    """Whether each column holds only −1, 0 and 1. R does not centre those."""
-    codes = np.array([-1, 0, 1]) - center[:, None]
-    return [
-        bool(np.isin(column[:PROBED_ROWS], own).all() and np.isin(column, own).all())
-        for column, own in zip(columns, codes)
-    ]
+    indicators = [np.isin(column, np.array([-1, 0, 1]) - mean).all() for column, mean in zip(columns, center)]
+    return np.where(indicators, 0, means)

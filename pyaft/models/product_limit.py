@@ -131,16 +131,20 @@ def _jackknife(
     first = np.zeros(len(surv), np.intp) if surv.start is None else np.searchsorted(time, surv.start, "right")
     on_entry = -weights * np.append(0, greenwood)[first]
     on_exit = weights * (greenwood[last] - surv.status * per_survivor[last])
-    when = np.concatenate([first, last])
-    order = np.argsort(when, kind="stable")
-    changes = np.column_stack([np.concatenate([on_entry, on_exit]), np.concatenate([weights, -weights])])[order]
-    a, b = pd.DataFrame(changes).groupby(np.tile(clusters, 2)[order]).cumsum().to_numpy().T
-    old_a, old_b = a - changes[:, 0], b - changes[:, 1]
-    aa, ab, bb = (
-        np.cumsum(np.bincount(when[order], step, len(time)))
-        for step in (a**2 - old_a**2, a * b - old_a * old_b, b**2 - old_b**2)
-    )
-    return np.maximum(aa + 2 * ab * greenwood + bb * greenwood**2, 0)
+    changes = np.column_stack([np.append(on_entry, on_exit), np.append(weights, -weights)])
+    factors = np.column_stack([np.ones(len(time)), greenwood])
+    return sum_of_squares(changes, np.append(first, last), np.tile(clusters, 2), factors)
+
+
+def sum_of_squares(changes: Floats, moment: Ints, clusters: Ints, factors: Floats) -> Floats:
+    """At each time, Σ (v'factors)² over the clusters. A cluster's v is the sum of its `changes` up to that `moment`."""
+    order, total = np.argsort(moment, kind="stable"), np.zeros(len(factors))
+    after = pd.DataFrame(changes[order]).groupby(clusters[order]).cumsum().to_numpy()
+    before = after - changes[order]
+    for j, k in np.ndindex(factors.shape[1], factors.shape[1]):
+        steps = np.bincount(moment[order], after[:, j] * after[:, k] - before[:, j] * before[:, k], len(factors))
+        total += np.cumsum(steps) * factors[:, j] * factors[:, k]
+    return np.maximum(total, 0)
 
 
 def limits(value: Floats, std_err: Floats, confidence: Confidence) -> tuple[Floats, Floats]:

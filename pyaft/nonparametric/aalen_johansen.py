@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.data.response.surv import Surv
-from pyaft.models.product_limit import Confidence, Counts, CurveEstimate, limits
+from pyaft.models.product_limit import Confidence, Counts, CurveEstimate, limits, sum_of_squares
 
 
 def incidence_at(surv: Surv, weights: Floats, times: Floats) -> Floats:
@@ -33,28 +32,12 @@ def aalen_johansen(surv: Surv, weights: Floats, confidence: Confidence, clusters
     staying_a, staying_b = -np.cumsum(per_failure * failing / at_risk + value * greenwood), -np.cumsum(greenwood)
     b = surv.any_event * per_survivor[moment]
     a = staying_a[moment] + surv.status * per_failure[moment] + value[moment] * b
-    sizes = np.sqrt(weights) if clusters is None else weights
-    changes = np.column_stack([a, staying_b[moment] + b, -np.ones(len(surv))]) * sizes[:, None]
+    sizes, owners = (np.sqrt(weights), np.arange(len(surv))) if clusters is None else (weights, clusters)
+    on_exit = np.column_stack([a, staying_b[moment] + b, -np.ones(len(surv))]) * sizes[:, None]
+    changes, when = np.vstack([np.outer(sizes, [0, 0, 1]), on_exit]), np.append(0 * moment, moment)
     factors = np.column_stack([np.ones(len(value)), -value, staying_a - value * staying_b])
-    std_err = np.sqrt(_sum_of_squares(changes, moment, np.arange(len(surv)) if clusters is None else clusters, factors))
+    std_err = np.sqrt(sum_of_squares(changes, when, np.tile(owners, 2), factors))
     lower, upper = limits(value, std_err, confidence)
     if confidence.scale != "none":
         lower[value == 0] = upper[value == 0] = 0
     return CurveEstimate(replace(counts, n_event=failing), value, std_err, lower, upper, first=0.0)
-
-
-def _sum_of_squares(changes: Floats, moment: Ints, clusters: Ints, factors: Floats) -> Floats:
-    """At each time, Σ (v'factors)² over the clusters, with no table of clusters × times.
-
-    A cluster's v holds the sums of a and b over its rows that have left, and the weight of the others. Each row
-    `changes` that at its own `moment`.
-    """
-    order = np.argsort(moment, kind="stable")
-    changes, moment, clusters = changes[order], moment[order], clusters[order]
-    entered = -np.bincount(clusters, changes[:, 2])
-    after = pd.DataFrame(changes).groupby(clusters).cumsum().to_numpy() + np.outer(entered[clusters], [0, 0, 1])
-    before, total = after - changes, (entered @ entered) * factors[:, 2] ** 2
-    for j, k in np.ndindex(3, 3):
-        steps = np.bincount(moment, after[:, j] * after[:, k] - before[:, j] * before[:, k])
-        total += np.cumsum(steps) * factors[:, j] * factors[:, k]
-    return np.maximum(total, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import ClassVar, Self, Unpack
 
 import numpy as np
@@ -23,6 +24,15 @@ from pyaft.saving.state import saved
 
 MOST_BANDS = 4  # more of them hide each other
 MOST_ROWS = 24  # of the numbers at risk, unless they are asked for
+
+
+def _stacked(path: str) -> alias[Floats]:
+    """One array of each curve, group after group, as in R."""
+
+    def read(fit: GroupCurves) -> Floats:
+        return np.concatenate(list(map(attrgetter(path), fit.curves)))
+
+    return alias(read)
 
 
 @saved("GroupCurves")
@@ -59,6 +69,13 @@ class GroupCurves(Printed):
     quantity: ClassVar[str] = "Survival probability"
     most_tested: ClassVar[int] = 200  # groups, unless the p-value is asked for: its cost grows with their square
 
+    time = _stacked("counts.time")
+    n_risk = _stacked("counts.n_risk")
+    n_event = _stacked("counts.n_event")
+    n_censor = _stacked("counts.n_censor")
+    surv = _stacked("value")
+    lower = _stacked("lower")
+    upper = _stacked("upper")
     groups = alias[list[str]]("samples.groups.levels")
     dropped_rows = alias[Ints]("samples.dropped")
 
@@ -98,36 +115,8 @@ class GroupCurves(Printed):
         return np.bincount(self.samples.groups.codes)
 
     @property
-    def time(self) -> Floats:
-        return np.concatenate([curve.counts.time for curve in self.curves])
-
-    @property
-    def n_risk(self) -> Floats:
-        return np.concatenate([curve.counts.n_risk for curve in self.curves])
-
-    @property
-    def n_event(self) -> Floats:
-        return np.concatenate([curve.counts.n_event for curve in self.curves])
-
-    @property
-    def n_censor(self) -> Floats:
-        return np.concatenate([curve.counts.n_censor for curve in self.curves])
-
-    @property
     def cumhaz(self) -> Floats:
         return np.concatenate([np.cumsum(curve.counts.n_event / curve.counts.n_risk) for curve in self.curves])
-
-    @property
-    def surv(self) -> Floats:
-        return np.concatenate([curve.value for curve in self.curves])
-
-    @property
-    def lower(self) -> Floats:
-        return np.concatenate([curve.lower for curve in self.curves])
-
-    @property
-    def upper(self) -> Floats:
-        return np.concatenate([curve.upper for curve in self.curves])
 
     @property
     def std_err(self) -> Floats:

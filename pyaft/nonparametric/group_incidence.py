@@ -45,7 +45,7 @@ class GroupIncidence(GroupCurves):
         return np.concatenate([curve.value for curve in self.curves])
 
     @property
-    def surv(self) -> Floats:
+    def surv(self) -> Floats:  # type: ignore[override]
         raise AttributeError(f"{NO_SURVIVAL} Use .incidence.")
 
     @property

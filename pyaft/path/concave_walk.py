@@ -23,12 +23,7 @@ class ConcaveWalk(Walk):
     screening_rule = ConcaveScreeningRule
 
     def __init__(
-        self,
-        task: Task,
-        null: NullFit,
-        workspace: Workspace,
-        stops: Stops,
-        progress: Callable[[int], None],
+        self, task: Task, null: NullFit, workspace: Workspace, stops: Stops, progress: Callable[[int], None]
     ) -> None:
         # More variables enter after a level stretch, so it must not end the path.
         super().__init__(task, null, workspace, replace(stops, least_gain=None), progress)

@@ -57,12 +57,7 @@ class Walk:
     screening_rule: ClassVar[type[ScreeningRule]] = ScreeningRule
 
     def __init__(
-        self,
-        task: Task,
-        null: NullFit,
-        workspace: Workspace,
-        stops: Stops,
-        progress: Callable[[int], None],
+        self, task: Task, null: NullFit, workspace: Workspace, stops: Stops, progress: Callable[[int], None]
     ) -> None:
         self.task, self.null, self.workspace, self.progress = task, null, workspace, progress
         self.solver, self.working = workspace.solver, workspace.working

@@ -2,10 +2,9 @@
 
 from pyaft.penalties.adaptive import AdaptiveLasso
 from pyaft.penalties.base import Penalty, Weights
+from pyaft.penalties.concave import Mcp, Scad
 from pyaft.penalties.elastic_net import ElasticNet
-from pyaft.penalties.mcp import Mcp
 from pyaft.penalties.recipe import Recipe, Training, Weighting
-from pyaft.penalties.scad import Scad
 from pyaft.penalties.sparse_group import SparseGroup
 
 __all__ = [

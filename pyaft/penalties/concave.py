@@ -1,4 +1,4 @@
-"""What MCP and SCAD share: a slope that starts as the lasso's, and falls to zero. Equation (6) of docs/methods.md."""
+"""MCP and SCAD: a slope that starts as the lasso's, and falls to zero. Equation (6) of docs/methods.md."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyaft._utils.arrays import Floats
-from pyaft.penalties.base import Penalty, Weights, lasso_part
+from pyaft.penalties.base import Penalty, Slope, Weights, lasso_part
 from pyaft.penalties.elastic_net import elastic_net
 from pyaft.penalties.recipe import Recipe, Training, Weighting
 
@@ -79,3 +79,43 @@ def _on_groups(weighting: Weighting, ridge: Floats) -> Penalty:
     weighed = grouping.weights[codes] > 0
     group = np.where(weighed & (factors > 0), codes, -1)
     return Penalty(lasso_part(0, factors), ridge * weighed, group, weighting.alpha * grouping.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class McpPenalty(Concave):
+    title = saved_name = "MCP"
+    saved_fields = Concave.saved_fields
+
+    concavity: float = 3.0
+
+    @property
+    def concave_slope(self) -> Slope:
+        return Slope(0, self.concavity, self.curvature)
+
+
+@dataclass(frozen=True)
+class Mcp(ConcaveRecipe):
+    """P′(x) = max(L − x / γ, 0), where L is the lasso's slope."""
+
+    kind = McpPenalty
+    concavity_above = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScadPenalty(Concave):
+    title = saved_name = "SCAD"
+    saved_fields = Concave.saved_fields
+
+    concavity: float = 3.7
+
+    @property
+    def concave_slope(self) -> Slope:
+        return Slope(1, self.concavity, self.curvature)
+
+
+@dataclass(frozen=True)
+class Scad(ConcaveRecipe):
+    """P′(x) = L up to x = L, and then max(γ L − x, 0) / (γ − 1), where L is the lasso's slope."""
+
+    kind = ScadPenalty
+    concavity_above = 2.0

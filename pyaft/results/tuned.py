@@ -18,7 +18,7 @@ from pyaft.plots import Axes, Labels, drawing
 from pyaft.reports.tables import captioned, preformatted
 from pyaft.results.chosen import Chosen
 from pyaft.results.fit import PathFit
-from pyaft.results.path_plot import PathPlotOptions
+from pyaft.results.plotted_path import PathPlotOptions
 from pyaft.results.predictor import Predictor
 from pyaft.results.training_data import GivenAgain
 from pyaft.saving.state import Saved, saved

@@ -176,3 +176,13 @@ def test_a_half_that_fails_selects_nothing():
 def test_refusals(procedure, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         procedure(ALL, **{"data": FRAME} | options)
+
+
+def test_a_factor_is_not_told_from_its_copy_with_another_reference_level():
+    rng = np.random.default_rng(0)
+    level = rng.choice(list("abc"), 600, p=[0.25, 0.25, 0.5])
+    frame = pd.DataFrame({"g": level, "h": pd.Categorical(level, list("cab")), "z": rng.normal(size=600)})
+    frame = frame.assign(time=rng.exponential(np.where(level == "c", 0.4, 1)), status=1)
+    alone = pyaft.multi_split("Surv(time, status) ~ g + z", frame, B=6, random_state=1)
+    assert alone.pvalues["g[T.c]"] < 1e-4
+    assert pyaft.multi_split("Surv(time, status) ~ .", frame, B=6, random_state=1).pvalues.min() == 1

@@ -7,9 +7,5 @@ from pyaft.kernels.smooth.active_hessian import ActiveHessian
 class Newton(ActiveHessian):
     least_loss: float
     def __init__(
-        self,
-        loss: SmoothLoss,
-        columns: Columns,
-        poll: Callable[[], None],
-        twin: SmoothLoss | None = None,
+        self, loss: SmoothLoss, columns: Columns, poll: Callable[[], None], twin: SmoothLoss | None = None
     ) -> None: ...
