@@ -128,7 +128,7 @@ def test_a_fork_waits_until_a_pass_is_out_of_blas():
         from pyaft.kernels.linalg import passes
         ones, totals = np.broadcast_to(1.0, (20, 200_000)), np.zeros((1, 200_000))
         def add():
-            passes.add_cross(passes.Source(ones), np.ones((1, 20)), totals, 2)
+            passes.add_cross(passes.StridedArray(ones), np.ones((1, 20)), totals, 2)
         def check():
             assert totals.min() == totals.max()
         with resources.serial_blas(), repeating(add):
