@@ -8,6 +8,7 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.losses.smooth import QuadraticLoss
 from pyaft.kernels.smooth.active_hessian import ActiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
@@ -74,7 +75,7 @@ class SmoothSolver(Solver):
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
         if tall and self.loss.quadratic and self.dense and isinstance(kernel, ActiveHessian):
-            kernel.admit_all()
+            kernel.admit_all(self._gram)
         return kernel
 
     def take_point(self, goal: Goal, steps: int) -> Point:
@@ -90,6 +91,11 @@ class SmoothSolver(Solver):
         if isinstance(kernel, Newton):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
+
+    def _gram(self, slots: Ints) -> Floats | None:
+        if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):
+            return self.loss.gram(self.columns.padded, slots, self.poll)
+        return None
 
     def active_slots(self) -> Ints:
         return self.kernel.active_slots

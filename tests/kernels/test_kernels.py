@@ -270,14 +270,13 @@ def test_products_have_the_same_bits_on_any_threads_and_when_they_overlap(order)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_additive_hessian_is_lin_and_yings(seed):
+def test_the_additive_hessian_in_one_sweep_is_lin_and_yings(seed):
     rng = np.random.default_rng(seed)
     rows = [7, 40, 300, 700][seed]
     y = stratifySurv(Surv(rng.integers(1, 9, rows), rng.random(rows) < 0.7), rng.integers(2, size=rows))
     x, weights, slots = rng.standard_normal((rows, 5)), rng.uniform(0.2, 3, rows), np.array([3, 0, 4], np.intc)
     model = Additive(Outcome(y, weights, np.zeros(rows)))
-    columns = np.ascontiguousarray(x[model.order].T[slots])
-    gram = columns @ model.loss(1).hessian_times(np.zeros(rows), columns).T
+    gram = model.loss(1).gram(np.ascontiguousarray(x[model.order].T), slots, lambda: None)
     assert_allclose(gram, definitions.additive(y, x[:, slots], weights)[0], atol=1e-10)
 
 

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from numpy import ndarray
 
 from pyaft.kernels.losses.risk_sets import RiskSets
@@ -12,3 +14,4 @@ class SmoothLoss:
 
 class QuadraticLoss(SmoothLoss):
     def __init__(self, sets: RiskSets, weights: ndarray, rate: ndarray, exposure: ndarray, target: ndarray) -> None: ...
+    def gram(self, columns: ndarray, slots: ndarray, poll: Callable[[], None]) -> ndarray | None: ...

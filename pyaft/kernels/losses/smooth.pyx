@@ -1,13 +1,16 @@
 """What Newton's method asks of a loss, and the quadratic loss (4) of docs/methods.md."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
+from scipy.linalg.cython_blas cimport dsyrk
 
 from pyaft.kernels.losses.risk_sets cimport RiskSets
-from pyaft.kernels.linalg.vectors cimport copy, dot
+from pyaft.kernels.linalg.vectors cimport copy, dot, prefetch
 
 import numpy as np
 
 cdef double VERY_SHORT = 1e-2  # in η
+cdef enum:
+    STRIP = 264  # rows at a time, which sets the speed only
 
 
 cdef class SmoothLoss:
@@ -82,6 +85,42 @@ cdef class QuadraticLoss(SmoothLoss):
         self.rows, self.quadratic, self.typical_curvature = sets.rows, True, weights @ exposure or 1.0
         self.sums = np.empty(sets.bins)
 
+    def gram(self, const double[:, :] columns, const int[::1] slots, poll):
+        """X'HX for these `columns`, in one sweep over their rows. None if entry is delayed.
+
+        Where risk sets are nested, Welford's update shows that η'Hη = Σ_i c_i (η_i − the mean of the rows after i)²,
+        with c_i = exposure_i / (1 / w_i + 1 / the weight of those rows).
+        """
+        if self.sets.delayed:
+            return None
+        cdef int size = slots.shape[0], height, stride = STRIP
+        cdef double[:, ::1] out = np.zeros((size, size)), deviations = np.empty((size, STRIP))
+        cdef double[::1] sums = np.zeros(size)
+        cdef double roots[STRIP]
+        cdef double shares[STRIP]
+        cdef double one = 1, later = 0
+        cdef Py_ssize_t s, first, i, k
+        for s in range(self.sets.strata.shape[0] - 1):
+            first, later, sums[:] = self.sets.first_rows[s + 1], 0, 0
+            while first > self.sets.first_rows[s]:
+                poll()
+                with nogil:
+                    height = min(<Py_ssize_t>STRIP, first - self.sets.first_rows[s])
+                    first -= height
+                    for i in range(height - 1, -1, -1):
+                        shares[i] = 1 / later if later > 0 else 0.0
+                        roots[i] = self.exposure[first + i] * self.weights[first + i]
+                        roots[i] = sqrt(roots[i] / (1 + self.weights[first + i] * shares[i])) if later > 0 else 0.0
+                        later += self.weights[first + i]
+                    for k in range(size):
+                        prefetch(&columns[slots[min(k + 1, size - 1)], first], height * sizeof(double))
+                        deviate(
+                            &columns[slots[k], first], &self.weights[first], shares, roots, height, &sums[k],
+                            &deviations[k, 0],
+                        )
+                    dsyrk("U", "T", &size, &height, &one, &deviations[0, 0], &stride, &one, &out[0, 0], &size)
+        return out.base + np.tril(out, -1).T
+
     cdef double evaluate(self, const double* eta, double* row_gradient) noexcept nogil:
         cdef Py_ssize_t i
         self.curve(eta, row_gradient)
@@ -97,3 +136,16 @@ cdef class QuadraticLoss(SmoothLoss):
         self.sets.scatter(&self.sums[0], out)
         for i in range(self.rows):
             out[i] = self.weights[i] * (self.exposure[i] * direction[i] - out[i])
+
+
+cdef void deviate(
+    const double* x, const double* weights, const double* shares, const double* roots, Py_ssize_t size, double* total,
+    double* out,
+) noexcept nogil:
+    """From the last row to the first. `total` is the weighted sum of x so far."""
+    cdef double running = total[0]
+    cdef Py_ssize_t i
+    for i in range(size - 1, -1, -1):
+        out[i] = roots[i] * (x[i] - running * shares[i])
+        running += weights[i] * x[i]
+    total[0] = running

@@ -47,12 +47,25 @@ cdef class ActiveHessian(ActiveSet):
         with nogil:
             self.evaluate()
 
-    def admit_all(self):
-        """For a quadratic loss, that leaves nothing to do that costs O(n)."""
-        if self.active.size < self.offered.size:
-            with nogil:
-                self.evaluate()
-                self.admit(-1)
+    def admit_all(self, gram):
+        """For a quadratic loss, that leaves nothing to do that costs O(n).
+
+        `gram` may give the Hessian of some slots, which is quicker than adding many of them one by one.
+        """
+        cdef Py_ssize_t k
+        if self.active.size == self.offered.size:
+            return
+        with nogil:
+            self.evaluate()
+            self.admit(-1)
+        hessian = gram(self.active.members) if 2 * self.model.size < self.active.size else None
+        if hessian is not None:
+            self.model.clear()
+            self.model.reserve(self.active.size)
+            np.asarray(self.model.hessian)[:self.active.size, :self.active.size] = hessian
+            for k in range(self.active.size):
+                self.model.floors[k] = self.floor(k)
+            self.model.size = self.active.size
 
     def last_row_gradient(self):
         """None if no step needed them."""
