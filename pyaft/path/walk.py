@@ -27,6 +27,9 @@ NEARLY_THERE = 0.9  # unless that would stop within this factor of a wanted valu
 LOWEST_STEP = 1e-3  # or below this share of the first λ
 FEW_BLOCKS = 8  # so few penalized blocks need no steps in between
 GOOD_PART = 7  # once one in so many tall columns is needed, holding them all costs less than checking the rest
+# A failed check wastes the solutions after it, so a batch ends once it has cost as much as so many passes,
+BATCH_PASSES, SPARSE_BATCH_PASSES = 4, 16  # where a sparse pass takes its vectors one by one,
+CHEAP_BATCH = 2e8  # and more multiply-adds than this
 
 
 @dataclass(eq=False, slots=True)
@@ -156,6 +159,7 @@ class Walk:
         """Up to the first solution that would end the path."""
         batch: list[LambdaSolves] = []
         tallies, last, tol = self.tallies, self.last, self.task.settings.tol
+        check_at = self.history.spent().work + self._worth_checking()
         for lam, target in zip(lambdas.tolist(), targets.tolist()):
             self.workspace.poll()
             limit = int(max(1, min(self.limit, self.budget - self.iterations)))
@@ -164,7 +168,7 @@ class Walk:
             batch.append(attempt := LambdaSolves(points, target, self.history.spent(), breakdown))
             self.iterations += sum(point.iterations for point in points)
             last = points[-1]
-            if attempt.breakdown or not attempt.finished:
+            if attempt.breakdown or not attempt.finished or attempt.spent.work > check_at:
                 break
             if attempt.wanted:
                 attempt.tallies = tallies = self._judged(attempt, tallies)
@@ -175,6 +179,12 @@ class Walk:
     def _attempt(self, goal: Goal, last: Point, earlier: list[LambdaSolves]) -> tuple[list[Point], str | None]:
         """The solves at one λ, which follows the batch's `earlier` ones, and any breakdown."""
         return solve_rounds(self.task, self.workspace, goal, last, _never), None
+
+    def _worth_checking(self) -> float:
+        if self.working.held.all() or self.covariance:
+            return np.inf
+        passes = SPARSE_BATCH_PASSES if self.working.is_sparse else BATCH_PASSES
+        return max(passes * self.task.design.matrix.entries, CHEAP_BATCH)
 
     def _judged(self, attempt: LambdaSolves, before: list[Tally]) -> list[Tally]:
         """There is a tally for each of a λ's solves."""
