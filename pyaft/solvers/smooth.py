@@ -20,6 +20,7 @@ from pyaft.solvers.woodbury import middle_matrix
 HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
 SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
 SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many columns as rows, only a Hessian will do
+ROUNDED_ROWS = 8000  # up to here, Newton's steps may use a float32 copy of the active columns
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
@@ -36,7 +37,7 @@ class SmoothSolver(Solver):
         self.kernel: ActiveHessian | QuasiNewton = (
             ActiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
-            else Newton(self.loss, columns, poll, model.loss())
+            else Newton(self.loss, columns, poll, model.loss(), may_round=self.dense and columns.rows <= ROUNDED_ROWS)
         )
         self.last: Point | None = None
 

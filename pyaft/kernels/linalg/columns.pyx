@@ -2,7 +2,8 @@
 
 cimport cython
 
-from pyaft.kernels.linalg.panels cimport Panel, add_products
+from pyaft.kernels.runtime.forks cimport allow_forks, delay_forks
+from pyaft.kernels.linalg.panels cimport Panel, add_many_products, add_products
 from pyaft.kernels.runtime.thread_pool cimport run_parts
 from pyaft.kernels.linalg.vectors cimport add_columns, copy, dot_columns, fill
 
@@ -12,6 +13,7 @@ import numpy as np
 cdef enum:
     STRIP = 2048  # rows of one vector that stay in the first-level cache
     CROSS_STRIP = 512  # the same, for four columns
+    MANY_VECTORS = 32, WIDE_SHARE = 192, WIDE_STRIP = 256  # BLAS takes so many, with a tile of these columns and rows
     DOT_STRIP = 16384  # rows of one vector that stay in the second-level cache
     PARALLEL_SIZE = 400000  # multiply-adds: a smaller product is over before another thread would help
     PARTS_PER_THREAD = 2  # so that the others can take over some of a late thread's share
@@ -136,7 +138,12 @@ cdef class DenseColumns(Columns):
         product.vector_stride = vectors.strides[0] // sizeof(double)
         product.out_stride = out.strides[0] // sizeof(double)
         self.work += <double>self.rows * count * product.width
-        run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
+        if product.width < MANY_VECTORS:
+            run_parts(cross_part, &product, divide(&product, threads), threads)  # few parts, as each reads every vector
+            return
+        delay_forks()
+        run_parts(cross_part, &product, divide(&product, pieces(count, WIDE_SHARE)), threads)
+        allow_forks()
 
     cdef void fetch(self, int slot, double* out) noexcept nogil:
         copy(&self.view[slot, 0], self.rows, out)
@@ -188,7 +195,10 @@ cdef void cross_part(void* context, Py_ssize_t part, int _seat) noexcept nogil:
     for j in range(job.width):
         fill(job.out + j * job.out_stride + start, count, 0)
     while first < job.rows:
-        rows = min(<Py_ssize_t>CROSS_STRIP, job.rows - first)
+        rows = min(<Py_ssize_t>(CROSS_STRIP if job.width < MANY_VECTORS else WIDE_STRIP), job.rows - first)
         panel = Panel(job.values + first, job.stride, rows, count, job.slots + start)
-        add_products(panel, job.vectors + first, job.vector_stride, job.width, job.out + start, job.out_stride)
+        if job.width < MANY_VECTORS:
+            add_products(panel, job.vectors + first, job.vector_stride, job.width, job.out + start, job.out_stride)
+        else:
+            add_many_products(panel, job.vectors + first, job.vector_stride, job.width, job.out + start, job.out_stride)
         first += rows

@@ -4,6 +4,9 @@ cdef struct Panel:
     Py_ssize_t stride, rows, count
     const int* index
 
+cdef void add_many_products(
+    Panel panel, const double* vectors, int vector_stride, int width, double* out, int out_stride
+) noexcept nogil
 cdef void add_products(
     Panel panel, const double* vectors, Py_ssize_t vector_stride, Py_ssize_t width, double* out, Py_ssize_t out_stride
 ) noexcept nogil

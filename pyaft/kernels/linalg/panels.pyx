@@ -1,6 +1,9 @@
 """Many columns times some vectors. BLAS copies the columns first, which pays only if the vectors are many too."""
 
-from pyaft.kernels.linalg.vectors cimport prefetch_line, vectorized
+from libc.stdlib cimport free, malloc
+from scipy.linalg.cython_blas cimport dgemm
+
+from pyaft.kernels.linalg.vectors cimport copy, prefetch_line, vectorized
 
 
 cdef extern from "lanes.h" nogil:
@@ -12,6 +15,24 @@ cdef extern from "lanes.h" nogil:
 
 cdef enum:
     COLUMNS = 4, VECTORS = 3  # at a time: their twelve sums and the operands fill sixteen registers
+
+
+cdef void add_many_products(
+    Panel panel, const double* vectors, int vector_stride, int width, double* out, int out_stride
+) noexcept nogil:
+    """As `add_products`, by BLAS, which needs the columns side by side."""
+    cdef int rows = panel.rows, count = panel.count, k
+    cdef double one = 1
+    cdef double* columns = <double*>malloc(sizeof(double) * rows * count)
+    if not columns:
+        add_products(panel, vectors, vector_stride, width, out, out_stride)
+        return
+    for k in range(count):
+        copy(column(panel, k), rows, columns + k * rows)
+    dgemm(
+        "T", "N", &count, &width, &rows, &one, columns, &rows, <double*>vectors, &vector_stride, &one, out, &out_stride
+    )
+    free(columns)
 
 
 cdef void add_products(

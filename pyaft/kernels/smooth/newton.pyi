@@ -12,4 +12,5 @@ class Newton(ActiveHessian):
         columns: Columns,
         poll: Callable[[], None],
         twin: SmoothLoss | None = None,
+        may_round: bool = False,
     ) -> None: ...
