@@ -8,6 +8,7 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.losses.smooth import QuadraticLoss
 from pyaft.kernels.smooth.active_hessian import ActiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
@@ -19,6 +20,7 @@ from pyaft.solvers.woodbury import middle_matrix
 HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
 SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
 SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many columns as rows, only a Hessian will do
+ROUNDED_ROWS = 8000  # up to here, Newton's steps may use a float32 copy of the active columns
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
@@ -35,7 +37,7 @@ class SmoothSolver(Solver):
         self.kernel: ActiveHessian | QuasiNewton = (
             ActiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
-            else Newton(self.loss, columns, poll, model.loss())
+            else Newton(self.loss, columns, poll, model.loss(), may_round=self.dense and columns.rows <= ROUNDED_ROWS)
         )
         self.last: Point | None = None
 
@@ -74,7 +76,7 @@ class SmoothSolver(Solver):
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)
         if tall and self.loss.quadratic and self.dense and isinstance(kernel, ActiveHessian):
-            kernel.admit_all()
+            kernel.admit_all(self._gram)
         return kernel
 
     def take_point(self, goal: Goal, steps: int) -> Point:
@@ -90,6 +92,11 @@ class SmoothSolver(Solver):
         if isinstance(kernel, Newton):
             kernel.least_loss = goal.least_loss
         return self.take_point(goal, kernel.solve(goal.lam, goal.violation, goal.limit))
+
+    def _gram(self, slots: Ints) -> Floats | None:
+        if isinstance(self.loss, QuadraticLoss) and isinstance(self.columns, DenseColumns):
+            return self.loss.gram(self.columns.padded, slots, self.poll)
+        return None
 
     def active_slots(self) -> Ints:
         return self.kernel.active_slots
