@@ -47,13 +47,11 @@ from pyaft._utils.messages import ConvergenceWarning, DataWarning
 from pyaft._utils.resources import TooLargeError
 from pyaft.additive.ahaz import ahaz, ahaz_adjust, ahaz_partial
 from pyaft.additive.ahaz_fit import AhazFit
-from pyaft.additive.ahazisis import ahazisis
+from pyaft.additive.ahazisis import Screening, ahazisis
 from pyaft.additive.ahazpen import ahazpen, tune_ahazpen
 from pyaft.additive.controls import bic_control, cv_control, lasso_control, sg_control, sscad_control
 from pyaft.additive.fits import AdditiveFit, AdditiveTuned
-from pyaft.additive.screening_fit import Screening
-from pyaft.aft.aftsrr import aftsrr
-from pyaft.aft.aftsrr_fit import AftsrrFit
+from pyaft.aft.aftsrr import AftsrrFit, aftsrr
 from pyaft.aft.fits import AFTFit, AFTTuned
 from pyaft.aft.penaft import penAFT, penAFT_cv, penWLS, penWLS_cv
 from pyaft.aft.penaft_helpers import penAFT_coef, penAFT_plot, penAFT_predict, penAFT_trace
@@ -75,8 +73,7 @@ from pyaft.data.tables.annotated import with_layer
 from pyaft.data.tables.wide import WideTable
 from pyaft.generics import coef, plot, predict, summary, survfit
 from pyaft.nonparametric.functions import plot_risk_groups, survdiff
-from pyaft.nonparametric.group_curves import GroupCurves
-from pyaft.nonparametric.group_incidence import GroupIncidence
+from pyaft.nonparametric.group_curves import GroupCurves, GroupIncidence
 from pyaft.nonparametric.rank_test import RankTest
 from pyaft.results.base import Fit
 from pyaft.results.convergence import plot_convergence

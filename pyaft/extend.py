@@ -21,5 +21,5 @@ from pyaft.results.tuned import TunedFit
 from pyaft.saving.state import saved
 from pyaft.solvers.base import Settings
 from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.tuning.learner import Learner
 from pyaft.tuning.scorers import FoldScore, Scorer
+from pyaft.tuning.tuned import Learner

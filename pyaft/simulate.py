@@ -26,7 +26,7 @@ from pyaft._utils.arrays import Floats, Ints, as_floats, check_length, choice, c
 from pyaft._utils.keywords import keywords
 from pyaft._utils.seeds import generator
 from pyaft.data.response.surv import Surv
-from pyaft.reports.fields import Fields
+from pyaft.reports.tables import Fields
 from pyaft.saving.state import saved
 
 __all__ = ["Simulation", "equicorrelated", "genSurvData", "logistic_aft", "weibull_cox"]

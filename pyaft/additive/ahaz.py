@@ -22,7 +22,7 @@ from pyaft.fitting.job import Job, entry_point
 from pyaft.fitting.unpenalized import Unpenalized, read_screen
 from pyaft.models import ModelSpec
 from pyaft.path.runs import RunOptions
-from pyaft.reports.fields import Fields
+from pyaft.reports.tables import Fields
 
 
 @entry_point()

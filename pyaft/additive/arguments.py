@@ -20,8 +20,7 @@ from pyaft.path.problem import Grid, Problem
 from pyaft.path.stopping import Stops
 from pyaft.penalties.recipe import Request, Weighting
 from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.tuning.learner import Learner
-from pyaft.tuning.tuned import Tuning
+from pyaft.tuning.tuned import Learner, Tuning
 
 ADDITIVE = ModelSpec("additive")
 THRESH, MAXIT, NLAMBDA, RATIOS = 1e-5, 100_000, 100, (0.05, 1e-4)  # R's defaults

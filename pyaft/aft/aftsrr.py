@@ -1,9 +1,14 @@
-"""aftgee's aftsrr: the Gehan model without a penalty."""
+"""aftgee's aftsrr: the Gehan model without a penalty, and its inference."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import dataclass
+
 from pyaft._utils.aliases import Formula, NaAction, Predictors, Response, RowValues, Table, Vector
-from pyaft.aft.aftsrr_fit import AftsrrFit
+from pyaft._utils.lazy import alias
+from pyaft._utils.messages import listing, plural
+from pyaft.aft.estimate import LEAST_EVENTS, GehanSolution
 from pyaft.data.reading import Rows, read_log_times, response_and_rows
 from pyaft.data.response.surv import as_surv
 from pyaft.data.subjects import is_robust
@@ -11,6 +16,8 @@ from pyaft.fitting.job import Job, entry_point
 from pyaft.fitting.unpenalized import Unpenalized
 from pyaft.models import ModelSpec
 from pyaft.path.runs import RunOptions
+from pyaft.results.estimate import Estimate
+from pyaft.saving.state import saved
 
 REFUSED = {
     "subset": "choose the rows first, as in data=frame[mask]",
@@ -21,6 +28,53 @@ REFUSED = {
     "control": "pass iter_max itself. The tolerance is fixed",
     **dict.fromkeys(["alpha", "lambda", "lambda_", "penalty"], "it has no penalty. Use penAFT"),
 }
+# With fewer, the estimate is far from normal, or its variance is too uncertain.
+FEW_EVENTS, EVENTS_PER_COLUMN, FEW_CLUSTERS = 20, 3, 20
+
+
+@saved("AftsrrFit")
+@dataclass(eq=False, repr=False)
+class AftsrrFit(Estimate):
+    """A Gehan model without a penalty. Its coefficients are log time ratios.
+
+    Attributes
+    ----------
+    loss, optimality : float
+        The Gehan loss at the estimate, and its certificate as in a penalized fit.
+    thin : list
+        The columns whose standard error cannot be trusted, as they vary among too few events.
+    tied : bool
+        Whether ties among the residuals hold the estimate in place, so that no standard error can be trusted.
+    """
+
+    solution: GehanSolution
+
+    always_sandwich = True
+    constant_within = "within the strata"
+    why_infinite = "lengthening some censored times for ever costs nothing, as for a level without events"
+
+    loss = alias[float]("solution.loss")
+    optimality = alias[float]("solution.optimality")
+    thin = alias[list[Hashable]]("dominated")
+    tied = alias[bool]("solution.jumps")
+
+    def _doubts(self) -> list[str]:
+        doubts, columns = [], self.nvars - len(self.left_out)
+        if self.nevent < max(FEW_EVENTS, EVENTS_PER_COLUMN * columns):
+            doubts.append(f" with so few events: {self.nevent} for {plural(columns, 'column')}.")
+        elif (self.clusters or 0) < max(FEW_CLUSTERS, columns + 1):
+            doubts.append(f" with so few clusters: {self.clusters}. For a few large groups, use strata() or a factor.")
+        elif self.thin:
+            doubts.append(
+                f" for {listing(self.thin)}: about {LEAST_EVENTS} events or fewer have nearly all the variation, as "
+                "with a rare level or extreme values."
+            )
+        if self.tied:
+            doubts.append(
+                ": so many residuals are tied that the estimate moves only in large jumps. Use finer times, or spread "
+                "each one at random over the interval that it was rounded from."
+            )
+        return [f"The standard errors cannot be trusted{doubt}" for doubt in doubts]
 
 
 @entry_point(REFUSED, {"logY": "data"})

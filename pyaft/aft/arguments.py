@@ -20,7 +20,7 @@ from pyaft.penalties.recipe import Recipe, Request
 from pyaft.solvers.base import Settings
 from pyaft.solvers.registry import refuse_unsupported
 from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.tuning.learner import Learner
+from pyaft.tuning.tuned import Learner
 
 TOL_ABS, TOL_REL, NFOLDS, RATIO = 1e-8, 2.5e-4, 5, 0.1  # R's defaults
 RIDGE_RATIO = 1e-4  # ridge needs a longer grid to get from a nearly null fit to a rich one

@@ -23,7 +23,7 @@ from pyaft.path.stopping import Stops
 from pyaft.penalties.recipe import Request
 from pyaft.solvers.registry import PUBLISHED, refuse_unsupported
 from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.tuning.learner import Learner
+from pyaft.tuning.tuned import Learner
 
 Exclude = Selection | Callable[..., Selection] | None
 

@@ -15,9 +15,8 @@ from pyaft._utils.arrays import Floats, Ints, choice, flag
 from pyaft._utils.keywords import RefusedArgument, keywords
 from pyaft._utils.lazy import alias
 from pyaft._utils.messages import listing
-from pyaft.cox.bands import BandedCurves
+from pyaft.cox.bands import BandedCurves, hazard_errors
 from pyaft.cox.estimate import CoxSolution
-from pyaft.cox.hazard_error import hazard_errors
 from pyaft.cox.model import Cox
 from pyaft.cox.residuals import Residuals
 from pyaft.cox.screen import Sweep

@@ -14,7 +14,7 @@ from pyaft.fitting.job import BY_NAME, Job, plan
 from pyaft.fitting.source import Source
 from pyaft.results.base import Fit
 from pyaft.tuning.cross_validation import CrossValidation
-from pyaft.tuning.learner import Learner
+from pyaft.tuning.tuned import Learner
 
 FittingFunction: TypeAlias = Callable[..., Fit]
 ModelName: TypeAlias = Literal["gehan", "cox", "additive", "wls"]

@@ -10,8 +10,7 @@ from pyaft._utils.keywords import RefusedArgument, keywords
 from pyaft.data.response.surv import as_surv
 from pyaft.data.tables.labels import align
 from pyaft.models.product_limit import Confidence, ConfType
-from pyaft.nonparametric.group_curves import GroupCurves
-from pyaft.nonparametric.group_incidence import group_curves
+from pyaft.nonparametric.group_curves import GroupCurves, group_curves
 from pyaft.nonparametric.rank_test import RankTest
 from pyaft.nonparametric.risk_groups import RiskGroups
 from pyaft.nonparametric.samples import Roles, read_samples

@@ -15,8 +15,7 @@ from pyaft.data.response.surv import Surv, with_ties
 from pyaft.data.study import incomplete
 from pyaft.data.tables.factors import Factor
 from pyaft.models.product_limit import Confidence
-from pyaft.nonparametric.group_curves import GroupCurves
-from pyaft.nonparametric.group_incidence import group_curves
+from pyaft.nonparametric.group_curves import GroupCurves, group_curves
 from pyaft.nonparametric.samples import Samples
 from pyaft.plots import Axes, CurveLook
 

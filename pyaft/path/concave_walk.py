@@ -10,7 +10,7 @@ from pyaft.path.separation import Separation
 from pyaft.path.stopping import NO_STOPS, Stops
 from pyaft.path.task import Task
 from pyaft.path.walk import LambdaSolves, Walk
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver
 

@@ -24,8 +24,7 @@ from pyaft.path.solutions import Path
 from pyaft.path.stopping import COMPLETE, NO_STOPS, Stops
 from pyaft.path.task import Task
 from pyaft.path.walk import Walk
-from pyaft.path.working_set import WorkingSet
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import WorkingSet, Workspace
 from pyaft.solvers.base import Point
 
 NONZERO_BYTES = 50.0  # as a point, in a sparse matrix, and on the way between them

@@ -8,7 +8,7 @@ from pyaft.models.base import PathStart
 from pyaft.path.concave_walk import new_walk
 from pyaft.path.null_fit import NullFit
 from pyaft.path.task import Task
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import Settings
 
 PRECISION = 1e-3  # of a λmax that takes a search

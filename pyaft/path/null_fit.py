@@ -6,7 +6,7 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.path.task import Task
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import NARROWEST, Point, Units
 
 LEAST_SHARE = 1e-4  # of the lasso's λmax: what λ counts as at least

@@ -9,7 +9,7 @@ from pyaft.path.null_fit import NullFit
 from pyaft.path.separation import infinite_columns
 from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_rotated, without_penalty
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import SmoothSolver
 

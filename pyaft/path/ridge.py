@@ -16,7 +16,7 @@ from pyaft.matrix.base import DenseMatrix, spans
 from pyaft.matrix.design import Design
 from pyaft.path.null_fit import NullFit, fit_null
 from pyaft.path.task import Task
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.penalties.base import Penalty
 from pyaft.solvers.base import Goal, Point
 

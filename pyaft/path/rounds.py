@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyaft.kernels.losses.penalty import Blocks
+from pyaft.kernels.smooth.concave import LocalLinear
 from pyaft.path.task import Task
 from pyaft.path.unpenalized import solve_as_unpenalized, solve_rotated, with_true_floor
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
+from pyaft.penalties.base import Slope
 from pyaft.solvers.base import Goal, Point, Solver, in_member_order
-from pyaft.solvers.concave import settle
 from pyaft.solvers.smooth import SmoothSolver
 
 MOST_ROUNDS = 1000  # for a penalty that settles. A λ that needs more is flagged
@@ -89,3 +90,25 @@ def outside_blocks(task: Task, lam: float, step: int) -> Blocks:
     """The penalty that a solve puts on the columns outside the working set, whose coefficients are zero."""
     blocks = task.blocks
     return task.penalty.reweigh(blocks, blocks.members, np.zeros(blocks.size), lam, step)
+
+
+def settle(solver: SmoothSolver, own: Blocks, slope: Slope, goal: Goal, pause: Callable[[Point], bool]) -> list[Point]:
+    """Settle the nonzero blocks, let in those that then pull hardest away from zero, and so on until none pulls.
+
+    Each point follows from the one before, whatever the working set holds beyond what it needs. So the local optimum
+    does not depend on the screening rule, and a λ can be taken up again at any of its points. After a `pause`, the last
+    one still has its `threshold`.
+    """
+    rounds, points, left = LocalLinear(own, len(solver.columns.spread), *slope), [], goal.limit
+    admitting = solver.last is not None and solver.last.lam == goal.lam
+    if admitting:
+        rounds.judge(solver.kernel, goal.lam)
+    while True:
+        steps = rounds.settle(solver.prepared_kernel(), goal.lam, goal.violation, left, admitting)
+        solver.blocks, left, admitting = rounds.reweighted, left - max(steps, admitting), True
+        points.append(solver.take_point(goal, steps))
+        if solver.kernel.optimality <= goal.violation or left <= 0:
+            return points
+        points[-1].threshold = rounds.threshold
+        if pause(points[-1]):
+            return points

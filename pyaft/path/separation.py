@@ -10,8 +10,7 @@ from pyaft._utils.messages import listing
 from pyaft.kernels.smooth.concave import unpenalized_members
 from pyaft.matrix.rotation import can_rotate, find_rotation
 from pyaft.path.task import Task
-from pyaft.path.working_set import WorkingSet
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import WorkingSet, Workspace
 from pyaft.solvers.base import Goal, Point
 
 # Where the columns outnumber the rows, some of them always fit perfectly. A model is then saturated if it explains

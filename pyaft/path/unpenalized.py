@@ -10,7 +10,7 @@ from pyaft.kernels.losses.penalty import Blocks
 from pyaft.matrix.rotation import Rotation, can_rotate, find_rotation
 from pyaft.path.null_fit import LEAST_SHARE
 from pyaft.path.task import Task
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import NARROWEST, Goal, Point, Solver, Units, in_member_order
 
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats, Mask, distinct
 from pyaft.path.checking import CovarianceRows, KktCheck
-from pyaft.path.history import History, Spent
+from pyaft.path.monitor import History, Spent
 from pyaft.path.null_fit import NullFit
 from pyaft.path.rounds import outside_blocks, solve_rounds
 from pyaft.path.screening import ScreeningRule
 from pyaft.path.stopping import NO_STOPS, Stops, Tally
 from pyaft.path.task import Task
-from pyaft.path.workspace import Workspace
+from pyaft.path.working_set import Workspace
 from pyaft.solvers.base import Goal, Point
 from pyaft.solvers.smooth import LARGEST_WHOLE
 

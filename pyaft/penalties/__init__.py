@@ -1,11 +1,9 @@
 """Penalties. Every fitting function takes a `Recipe` as its `penalty`, or the name of one."""
 
-from pyaft.penalties.adaptive import AdaptiveLasso
 from pyaft.penalties.base import Penalty, Weights
 from pyaft.penalties.concave import Mcp, Scad
-from pyaft.penalties.elastic_net import ElasticNet
+from pyaft.penalties.convex import AdaptiveLasso, ElasticNet, SparseGroup
 from pyaft.penalties.recipe import Recipe, Training, Weighting
-from pyaft.penalties.sparse_group import SparseGroup
 
 __all__ = [
     "NAMED",

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats
 from pyaft.penalties.base import Penalty, Slope, Weights, lasso_part
-from pyaft.penalties.elastic_net import elastic_net
+from pyaft.penalties.convex import elastic_net
 from pyaft.penalties.recipe import Recipe, Training, Weighting
 
 

@@ -1,12 +1,12 @@
-"""The forest plot: one row for each effect, with its confidence interval if it has one."""
+"""Plots with a row for each variable: the forest plot of effects, and the ranking of candidates by their evidence."""
 
 import numpy as np
 import pandas as pd
 
 from pyaft._utils.arrays import Floats, Mask
-from pyaft.plots.canvas import BLUE, DARK_GREY, VERMILION, axes, name_ticks, say_empty
+from pyaft.plots.canvas import BLUE, DARK_GREY, GREY, VERMILION, axes, name_ticks, say_empty
 from pyaft.plots.options import Axes, Labels
-from pyaft.plots.placing import make_room
+from pyaft.plots.placing import legend_below, make_room
 
 FRAME_HEIGHT, ROW_HEIGHT, LEAST_HEIGHT = 1.1, 0.27, 2.0  # inches
 MARGIN = 0.06  # of the axis, beyond the outermost limits
@@ -101,3 +101,21 @@ def ratio_ticks(left: float, right: float) -> Floats:
             return ticks
     stride = np.ceil(len(inside(10**powers)) / MOST_TICKS)
     return inside(10 ** powers[powers % stride == 0])
+
+
+def ranking(ax: Axes, values: pd.Series, passing: int, threshold: float, threshold_name: str) -> Axes:
+    """The first so many of the `values` are `passing`."""
+    places, entries = np.arange(len(values))[::-1], {}
+    for name, part, colour, face in (
+        ("Selected", slice(passing), BLUE, BLUE),
+        ("Not selected", slice(passing, None), GREY, "white"),
+    ):
+        if len(shown := values.iloc[part]):
+            ax.hlines(places[part], 0, shown, color=colour, linewidth=1.2)
+            edge = BLUE if face == BLUE else DARK_GREY
+            entries[name] = ax.plot(shown, places[part], "o", color=edge, mfc=face, ms=5, clip_on=False, zorder=3)[0]
+    entries[threshold_name] = ax.axvline(threshold, color=DARK_GREY, linewidth=0.8, linestyle="--")
+    name_ticks(ax.yaxis, places, values.index, fontsize="small")
+    ax.set_ylim(-0.7, len(values) - 0.3)
+    legend_below(ax, list(entries.values()), list(entries))
+    return ax

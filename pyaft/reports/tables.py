@@ -1,4 +1,4 @@
-"""Tables that print with a caption."""
+"""Tables that print with a caption, and R's lists."""
 
 import html
 import sys
@@ -70,3 +70,15 @@ def _built(cls: type[Summary], table: pd.DataFrame, **attributes: Any) -> Summar
 
 
 table_record("Summary", Summary, "caption")
+
+
+class Fields(dict[str, Any]):
+    """R's list: a dict whose entries are also attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
+record("Fields", Fields, "entries", build=lambda entries: Fields(entries), read=lambda fields, _: dict(fields))

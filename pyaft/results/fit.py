@@ -25,13 +25,13 @@ from pyaft.path.problem import Grid, Problem, Relax, as_lambdas
 from pyaft.path.solutions import Path
 from pyaft.penalties.base import Penalty
 from pyaft.penalties.concave import Concave
+from pyaft.penalties.convex import AdaptivePenalty
 from pyaft.penalties.recipe import Request
-from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.reports.tables import captioned
 from pyaft.results.chosen import Chosen
-from pyaft.results.penalty_name import penalty_name
 from pyaft.results.plotted_path import PlottedPath
 from pyaft.results.training_data import GivenAgain
+from pyaft.saving.penalties import UnknownPenalty
 from pyaft.saving.state import Saved, saved
 from pyaft.solvers.base import Settings
 
@@ -238,3 +238,17 @@ class PathFit(PlottedPath, Saved):
 
     def _repr_html_(self) -> str:
         return captioned(self._sizes(), self._describe())._repr_html_()
+
+
+def penalty_name(penalty: Penalty, alpha: float, grouped: bool, pathways: int) -> str:
+    share = f"alpha = {alpha:g}"
+    if isinstance(penalty, Concave):
+        settings = f"concavity = {penalty.concavity:g}" + (f", {share}" if alpha < 1 else "")
+        name = f"{'group ' if grouped else ''}{penalty.title} ({settings})"
+    elif penalty.title:
+        name = penalty.title + (f" ({share})" if isinstance(penalty, AdaptivePenalty) and alpha < 1 else "")
+    elif not grouped and alpha in (0, 1):
+        name = "lasso" if alpha else "ridge"
+    else:
+        name = f"{'sparse group lasso' if grouped else 'elastic net'} ({share})"
+    return f"{name} on {plural(pathways, 'pathway')}" if pathways else name

@@ -1,13 +1,28 @@
 """The one record of every penalty: its weights, and its `kind` with the fields that this kind adds."""
 
 import dataclasses
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyaft.penalties.base import KINDS, Penalty
-from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.saving.state import attributes, record
 
 WEIGHTS = "l1 l2 group group_weight lower upper least_l1 copies"
+
+
+@dataclass(frozen=True, eq=False)
+class UnknownPenalty(Penalty):
+    """It keeps the `kind`, `title` and `own` fields that were saved, so the fit can be saved again without loss."""
+
+    kind: str = ""
+    title: str = ""  # type: ignore[misc]
+    own: dict[str, Any] = field(default_factory=dict)
+
+    def refusal(self) -> ValueError:
+        return ValueError(
+            f"exact=True needs the fit's penalty, {self.kind}, whose class was not defined when the fit was loaded, "
+            "or had other fields. Import or define it as it was, and then load the fit again."
+        )
 
 
 def own_fields(cls: type[Penalty]) -> dict[str, str]:

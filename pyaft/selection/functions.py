@@ -24,9 +24,9 @@ from pyaft.selection import sample_splitting
 from pyaft.selection.candidates import Candidates
 from pyaft.selection.results import MultiSplit, StabilitySelection
 from pyaft.selection.stability import error_bound, first_to_enter
-from pyaft.tuning.learner import Learner
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import halves, subject_counts
+from pyaft.tuning.tuned import Learner
 
 LEAST_EVENTS = 4  # two for each half
 TUNING = ["nfolds", "foldid", "cv_index", "tune", "early_stop", "type_measure", "alignment", "grouped", "fold_weights"]

@@ -16,7 +16,7 @@ from pyaft._utils.arrays import count, number
 from pyaft._utils.keywords import keywords
 from pyaft._utils.messages import listing, plural
 from pyaft.plots import Axes, Labels, drawing
-from pyaft.plots.ranking import ranking
+from pyaft.plots.forest import ranking
 from pyaft.reports.inference import Report, report
 from pyaft.reports.tables import Printed
 from pyaft.saving.state import saved

@@ -8,24 +8,24 @@ import numpy as np
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
 from pyaft.kernels.losses.penalty import Blocks
-from pyaft.kernels.losses.smooth import QuadraticLoss
+from pyaft.kernels.losses.smooth import QuadraticLoss, SmoothLoss
 from pyaft.kernels.smooth.active_hessian import ActiveHessian
 from pyaft.kernels.smooth.newton import Newton
 from pyaft.kernels.smooth.quasi_newton import QuasiNewton
+from pyaft.matrix.base import spans
 from pyaft.models.base import Model
 from pyaft.solvers.base import Goal, Point, Settings, Solver
-from pyaft.solvers.woodbury import middle_matrix
 
 # These set the speed only. A Hessian pays while it is not much larger than the columns that it stands for.
 HESSIAN_A_ROW = 3.5  # columns in the largest Hessian, for each row,
 SMALL_HESSIAN, LARGEST_HESSIAN = 400, 2500  # within these limits
 SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many columns as rows, only a Hessian will do
-ROUNDED_ROWS = 8000  # up to here, Newton's steps may use a float32 copy of the active columns
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
+COLUMNS_AT_A_TIME = 512  # it sets the speed only
 
 
 class SmoothSolver(Solver):
@@ -37,7 +37,7 @@ class SmoothSolver(Solver):
         self.kernel: ActiveHessian | QuasiNewton = (
             ActiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
-            else Newton(self.loss, columns, poll, model.loss(), may_round=self.dense and columns.rows <= ROUNDED_ROWS)
+            else Newton(self.loss, columns, poll, model.loss())
         )
         self.last: Point | None = None
 
@@ -115,3 +115,29 @@ def linear_predictors(columns: Columns, points: Sequence[Point]) -> Floats:
     for row, point in zip(out, points):
         row[:] = columns.predict(point.slots, point.values)
     return out
+
+
+def middle_matrix(
+    loss: SmoothLoss,
+    columns: DenseColumns,
+    eta: Floats,
+    slots: Ints,
+    covered: Ints,
+    inverse: Floats,
+    groups: list[tuple[slice, Floats]],
+) -> Floats:
+    """M in (X'HX + Λ)⁻¹ = Λ⁻¹ − Λ⁻¹X'MXΛ⁻¹, which is (I + HXΛ⁻¹X')⁻¹H, for the `covered` of the `slots`.
+
+    Λ⁻¹ is the diagonal `inverse`, plus vv' for each of the `groups`, given as its members and its v.
+    """
+    kernel = np.zeros((columns.rows, columns.rows))
+    for part in spans(len(covered), COLUMNS_AT_A_TIME):
+        scaled = columns.values[slots[covered[part]]]
+        scaled *= np.sqrt(inverse[covered[part], None])
+        kernel += scaled.T @ scaled
+    if groups:
+        images = np.array([columns.predict(slots[members], vector) for members, vector in groups])
+        kernel += images.T @ images
+    identity = np.eye(columns.rows)
+    middle = np.linalg.solve(identity + loss.hessian_times(eta, kernel).T, loss.hessian_times(eta, identity))
+    return (middle + middle.T) / 2

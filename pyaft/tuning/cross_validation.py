@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from pyaft._utils.aliases import FoldPositions
-from pyaft._utils.arrays import Floats, count
+from pyaft._utils.arrays import Floats, Ints, Mask, count, distinct
 from pyaft._utils.blas import serial_blas
 from pyaft._utils.keywords import RefusedArgument
 from pyaft._utils.resources import available_memory, kernel_threads
@@ -21,16 +21,68 @@ from pyaft.path.problem import Problem
 from pyaft.path.runs import Fitted, RunOptions, warn_if_infinite, warn_if_unconverged
 from pyaft.path.stopping import COMPLETE
 from pyaft.tuning.curve import Curve
-from pyaft.tuning.fold_run import FoldRun, FoldSegment
 from pyaft.tuning.folds import Folds, from_positions, make_folds
 from pyaft.tuning.pool import WorkerPool
 from pyaft.tuning.schedule import STOPPED_EARLY, Schedule, warn_if_too_short
-from pyaft.tuning.scorers import Scorer, joined
+from pyaft.tuning.scorers import FoldScore, Scorer, joined
 from pyaft.tuning.tuned import Candidate, Tuned, Tuning
 
 # These set the speed and the memory only.
 FIRST_ROOM = 256e6
 WAIT = 0.001  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class FoldSegment:
+    """Some values of λ in one fold. `infinite` lists the columns without a finite estimate at any of them."""
+
+    score: FoldScore
+    converged: Mask
+    infinite: Ints
+
+
+@dataclass(eq=False)
+class FoldRun:
+    """If it could not keep its driver, it starts again from the top, and takes exactly the same steps.
+
+    With `own_grid`, the schedule's values are scaled to start at the fold's own λmax.
+    """
+
+    problem: Problem
+    study: Study
+    held: Ints
+    scorer: Scorer
+    schedule: Schedule
+    own_grid: bool
+    monitor: Monitor
+    quantized: QuantizedCopy | None
+    driver: Driver | None = None
+    scale: float = 1.0
+
+    def run(self, first: int, last: int, limit: Callable[[int], int], room: float) -> FoldSegment | None:
+        """Score the values from `first` up to the checkpoint `last`. Keep the driver if it takes under `room` bytes.
+
+        `limit` tells how many of so many values the full fit has, as one of its stops may have ended it.
+        """
+        driver, self.driver = self.driver or self._start(first), None
+        for checkpoint in self.schedule.checkpoints[self.schedule.checkpoints <= last]:
+            if checkpoint > driver.solved and (end := limit(checkpoint)) > driver.solved:
+                driver.extend(self.schedule.lambdas[driver.solved : end] * self.scale)
+        if driver.solved <= first:
+            return None
+        path = driver.path(first)
+        self.driver = driver if driver.bytes_held < room else None
+        del driver
+        infinite = np.zeros(0, np.intp) if path.infinite is None else distinct(path.infinite.indices)
+        return FoldSegment(self.scorer.score(self.study, self.held, path), path.all_converged, infinite)
+
+    def _start(self, repeated: int) -> Driver:
+        self.monitor.expect(repeated)
+        training = np.delete(np.arange(len(self.study.outcome)), self.held)
+        driver = Driver(self.problem, self.study, training, 1, self.monitor, self.quantized)
+        if self.own_grid:
+            self.scale = driver.grid()[0] / self.schedule.lambdas[0]
+        return driver
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,10 +27,9 @@ from pyaft.fitting.source import Source
 from pyaft.path.runs import RunOptions
 from pyaft.tuning.resamples import report_failures, run_resamples
 from pyaft.tuning.splits import Split, given_split, random_split
-from pyaft.validation.comparison import Comparison
+from pyaft.validation.comparison import Comparison, paired_scores
 from pyaft.validation.follow_up import FollowUp
 from pyaft.validation.held_out import Trial, scored_at, typical_times
-from pyaft.validation.paired import paired_scores
 from pyaft.validation.refitter import Refitter
 
 Models: TypeAlias = ModelName | Iterable[ModelName | FittingFunction] | Mapping[str, Any]  # each value is a ModelChoice

@@ -20,7 +20,7 @@ from pyaft.fitting.source import Source
 from pyaft.matrix.design import Design
 from pyaft.path.runs import RunOptions
 from pyaft.results.fitted_model import FittedModel, NewRows
-from pyaft.tuning.learner import Learner
+from pyaft.tuning.tuned import Learner
 from pyaft.validation.held_out import Description, HeldOut, Trial, model_to_score
 
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import cross_val_score
 
 import pyaft
 from pyaft import ConvergenceWarning, Crisk, DataWarning, Surv, crr
-from pyaft.competing.estimate import influences
+from pyaft.competing.crr_fit import influences
 from pyaft.competing.fine_gray import FineGray
 from pyaft.cox.partial_likelihood import PartialLikelihood
 from pyaft.data.response.outcome import Outcome

@@ -21,7 +21,7 @@ from pyaft.kernels.linalg.sparse_columns import SparseColumns
 from pyaft.kernels.published.svrg import SAMPLERS, Svrg
 from pyaft.matrix.base import SERIAL, DenseMatrix, Execution, SparseMatrix
 from pyaft.penalties.base import Penalty
-from pyaft.penalties.elastic_net import elastic_net
+from pyaft.penalties.convex import elastic_net
 from tests import definitions
 from tests.support import awkward_response
 

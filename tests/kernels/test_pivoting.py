@@ -78,10 +78,9 @@ def test_pivots_agree_with_scikit_learns_lars():
         assert_allclose(coefficients(), LassoLars(lam, max_iter=5000).fit(x, y).coef_, atol=1e-7)
 
 
-def test_a_square_cox_path_with_float32_steps_meets_the_definition():
+def test_a_square_cox_path_meets_the_definition():
     x, y = random_study(1, 800, 600)
     fit = pyaft.glmnet(x, y, nlambda=40, lambda_min_ratio=0.01)
-    assert fit.df.max() * 800 > 300_000
     assert fit.converged.all()
     model = Cox(Outcome(y, np.ones(800), np.zeros(800)))
     scaled = (x / x.std(axis=0))[model.order]

@@ -15,10 +15,9 @@ import pyaft
 from pyaft.cox.coxph_fit import CoxEstimate
 from pyaft.estimators import CoxPH
 from pyaft.penalties.base import KINDS, Penalty
-from pyaft.penalties.unknown import UnknownPenalty
 from pyaft.reports.tables import Printed, Summary
 from pyaft.saving import state
-from pyaft.saving.penalties import WEIGHTS, own_fields
+from pyaft.saving.penalties import WEIGHTS, UnknownPenalty, own_fields
 from tests.saved import kinds
 from tests.saving.test_saving import fits, saved_kinds
 

@@ -17,8 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pyaft
 from pyaft.penalties import Penalty, Recipe
 from pyaft.penalties.base import KINDS
-from pyaft.reports.fields import Fields
-from pyaft.reports.tables import captioned
+from pyaft.reports.tables import Fields, captioned
 from pyaft.saving import state
 from tests.saved import estimates, kinds
 from tests.support import every_model, random_study

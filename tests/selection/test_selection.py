@@ -11,8 +11,7 @@ import pyaft
 from pyaft.data import subsets
 from pyaft.data.study import from_formula
 from pyaft.fitting.unpenalized import refit
-from pyaft.selection.rivals import beside_rivals
-from pyaft.selection.sample_splitting import combined
+from pyaft.selection.sample_splitting import beside_rivals, combined
 from pyaft.selection.stability import error_bound
 from pyaft.tuning.splits import halves
 from tests.support import covered_lines, off_the_page

@@ -11,12 +11,12 @@ from pyaft._utils.arrays import Floats
 from pyaft._utils.messages import users_frame
 from pyaft._utils.resources import TooLargeError
 from pyaft.data.formula.adapter import CONTRASTS, Evaluator
-from pyaft.data.formula.advice import no_such_function
 from pyaft.data.formula.arguments import signature_of
 from pyaft.data.formula.bases import BASES, on_finite_rows
 from pyaft.data.formula.comparisons import COMPARISONS, compare, within
 from pyaft.data.formula.functions import FUNCTIONS, binary
 from pyaft.data.formula.levels import FACTORS, first_cut
+from pyaft.data.formula.limits import no_such_function
 from pyaft.data.formula.response import coded_as_trained, competing_response, learn_event_codes, surv_arguments
 from pyaft.data.formula.statistics import STATISTICS
 from pyaft.data.formula.syntax import Node, names_in, title, written

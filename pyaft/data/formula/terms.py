@@ -6,8 +6,7 @@ from itertools import combinations
 from math import comb
 
 from pyaft._utils.messages import suggestion, warn
-from pyaft.data.formula.advice import RANDOM_EFFECT
-from pyaft.data.formula.limits import MOST_IN_A_TERM, MOST_INTERACTIONS, check_size
+from pyaft.data.formula.limits import MOST_IN_A_TERM, MOST_INTERACTIONS, RANDOM_EFFECT, check_size
 from pyaft.data.formula.syntax import Node, children, names_in, written
 
 Term = tuple[Node, ...]

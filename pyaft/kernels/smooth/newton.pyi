@@ -12,5 +12,4 @@ class Newton(ActiveHessian):
         columns: Columns,
         poll: Callable[[], None],
         twin: SmoothLoss | None = None,
-        may_round: bool = False,
     ) -> None: ...

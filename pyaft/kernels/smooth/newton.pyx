@@ -5,7 +5,6 @@ from libc.math cimport INFINITY, fabs
 from pyaft.kernels.linalg.columns cimport Columns
 from pyaft.kernels.smooth.active_hessian cimport ActiveHessian
 from pyaft.kernels.losses.penalty cimport Blocks
-from pyaft.kernels.linalg.float32_columns cimport Float32Columns, float32_copy
 from pyaft.kernels.losses.smooth cimport SmoothLoss
 from pyaft.kernels.smooth.subspace cimport Subspace
 from pyaft.kernels.linalg.vectors cimport copy, dot, fill
@@ -34,17 +33,11 @@ cdef double COLUMNS_A_STEP = 16  # a new Hessian costs a step for each so many c
 cdef double INNER_SHARE = 0.3  # a step's quadratic is solved to this share of the target,
 cdef double FORCING = 0.003  # or to this share of the present violation, if that is more,
 cdef double STALE_FORCING = 0.2  # or to this one, where the step is to be corrected anyway
-cdef double FLOAT32_SHARE = 0.97  # of the target, so that a float32 violation still passes in float64
-cdef double TOO_COARSE = 2  # times the target: a violation in float64 that ends the use of float32
-cdef double SCREEN_FALL = 0.3  # of λ, and then of the violation: where the waiting columns are scored on the way,
-cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one active
 cdef enum:
-    SCREENED_SIZE = 300  # active columns, from which a late entry costs more than scoring on the way
     FEW_STEPS = 4
     CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
     ROUNDS = 300  # for one step's quadratic
-    FLOAT32_SIZE = 300000, FLOAT32_STEPS = 4  # active entries, and steps at the last λ, from which it is used
     ROW_WORK = 30  # the multiply-adds that the loss of one row is worth
 
 
@@ -56,19 +49,14 @@ cdef class Newton(ActiveHessian):
 
     cdef public double least_loss
     cdef Subspace subspace
-    cdef Float32Columns float32
-    cdef double[::1] trial_row_gradient, drift, change, plain_trial, plain_eta
+    cdef double[::1] trial_row_gradient, drift, plain_trial, plain_eta
     cdef double last_ratio, wasted_steps, trial_loss, last_length
-    cdef bint fresh, may_round, in_float32
-    cdef Py_ssize_t steps, last_steps, copied, float32_room
+    cdef bint fresh
 
-    def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None, bint may_round=False):
-        """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer.
-
-        If it `may_round`, long runs of steps use a dense float32 copy of the active columns.
-        """
+    def __init__(self, SmoothLoss loss, Columns columns, poll, SmoothLoss twin=None):
+        """With a `twin` of the loss, steps from a large stale Hessian are corrected, so that it lasts longer."""
         ActiveHessian.__init__(self, loss, columns, poll)
-        self.least_loss, self.may_round, self.last_length = -INFINITY, may_round, 1
+        self.least_loss, self.last_length = -INFINITY, 1
         self.trial_row_gradient, self.plain_eta = np.zeros((2, self.rows))
         self.drift, self.subspace = np.zeros(0), None if twin is None else Subspace(twin, columns)
 
@@ -76,7 +64,7 @@ cdef class Newton(ActiveHessian):
         ActiveHessian.offer(self, offered)
         if self.drift.shape[0] < self.capacity:
             self.drift = lengthened(self.drift, self.capacity)
-            self.change, self.plain_trial = np.zeros((2, self.capacity))
+            self.plain_trial = np.zeros(self.capacity)
             if self.subspace is not None:
                 self.subspace.reserve(self.capacity)
 
@@ -89,35 +77,9 @@ cdef class Newton(ActiveHessian):
         if not (NEAR < ratio < 1 and fabs(ratio - self.last_ratio) < EVEN * (1 - ratio)):
             fill(&self.drift[0], self.capacity, 0)
         self.last_lam, self.last_ratio = lam, ratio
-        self.last_steps, self.steps = self.steps, 0
 
     cdef Py_ssize_t descend(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        """Only a point that has been evaluated afresh in float64 can end it."""
-        cdef Py_ssize_t steps = 0
-        if self.may_round and self.last_steps >= FLOAT32_STEPS and self.rows * self.active.size >= FLOAT32_SIZE:
-            self.in_float32 = True
-            self.copy_columns()
-            steps = self.take_steps(lam, FLOAT32_SHARE * target, limit)
-            self.in_float32 = False
-            self.evaluate()
-            self.may_round = self.violation(lam) <= TOO_COARSE * target
-        steps += self.take_steps(lam, target, limit - steps)
-        self.steps += steps
-        return steps
-
-    cdef int copy_columns(self) except -1 nogil:
-        cdef Py_ssize_t k
-        if self.float32_room < self.capacity:
-            with gil:
-                self.float32, self.float32_room = self.float32 or float32_copy(self.columns, False), self.capacity
-                self.float32.reserve(self.capacity)
-        for k in range(self.copied, self.active.size):
-            self.float32.take(self.active.index[k])
-        self.copied = self.active.size
-        return 0
-
-    cdef Py_ssize_t take_steps(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        cdef double previous = INFINITY, best = INFINITY, screen_below = SCREEN_FALL * lam, before, forcing
+        cdef double previous = INFINITY, best = INFINITY, before, forcing
         cdef Py_ssize_t steps = 0, stalls = 0
         cdef bint slow, paid_for
         while self.violation(lam) > target and steps < limit and stalls < STALLS and self.loss_value > self.least_loss:
@@ -137,12 +99,6 @@ cdef class Newton(ActiveHessian):
             if self.objective(lam) < before - NOTABLE_FALL * fabs(before):
                 stalls = 0
             steps += 1
-            if self.active.size > SCREENED_SIZE and target < self.violation(lam) < screen_below:
-                screen_below = SCREEN_FALL * self.optimality
-                if self.admit(SCREEN_ADMIT * lam):
-                    best = previous = INFINITY
-                if self.in_float32:
-                    self.copy_columns()
         return steps
 
     cdef bint corrects(self) noexcept nogil:
@@ -154,16 +110,6 @@ cdef class Newton(ActiveHessian):
     cdef double trial_objective(self, double lam) noexcept nogil:
         self.trial_loss = self.loss.evaluate(&self.trial_eta[0], &self.trial_row_gradient[0])
         return self.trial_loss + lam * self.active.value(&self.trial[0])
-
-    cdef void predict_trial(self) noexcept nogil:
-        cdef Py_ssize_t k
-        if not self.in_float32:
-            self.predict(&self.trial[0], &self.trial_eta[0])
-            return
-        for k in range(self.active.size):
-            self.change[k] = self.trial[k] - self.beta[k]
-        copy(&self.eta[0], self.rows, &self.trial_eta[0])
-        self.float32.add_combination(&self.active.index[0], self.active.size, &self.change[0], &self.trial_eta[0])
 
     cdef int step(self, double lam, double target, bint first) except -1 nogil:
         """Minimize the model, then backtrack until the objective falls."""
@@ -177,7 +123,7 @@ cdef class Newton(ActiveHessian):
             self.model_gradient[k] = self.gradient[k] + (self.drift[k] if drifting else 0.0)
         if self.fresh or not self.model.pivot_unchecked(lam, &self.trial[0], &self.model_gradient[0]):
             self.model.minimize(lam, &self.trial[0], &self.model_gradient[0], target, ROUNDS)
-        self.predict_trial()
+        self.predict(&self.trial[0], &self.trial_eta[0])
         if corrected and self.correct(lam):
             return 0
         promised = lam * self.active.value(&self.trial[0]) - penalty
@@ -229,7 +175,7 @@ cdef class Newton(ActiveHessian):
         self.remember_step(False)
         self.subspace.improve(self.active, lam, &self.eta[0], &self.gradient[0], &self.trial[0], &self.trial_eta[0])
         # Afresh, as mixing the steps' images would multiply their rounding errors from one step to the next.
-        self.predict_trial()
+        self.predict(&self.trial[0], &self.trial_eta[0])
         self.poller.spend(self.rows * (3.0 * self.active.size + ROW_WORK))
         if self.trial_objective(lam) < bar:
             self.remember_step(self.subspace.count > 0)
@@ -244,24 +190,15 @@ cdef class Newton(ActiveHessian):
         copy(&self.trial[0], self.active.size, &self.beta[0])
         self.eta, self.trial_eta = self.trial_eta, self.eta
         self.row_gradient, self.trial_row_gradient = self.trial_row_gradient, self.row_gradient
-        if self.in_float32:
-            for k in range(self.rows):
-                self.trial_eta[k] = self.row_gradient[k] - self.trial_row_gradient[k]
-            self.float32.add_correlations(
-                &self.active.index[0], self.active.size, &self.trial_eta[0], &self.gradient[0]
-            )
-        else:
-            self.correlate(&self.row_gradient[0], &self.gradient[0])
+        self.correlate(&self.row_gradient[0], &self.gradient[0])
         for k in range(self.active.size):
             self.drift[k] = self.drift[k] + self.gradient[k] - self.model_gradient[k] if whole_step else 0.0
         self.last_length = 1
         self.loss_value, self.scored, self.fresh = self.trial_loss, False, False
-        self.evaluated = not self.in_float32
 
     cdef void rebuild(self, double lam) noexcept nogil:
         if self.model.size:
             self.retire(lam * RETIRE)
-            self.copied = self.active.size if self.in_float32 else 0
         self.model.clear()
         self.loss.freeze(&self.eta[0])
         fill(&self.drift[0], self.capacity, 0)
