@@ -33,7 +33,10 @@ cdef double COLUMNS_A_STEP = 16  # a new Hessian costs a step for each so many c
 cdef double INNER_SHARE = 0.3  # a step's quadratic is solved to this share of the target,
 cdef double FORCING = 0.003  # or to this share of the present violation, if that is more,
 cdef double STALE_FORCING = 0.2  # or to this one, where the step is to be corrected anyway
+cdef double SCREEN_FALL = 0.3  # of λ, and then of the violation: where the waiting columns are scored on the way,
+cdef double SCREEN_ADMIT = 0.99  # and the share of λ that then makes one active
 cdef enum:
+    SCREENED_SIZE = 300  # active columns, from which a late entry costs more than scoring on the way
     FEW_STEPS = 4
     CORRECTED_SIZE = 150  # up to here, a new Hessian costs less than correcting the steps of a stale one
     PATIENCE = 12  # steps, after which one that does not help calls for a new Hessian
@@ -79,7 +82,7 @@ cdef class Newton(ActiveHessian):
         self.last_lam, self.last_ratio = lam, ratio
 
     cdef Py_ssize_t descend(self, double lam, double target, Py_ssize_t limit) except -1 nogil:
-        cdef double previous = INFINITY, best = INFINITY, before, forcing
+        cdef double previous = INFINITY, best = INFINITY, screen_below = SCREEN_FALL * lam, before, forcing
         cdef Py_ssize_t steps = 0, stalls = 0
         cdef bint slow, paid_for
         while self.violation(lam) > target and steps < limit and stalls < STALLS and self.loss_value > self.least_loss:
@@ -99,6 +102,10 @@ cdef class Newton(ActiveHessian):
             if self.objective(lam) < before - NOTABLE_FALL * fabs(before):
                 stalls = 0
             steps += 1
+            if self.active.size > SCREENED_SIZE and target < self.violation(lam) < screen_below:
+                screen_below = SCREEN_FALL * self.optimality
+                if self.admit(SCREEN_ADMIT * lam):
+                    best = previous = INFINITY
         return steps
 
     cdef bint corrects(self) noexcept nogil:
