@@ -5,9 +5,6 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib import rcParams
-from matplotlib.text import Text
-from matplotlib.ticker import FixedFormatter
 
 from pyaft._utils.arrays import Floats
 from pyaft.plots.options import Axes, Labels
@@ -55,7 +52,7 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str, labels: Labels, height: floa
 
 def as_typed(text: "Text") -> None:
     """Keep Matplotlib from reading a label or a title as mathematics."""
-    from pyaft.plots.canvas import set_literally
+    from pyaft.plots.literal import set_literally
 
     if "$" in text.get_text():
         set_literally(text, text.get_text())
@@ -63,7 +60,7 @@ def as_typed(text: "Text") -> None:
 
 def name_ticks(axis: "Axis", places: np.ndarray, names: Iterable[object], **style: str) -> None:
     """Ticks whose names are not read as mathematics."""
-    from pyaft.plots.canvas import LiteralTicks
+    from pyaft.plots.literal import LiteralTicks
 
     words = [str(name) for name in names]
     axis.set_ticks(places, words, minor=False, **style)
@@ -85,29 +82,3 @@ def styles(ax: Axes, size: int) -> list[tuple[str, str]]:
 
 def say_empty(ax: Axes) -> None:
     ax.text(0.5, 0.5, "No variables selected", ha="center", transform=ax.transAxes, backgroundcolor="white")
-
-
-class LiteralText(Text):
-    """Matplotlib would keep `parse_math=False` for the words that the user sets next."""
-
-    typed: str
-
-    def set_text(self, s: object) -> None:
-        self.set_parse_math(rcParams["text.parse_math"] and s != self.typed)
-        super().set_text(s)
-
-
-def set_literally(text: Text, words: str) -> None:
-    text.__class__, vars(text)["typed"] = LiteralText, words
-    text.set_text(words)
-
-
-class LiteralTicks(FixedFormatter):
-    """Matplotlib would lose `parse_math=False` when it remakes the ticks, as after a spine has moved."""
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        names = super().format_ticks(values)
-        for tick, name in zip(self.axis.get_major_ticks(len(names)), names):  # type: ignore[union-attr]
-            set_literally(tick.label1, name)
-            set_literally(tick.label2, name)
-        return names
