@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import bed, competing, inference, penalties, registry, resampling, scale, speed, tuning
+from benchmarks import bed, competing, genotypes, inference, penalties, registry, resampling, scale, speed, tuning
 from benchmarks.workloads import Data, Workload
 
 SUITES = {
@@ -34,6 +34,8 @@ SUITES = {
         scale.cores,
         scale.mapped,
         bed.bed,
+        genotypes.genotypes,
+        genotypes.genotypes_large,
         scale.formulas,
     )
 }

@@ -37,9 +37,8 @@ def _random_bytes(frequency: float) -> np.ndarray:
     return np.searchsorted(np.cumsum(of_bytes), (np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.uint8)
 
 
-def _cohort(folder: str, samples: int, variants: int, seed: int) -> Data:
-    rng, path = np.random.default_rng(seed), Path(folder, f"cohort{samples}.bed")
-    tables = [_random_bytes(frequency) for frequency in FREQUENCIES]
+def random_genotypes(folder: str, samples: int, variants: int, rng: np.random.Generator) -> Path:
+    path, tables = Path(folder, f"cohort{samples}.bed"), [_random_bytes(frequency) for frequency in FREQUENCIES]
     with path.open("wb") as file:
         file.write(HEADER)
         for block in range(variants // BLOCK):
@@ -47,7 +46,12 @@ def _cohort(folder: str, samples: int, variants: int, seed: int) -> Data:
             file.write(tables[block % len(tables)].take(draws).tobytes())
     path.with_suffix(".fam").write_text("".join(f"0 s{k} 0 0 0 -9\n" for k in range(samples)))
     path.with_suffix(".bim").write_text("".join(f"1\trs{k}\t0\t{k + 1}\tA\tG\n" for k in range(variants)))
-    genotypes = pyaft.read_bed(path)
+    return path
+
+
+def _cohort(folder: str, samples: int, variants: int, seed: int) -> Data:
+    rng = np.random.default_rng(seed)
+    genotypes = pyaft.read_bed(random_genotypes(folder, samples, variants, rng))
     covariates = pd.DataFrame(rng.standard_normal((samples, len(COVARIATES))), genotypes.index, COVARIATES)
     causal = genotypes[:, rng.choice(variants, CAUSAL, replace=False)].to_frame()
     effect = 0.5 * causal.fillna(causal.mean()).sum(axis=1) + 0.3 * covariates.sum(axis=1)

@@ -36,7 +36,7 @@ def run(peer: str, data: Data, lambdas: np.ndarray, limit: float | None = None, 
         if sparse.issparse(data.X):
             sparse.save_npz(folder / "X.npz", data.X, compressed=False)
         else:
-            data.X.T.tofile(folder / "X")
+            data.X.T.tofile(folder / ("calls" if data.X.dtype == np.int8 else "X"))
         for key, values in {"time": data.time, "status": data.status, "lambda": lambdas, **options}.items():
             np.asarray(values, float).tofile(folder / key)
         if peer.startswith("R "):

@@ -1,6 +1,7 @@
 """Times one Python peer's Cox path on the files in a folder. Usage: python -m benchmarks.python_peer PEER FOLDER"""
 
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,12 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float, groups: A
     starts = None if groups is None else np.flatnonzero(np.diff(groups, prepend=-1))
     grouping = {} if starts is None else {"groups": starts, "penalty": np.ones(len(starts))}
 
+    genotypes = _adelie_genotypes(x) if x.dtype == np.int8 else None
+
     def fit() -> Any:
-        if sparse.issparse(x):
+        if genotypes:
+            scaled, scale = genotypes
+        elif sparse.issparse(x):
             scale = np.sqrt(np.ravel(x.power(2).mean(axis=0)) - np.ravel(x.mean(axis=0)) ** 2)
             scaled = adelie.matrix.sparse(sparse.csc_matrix(x @ sparse.diags(1 / scale)))
         else:
@@ -68,6 +73,21 @@ def adelie(x: Any, time: Any, status: Any, lambdas: Any, alpha: float, groups: A
     return fit
 
 
+def _adelie_genotypes(calls: Any) -> tuple[Any, Any]:
+    """In its own format and standardized, which is not timed. A negative call is missing, and counts as the mean."""
+    import adelie
+
+    means, scales = np.empty((2, calls.shape[1]))
+    for k, column in enumerate(calls.T):
+        called = column[column >= 0]
+        means[k], scales[k] = called.mean(), called.std() * np.sqrt(len(called) / len(column))
+    with tempfile.TemporaryDirectory() as folder:
+        stored = adelie.io.snp_unphased(f"{folder}/calls.snpdat")
+        stored.write(calls, "mean")
+        stored.read()
+        return adelie.matrix.standardize(adelie.matrix.snp_unphased(stored), means, scales), scales
+
+
 def skein(x: Any, time: Any, status: Any, lambdas: Any, concavity: float) -> Any:
     from skein_glm import CoxMCPPathRegressor
 
@@ -84,11 +104,11 @@ def main(peer: str, folder: Path) -> None:
     time, status, lambdas = (np.fromfile(folder / name) for name in ("time", "status", "lambda"))
     own = folder / ("concavity" if peer == "skein-glm" else "alpha")
     setting = float(np.fromfile(own)[0]) if own.exists() else 1.0
-    x = (
-        np.fromfile(folder / "X").reshape(-1, len(time)).T
-        if (folder / "X").exists()
-        else sparse.load_npz(folder / "X.npz")
-    )
+    if (folder / "X.npz").exists():
+        x = sparse.load_npz(folder / "X.npz")
+    else:
+        name, dtype = ("X", float) if (folder / "X").exists() else ("calls", np.int8)
+        x = np.fromfile(folder / name, dtype).reshape(-1, len(time)).T
     groups = {"groups": np.fromfile(folder / "groups")} if (folder / "groups").exists() else {}
     try:
         fit = PEERS[peer](x, time, status, lambdas, setting, **groups)

@@ -20,7 +20,7 @@ SECTIONS = {
     "Curves and tests without a model": "survfit survdiff plot_risk_groups",
     "Additive hazards": "ahazpen tune_ahazpen lasso_control sscad_control sg_control cv_control bic_control "
     "ahaz ahaz_partial ahaz_adjust ahazisis",
-    "Genotypes and gene sets": "read_bed cbind with_layer read_gmt",
+    "Genotypes and gene sets": "read_bed read_pgen cbind with_layer read_gmt",
     "Validation and selection": "validate compare stabsel multi_split",
     "Solvers and R's generics": "plot_convergence coef predict plot summary",
     "Warnings and errors": "ConvergenceWarning DataWarning TooLargeError",

@@ -66,6 +66,7 @@ from pyaft.cox.glmnet import cv_glmnet, glmnet
 from pyaft.cox.zph import ZphTable
 from pyaft.data.binding import cbind
 from pyaft.data.genetics.gene_sets import read_gmt
+from pyaft.data.genetics.pgen import read_pgen
 from pyaft.data.genetics.plink import read_bed
 from pyaft.data.response.crisk import Crisk
 from pyaft.data.response.surv import Surv, stratifySurv
@@ -93,7 +94,7 @@ from pyaft.validation.validate import validate
 __version__ = "0.1.0"
 # fmt: off
 __all__ = [  # noqa: RUF022  # by subject
-    "Surv", "Crisk", "stratifySurv", "read_bed", "read_gmt", "cbind", "with_layer", "WideTable",
+    "Surv", "Crisk", "stratifySurv", "read_bed", "read_pgen", "read_gmt", "cbind", "with_layer", "WideTable",
     "penAFT", "penAFT_cv", "penWLS", "penWLS_cv", "aftsrr", "AFTFit", "AFTTuned", "AftsrrFit",
     "penAFT_coef", "penAFT_predict", "penAFT_plot", "penAFT_trace", "genSurvData",
     "glmnet", "cv_glmnet", "assess_glmnet", "Cindex", "coxnet_deviance", "CoxFit", "CoxTuned",

@@ -83,7 +83,7 @@ class Supply:
         if in_terms:
             raise ValueError(f"{problem}. A variant in a function or an interaction must be in the new data.")
         if not self.forgives:
-            raise ValueError(f'{problem}. To count their calls as missing, use read_bed(path, absent="mean").')
+            raise ValueError(f'{problem}. To count their calls as missing, open the file with absent="mean".')
         warn(f"{problem}. Their calls count as missing.")
 
 

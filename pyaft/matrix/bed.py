@@ -1,37 +1,40 @@
-"""The design-matrix interface for a PLINK .bed file, which is mapped and read where it lies."""
+"""The design-matrix interface for PLINK's two-bit calls. A .bed file is mapped and read where it lies."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints, Mask
-from pyaft.kernels.linalg import genotypes
-from pyaft.matrix.base import BLOCK_ENTRIES, LEAST_COLUMNS, Execution, Gathering, spans
+from pyaft.kernels.linalg.genotypes import Calls
+from pyaft.matrix.base import BLOCK_ENTRIES, LEAST_COLUMNS, DenseMatrix, Execution, Gathering, spans
 
 HEADER = b"\x6c\x1b\x01"  # two magic bytes, and one that says that each variant's calls lie together
 CALLS_A_BYTE = 4
 COPIES = np.array([2, np.nan, 1, 0])  # of allele 1, for each two-bit code
 MISSING = 1  # the code
-FEW_SAMPLES = 0.3  # sets only the speed: below this share of the file's samples, a pass picks them one by one
+
+# These set the speed only.
+FEW_SAMPLES = 0.1  # below this share of the file's samples, a pass picks them one by one,
+PICKED_ENTRIES = 1 << 17  # so many at a time
 
 
 def bytes_a_variant(samples: int) -> int:
     return -(-samples // CALLS_A_BYTE)
 
 
-class BedFile:
-    """`stored` has a row of bytes for each variant. A pickle holds only the file's name."""
+class CallFile(ABC):
+    """A file of two-bit calls. A pickle holds only its name."""
 
     def __init__(self, path: Path, samples: int, variants: int, stamp: tuple[int, int] | None = None) -> None:
         self.path, self.samples, self.variants = path, samples, variants
         self.stamp = stamp or self._stamp()
         self.check()
-        self.stored = np.asarray(np.memmap(path, np.uint8, "r", len(HEADER), (variants, bytes_a_variant(samples))))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return BedFile, (self.path, self.samples, self.variants, self.stamp)
+        return type(self), (self.path, self.samples, self.variants, self.stamp)
 
     def _stamp(self) -> tuple[int, int]:
         status = self.path.stat()
@@ -40,7 +43,23 @@ class BedFile:
     def check(self) -> None:
         """Reading a mapped file that has since been cut short would end the process."""
         if not self.path.exists() or self._stamp() != self.stamp:
-            raise ValueError(f"{self.path} has changed or gone since read_bed opened it. Read it again.")
+            reader = f"read_{self.path.suffix[1:]}"
+            raise ValueError(f"{self.path} has changed or gone since {reader} opened it. Read it again.")
+
+    @abstractmethod
+    def packed(self, variants: Ints) -> tuple[np.ndarray, Ints]:
+        """Rows of .bed codes, and which of them are these variants'."""
+
+
+class BedFile(CallFile):
+    """`stored` has a row of bytes for each variant."""
+
+    def __init__(self, path: Path, samples: int, variants: int, stamp: tuple[int, int] | None = None) -> None:
+        super().__init__(path, samples, variants, stamp)
+        self.stored = np.asarray(np.memmap(path, np.uint8, "r", len(HEADER), (variants, bytes_a_variant(samples))))
+
+    def packed(self, variants: Ints) -> tuple[np.ndarray, Ints]:
+        return self.stored, variants
 
 
 class BedMatrix(Gathering):
@@ -51,7 +70,7 @@ class BedMatrix(Gathering):
 
     imputes = True
 
-    def __init__(self, file: BedFile) -> None:
+    def __init__(self, file: CallFile) -> None:
         self.file, self.shape = file, (file.samples, file.variants)
         self.samples: Ints = np.arange(file.samples, dtype=np.intp)
         self.variants: Ints = np.arange(file.variants, dtype=np.intp)
@@ -91,28 +110,41 @@ class BedMatrix(Gathering):
         values[:, MISSING] = missing
         return values
 
-    def _blocks(
-        self, columns: Ints, values: Floats, samples: Ints | None, execution: Execution
-    ) -> Iterator[tuple[slice, genotypes.Calls]]:
-        rows = self.file.samples if samples is None else len(samples)
-        for part in spans(len(columns) if rows else 0, max(LEAST_COLUMNS, BLOCK_ENTRIES // max(rows, 1))):
+    def _blocks(self, columns: Ints, values: Floats, places: Ints, execution: Execution) -> Iterator[Calls]:
+        places = np.ascontiguousarray(places, np.intp)
+        for part in spans(len(columns), max(LEAST_COLUMNS, BLOCK_ENTRIES // self.file.samples)):
             execution.poll()
             self.file.check()
-            yield part, genotypes.Calls(self.file.stored, self.variants[columns[part]], values[part], rows, samples)
+            yield Calls(*self.file.packed(self.variants[columns[part]]), values[part], places[part], execution.threads)
 
-    def _for_pass(self, vectors: Floats) -> tuple[Floats, Ints | None]:
-        """The vectors and their samples. Whole bytes decode fastest, so most passes give the other samples zeros."""
+    def _products(self, vectors: Floats, columns: Ints, values: Floats, execution: Execution) -> Floats:
+        """Whole bytes decode fastest, so most passes give the file's other samples zeros."""
+        out, places = np.zeros((len(vectors), len(columns))), np.arange(len(columns))
         if len(self.samples) < FEW_SAMPLES * self.file.samples:
-            return np.ascontiguousarray(vectors, float), self.samples
-        return np.array([np.bincount(self.samples, vector, self.file.samples) for vector in vectors], float), None
+            for part in spans(len(columns) if len(self.samples) else 0, PICKED_ENTRIES // max(len(self.samples), 1)):
+                picked = np.empty((part.stop - part.start, len(self.samples)))
+                for calls in self._blocks(columns[part], values[part], places, execution):
+                    calls.gather(self.samples, picked)
+                out[:, part] = DenseMatrix(picked.T).cross(vectors, execution)
+            return out
+        spread = np.array([np.bincount(self.samples, vector, self.file.samples) for vector in vectors], float)
+        for calls in self._blocks(columns, values, places, execution):
+            calls.cross(spread, out)
+        return out
 
     def _tallies(self, weights: Floats, columns: Ints, execution: Execution) -> Floats:
-        """The weight of each column's zeros, ones, twos and missing calls: 4 × columns."""
-        spread, samples = self._for_pass(weights[None])
-        out = np.zeros((len(columns), 4))
-        for part, calls in self._blocks(columns, self._values(columns, 3), samples, execution):
-            out[part] = genotypes.tally(calls, spread[0], execution.threads)
-        return out.T
+        """The weight of each column's zeros, ones, twos and missing calls: 4 × columns. Equal weights are counted."""
+        spread = np.bincount(self.samples, weights, CALLS_A_BYTE * bytes_a_variant(self.file.samples))
+        out, marked = np.zeros((4, len(columns))), spread > 0
+        if np.all(spread[marked] == spread.max()):
+            marks = np.packbits(np.column_stack([marked, np.zeros_like(marked)]), bitorder="little")
+            for calls in self._blocks(columns, np.zeros((len(columns), 4)), np.arange(len(columns)), execution):
+                calls.count_codes(marks, out)
+            out *= spread.max()
+        else:
+            for tally, is_code in zip(out, np.eye(4)):
+                tally[:] = self._products(weights[None], columns, np.tile(is_code, (len(columns), 1)), execution)[0]
+        return np.where(self.swapped[columns], out[[0, 2, 3, MISSING]], out[[3, 2, 0, MISSING]])
 
     def _means(self, columns: Ints, execution: Execution) -> Floats:
         unknown = columns[np.isnan(self.means[columns])]
@@ -132,18 +164,15 @@ class BedMatrix(Gathering):
         return means, (tallies * (values - means) ** 2).sum(axis=0)
 
     def cross(self, vectors: Floats, execution: Execution) -> Floats:
-        every, (spread, samples) = np.arange(self.shape[1]), self._for_pass(vectors)
-        out = np.zeros((len(vectors), len(every)))
-        for part, calls in self._blocks(every, self._values(every, self._means(every, execution)), samples, execution):
-            out[:, part] = genotypes.cross(calls, spread, execution.threads)
-        return out
+        every = np.arange(self.shape[1])
+        return self._products(vectors, every, self._values(every, self._means(every, execution)), execution)
 
     def read_into(
         self, out: Floats, slots: Ints, rows: Ints, columns: Ints, center: Floats, factor: Floats, execution: Execution
     ) -> None:
         values = (self._values(columns, self._means(columns, execution)) - center[:, None]) * factor[:, None]
-        for part, calls in self._blocks(columns, values, self.samples[rows], execution):
-            genotypes.gather(calls, np.ascontiguousarray(slots[part], np.intp), out, execution.threads)
+        for calls in self._blocks(columns, values, slots, execution):
+            calls.gather(self.samples[rows], out)
 
 
 def _mean_of_called(tallies: Floats) -> Floats:

@@ -83,7 +83,7 @@ class Driver:
         """Roughly: the working set, the solver's own copy or Hessian, and the vectors that go by column."""
         workspace = self.walk.workspace if self.walk else self.workspace
         size, (rows, columns) = len(workspace.working.column_of), self.study.matrix.shape
-        return 8.0 * (2 * size * (rows + size) + VECTORS * (rows + columns))
+        return 2 * size * (workspace.working.entry_bytes * rows + 8.0 * size) + 8.0 * VECTORS * (rows + columns)
 
     def extend(self, lambdas: Floats) -> None:
         """Solve these values too. They must be below those before."""

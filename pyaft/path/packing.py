@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from pyaft._utils.arrays import Floats, Ints, distinct
-from pyaft.kernels.linalg.columns import DenseColumns
 from pyaft.matrix.design import Design
 from pyaft.path.null_fit import NullFit
 from pyaft.path.solutions import Path
@@ -57,8 +56,8 @@ def _unrotated_gradient(design: Design, gradient: Floats) -> Floats:
 def keep_predictors(working: WorkingSet, path: Path, points: Sequence[Point], beta: sparse.csc_matrix) -> None:
     """Give the path the training rows' linear predictors, which its curves need. `beta` is the points'."""
     columns, used = working.columns, distinct(beta.indices)
-    if isinstance(columns, DenseColumns) and len(used) < len(points):
-        path.basis, path.loadings = columns.values[working.slot_of[used]], beta[used]
+    if not working.is_sparse and len(used) < len(points):
+        path.basis, path.loadings = columns.read(working.slot_of[used]), beta[used]
         return
     path.basis, path.loadings = linear_predictors(columns, points), sparse.identity(len(points), format="csc")
     if working.is_sparse:

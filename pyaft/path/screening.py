@@ -11,6 +11,7 @@ from pyaft.path.checking import KktCheck
 CANDIDATE_BYTES = 96e6  # for the columns that are held in case they enter
 VECTOR_BYTES = 24e6  # for a batch's row gradients
 SHORTEST_BATCH, LONGEST_BATCH = 4, 24
+HUGE_BATCH, HUGE_ENTRIES = 50, 5e8  # the longest, where X is so large that passes are most of the time
 # A waiting column costs a product at every λ, and a pass costs one for each column. This share of them balances that,
 BALANCED_SHARE, QUANTIZED_SHARE = 1 / 20, 1 / 40  # or this, where X is small enough for a quantized copy,
 LEAST_BALANCED, BATCH_ENTRIES = 64, 60_000  # with at least so many columns, and entries for a batch's own cost,
@@ -43,7 +44,8 @@ class ScreeningRule:
         most = max(MOST_SHARE * columns, MOST_WAITING)
         in_proportion = caution / USUAL_CAUTION * balanced
         self.room = max(LEAST_WAITING, min(in_proportion, most, CANDIDATE_BYTES / 8 / rows)) / block_size
-        self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), SHORTEST_BATCH, LONGEST_BATCH))
+        longest = HUGE_BATCH if rows * columns >= HUGE_ENTRIES else LONGEST_BATCH
+        self.longest = int(np.clip(VECTOR_BYTES / 8 / max(shape), SHORTEST_BATCH, longest))
 
     def expect_cheap_checks(self) -> None:
         """Where a check needs no pass, a miss costs little beside a column that is held for nothing."""

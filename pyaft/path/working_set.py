@@ -8,15 +8,17 @@ from scipy import sparse
 from pyaft._utils.arrays import Floats, Ints, Mask
 from pyaft._utils.resources import require_memory
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
+from pyaft.kernels.linalg.packed_columns import PackedColumns
 from pyaft.kernels.linalg.sparse_columns import SparseColumns
 from pyaft.kernels.losses.penalty import Blocks
-from pyaft.matrix.base import SparseMatrix
-from pyaft.matrix.design import Design
+from pyaft.matrix.base import SparseMatrix, spans
+from pyaft.matrix.design import READ_ENTRIES, Design
 from pyaft.path.task import Task
 from pyaft.solvers.base import Goal, Point, Solver, Units
 from pyaft.solvers.registry import default_solver
 
 TIGHTEST = 1e-13  # a tolerance that rounding still allows
+PACKED_ROWS = 1000  # from which genotypes stay packed; a shorter column does not repay its table. It sets speed only
 
 
 class WorkingSet:
@@ -28,8 +30,10 @@ class WorkingSet:
         if isinstance(design.stored, SparseMatrix):
             self.columns: Columns = SparseColumns(_with_rotated(design, design.stored), design.rows)
         else:
-            self.columns = DenseColumns(len(design.rows), design.execution.threads)
+            packs = design.stored.imputes and len(design.rows) >= PACKED_ROWS
+            self.columns = (PackedColumns if packs else DenseColumns)(len(design.rows), design.execution.threads)
         self.columns.spread = np.zeros(0)
+        self.entry_bytes = 0.25 if isinstance(self.columns, PackedColumns) else 8.0
         self.column_of = np.zeros(0, np.intp)
         self.slot_of = np.full(design.matrix.shape[1], -1, np.intc)
         self.block_of = np.full(design.matrix.shape[1], -1, np.intc)
@@ -49,6 +53,10 @@ class WorkingSet:
         self.columns.spread = np.where(self.column_of < 0, 0, self.design.spread[self.column_of])
         if isinstance(self.columns, DenseColumns):
             self.design.read_into(self.columns.padded, slots, new)
+        elif isinstance(self.columns, PackedColumns):
+            for part in spans(len(new), READ_ENTRIES // self.columns.rows):
+                for slot, column in zip(slots[part], self.design.read(new[part])):
+                    self.columns.put(slot, column)
         elif isinstance(self.columns, SparseColumns):
             source, factors = self.design.source.astype(np.intp), 1 / self.design.scale
             source[self.design.rotated] = self.design.stored.shape[1] + np.arange(len(self.design.rotated))
@@ -59,9 +67,9 @@ class WorkingSet:
         if extra <= 0:
             return
         size = len(self.column_of) + extra
-        if isinstance(self.columns, DenseColumns):
+        if isinstance(self.columns, DenseColumns | PackedColumns):
             require_memory(
-                8.0 * extra * self.columns.rows,
+                self.entry_bytes * extra * self.columns.rows,
                 f"A working set of {size:,} columns and {self.columns.rows:,} rows",
                 "A small alpha and the published solvers hold every column. Use a larger alpha, end the path sooner "
                 "(a larger smallest λ, or dfmax), or screen the columns first.",
@@ -77,9 +85,7 @@ class WorkingSet:
 
     def read(self, slots: Ints) -> Floats:
         """A dense copy of some held columns, one in each row."""
-        if isinstance(self.columns, DenseColumns):
-            return self.columns.values[slots]
-        return self.design.read(self.column_of[slots])
+        return self.design.read(self.column_of[slots]) if self.is_sparse else self.columns.read(slots)
 
     def blocks_in(self, slots: Ints) -> Ints:
         return self.block_of[self.column_of[slots]]
@@ -129,6 +135,4 @@ class Workspace:
         return point, self.task.design.gradients(solver.row_gradients([point]))[0]
 
     def use_threads(self, threads: int) -> None:
-        self.task.design.execution.threads = threads
-        if isinstance(self.working.columns, DenseColumns):
-            self.working.columns.threads = threads
+        self.task.design.execution.threads = self.working.columns.threads = threads

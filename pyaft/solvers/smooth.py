@@ -7,6 +7,8 @@ import numpy as np
 
 from pyaft._utils.arrays import Floats, Ints
 from pyaft.kernels.linalg.columns import Columns, DenseColumns
+from pyaft.kernels.linalg.packed_columns import PackedColumns
+from pyaft.kernels.linalg.sparse_columns import SparseColumns
 from pyaft.kernels.losses.penalty import Blocks
 from pyaft.kernels.losses.smooth import QuadraticLoss, SmoothLoss
 from pyaft.kernels.smooth.active_hessian import ActiveHessian
@@ -23,6 +25,7 @@ SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many 
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
+PACKED_HESSIAN = 400  # for two-bit columns, whose products are cheap beside a Hessian
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 COLUMNS_AT_A_TIME = 512  # it sets the speed only
@@ -33,7 +36,7 @@ class SmoothSolver(Solver):
 
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
-        self.loss, self.dense = model.loss(), isinstance(columns, DenseColumns)
+        self.loss, self.dense = model.loss(), not isinstance(columns, SparseColumns)
         self.kernel: ActiveHessian | QuasiNewton = (
             ActiveHessian(self.loss, columns, poll)
             if self.loss.quadratic
@@ -45,6 +48,8 @@ class SmoothSolver(Solver):
         rows = self.columns.rows
         if not self.dense and rows >= SPARSE_ROWS:
             return SPARSE_HESSIAN
+        if isinstance(self.columns, PackedColumns):
+            return PACKED_HESSIAN
         if blocks.count < blocks.size:
             return max(GROUPED_HESSIAN, np.sqrt(GROUPED_ROW * rows))
         if rows <= SQUARE_ROWS and not blocks.weights[1].any():
@@ -60,7 +65,7 @@ class SmoothSolver(Solver):
 
     def _leave_newton(self) -> None:
         columns = self.columns
-        woodbury = partial(middle_matrix, self.model.loss(), columns) if isinstance(columns, DenseColumns) else None
+        woodbury = partial(middle_matrix, self.model.loss(), columns) if self.dense else None
         self.kernel = QuasiNewton(self.loss, columns, self.poll, woodbury, sparse=not self.dense)
         self.kernel.offer(self.blocks)
         if self.last:
@@ -119,7 +124,7 @@ def linear_predictors(columns: Columns, points: Sequence[Point]) -> Floats:
 
 def middle_matrix(
     loss: SmoothLoss,
-    columns: DenseColumns,
+    columns: Columns,
     eta: Floats,
     slots: Ints,
     covered: Ints,
@@ -132,7 +137,7 @@ def middle_matrix(
     """
     kernel = np.zeros((columns.rows, columns.rows))
     for part in spans(len(covered), COLUMNS_AT_A_TIME):
-        scaled = columns.values[slots[covered[part]]]
+        scaled = columns.read(slots[covered[part]])
         scaled *= np.sqrt(inverse[covered[part], None])
         kernel += scaled.T @ scaled
     if groups:

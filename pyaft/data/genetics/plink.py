@@ -16,9 +16,10 @@ from pyaft._utils.messages import listing, plural, warn
 from pyaft._utils.text import decoded
 from pyaft.data.genetics.alleles import distinct_names
 from pyaft.data.tables.wide import Block, WideTable
-from pyaft.matrix.bed import CALLS_A_BYTE, HEADER, BedFile, BedMatrix, bytes_a_variant
+from pyaft.matrix.bed import CALLS_A_BYTE, HEADER, BedFile, BedMatrix, CallFile, bytes_a_variant
 
-SUFFIXES = (".bed", ".bim", ".fam")
+SUFFIXES = {"PLINK 1": (".bed", ".bim", ".fam"), "PLINK 2": (".pgen", ".pvar", ".psam")}
+VARIANT_FIELDS = ["name", "chromosome", "position", "allele_1", "allele_2"]
 NO_NAME = "."
 REWRITE = "plink --bfile OLD --keep-allele-order --make-bed --out NEW"
 PROBED_VARIANTS = 500  # whose last bytes are looked at
@@ -46,12 +47,19 @@ def read_bed(path: str | os.PathLike[str], *, absent: Literal["raise", "mean"] =
         It goes wherever a matrix or a table does, and is read only as far as a fit needs it.
     """
     forgives = choice(absent, "absent", ("raise", "mean")) == "mean"
-    bed, bim, fam = _paths(path)
+    bed, bim, fam = file_set(path, "PLINK 1")
     _check_header(bed)
     samples, variants = _read_samples(fam), _read_variants(bim)
     _check_size(bed, bim, fam, len(samples), len(variants))
     file = BedFile(bed, len(samples), len(variants))
     _check_padding(file, fam)
+    return genotype_table(file, samples, variants, fam, bim, forgives)
+
+
+def genotype_table(
+    file: CallFile, samples: pd.DataFrame, variants: pd.DataFrame, fam: Path, bim: Path, forgives: bool
+) -> WideTable:
+    """`fam` and `bim` are the files that the samples and the variants came from, for messages."""
     names = _variant_names(variants, bim)
     if len(marked := names[variants["position"] < 0]):
         warn(
@@ -63,16 +71,23 @@ def read_bed(path: str | os.PathLike[str], *, absent: Literal["raise", "mean"] =
     return WideTable(pd.DataFrame(index=_sample_ids(samples, fam)), [block], names)
 
 
-def _paths(path: str | os.PathLike[str]) -> list[Path]:
+def file_set(path: str | os.PathLike[str], kind: str) -> list[Path]:
+    """The files of the calls, the variants and the samples."""
+    calls, variants, samples = suffixes = SUFFIXES[kind]
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must name a .bed file; got {type(path).__name__}.")
+        raise TypeError(f"path must name a {calls} file; got {type(path).__name__}.")
     given = Path(path).expanduser().absolute()
-    stem = given.stem if given.suffix in SUFFIXES else given.name  # "study.chr1" has no suffix to drop
-    paths = [given.with_name(stem + suffix) for suffix in SUFFIXES]
+    stem = given.stem if given.suffix in suffixes else given.name  # "study.chr1" has no suffix to drop
+    paths = [given.with_name(stem + suffix) for suffix in suffixes]
+    if not paths[1].is_file() and (compressed := given.with_name(f"{stem}.pvar.zst")).is_file() and variants == ".pvar":
+        paths[1] = compressed
     for each in paths:
         if not each.is_file():
-            hint = " For PLINK 2's files, run plink2 --make-bed." if given.suffix == ".pgen" else ""
-            raise FileNotFoundError(f"There is no {each}. A PLINK 1 file set has a .bed, a .bim and a .fam.{hint}")
+            other = given.suffix in (".bed", ".pgen") and given.suffix != calls
+            hint = f" For a {given.suffix} file, use read_{given.suffix[1:]}." if other else ""
+            raise FileNotFoundError(
+                f"There is no {each}. A {kind} file set has a {calls}, a {variants} and a {samples}.{hint}"
+            )
     return paths
 
 
@@ -87,21 +102,28 @@ def _check_header(bed: Path) -> None:
         raise ValueError(f"{bed} is stored sample by sample, as early PLINK did. Copy it with {REWRITE}.")
 
 
-def _lines(path: Path, least: int) -> Iterator[list[str]]:
-    """Each line's fields. As in PLINK, any blanks part them, and only a line that starts with # is a comment."""
-    found = False
+def split_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The number and the fields of each line that has any. As in PLINK, any blanks part them."""
     with path.open(encoding="utf-8-sig", errors="surrogateescape") as file:
         for number, line in enumerate(file, 1):
             if line.isascii():
                 fields = line.split()
             else:  # a name may hold a space that only Unicode knows
                 fields = list(map(decoded, line.encode(errors="surrogateescape").split()))
-            if not fields or fields[0].startswith("#"):
-                continue
-            if len(fields) < least or fields[:2] == ["FID", "IID"]:
-                raise _unreadable(path, f"line {number} is {line.strip()[:60]!r}")
-            found = True
-            yield fields
+            if fields:
+                yield number, fields
+
+
+def _lines(path: Path, least: int) -> Iterator[list[str]]:
+    """Only a line that starts with # is a comment."""
+    found = False
+    for number, fields in split_lines(path):
+        if fields[0].startswith("#"):
+            continue
+        if len(fields) < least or fields[:2] == ["FID", "IID"]:
+            raise _unreadable(path, f"line {number} is {' '.join(fields)[:60]!r}")
+        found = True
+        yield fields
     if not found:
         raise ValueError(f"{path} is empty.")
 
@@ -124,7 +146,7 @@ def _read_variants(bim: Path) -> pd.DataFrame:
             rows.append((fields[1], sys.intern(fields[0]), int(float(position)), first, second))
         except (ValueError, OverflowError):
             raise _unreadable(bim, f"one line is {' '.join(fields)[:60]!r}") from None
-    return pd.DataFrame(rows, columns=["name", "chromosome", "position", "allele_1", "allele_2"])
+    return pd.DataFrame(rows, columns=VARIANT_FIELDS)
 
 
 def _check_size(bed: Path, bim: Path, fam: Path, samples: int, variants: int) -> None:

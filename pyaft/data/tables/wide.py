@@ -45,7 +45,7 @@ class Block:
 
 
 class WideTable:
-    """Samples × columns, from `read_bed`, `cbind` or `with_layer`. It goes wherever a DataFrame does.
+    """Samples × columns, from `read_bed`, `read_pgen`, `cbind` or `with_layer`. It goes wherever a DataFrame does.
 
     ``table[rows]`` and ``table[rows, columns]`` take positions, slices, masks, or ids and names as text, and
     ``table.loc[ids]`` takes ids of any type. Neither reads a genotype.

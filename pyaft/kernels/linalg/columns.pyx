@@ -54,6 +54,14 @@ cdef class Columns:
                 self.correlate(&slots[0], slots.shape[0], &row_gradient[0], &out[0])
         return out.base
 
+    def read(self, slots):
+        """X[:, slots].T"""
+        cdef double[:, ::1] out = np.empty((len(slots), self.rows))
+        cdef Py_ssize_t k
+        for k in range(len(slots)):
+            self.fetch(slots[k], &out[k, 0])
+        return out.base
+
     cdef void combine(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
         """out = X[:, slots] @ coef"""
 

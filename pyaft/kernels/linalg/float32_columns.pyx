@@ -4,10 +4,11 @@ They are meant for changes, such as a step, so that their rounding shrinks with 
 """
 
 from pyaft.kernels.runtime.thread_pool cimport run_parts
-from pyaft.kernels.linalg.vectors cimport add_columns, dot_columns, fill
+from pyaft.kernels.linalg.vectors cimport add_columns, add_multiple, dot_columns, fill
 
 import numpy as np
 
+from pyaft.kernels.linalg.packed_columns import PackedColumns
 from pyaft.kernels.linalg.vectors import aligned, lengthened
 
 # These set the speed only.
@@ -62,7 +63,31 @@ cdef class Float32Columns:
 
 
 cdef Float32Columns float32_copy(Columns exact, bint sparse):
+    if isinstance(exact, PackedColumns):
+        return Uncopied(exact)
     return Float32Sparse(exact) if sparse else Float32Dense(exact)
+
+
+cdef class Uncopied(Float32Columns):
+    """Packed columns are already smaller than a copy would be, so their own exact products serve."""
+
+    cdef double[::1] coef, product
+
+    cdef int reserve(self, Py_ssize_t slots) except -1:
+        self.coef, self.product = np.empty(slots), np.empty(max(slots, self.rows))
+        return Float32Columns.reserve(self, slots)
+
+    cdef void add_combination(self, const int* slots, Py_ssize_t count, const double* coef, double* out) noexcept nogil:
+        cdef Py_ssize_t k, used = 0
+        for k in range(count):
+            self.listed[used], self.coef[used] = slots[k], coef[k]
+            used += coef[k] != 0
+        self.exact.combine(&self.listed[0], used, &self.coef[0], &self.product[0])
+        add_multiple(&self.product[0], 1, self.rows, out)
+
+    cdef void add_correlations(self, const int* slots, Py_ssize_t count, const double* v, double* out) noexcept nogil:
+        self.exact.correlate(slots, count, v, &self.product[0])
+        add_multiple(&self.product[0], 1, count, out)
 
 
 cdef struct Product:
