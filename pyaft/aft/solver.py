@@ -12,6 +12,7 @@ from pyaft._utils.lazy import lazy
 from pyaft._utils.resources import require_memory
 from pyaft.aft.gehan import Gehan
 from pyaft.kernels.gehan.certificate import duality_gap
+from pyaft.kernels.gehan.huberized import HuberizedGehan
 from pyaft.kernels.gehan.simplex import Simplex
 from pyaft.kernels.gehan.splitting import Splitting
 from pyaft.kernels.linalg.columns import Columns
@@ -27,6 +28,10 @@ NEWTON_FAILURES = 3  # in a row, after which the loss is taken to be too rough
 NEWTON_ROWS = 50  # for each nonzero coefficient, below which the binned Hessian is too poor
 NEWTON_COLUMNS = 1000  # nonzeros, beyond which the Hessian is too large to pay
 ROUGHNESS = 10  # tied pairs' worth of gradient, for each √column, that the tolerance must exceed
+SLOW_SPLITTING = 25  # iterations for one λ, from which Newton's method on the Huberized loss is the quicker
+HUBER_STEPS = 30  # at most, for one λ and one width
+FIRST_WIDTH = 1.5  # of log time's deviation, times √tol. Rounding the corners over a width h opens a gap of order h²,
+NARROWER, NARROWINGS = 0.5, 5  # or of order h where many residuals tie, which the splitting handles better
 STEADY_ROWS = 5000  # with fewer, the subgradient jumps about, and the screening rule needs more caution
 CAUTION, STEADY_CAUTION = 1.0, 0.4
 # The pivots for one λ are about rows² × (LEAST_PIVOTS + MORE_PIVOTS × the share of the null loss that is left).
@@ -49,8 +54,11 @@ class GehanSolver(Solver):
         super().__init__(model, columns, settings, poll)
         self.splitting: Splitting | None = None
         self.newton: Newton | None = None
+        self.huber: Newton | None = None
         self.simplex: Simplex | None = None
-        self.steps = self.newton_failures = self.simplex_failures = 0  # `steps` counts at the present λ
+        self.steps = self.newton_failures = self.simplex_failures = self.narrowings = (
+            0  # `steps` is for one λ
+        )
         self.last: Point | None = None
         self.at_last: object = None  # the kernel that found it
         self.all_tied = model.all_tied()
@@ -74,7 +82,7 @@ class GehanSolver(Solver):
             kernel.offer(blocks)
 
     def _kernels(self) -> list[Splitting | Newton | Simplex]:
-        return [kernel for kernel in (self.splitting, self.newton, self.simplex) if kernel]
+        return [kernel for kernel in (self.splitting, self.newton, self.huber, self.simplex) if kernel]
 
     def resume(self, point: Point) -> None:
         self.last, self.at_last = point, None
@@ -90,7 +98,7 @@ class GehanSolver(Solver):
             self.simplex = None
         elif self.last and isinstance(self.at_last, Splitting) and self.last.iterations > self._simplex_cost():
             self._start_simplex(self.last)
-        for method in (self._by_newton, self._by_brief_splitting, self._by_simplex):
+        for method in (self._by_newton, self._by_huber, self._by_brief_splitting, self._by_simplex):
             point = method(goal)
             if point and (point.optimality <= goal.tol or self.steps >= goal.limit):
                 return point
@@ -155,12 +163,17 @@ class GehanSolver(Solver):
         self.last, self.at_last = before
         return None
 
+    def _size(self) -> int:
+        return 1 + (len(self.last.slots) if self.last else 0)
+
+    def _is_tall(self) -> bool:
+        return self._size() <= min(self.columns.rows / NEWTON_ROWS, NEWTON_COLUMNS)
+
     def _looks_smooth(self, goal: Goal) -> bool:
         """Each of k tied pairs moves the gradient by what it counts for. Is that far below what `tol` allows?"""
-        size, rows = 1 + (len(self.last.slots) if self.last else 0), self.columns.rows
-        if self.newton_failures >= NEWTON_FAILURES or size > min(rows / NEWTON_ROWS, NEWTON_COLUMNS):
+        if self.newton_failures >= NEWTON_FAILURES or not self._is_tall():
             return False
-        return ROUGHNESS * size**0.5 * self.widest * self.typical_pair < goal.violation
+        return ROUGHNESS * self._size() ** 0.5 * self.widest * self.typical_pair < goal.violation
 
     def _by_newton(self, goal: Goal) -> Point | None:
         if self.simplex or not self._looks_smooth(goal):
@@ -177,6 +190,36 @@ class GehanSolver(Solver):
         point.optimality = self.optimality(point, goal)
         self.newton_failures = 0 if point.optimality <= goal.tol else self.newton_failures + 1
         return point
+
+    def _by_huber(self, goal: Goal) -> Point | None:
+        """At a small λ, no one ordering's subgradient gives a tight certificate, but a smoothed gradient does."""
+        model, last = self.model, self.last
+        if not (last and self._is_tall()) or self.simplex or goal.lam < goal.units.least_lam:
+            return None
+        if self.huber is None:
+            is_slow = isinstance(self.at_last, Splitting) and last.iterations >= SLOW_SPLITTING
+            if not is_slow or model.strata.any():
+                return None
+            width = FIRST_WIDTH * model.deviation(model.y) * self.settings.tol**0.5
+            self.huberized = HuberizedGehan(model.centred_y, model.weights, model.status.astype(float), width)
+            self.huber, self.exact_loss = Newton(self.huberized, self.columns, self.poll), model.exact_loss()
+            self.huber.offer(self.blocks)
+        if self.narrowings > NARROWINGS:
+            return None
+        kernel = self.huber
+        while self.narrowings <= NARROWINGS:
+            if self.at_last is not kernel:
+                kernel.place(last.slots, last.values)
+            self.steps += kernel.solve(goal.lam, goal.violation / 3, min(goal.limit - self.steps, HUBER_STEPS))
+            point = self._found(kernel, goal)
+            point.loss = self.exact_loss(model.centred_y - self.columns.predict(point.slots, point.values))
+            point.optimality = self.optimality(point, goal)
+            if point.optimality <= MARGIN * goal.tol or self.steps >= goal.limit:
+                return point
+            self.huberized.width, self.narrowings = NARROWER * self.huberized.width, self.narrowings + 1
+            self.at_last = None
+        self.resume(last)
+        return None
 
     def optimality(self, point: Point, goal: Goal) -> float:
         return certify(self.model, self.columns, self.blocks, point, goal)
