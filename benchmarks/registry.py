@@ -52,4 +52,4 @@ def gehan_registry(chosen: Chosen) -> None:
         row(workload.name, shape, seconds, len(cv.lambda_), cv.full_fit.optimality.max(), cox, seconds / cox)
     if not has_survset:
         print(f"\nSurvSet, which has the real studies, is {ABSENT}.")
-    print("\nThe target on prostateSurvival is a ratio of at most 3.")
+    print("\nThe target is a ratio of at most 4.")

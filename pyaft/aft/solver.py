@@ -56,9 +56,7 @@ class GehanSolver(Solver):
         self.newton: Newton | None = None
         self.huber: Newton | None = None
         self.simplex: Simplex | None = None
-        self.steps = self.newton_failures = self.simplex_failures = self.narrowings = (
-            0  # `steps` is for one λ
-        )
+        self.steps = self.newton_failures = self.simplex_failures = self.narrowings = 0  # `steps` is for one λ
         self.last: Point | None = None
         self.at_last: object = None  # the kernel that found it
         self.all_tied = model.all_tied()
