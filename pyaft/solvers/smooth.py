@@ -25,7 +25,8 @@ SQUARE_ROWS = 8000  # up to here a lasso has no such limit: with nearly as many 
 # A group's curvature changes at every step. Beyond this size, or √(this × rows), new factors cost more than L-BFGS.
 GROUPED_HESSIAN, GROUPED_ROW = 120, 60
 SPARSE_HESSIAN, SPARSE_ROWS = 100, 2000  # for sparse columns of at least so many rows
-PACKED_HESSIAN = 400  # for two-bit columns, whose products are cheap beside a Hessian
+# Products with long two-bit columns are cheap beside a Hessian. So L-BFGS starts at this size, but gives way again
+PACKED_HESSIAN, SLOW_STEPS = 400, 20  # if a λ takes so many steps, as with linked variants
 TALL = 20  # rows for each column of the working set, beyond which a quadratic never looks at rows again
 LARGEST_WHOLE = 400  # the largest working set that it then takes whole
 COLUMNS_AT_A_TIME = 512  # it sets the speed only
@@ -37,18 +38,20 @@ class SmoothSolver(Solver):
     def __init__(self, model: Model, columns: Columns, settings: Settings, poll: Callable[[], None]) -> None:
         super().__init__(model, columns, settings, poll)
         self.loss, self.dense = model.loss(), not isinstance(columns, SparseColumns)
-        self.kernel: ActiveHessian | QuasiNewton = (
-            ActiveHessian(self.loss, columns, poll)
-            if self.loss.quadratic
-            else Newton(self.loss, columns, poll, model.loss())
-        )
+        self.prefers_products = isinstance(columns, PackedColumns) and columns.rows > SQUARE_ROWS
+        self.kernel: ActiveHessian | QuasiNewton = self._with_hessian()
         self.last: Point | None = None
+
+    def _with_hessian(self) -> ActiveHessian:
+        if self.loss.quadratic:
+            return ActiveHessian(self.loss, self.columns, self.poll)
+        return Newton(self.loss, self.columns, self.poll, self.model.loss())
 
     def _largest_hessian(self, blocks: Blocks) -> float:
         rows = self.columns.rows
         if not self.dense and rows >= SPARSE_ROWS:
             return SPARSE_HESSIAN
-        if isinstance(self.columns, PackedColumns):
+        if self.prefers_products:
             return PACKED_HESSIAN
         if blocks.count < blocks.size:
             return max(GROUPED_HESSIAN, np.sqrt(GROUPED_ROW * rows))
@@ -77,6 +80,11 @@ class SmoothSolver(Solver):
 
     def prepared_kernel(self) -> ActiveHessian | QuasiNewton:
         """The one that suits the last solution."""
+        last = self.last
+        if self.prefers_products and isinstance(self.kernel, QuasiNewton) and last and last.iterations > SLOW_STEPS:
+            self.prefers_products, self.kernel = False, self._with_hessian()
+            self.offer(self.blocks)
+            self.resume(last)
         if isinstance(self.kernel, ActiveHessian) and self.last and len(self.last.slots) > self.most:
             self._leave_newton()
         kernel, tall = self.kernel, self.blocks.size <= min(self.columns.rows // TALL, LARGEST_WHOLE)

@@ -57,3 +57,13 @@ def test_a_registrys_path_is_within_its_gap_of_the_splittings_in_fewer_steps(mon
     assert fit.converged.all()
     assert_allclose(own, other, rtol=1e-4)
     assert fit.npasses < plain.npasses
+
+
+def test_the_splitting_goes_on_where_no_width_is_narrow_enough(monkeypatch):
+    x, y, status, _ = registry(0)
+    expected = pyaft.penAFT(x, y, status, nlambda=20, lambda_ratio_min=1e-3).coef()
+    monkeypatch.setattr(solver, "FIRST_WIDTH", 1e4)
+    fit = pyaft.penAFT(x, y, status, nlambda=20, lambda_ratio_min=1e-3)
+    assert fit.converged.all()
+    assert_allclose(x @ fit.coef(), x @ expected, atol=0.3)
+    assert np.median(np.abs(fit.coef() - expected)) < 1e-3

@@ -78,14 +78,16 @@ FITS = {
 
 
 @pytest.mark.parametrize("name", FITS)
-@pytest.mark.parametrize("largest_hessian", [5, 400])
-def test_a_packed_working_set_gives_the_dense_fit(tmp_path, monkeypatch, name, largest_hessian):
+@pytest.mark.parametrize(("largest_hessian", "slow_steps"), [(5, 0), (5, 10_000), (400, 20)])
+def test_a_packed_working_set_gives_the_dense_fit(tmp_path, monkeypatch, name, largest_hessian, slow_steps):
     calls, y = cohort(working_set.PACKED_ROWS + 3, 60)
     age = pd.DataFrame({"age": np.random.default_rng(2).normal(60, 8, len(calls))}, calls.index)
     filled, table = age.join(calls.fillna(calls.mean())), pyaft.cbind(age, opened(tmp_path / "a.bed", calls))
     monkeypatch.setattr(smooth, "PACKED_HESSIAN", largest_hessian)
+    monkeypatch.setattr(smooth, "SLOW_STEPS", slow_steps)
     dense = FITS[name](filled, y)
     monkeypatch.setattr(working_set, "DenseColumns", type("NeverMade", (), {}))
+    monkeypatch.setattr(smooth, "SQUARE_ROWS", 0)
     fit = FITS[name](table, y)
     assert fit.converged.all()
     assert fit.df[-1] > 20
